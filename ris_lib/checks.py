@@ -1,0 +1,102 @@
+"""Input checks. Each error names the field, the value and what is allowed."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+MEMORY_LIMIT = 16e9
+"""Bytes that one trial, one result or one channel file may take."""
+
+
+def unknown(kind: str, name: object, allowed: Iterable[str]) -> ValueError:
+    """Build the error for a name that does not exist, with the nearest one that does."""
+    known = {item.lower(): item for item in allowed}
+    typed = str(name).lower()
+    near = difflib.get_close_matches(typed, known, n=1)
+    near = near or [item for item in known if len(typed) > 2 and typed in item]
+    hint = f" Did you mean {known[near[0]]!r}?" if near else ""
+    return ValueError(f"Unknown {kind} {name!r}.{hint} Allowed: {', '.join(known.values())}.")
+
+
+def choice(name: str, value: object, allowed: Iterable[str]) -> str:
+    """Return the allowed word that `value` spells, in any letter case."""
+    allowed = list(allowed)
+    for item in allowed:
+        if isinstance(value, str) and value.strip().lower() == item.lower():
+            return item
+    raise unknown(name, value, allowed)
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def whole(name: str, value: Any, low: int = 1, high: float = math.inf) -> int:
+    """Return `value` as an int in [low, high]. 64.0 passes and 2.5 does not."""
+    if not (_is_number(value) and low <= value <= high and abs(value) != math.inf and value % 1 == 0):
+        span = f"of at least {low}" if high == math.inf else f"from {low} to {int(high)}"
+        raise ValueError(f"{name} must be a whole number {span}, got {value!r}.")
+    return int(value)
+
+
+def real(
+    name: str,
+    value: Any,
+    low: float = -1e300,
+    high: float = 1e300,
+    *,
+    strict: bool = False,
+    also: tuple[float, ...] = (),
+) -> float:
+    """Return `value` as a float in [low, high], or (low, high) if `strict`, or one of `also`."""
+    if _is_number(value):
+        inside = low < value < high if strict else low <= value <= high
+        if inside or value in also:
+            return float(value)
+    above, below = ("above", "below") if strict else ("at least", "at most")
+    limits = [f"{word} {x:g}" for word, x in ((above, low), (below, high)) if abs(x) < 1e300]
+    span = f" ({' and '.join(limits)})" if limits else ""
+    extra = "".join(f" or {item}" for item in also)
+    raise ValueError(f"{name} must be a finite number{span}{extra}, got {value!r}.")
+
+
+def flag(name: str, value: object) -> bool:
+    """Return `value` if it is True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, got {value!r}.")
+    return bool(value)
+
+
+def is_list(value: object) -> bool:
+    """Tell a sequence of values from one value."""
+    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
+
+
+def finite_array(name: str, value: Any, axes: tuple[str, ...]) -> Array:
+    """Return `value` as a complex array with the given axes, in the precision it came in."""
+    expected = f"{name} must be a numeric array with axes ({', '.join(axes)})"
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{expected}, got rows of unequal length.") from error
+    if array.dtype.kind not in "iufc" or array.ndim != len(axes) or array.size == 0:
+        raise ValueError(f"{expected}, got shape {array.shape} of type {array.dtype}.")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite, but it holds NaN or infinity.")
+    return array if array.dtype == np.complex64 else array.astype(np.complex128, copy=False)
+
+
+def fits_memory(what: str, size: float) -> None:
+    """Refuse `what` if its `size` in bytes is past the limit."""
+    if size > MEMORY_LIMIT:
+        raise ValueError(
+            f"{what} would need about {min(size, 1e300) / 1e9:,.0f} GB of memory; "
+            f"the limit is {MEMORY_LIMIT / 1e9:.0f} GB."
+        )

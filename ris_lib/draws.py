@@ -1,0 +1,40 @@
+"""Random numbers that depend only on the seed, the trial and what they are for."""
+
+import math
+
+import numpy as np
+
+from .checks import Array
+
+_PURPOSES = (
+    "channel", "cfo", "noise", "sync noise", "phase noise", "earlier phase noise",
+    "ris phases", "symbols", "data noise",
+)  # fmt: skip
+_PIECE = 1 << 14  # samples at a time, so that the work stays in the processor's cache
+
+
+def generator(seed: int, trial: int, purpose: str) -> np.random.Generator:
+    """Return the independent stream of one trial for one purpose."""
+    sequence = np.random.SeedSequence(seed, spawn_key=(trial, _PURPOSES.index(purpose)))
+    return np.random.Generator(np.random.SFC64(sequence))
+
+
+def complex_normal(rng: np.random.Generator, *shape: int) -> Array:
+    """Draw unit-power circular Gaussians in single precision, by the Box-Muller transform.
+
+    Each takes one 64-bit word, so a longer draw starts with the shorter one. The 31 bits
+    of the radius reach a power of 22, which a Gaussian passes once in 4·10⁹ draws.
+    """
+    out = np.empty(math.prod(shape), np.complex64)
+    for start in range(0, out.size, _PIECE):
+        piece = out[start : start + _PIECE]
+        words = rng.bit_generator.random_raw(piece.size)
+        radius = (words >> np.uint64(33)).astype(np.int32).astype(np.float32)
+        radius += np.float32(0.5)
+        radius *= np.float32(2.0**-31)
+        np.sqrt(np.abs(np.log(radius, out=radius), out=radius), out=radius)
+        angle = words.astype(np.int32).astype(np.float32)
+        angle *= np.float32(np.pi * 2.0**-31)
+        np.multiply(radius, np.cos(angle), out=piece.real)
+        np.multiply(radius, np.sin(angle), out=piece.imag)
+    return out.reshape(shape)

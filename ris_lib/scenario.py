@@ -1,0 +1,207 @@
+"""The settings of one simulated link."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Self
+
+from . import checks
+
+STAGES = ("channel", "link", "training", "phases", "symbols", "detection")
+"""The steps of a trial. A field changes its own step and the later ones, never an earlier one."""
+
+PER_USER = ("cfo", "user_x_m", "user_y_m")
+PROFILES = ("paper", "TDL-A", "TDL-B", "TDL-C", "TDL-D", "TDL-E")
+OPTIMIZERS = ("pgm", "best", "elementwise", "exhaustive")
+
+Check = Callable[[str, Any], Any]
+
+
+def _field(default: Any, stage: str, check: Check, meaning: str) -> Any:
+    metadata = {"stage": STAGES.index(stage), "check": check, "meaning": meaning}
+    return dataclasses.field(default=default, metadata=metadata)
+
+
+def _words(*allowed: str) -> Check:
+    return partial(checks.choice, allowed=allowed)
+
+
+def _each(check: Check) -> Check:
+    def check_each(name: str, values: Any) -> tuple[float, ...]:
+        return tuple(check(name, x) for x in (values if checks.is_list(values) else [values]))
+
+    return check_each
+
+
+def _decibels(*also: float) -> Check:
+    return partial(checks.real, low=-200, high=200, also=also)
+
+
+def _psk_order(name: str, value: Any) -> int:
+    order = checks.whole(name, value, 2, 256)
+    if order & (order - 1):
+        raise ValueError(f"{name} must be a power of two from 2 to 256, got {value!r}.")
+    return order
+
+
+_size = partial(checks.whole, high=1e18)
+_positive = partial(checks.real, low=0, strict=True)
+_fraction = partial(checks.real, low=0, high=1)
+_offset = partial(checks.real, low=-0.5, high=0.5)
+
+
+@dataclass(frozen=True, repr=False)
+class Scenario:
+    """A frozen, validated set of link settings. The defaults are the paper's.
+
+    >>> Scenario(antennas=100).replace(taps=16).prefix_length
+    18
+    """
+
+    # fmt: off
+    users: int = _field(3, "channel", _size, "K, single-antenna users")
+    antennas: int = _field(20, "channel", _size, "M, base-station antennas")
+    elements: int = _field(64, "channel", _size, "R, RIS elements; at least users − 1")
+    taps: int = _field(32, "channel", _size, "L, channel length in samples")
+    snr_db: float = _field(10.0, "training", _decibels(math.inf),
+        "training SNR; inf is no noise")
+    kappa_db: float = _field(4.0, "channel", _decibels(math.inf, -math.inf),
+        "κ, first tap over all other taps; −inf is no line of sight")
+    _: dataclasses.KW_ONLY
+    prefix: int | None = _field(None, "link", _size,
+        "prefix length in samples, at least taps; None is taps + 2")
+    cfo: tuple[float, ...] | None = _field(None, "link", _each(_offset),
+        "each user's CFO in subcarrier spacings; None draws them from (−0.5, 0.5]")
+    cfo_variance: float | None = _field(None, "link", _fraction,
+        "draw the CFOs from a zero-mean Gaussian of this variance")
+    cfo_drift: float = _field(0.0, "link", _offset,
+        "change of every CFO over N samples, in subcarrier spacings")
+    linewidth: float = _field(0.0, "link", _fraction,
+        "3 dB linewidth of each user's Wiener phase noise, in subcarrier spacings")
+    snr_reference: str = _field("path", "training", _words("path", "total", "scattered"),
+        "the power that the SNR refers to: one 'path', the 'total' of R+1 paths, "
+        "or the 'scattered' taps of one path")
+    noise_mismatch_db: float = _field(0.0, "training", _decibels(),
+        "noise power that the estimator is told, over the true one")
+    first_tap: str = _field("geometric", "channel", _words("geometric", "equal", "random"),
+        "phase of the deterministic tap: 'geometric', 'equal' on all paths, or 'random'")
+    profile: str = _field("paper", "channel", _words(*PROFILES),
+        "delay profile: 'paper', or 'TDL-A' to 'TDL-E', which ignore kappa_db")
+    delay_spread_ns: float = _field(100.0, "channel", _positive, "RMS delay spread of a TDL")
+    bandwidth_hz: float = _field(10e6, "channel", _positive, "sample rate of a TDL")
+    ris_correlation: float = _field(0.0, "channel", _fraction,
+        "correlation of the scattered taps of neighbouring elements")
+    direct_db: float = _field(0.0, "channel", _decibels(-math.inf),
+        "extra gain of the direct path; −inf blocks it")
+    carrier_hz: float = _field(2e9, "channel", _positive, "f, carrier frequency")
+    element_spacing: float = _field(0.5, "channel", _positive, "RIS pitch in wavelengths")
+    antenna_spacing: float = _field(0.5, "channel", _positive, "array pitch in wavelengths")
+    bs_x_m: float = _field(200.0, "channel", _positive, "base station, in front of the RIS")
+    bs_y_m: float = _field(200.0, "channel", checks.real, "base station, along the RIS")
+    user_x_m: tuple[float, ...] | None = _field(None, "channel", _each(_positive),
+        "each user's x; None is 200, 201, …")
+    user_y_m: tuple[float, ...] | None = _field(None, "channel", _each(checks.real),
+        "each user's y; None is −200")
+    transmit_gain: float = _field(2.0, "detection", _positive, "antenna gain in the link budget")
+    receive_gain: float = _field(2.0, "detection", _positive, "antenna gain in the link budget")
+    optimizer: str = _field("pgm", "phases", _words(*OPTIMIZERS, "ones", "random"),
+        "how data-phase RIS phases are set: a method of optimize_phases, 'ones' or 'random'")
+    phase_bits: int | None = _field(None, "phases", partial(checks.whole, high=8),
+        "resolution of the data-phase RIS phases; None is continuous")
+    rate_gap: float = _field(1.0, "phases", partial(checks.real, low=1), "Υ, gap to capacity")
+    pgm_step: float = _field(1000.0, "phases", _positive, "μ₀, first step of the line search")
+    pgm_shrink: float = _field(0.5, "phases", partial(_fraction, strict=True),
+        "ϱ, factor by which a refused step shrinks")
+    pgm_margin: float = _field(1e-5, "phases", _positive, "δ, gain that a step must show")
+    pgm_tolerance: float = _field(1e-9, "phases", _fraction, "relative gain that ends a search")
+    pgm_iterations: int = _field(2000, "phases", _size, "most iterations of a search")
+    psk_order: int = _field(16, "symbols", _psk_order, "points of the PSK constellation")
+    data_blocks: int | None = _field(None, "symbols", _size, "data blocks a trial; None is R+1")
+    residual_cfo: bool = _field(False, "symbols", checks.flag,
+        "leave what the estimate missed of the oscillator's phase in the data blocks")
+    ebn0_db: float = _field(-35.0, "detection", _decibels(math.inf),
+        "Eb/N0 of the data over one path at one antenna")
+    # fmt: on
+
+    def __new__(cls, *args: Any, **fields: Any) -> Self:
+        for name in fields:
+            if name not in FIELDS:
+                raise checks.unknown("scenario field", name, FIELDS)
+        return super().__new__(cls)
+
+    def __post_init__(self) -> None:
+        for name, field in FIELDS.items():
+            value = getattr(self, name)
+            if value is not None or field.default is not None:
+                object.__setattr__(self, name, field.metadata["check"](name, value))
+        if self.prefix_length < self.taps:
+            raise ValueError(f"prefix must be at least taps = {self.taps}, got {self.prefix}.")
+        if self.paths < self.users:
+            raise ValueError(
+                f"elements must be at least users - 1 = {self.users - 1}, so that every user "
+                f"leads one of the elements + 1 blocks, got {self.elements}."
+            )
+        for name in PER_USER:
+            values = getattr(self, name)
+            if values is not None and len(values) != self.users:
+                raise ValueError(
+                    f"{name} must hold one value for each of the {self.users} users, "
+                    f"got {list(values)}."
+                )
+        if self.cfo is not None and self.cfo_variance is not None:
+            raise ValueError("Give cfo or cfo_variance, not both.")
+        if self.snr_reference == "scattered" and (self.kappa_db == math.inf or self.profile != "paper"):
+            raise ValueError("snr_reference='scattered' needs profile='paper' and a finite kappa_db.")
+        self._check_size()
+
+    def _check_size(self) -> None:
+        tones, blocks = self.subcarriers, self.data_blocks or self.paths
+        arrays = 80 * tones * self.antennas * self.paths
+        matrices = 64 * (self.paths**2 + self.users * tones**2)
+        frames = 64 * self.users * (self.paths + blocks) * (tones + self.prefix_length)
+        sizes = ("users", "antennas", "elements", "taps", "prefix", "data_blocks")
+        named = ", ".join(f"{n}={getattr(self, n)}" for n in sizes if getattr(self, n))
+        checks.fits_memory(f"One trial with {named}", arrays + matrices + frames)
+
+    def __repr__(self) -> str:
+        shown = [n for n, f in FIELDS.items() if not f.kw_only or getattr(self, n) != f.default]
+        return f"Scenario({', '.join(f'{n}={getattr(self, n)!r}' for n in shown)})"
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a validated copy with some fields changed."""
+        return dataclasses.replace(self, **changes)
+
+    @property
+    def subcarriers(self) -> int:
+        """N = KL."""
+        return self.users * self.taps
+
+    @property
+    def paths(self) -> int:
+        """R + 1: the direct path and one for each element."""
+        return self.elements + 1
+
+    @property
+    def prefix_length(self) -> int:
+        """The prefix in samples, with its default filled in."""
+        return self.taps + 2 if self.prefix is None else self.prefix
+
+    @property
+    def noise_power(self) -> float:
+        """σ², relative to the mean power of one reflected path."""
+        scattered = 1 / (1 + 10 ** (self.kappa_db / 10))
+        reference = {"path": 1, "total": self.paths, "scattered": scattered}[self.snr_reference]
+        return float(reference * 10 ** (-self.snr_db / 10))
+
+
+FIELDS = {field.name: field for field in dataclasses.fields(Scenario)}
+
+
+def stage_keys(scenario: Scenario) -> dict[str, tuple[Any, ...]]:
+    """For each step of a trial, the values of all the fields that it depends on."""
+    return {
+        stage: tuple(getattr(scenario, n) for n, f in FIELDS.items() if f.metadata["stage"] <= rank)
+        for rank, stage in enumerate(STAGES)
+    }
