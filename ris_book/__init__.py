@@ -1,0 +1,16 @@
+"""The notebooks' chores: parameters, figures, stored results and explorers."""
+
+from . import diagrams
+from .batch import run_batch, show_batch
+from .display import check, figure, show, table
+from .explorers import explore
+from .parameters import EVERY_PARAMETER, read_parameters
+from .plots import bound_lines, curves, db, dots, overview, panels, style
+from .stored import Run, results
+from .studies import CANYON
+
+__all__ = [
+    "CANYON", "EVERY_PARAMETER", "Run", "bound_lines", "check", "curves", "db", "diagrams", "dots",
+    "explore", "figure", "overview", "panels", "read_parameters", "results", "run_batch", "show",
+    "show_batch", "style", "table",
+]  # fmt: skip

@@ -29,18 +29,18 @@ def multiplications(users: int, antennas: int, elements: int, taps: int) -> dict
     K, M, R, L = _sizes(users, antennas, elements, taps)
     N, B = K * L, R + 1
 
-    def steps(pairs: int, matrices: int, entries: int) -> dict[str, int]:
+    def steps(pairs: int, matrices: int, row: int) -> dict[str, int]:
         return {
             "correlate": 3 * pairs * M,  # each pair's product and its two energies
             "matrices": matrices,
-            "solve": B * entries * (M + 1),  # turn the inverse, then apply it to every antenna
+            "solve": B * M * N * (row + 1),  # for each tap, one row of the inverse and one turn
             "patterns": B * B * N * M,
         }
 
     return {
-        "proposed": steps(B, K * (N**2 + (N**3 - N) // 3 + N**3), N**2),
-        "ofdma": steps(B, 2 * N**2, N**2),
-        "tdma": steps(K * B, (N + K) * N + N * L, N * L),
+        "proposed": steps(B, K * (N**2 + (N**3 - N) // 3 + N**3), N),
+        "ofdma": steps(B, 2 * N * L, K + L),
+        "tdma": steps(K * B, (N + K) * N + N * L, L),
     }
 
 

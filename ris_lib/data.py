@@ -1,5 +1,6 @@
 """The data phase: interleaved OFDMA, its rate, and Gray PSK with maximum-ratio combining."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -64,8 +65,11 @@ def psk(index: Array, order: int) -> Array:
 
 def bit_errors(sent: Array, received: Array, order: int) -> int:
     """Count the wrong bits when `received` is decided for the Gray-labelled points `sent`."""
-    decided = np.rint(np.angle(received) * (order / (2 * np.pi))).astype(int) & (order - 1)
-    wrong = sent ^ decided  # Gray coding is linear over XOR
+    # Angles are slow, so only the symbols that have left their own sector get one.
+    turned = received * psk(np.arange(order), order).conj().astype(received.dtype)[sent]
+    left = abs(turned.imag) * math.cos(np.pi / order) >= turned.real * math.sin(np.pi / order)
+    decided = np.rint(np.angle(received[left]) * (order / (2 * np.pi))).astype(int) & (order - 1)
+    wrong = sent[left] ^ decided  # Gray coding is linear over XOR
     return int(np.bitwise_count(wrong ^ (wrong >> 1)).sum())
 
 
@@ -78,7 +82,7 @@ def data_bits(scenario: Scenario) -> int:
 def psk_ber(ebn0: Any, order: int = 16) -> Array:
     """Return the exact bit error rate of Gray PSK in white noise, at the linear Eb/N0 `ebn0`.
 
-    It weighs the chance of each decision sector (Pawula, Rice and Roberts, 1982) by its wrong bits.
+    It weighs the chance of each decision sector, from Owen's T function, by its wrong bits.
 
     >>> float(psk_ber(1.0, order=2).round(5))  # Q(√2)
     0.07865

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -113,12 +113,13 @@ def block_inverse(seen: Observation, block: int, cfo: Array, times: Array, regul
     return invert(seen.frame.matrix(block, cfo, times), ridge)
 
 
-Solver = Callable[[int, Array, Array], None]
-"""Writes a block's estimate (user, tap, antenna), given its index and each user's turn."""
+def _each_block(
+    seen: Observation, cfo: Array, inverse: Callable[[int], Array], samples: Array
+) -> Array | PerPattern:
+    """Apply each block's inverse, undo the turn since time 0, and average a pattern's repeats.
 
-
-def _each_block(seen: Observation, cfo: Array, solve: Solver) -> Array | PerPattern:
-    """Solve every block, undo the turn since time 0, and average the repeats of a pattern."""
+    Blocks with the same pilots differ only by that turn, so they share one inverse.
+    """
     frame, dtype = seen.frame, seen.samples.dtype
     slots = np.arange(frame.blocks) if frame.schedule is None else frame.schedule
     repeats = np.bincount(slots)
@@ -126,11 +127,13 @@ def _each_block(seen: Observation, cfo: Array, solve: Solver) -> Array | PerPatt
     back = (back / repeats[slots, None]).astype(dtype)[..., None, None]
     out = np.empty((len(repeats), frame.users, frame.taps, seen.samples.shape[2]), dtype)
     out[repeats > 1] = 0
-    spare = np.empty_like(out[0])
+    inverses = {kind: inverse(kind).astype(dtype, order="C") for kind in set(frame.kinds)}
     for block, slot in enumerate(slots):
-        solve(block, back[block], out[slot] if repeats[slot] == 1 else spare)
-        if repeats[slot] > 1:
-            out[slot] += spare
+        solved = (inverses[frame.kinds[block]] @ samples[block]).reshape(out.shape[1:])
+        if repeats[slot] == 1:
+            np.multiply(solved, back[block], out=out[slot])
+        else:
+            out[slot] += solved * back[block]
     if frame.schedule is None:
         return unstack(mix(np.linalg.pinv(frame.patterns).T, out))
     return PerPattern(out)
@@ -139,7 +142,7 @@ def _each_block(seen: Observation, cfo: Array, solve: Solver) -> Array | PerPatt
 def solve_jointly(
     seen: Observation, cfo: Array, times: Any = None, regularize: bool = False
 ) -> Array | PerPattern:
-    """Solve for all users at once. Blocks with the same pilots share one inverse."""
+    """Solve each block for all users at once."""
     frame = seen.frame
     times = frame.clean if times is None else np.asarray(times)
     if len(times) < frame.subcarriers and not regularize:
@@ -147,18 +150,8 @@ def solve_jointly(
             f"Least squares needs at least users × taps = {frame.subcarriers} samples a block "
             f"without an echo of the previous one, got {len(times)}. Lengthen the prefix or the block."
         )
-    samples = seen.at(times)
-
-    @cache
-    def inverse(kind: int) -> Array:
-        matrix = block_inverse(seen, kind, cfo, times, regularize)
-        return matrix.astype(samples.dtype).reshape(frame.users, frame.taps, -1)
-
-    def solve(block: int, back: Array, out: Array) -> None:
-        matrix = (inverse(frame.kinds[block]) * back).reshape(frame.subcarriers, -1)
-        np.matmul(matrix, samples[block], out=out.reshape(frame.subcarriers, -1))
-
-    return _each_block(seen, cfo, solve)
+    inverse = partial(block_inverse, seen, cfo=cfo, times=times, regularize=regularize)
+    return _each_block(seen, cfo, inverse, seen.at(times))
 
 
 def solve_body(seen: Observation, cfo: Array) -> Array | PerPattern:
@@ -169,17 +162,15 @@ def solve_body(seen: Observation, cfo: Array) -> Array | PerPattern:
 def solve_combs(seen: Observation, cfo: Array) -> Array | PerPattern:
     """Estimator (6), after undoing each user's own CFO. Other users' leakage stays in.
 
-    Shifts of a Zadoff-Chu comb are orthogonal, so the pseudo-inverse is a correlation.
+    Shifts of a Zadoff-Chu comb are orthogonal, so the pseudo-inverse is a correlation. A
+    user's K periods differ by one turn each, so they are added up first.
     """
-    frame = seen.frame
-    inverse = (frame.matrix(0, cfo).conj().T / frame.subcarriers).astype(seen.samples.dtype, order="C")
-    inverse = inverse.reshape(frame.users, frame.taps, -1)
-
-    def solve(block: int, back: Array, out: Array) -> None:
-        matrix = (inverse * back).reshape(frame.subcarriers, -1)
-        np.matmul(matrix, seen.samples[block], out=out.reshape(frame.subcarriers, -1))
-
-    return _each_block(seen, cfo, solve)
+    frame, users, taps = seen.frame, seen.frame.users, seen.frame.taps
+    own = np.arange(users)
+    fold = np.exp(-2j * np.pi / users * np.outer(cfo + own, own)).astype(seen.samples.dtype)
+    folded = (fold @ seen.samples.reshape(frame.blocks, users, -1)).reshape(frame.blocks, users, taps, -1)
+    first = frame.matrix(0, cfo, np.arange(taps)).reshape(taps, users, taps)
+    return _each_block(seen, cfo, lambda kind: first.conj().transpose(1, 2, 0) / frame.subcarriers, folded)
 
 
 def solve_slots(seen: Observation, cfo: Array) -> Array | PerPattern:
@@ -187,13 +178,8 @@ def solve_slots(seen: Observation, cfo: Array) -> Array | PerPattern:
     frame, users, taps = seen.frame, seen.frame.users, seen.frame.taps
     own = np.arange(users)
     matrix = frame.matrix(0, cfo, frame.listen).reshape(users, taps + 1, users, taps)[own, 1:, own]
-    inverse = (matrix.conj().swapaxes(1, 2) / taps).astype(seen.samples.dtype, order="C")
     samples = seen.samples.reshape(frame.blocks, users, taps + 1, -1)[:, :, 1:]
-
-    def solve(block: int, back: Array, out: Array) -> None:
-        np.matmul(inverse * back, samples[block], out=out)
-
-    return _each_block(seen, cfo, solve)
+    return _each_block(seen, cfo, lambda kind: matrix.conj().swapaxes(1, 2) / taps, samples)
 
 
 def least_squares(seen: Observation, cfo: Any, times: Any = None, regularize: bool = False) -> Array:

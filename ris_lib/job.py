@@ -12,7 +12,7 @@ from . import checks
 from .channel_files import Channels
 from .checks import Array
 from .frame import Frame
-from .metrics import DEFAULT_METRICS, METRICS, RATE_METRICS
+from .metrics import DEFAULT_METRICS, METRICS, RATE_METRICS, measure
 from .scenario import FIELDS, PER_USER, STAGES, Scenario, stage_keys
 from .schemes import get_scheme
 from .trial import Cell, Trial, assumed_tap_powers
@@ -62,7 +62,7 @@ class Job:
 
     def __init__(
         self,
-        scenario: Scenario | None,
+        scenario: Scenario | Mapping[str, Any] | None,
         schemes: Any,
         sweep: Mapping[str, Any] | None = None,
         metrics: Any = (),
@@ -70,8 +70,8 @@ class Job:
         known_cfo: bool = False,
         channels: Channels | None = None,
     ) -> None:
-        if not isinstance(scenario, Scenario | None):
-            raise ValueError(f"scenario must be a Scenario, got {scenario!r}.")
+        if not isinstance(scenario, Scenario | Mapping | None):
+            raise ValueError(f"scenario must be a Scenario or a dict of its fields, got {scenario!r}.")
         self.seed = checks.whole("seed", seed, 0, 2**63 - 1)
         self.known_cfo, self.channels = checks.flag("known_cfo", known_cfo), channels
         self.schemes = [get_scheme(scheme) for scheme in _listed("schemes", schemes)]
@@ -80,7 +80,8 @@ class Job:
         self.metrics = [name for name in METRICS if name in extra or name in DEFAULT_METRICS]
         self.asked = sorted(extra)
         fixed, self.axes = _axes(sweep)
-        self.base = {**dataclasses.asdict(scenario or Scenario()), **fixed}
+        given = dataclasses.asdict(scenario) if isinstance(scenario, Scenario) else scenario or {}
+        self.base = {**{name: field.default for name, field in FIELDS.items()}, **given, **fixed}
         if channels is not None:
             self._adopt(channels)
         self.points = [
@@ -137,6 +138,9 @@ class Job:
             channel, *later = self.cells[index].keys.values()
             return channel, index // len(self.points), *later
 
+        # Once it has freed a block this large, glibc reuses its pages for smaller arrays. Fresh
+        # pages for each array would cost a fifth of the run time.
+        np.empty(31 << 20, np.uint8)
         order = sorted(range(len(self.cells)), key=sharing)
         out = np.empty((len(self.metrics), len(self.cells), stop - first))
         # The matrices are too small to gain from threads, and undefined values are counted later.
@@ -144,6 +148,6 @@ class Job:
             for index in range(first, stop):
                 trial = Trial(self.seed, index, self.known_cfo, self.channels)
                 for c in order:
-                    out[:, c, index - first] = [METRICS[name](trial, self.cells[c]) for name in self.metrics]
+                    out[:, c, index - first] = [measure(name, trial, self.cells[c]) for name in self.metrics]
         out[~np.isfinite(out)] = np.nan
         return out.reshape(*self.shape, -1)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -78,6 +79,25 @@ def receive(
     return received
 
 
+def _product(matrix: Array, dtype: Any, factorize: bool) -> Callable[[Array], Array]:
+    """Return the map by `matrix` (sample, user, tap) from channels (user, tap, antenna) to samples.
+
+    In TDMA and OFDMA the K parts of a user's signal are multiples of one part, which is then
+    computed only once.
+    """
+    rows, users, _ = matrix.shape
+    if factorize and rows % users == 0:
+        parts = matrix.swapaxes(0, 1).reshape(users, users, -1)
+        energy = np.vecdot(parts, parts).real
+        base = parts[np.arange(users), energy.argmax(axis=1), None]
+        weights = np.vecdot(base, parts) / np.maximum(energy.max(axis=1, keepdims=True), 1e-300)
+        if abs(weights[..., None] * base - parts).max() <= 1e-12 * abs(base).max():
+            one, spread = base.reshape(users, rows // users, -1).astype(dtype), weights.T.astype(dtype)
+            return lambda g: (spread @ (one @ g).reshape(users, -1)).reshape(rows, -1)
+    flat = matrix.astype(dtype).reshape(rows, -1)
+    return lambda g: flat @ g.reshape(flat.shape[1], -1)
+
+
 def kept_samples(frame: Frame, channels: list[Array], phase: Oscillators) -> Array:
     """Return the noise-free samples that the receiver keeps, as (block, sample, antenna).
 
@@ -85,16 +105,23 @@ def kept_samples(frame: Frame, channels: list[Array], phase: Oscillators) -> Arr
     block's ḡ as (user, tap, antenna).
     """
     dtype, antennas = channels[0].dtype, channels[0].shape[-1]
-    turn = np.exp(1j * phase(frame.starts[:, None] + frame.listen)).astype(dtype)[..., None]
-    delays = {kind: x.astype(dtype) for kind, x in frame.delays.items()}
+    angle = phase(frame.starts[:, None] + frame.listen)
+    first, within = np.exp(1j * angle[:, 0]).astype(dtype), angle - angle[:, :1]
+    # With steady oscillators, blocks with the same pilots differ by one turn for each user.
+    steady = bool(np.ptp(within, axis=0).max() < 1e-11)
+
+    @lru_cache(maxsize=frame.users + 1)
+    def product(b: int) -> Callable[[Array], Array]:
+        matrix = frame.delays[frame.kinds[b]] * np.exp(1j * within[b])[..., None]
+        return _product(matrix, dtype, factorize=steady)
+
     out = np.empty((frame.blocks, len(frame.listen), antennas), dtype)
     echoed = len(frame.listen) - len(frame.clean)
-    for b, kind in enumerate(frame.kinds):
-        matrix = (delays[kind] * turn[b]).reshape(len(frame.listen), -1)
-        np.matmul(matrix, channels[b].reshape(-1, antennas), out=out[b])
+    for b in range(frame.blocks):
+        out[b] = product(frame.kinds[b] if steady else b)(channels[b] * first[b, :, None, None])
         for back in range(1, min(b, (frame.taps - 2) // frame.period + 1) + 1) if echoed else ():
             echo = frame.delayed(b - back, frame.listen[:echoed] + back * frame.period)
-            echo = (echo * turn[b, :echoed]).astype(dtype).reshape(echoed, -1)
+            echo = (echo * np.exp(1j * angle[b, :echoed, :, None])).astype(dtype).reshape(echoed, -1)
             out[b, :echoed] += echo @ channels[b - back].reshape(-1, antennas)
     return out
 

@@ -105,3 +105,10 @@ METRICS: dict[str, Callable[[Trial, Cell], float]] = {
 }
 BIT_METRICS = ("ber", "ber_perfect")
 RATE_METRICS = tuple(name for name in METRICS if "rate" in name)
+
+
+def measure(name: str, trial: Trial, cell: Cell) -> float:
+    """Return a metric, computed once for all the cells in which it must be the same."""
+    scheme = None if name.endswith("_perfect") or name == "array_gain" else cell.scheme.name
+    key = cell.keys["detection" if name in BIT_METRICS else "phases"]
+    return trial.once((name, key, scheme), None, lambda: METRICS[name](trial, cell))

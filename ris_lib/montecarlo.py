@@ -28,7 +28,7 @@ CHECKPOINT_SECONDS = 5.0
 
 
 def simulate(
-    scenario: Scenario | None = None,
+    scenario: Scenario | Mapping[str, Any] | None = None,
     schemes: str | Scheme | Sequence[str | Scheme] = ("proposed",),
     sweep: Mapping[str, Any] | None = None,
     trials: int = 500,
@@ -49,8 +49,9 @@ def simulate(
 
     Parameters
     ----------
-    scenario : Scenario, optional
-        The paper's by default.
+    scenario : Scenario or dict, optional
+        The paper's by default. A dict of fields is checked only together with the sweep
+        and the channels, so it need not be a valid scenario on its own.
     schemes : names or Scheme objects
     sweep : dict, optional
         Scenario fields, each with a list of values. Every combination is run.

@@ -8,7 +8,7 @@ from .checks import Array
 class Objective:
     """f(φ) = Σ log(1 + snr |hφ|²) for `h` with axes (antenna × tone, path).
 
-    Products run in the precision of `h`, and sums in double.
+    Terms are computed in the precision of `h`, and summed in double.
     """
 
     def __init__(self, h: Array, snr: float) -> None:
@@ -21,12 +21,19 @@ class Objective:
 
     def value(self, field: Array) -> float:
         """Return f, given hφ."""
-        return float(np.log1p(self.snr * _power(field).astype(float, copy=False)).sum())
+        return float(self.values(field))
 
     def values(self, fields: Array) -> Array:
-        """Return f for each row of `fields`, with logarithms in the precision of `h`."""
-        values: Array = np.log1p(self.snr * _power(fields)).sum(axis=-1, dtype=float)
-        return values
+        """Return f for each row of `fields`."""
+        return _sum_of_logs(self.snr * _power(fields))
+
+    def along(self, rest: Array, path: int, options: Array) -> Array:
+        """Return f for each of `options` as one path's coefficient, given hφ without that path."""
+        own = self.h[:, path]
+        cross = 2 * rest.conj() * own
+        parts = np.stack([_power(rest) + _power(own), cross.real, cross.imag])
+        weights = self.snr * np.c_[np.ones(len(options)), options.real, -options.imag]
+        return _sum_of_logs(abs(weights.astype(parts.dtype) @ parts))
 
     def gradient(self, field: Array) -> Array:
         """Return ∂f/∂φ* for all paths, given hφ."""
@@ -52,6 +59,13 @@ class Objective:
             quadratic = d.sum() + self.paths * np.linalg.eigvalsh(form - np.diag(d))[-1]
             bounds.append((np.log(a) + 1 / a - 1).sum() + quadratic)
         return float(min(bounds) * (1 + 1e-12) + 1e-15 * len(h))  # room for rounding
+
+
+def _sum_of_logs(x: Array) -> Array:
+    # log1p is several times slower, and needed only when the terms are small.
+    logs = np.log(1 + x) if x[..., ::16].sum() > x.size / 16 else np.log1p(x)
+    total: Array = logs.sum(axis=-1, dtype=float)
+    return total
 
 
 def _power(z: Array) -> Array:

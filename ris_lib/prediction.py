@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -52,6 +53,17 @@ class _Terms:
         return float((self.lever * self.cfo_mse(noise, antennas)).mean()) + self.floor * noise
 
 
+@lru_cache(maxsize=64)
+def _noise_gain(s: Scenario, scheme: Scheme) -> float:
+    """The known-CFO error at unit noise. It is heavy-tailed over the CFOs, so take the median."""
+    from scipy.stats import qmc
+
+    (frame,) = scheme.frames(s)
+    solved = dataclasses.replace(frame, pairs=None, listen=np.setdiff1d(frame.listen, frame.pairs[:, 2]))
+    offsets = [s.cfo] if s.cfo else qmc.Sobol(s.users, seed=0).random(64) - 0.5
+    return float(np.median([known_cfo_error(solved, cfo, 1.0).mean() for cfo in offsets]))
+
+
 def _terms(s: Scenario, scheme: str | Scheme) -> _Terms:
     chosen = get_scheme(scheme)
     if chosen not in map(get_scheme, PREDICTED):
@@ -67,11 +79,8 @@ def _terms(s: Scenario, scheme: str | Scheme) -> _Terms:
     heard = np.array([abs(frame.delays[kind]).sum(axis=2).T for kind in frame.kinds])
     times = frame.starts + (heard @ frame.listen / heard.sum(axis=2)).T
     lever = ((2 * np.pi * times / s.subcarriers) ** 2 * powers).sum(axis=1) / powers.sum(axis=1)
-    # The noise gain is heavy-tailed over the CFOs, so take its median over a fixed sample.
-    draws = np.random.default_rng(0).uniform(-0.5, 0.5, (25, s.users))
-    solved = dataclasses.replace(frame, pairs=None, listen=np.setdiff1d(frame.listen, early))
-    errors = [known_cfo_error(solved, cfo, 1.0).mean() for cfo in ([s.cfo] if s.cfo else draws)]
-    floor = float(np.median(errors) / tap_powers(s).sum())
+    sizes = Scenario(s.users, 1, s.elements, s.taps, prefix=s.prefix, cfo=s.cfo)
+    floor = _noise_gain(sizes, chosen) / float(tap_powers(s).sum())
     return _Terms(pairs, np.bincount(user, powers[user, block]), gain, lever, floor)
 
 

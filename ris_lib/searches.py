@@ -86,9 +86,9 @@ def elementwise(f: Objective, phases: Array, settings: Settings) -> Found:
         field = f.field(phases)
         for r in range(1, f.paths):
             options = np.r_[phases[r], grid]  # a tie keeps the present phase
-            fields = field + (options - phases[r]).astype(field.dtype)[:, None] * f.h[:, r]
-            chosen = f.values(fields).argmax()
-            phases[r], field = options[chosen], fields[chosen]
+            rest = field - complex(phases[r]) * f.h[:, r]
+            phases[r] = options[f.along(rest, r, options).argmax()]
+            field = rest + complex(phases[r]) * f.h[:, r]
         history.append(f.value(f.field(phases)))
         if settings.converged(history):
             return phases, history, "converged"

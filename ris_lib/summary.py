@@ -53,7 +53,7 @@ def _dominated(values: Array) -> Array:
 def _labels(values: list[Any]) -> list[Any]:
     """Label an axis. NetCDF holds numbers and text, so lists and None become text."""
     if any(value is None or isinstance(value, tuple) for value in values):
-        return [",".join(map(repr, v)) if isinstance(v, tuple) else str(v) for v in values]
+        return [str(list(v) if isinstance(v, tuple) else v) for v in values]
     return values
 
 

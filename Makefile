@@ -1,0 +1,52 @@
+PYTHON ?= python3
+BIN := .venv/bin
+CROSS := .venv-crosscheck/bin
+READY := .venv/ready
+
+# The matrices are small, so processes help and BLAS threads do not.
+export OPENBLAS_NUM_THREADS := 1
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+
+.PHONY: book test lab notebooks results bench crosscheck installcheck
+
+book: $(READY)
+	rm -rf _build
+	$(BIN)/jupyter-book build . --all --warningiserror --keep-going
+
+test: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest --nbval --nbval-current-env -n 2 --dist loadfile --no-loadscope-reorder
+
+lab: $(READY)
+	$(BIN)/jupyter lab notebooks/01_system_model.ipynb --ServerApp.root_dir=.
+
+notebooks: $(READY)
+	$(BIN)/ruff format --quiet notebooks/*.py
+	$(BIN)/python -m ris_book.refresh $(ONLY)
+
+results: $(READY)
+	$(BIN)/python -m ris_book.recompute $(ONLY)
+
+bench: $(READY)
+	$(BIN)/python -m benchmarks
+
+crosscheck: .venv-crosscheck/ready
+	$(CROSS)/python crosscheck/compare.py
+
+installcheck: $(READY)
+	$(BIN)/python tests/install_check.py
+
+$(READY): requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed. Try: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet -r requirements.txt
+	touch $@
+
+# Sionna needs this PyTorch to be there first.
+.venv-crosscheck/ready: crosscheck/requirements.txt pyproject.toml
+	$(PYTHON) -m venv .venv-crosscheck
+	$(CROSS)/python -m pip install --quiet torch==2.13.0
+	$(CROSS)/python -m pip install --quiet -r crosscheck/requirements.txt
+	touch $@

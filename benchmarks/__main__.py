@@ -1,0 +1,56 @@
+"""`make bench`: measure everything, and rewrite the table of the performance page."""
+
+import itertools
+import platform
+import re
+import sys
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ris_book.explorers import EXPLORERS
+from ris_lib.executors import cores
+
+from .engine import ROOT, floors, footprint, scaling
+from .optimizers import optimizers
+from .timing import Row, fastest
+
+
+def explorers() -> Iterator[Row]:
+    """The slowest setting of any explorer, from a slider's move to the finished image."""
+    times = {}
+    for name, explorer in EXPLORERS.items():
+        explorer.render([slider.start for slider in explorer.sliders])  # as when the cell runs
+        settings = itertools.product(*(slider.values for slider in explorer.sliders))
+        times[name] = max(fastest(*(partial(explorer.render, values) for values in settings), rounds=2))
+    slowest = max(times, key=times.__getitem__)
+    yield Row(f"Slowest explorer setting ({slowest})", f"{times[slowest]:.2f} s", "≤ 0.5", times[slowest] <= 0.5)
+
+
+def hardware() -> str:
+    """Describe this machine."""
+    info = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    return (
+        f"Measured on {model[1] if model else platform.processor()} with {cores()} cores, "
+        f"{platform.system()}, Python {platform.python_version()} and NumPy {np.__version__}."
+    )
+
+
+def main() -> None:
+    """Print each row as it is measured, and fail if a target is missed."""
+    lines, missed = ["| Measured | Figure | Target |", "|---|---|---|"], False
+    with threadpool_limits(1):
+        for row in itertools.chain(floors(), scaling(), footprint(), optimizers(), explorers()):
+            lines.append(f"| {row.what} | {row.figure} | {row.target}{'' if row.met else ' (missed)'} |")
+            missed |= not row.met
+            print(lines[-1], flush=True)
+    (ROOT / "book/results/benchmark.md").write_text("\n".join([*lines, "", hardware(), ""]), "utf-8")
+    sys.exit("A target was missed." if missed else 0)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,73 @@
+"""Speed and memory of the Monte-Carlo engine."""
+
+import importlib.util
+import subprocess
+import sys
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import ris_lib as ris
+
+from .plain import plain_trial
+from .timing import Row, fastest
+
+ROOT = Path(__file__).parents[1]
+LARGE = ris.Scenario(antennas=100)
+_run = partial(ris.simulate, schemes="proposed", progress=False)
+
+
+def _output(*command: object) -> float:
+    return float(subprocess.run(list(map(str, command)), check=True, capture_output=True).stdout.split()[-1])
+
+
+def floors() -> Iterator[Row]:
+    """One trial in floors, beside a plain transcription and Sionna."""
+    rng, n, sweep = np.random.default_rng(0), 20, {"snr_db": range(0, 31, 5)}
+    floor, one, seven, plain = fastest(
+        lambda: [rng.standard_normal(2_500_000, np.float32).size for _ in range(n)],
+        lambda: _run(LARGE, trials=n),
+        lambda: _run(LARGE, sweep=sweep, trials=n),
+        lambda: plain_trial(LARGE, rng),
+        rounds=4,
+    )
+    yield Row("One floor", f"{floor / n * 1e3:.0f} ms")
+    yield Row("One `proposed` trial", f"{one / floor:.2f} floors", "≤ 2.5", one / floor <= 2.5)
+    yield Row("The same at seven SNRs", f"{seven / floor:.2f} floors", "≤ 5", seven / floor <= 5)
+    yield Row("Plain transcription, one SNR", f"{plain * n / floor:.1f} floors")
+    python = sys.executable if importlib.util.find_spec("sionna") else ROOT / ".venv-crosscheck/bin/python"
+    if Path(python).exists():
+        seconds = _output(python, ROOT / "crosscheck/sionna_link.py")
+        yield Row("Sionna's time-domain channel, one frame", f"{seconds * n / floor:.0f} floors")
+    else:
+        yield Row("Sionna's time-domain channel", "not installed; run `make crosscheck` first")
+
+
+def scaling() -> Iterator[Row]:
+    """Workers, trials and antennas."""
+    _run(LARGE, trials=8, workers=2)  # starts the workers
+    two, one = fastest(*(partial(_run, LARGE, trials=160, workers=w) for w in (2, 1)), rounds=3)
+    yield Row("Two workers against one", f"{one / two:.2f} times as fast", "≥ 1.7", one / two >= 1.7)
+    cases = {
+        "5000 trials against 500, at M = 20": (partial(_run, trials=500), partial(_run, trials=5000), 1),
+        "1000 antennas against 100": (partial(_run, LARGE, trials=8), partial(_run, LARGE.replace(antennas=1000), trials=8), 2),
+    }
+    for what, (usual, tenfold, rounds) in cases.items():
+        short, long = fastest(usual, tenfold, rounds=rounds)
+        yield Row(what, f"{long / short:.1f} times as long", "≤ 12", long / short <= 12)
+
+
+def footprint() -> Iterator[Row]:
+    """Peak memory and import time, each in a new process."""
+    for trials in (1, 4):
+        script = (
+            "import resource, sys, ris_lib as ris\n"
+            f"ris.simulate(ris.Scenario(3, 1000, 256), ['proposed', 'tdma', 'ofdma', 'anchored'], trials={trials})\n"
+            "print(resource.getrusage(0).ru_maxrss * (1 if sys.platform == 'darwin' else 1024) / 1e9)"
+        )
+        peak = _output(sys.executable, "-c", script)
+        yield Row(f"Memory at M = 1000, R = 256: four schemes, {trials} trial(s)", f"{peak:.2f} GB", "≤ 2", peak <= 2)
+    (seconds,) = fastest(lambda: subprocess.run([sys.executable, "-c", "import ris_lib"], check=True), rounds=3)
+    yield Row("Starting Python and importing `ris_lib`", f"{seconds:.2f} s", "< 1", seconds < 1)

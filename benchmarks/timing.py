@@ -1,0 +1,25 @@
+"""A benchmark's row, and how time is taken."""
+
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+
+class Row(NamedTuple):
+    """What was measured, its figure, its target if any, and whether that is met."""
+
+    what: str
+    figure: str
+    target: str = ""
+    met: bool = True
+
+
+def fastest(*calls: Callable[[], object], rounds: int = 1) -> list[float]:
+    """Return each call's shortest time. The calls alternate, so a busy spell hits them alike."""
+    best = [float("inf")] * len(calls)
+    for _ in range(rounds):
+        for i, call in enumerate(calls):
+            began = time.perf_counter()
+            call()
+            best[i] = min(best[i], time.perf_counter() - began)
+    return best

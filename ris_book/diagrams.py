@@ -1,0 +1,73 @@
+"""Drawings of the system, its geometry and its pilot frames."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+import ris_lib as ris
+
+from .display import COLOURS, figure
+
+
+def system() -> Figure:
+    """The paper's Fig. 1: users, the RIS and the base station."""
+    fig, ax = figure(height=3.0)
+    ax.set(xlim=(0, 12), ylim=(0, 5))
+    ax.set_axis_off()
+    x, y = np.meshgrid(np.linspace(5, 7, 6), np.linspace(3.7, 4.4, 3))
+    ax.plot(x.ravel(), y.ravel(), "s", color=COLOURS[2], ms=9, ls="")
+    ax.text(6, 4.75, "RIS: R elements, each with a phase φ", ha="center")
+    ax.plot([10.6] * 6, np.linspace(0.7, 2.3, 6), "<", color="black", ms=9, ls="")
+    ax.text(10.7, 2.7, "Base station:\nM antennas,\none oscillator", ha="center")
+
+    def arrow(start: tuple[float, float], end: tuple[float, float], colour: str, dash: str) -> None:
+        ax.annotate("", end, start, arrowprops={"arrowstyle": "->", "color": colour, "ls": dash})
+
+    for height, name in ((2.3, "User 1, CFO ε₁"), (1.5, "User 2, CFO ε₂"), (0.7, "User K")):
+        ax.plot(2.2, height, "o", color=COLOURS[0], ms=9)
+        ax.text(1.95, height, name, ha="right", va="center")
+        arrow((2.4, height), (5.3, 3.45), COLOURS[2], "-")
+        arrow((2.4, height), (10.2, 1.1 + height / 4), COLOURS[1], "--")
+    arrow((6.7, 3.45), (10.2, 1.9), COLOURS[2], "-")
+    ax.text(6.1, 2.6, "reflected paths\nr = 1 … R", color=COLOURS[2], ha="center")
+    ax.text(6.4, 0.5, "direct path r = 0", color=COLOURS[1], ha="center")
+    return fig
+
+
+def geometry(scenario: ris.Scenario) -> Figure:
+    """The paper's Fig. 6: the scene in three dimensions, and the RIS from the front."""
+    users, elements, antennas = ris.positions(scenario)
+    fig, (flat, front) = figure(1, 2, 3.8, width_ratios=(2, 1))
+    ax = fig.add_subplot(flat.get_subplotspec(), projection="3d")
+    flat.remove()
+    for points, name, marker, colour in (
+        (users, "users", "o", COLOURS[0]), (elements, "RIS", "s", COLOURS[2]), (antennas, "base station", "^", "black"),
+    ):  # fmt: skip
+        ax.plot(*points.T, marker, color=colour, label=name, ms=7, ls="")
+    route = np.array([users[0], [0, 0, 0], antennas.mean(axis=0)])
+    ax.plot(*route.T, "-", color=COLOURS[2], lw=1, label="reflected")
+    ax.plot(*route[::2].T, "--", color=COLOURS[1], lw=1, label="direct")
+    ax.set(xlabel="x (m)", ylabel="y (m)", zlim=(-1, 1))
+    ax.locator_params(nbins=3)
+    ax.set(zticks=[0], zticklabels=["z = 0"])
+    ax.view_init(30, -25)
+    ax.set_box_aspect((1, 1.6, 0.5), zoom=0.9)
+    front.plot(*100 * elements[:, 1:].T, "s", color=COLOURS[2], ls="")
+    front.set(xlabel="y (cm)", ylabel="z (cm)", title="The RIS from the front", aspect="equal")
+    return fig
+
+
+def timeline(ax: Axes, frame: ris.Frame, block: int) -> None:
+    """Draw who sends when in one block, and mark the sample pairs that measure the CFOs."""
+    times = np.arange(-frame.prefix, frame.pilots.shape[2])
+    on = abs(frame.delayed(block, times)[:, :, 0]) > 0
+    ax.axvspan(-frame.prefix, 0, color="#dddddd", lw=0, label="prefix" if frame.prefix else None)
+    for k in range(frame.users):
+        edges = np.flatnonzero(np.diff(np.r_[0, on[:, k], 0])).reshape(-1, 2)
+        ax.broken_barh([(times[a], b - a) for a, b in edges], (k + 0.7, 0.6), color=COLOURS[5], label="pilot")
+    for user, _, *pair in frame.pairs[frame.pairs[:, 1] == block]:
+        ax.plot(np.add(pair, 0.5), [user + 1] * 2, "o-", color="black", lw=1, label="CFO pair")
+    for edge in range(0, times[-1] + 2, frame.taps):
+        ax.axvline(edge, color="#888888", lw=0.6, ls=":")
+    ax.grid(False)
+    ax.set(yticks=range(1, frame.users + 1), ylim=(frame.users + 0.6, 0.4), ylabel="User", xlabel="Sample u")

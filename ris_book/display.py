@@ -1,0 +1,105 @@
+"""Figures and tables that read well in JupyterLab and in the book, with text for nbval."""
+
+import base64
+import html
+import io
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+from IPython.display import display
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+WIDTH = 7.2  # inches
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#555555")  # Okabe-Ito
+DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (6, 2)), (0, (1, 2)))
+
+matplotlib.rcParams.update(
+    {
+        "font.size": 9.5,
+        "axes.titlesize": 10,
+        "axes.grid": True,
+        "axes.axisbelow": True,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.prop_cycle": matplotlib.cycler(color=COLOURS, linestyle=DASHES),
+        "grid.alpha": 0.3,
+        "legend.frameon": False,
+        "legend.fontsize": 9,
+        "lines.markersize": 5,
+        "pdf.fonttype": 42,
+    }
+)
+
+
+def figure(rows: int = 1, columns: int = 1, height: float = 3.4, **options: Any) -> tuple[Figure, Any]:
+    """Return a figure of the book's width and its axes."""
+    fig = Figure(figsize=(WIDTH, height), layout="constrained")
+    return fig, fig.subplots(rows, columns, **options)
+
+
+def shared_legend(fig: Figure) -> None:
+    """Put one legend under the figure, for all the axes that lack their own."""
+    entries = {}
+    for ax in fig.axes:
+        if ax.get_legend() is None:
+            handles, labels = ax.get_legend_handles_labels()
+            entries |= dict(zip(labels, handles, strict=True))
+    if entries and not fig.legends:
+        fit = max(1, 100 // (max(map(len, entries)) + 7))
+        rows = -(-len(entries) // fit)
+        fig.legend(entries.values(), entries, loc="outside lower center", ncols=-(-len(entries) // rows), handlelength=2.8)
+
+
+def encode(fig: Figure, kind: str, dpi: int) -> bytes:
+    """Render a figure as a small "png" or "webp" image."""
+    fig.set_dpi(dpi)
+    canvas, out = FigureCanvasAgg(fig), io.BytesIO()
+    canvas.draw()
+    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    if kind == "png":
+        image.save(out, kind)
+    else:
+        image.save(out, kind, quality=80, method=2)
+    return out.getvalue()
+
+
+def show(fig: Figure, caption: str, alt: str, trials: Any = None) -> None:
+    """Display a figure with its caption and alt text. `trials` is stamped on the figure."""
+    if trials is not None:
+        stamp = f"{trials} trials a point" if isinstance(trials, int) else str(trials)
+        fig.suptitle(stamp, x=0.99, ha="right", fontsize=8, color="#444444")
+    shared_legend(fig)
+    png = base64.b64encode(encode(fig, "png", 140)).decode()
+    page = (
+        f'<figure class="ris-figure"><img src="data:image/png;base64,{png}" alt="{html.escape(alt)}" '
+        f'style="width:100%;max-width:760px"><figcaption>{html.escape(caption)}</figcaption></figure>'
+    )
+    display({"text/html": page, "text/plain": caption}, raw=True)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[Any]], title: str = "", prose: bool = False) -> None:
+    """Display a table. Floats get one decimal; `prose` aligns text to the left."""
+    cells = [[f"{x:z.1f}" if isinstance(x, float | np.floating) else str(x) for x in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    text = [title, *("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)]
+
+    def tagged(tag: str, row: list[str]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{html.escape(x)}</{tag}>" for x in row) + "</tr>"
+
+    page = (
+        f'<div class="ris-table{" ris-prose" * prose}"><p><em>{html.escape(title)}</em></p><table><thead>{tagged("th", cells[0])}</thead>'
+        f"<tbody>{''.join(tagged('td', row) for row in cells[1:])}</tbody></table></div>"
+    )
+    display({"text/html": page, "text/plain": "\n".join(text).strip()}, raw=True)
+
+
+def check(claim: str, ours: Any, theirs: Any, within: float = 1e-9) -> None:
+    """Stop the notebook unless two arrays agree, relative to the largest entry."""
+    gap = np.max(np.abs(np.subtract(ours, theirs))) / np.max(np.abs(theirs))
+    if not gap < within:
+        raise AssertionError(f"{claim}: they differ by {gap:.1e}, more than {within:g}.")
+    print(f"{claim}: they agree to better than {within:g}.")

@@ -1,0 +1,23 @@
+"""Schemes that add the ingredients of `anchored` one at a time."""
+
+from collections.abc import Callable
+from functools import partial
+
+from ris_lib import Frame, Scenario, Scheme, pilots
+from ris_lib.anchored import cfo_from_repeats
+from ris_lib.estimators import solve_jointly, solve_slots
+
+_plain_repeats = partial(cfo_from_repeats, regularize=False)
+
+
+def _repeated(build: Callable[[Scenario], Frame], scenario: Scenario) -> Frame:
+    return pilots.with_repeats(build(scenario))
+
+
+VARIANTS = (
+    Scheme("staircase+repeats", partial(_repeated, pilots.rotated_frame), _plain_repeats),
+    Scheme("bursts", pilots.burst_frame),
+    Scheme("bursts+regularized", pilots.burst_frame, estimate_channel=partial(solve_jointly, regularize=True)),
+    Scheme("bursts+repeats", partial(_repeated, pilots.burst_frame), _plain_repeats),
+    Scheme("tdma+repeats", partial(_repeated, pilots.tdma_frame), _plain_repeats, solve_slots),
+)
