@@ -25,9 +25,16 @@ def explorers() -> Iterator[Row]:
     for name, explorer in EXPLORERS.items():
         explorer.render([slider.start for slider in explorer.sliders])  # as when the cell runs
         settings = itertools.product(*(slider.values for slider in explorer.sliders))
-        times[name] = max(fastest(*(partial(explorer.render, values) for values in settings), rounds=2))
+        times[name] = max(
+            fastest(*(partial(explorer.render, values) for values in settings), rounds=2)
+        )
     slowest = max(times, key=times.__getitem__)
-    yield Row(f"Slowest explorer setting ({slowest})", f"{times[slowest]:.2f} s", "≤ 0.5", times[slowest] <= 0.5)
+    yield Row(
+        f"Slowest explorer setting ({slowest})",
+        f"{times[slowest]:.2f} s",
+        "≤ 0.5",
+        times[slowest] <= 0.5,
+    )
 
 
 def hardware() -> str:
@@ -45,10 +52,14 @@ def main() -> None:
     lines, missed = ["| Measured | Figure | Target |", "|---|---|---|"], False
     with threadpool_limits(1):
         for row in itertools.chain(floors(), scaling(), footprint(), optimizers(), explorers()):
-            lines.append(f"| {row.what} | {row.figure} | {row.target}{'' if row.met else ' (missed)'} |")
+            lines.append(
+                f"| {row.what} | {row.figure} | {row.target}{'' if row.met else ' (missed)'} |"
+            )
             missed |= not row.met
             print(lines[-1], flush=True)
-    (ROOT / "book/results/benchmark.md").write_text("\n".join([*lines, "", hardware(), ""]), "utf-8")
+    (ROOT / "book/results/benchmark.md").write_text(
+        "\n".join([*lines, "", hardware(), ""]), "utf-8"
+    )
     sys.exit("A target was missed." if missed else 0)
 
 

@@ -20,7 +20,9 @@ _run = partial(ris.simulate, schemes="proposed", progress=False)
 
 
 def _output(*command: object) -> float:
-    return float(subprocess.run(list(map(str, command)), check=True, capture_output=True).stdout.split()[-1])
+    return float(
+        subprocess.run(list(map(str, command)), check=True, capture_output=True).stdout.split()[-1]
+    )
 
 
 def floors() -> Iterator[Row]:
@@ -37,7 +39,11 @@ def floors() -> Iterator[Row]:
     yield Row("One `proposed` trial", f"{one / floor:.2f} floors", "≤ 2.5", one / floor <= 2.5)
     yield Row("The same at seven SNRs", f"{seven / floor:.2f} floors", "≤ 5", seven / floor <= 5)
     yield Row("Plain transcription, one SNR", f"{plain * n / floor:.1f} floors")
-    python = sys.executable if importlib.util.find_spec("sionna") else ROOT / ".venv-crosscheck/bin/python"
+    python = (
+        sys.executable
+        if importlib.util.find_spec("sionna")
+        else ROOT / ".venv-crosscheck/bin/python"
+    )
     if Path(python).exists():
         seconds = _output(python, ROOT / "crosscheck/sionna_link.py")
         yield Row("Sionna's time-domain channel, one frame", f"{seconds * n / floor:.0f} floors")
@@ -49,10 +55,20 @@ def scaling() -> Iterator[Row]:
     """Workers, trials and antennas."""
     _run(LARGE, trials=8, workers=2)  # starts the workers
     two, one = fastest(*(partial(_run, LARGE, trials=160, workers=w) for w in (2, 1)), rounds=3)
-    yield Row("Two workers against one", f"{one / two:.2f} times as fast", "≥ 1.7", one / two >= 1.7)
+    yield Row(
+        "Two workers against one", f"{one / two:.2f} times as fast", "≥ 1.7", one / two >= 1.7
+    )
     cases = {
-        "5000 trials against 500, at M = 20": (partial(_run, trials=500), partial(_run, trials=5000), 1),
-        "1000 antennas against 100": (partial(_run, LARGE, trials=8), partial(_run, LARGE.replace(antennas=1000), trials=8), 2),
+        "5000 trials against 500, at M = 20": (
+            partial(_run, trials=500),
+            partial(_run, trials=5000),
+            1,
+        ),
+        "1000 antennas against 100": (
+            partial(_run, LARGE, trials=8),
+            partial(_run, LARGE.replace(antennas=1000), trials=8),
+            2,
+        ),
     }
     for what, (usual, tenfold, rounds) in cases.items():
         short, long = fastest(usual, tenfold, rounds=rounds)
@@ -64,10 +80,19 @@ def footprint() -> Iterator[Row]:
     for trials in (1, 4):
         script = (
             "import resource, sys, ris_lib as ris\n"
-            f"ris.simulate(ris.Scenario(3, 1000, 256), ['proposed', 'tdma', 'ofdma', 'anchored'], trials={trials})\n"
-            "print(resource.getrusage(0).ru_maxrss * (1 if sys.platform == 'darwin' else 1024) / 1e9)"
+            "ris.simulate(ris.Scenario(3, 1000, 256), ['proposed', 'tdma', 'ofdma', "
+            f"'anchored'], trials={trials})\n"
+            "print(resource.getrusage(0).ru_maxrss * (1 if sys.platform == 'darwin' else 1024) "
+            "/ 1e9)"
         )
         peak = _output(sys.executable, "-c", script)
-        yield Row(f"Memory at M = 1000, R = 256: four schemes, {trials} trial(s)", f"{peak:.2f} GB", "≤ 2", peak <= 2)
-    (seconds,) = fastest(lambda: subprocess.run([sys.executable, "-c", "import ris_lib"], check=True), rounds=3)
+        yield Row(
+            f"Memory at M = 1000, R = 256: four schemes, {trials} trial(s)",
+            f"{peak:.2f} GB",
+            "≤ 2",
+            peak <= 2,
+        )
+    (seconds,) = fastest(
+        lambda: subprocess.run([sys.executable, "-c", "import ris_lib"], check=True), rounds=3
+    )
     yield Row("Starting Python and importing `ris_lib`", f"{seconds:.2f} s", "< 1", seconds < 1)

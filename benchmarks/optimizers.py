@@ -36,7 +36,10 @@ def optimizers() -> Iterator[Row]:
         "the PGM": lambda h: ris.optimize_phases(h, 10.0, "pgm").objective,
         "pymanopt": lambda h: conjugate_gradient(h, 10.0),
     }
-    for kind, change in (("Off-specular", {"bs_y_m": 0}), ("No line of sight", {"kappa_db": -np.inf})):
+    for kind, change in (
+        ("Off-specular", {"bs_y_m": 0}),
+        ("No line of sight", {"kappa_db": -np.inf}),
+    ):
         value, seconds = dict.fromkeys(methods, 0.0), dict.fromkeys(methods, 0.0)
         for seed in range(20):
             g = ris.draw_channel(ris.Scenario(antennas=100, **change), np.random.default_rng(seed))
@@ -47,7 +50,13 @@ def optimizers() -> Iterator[Row]:
                 seconds[name] += time.perf_counter() - began
         for rival in ("the PGM", "pymanopt"):
             lead = value["best"] / value[rival] - 1
-            yield Row(f"{kind}: objective of `best` against {rival}", f"{lead:+.4%}", "≥ 0", lead >= 0)
+            yield Row(
+                f"{kind}: objective of `best` against {rival}", f"{lead:+.4%}", "≥ 0", lead >= 0
+            )
         share = seconds["best"] / seconds["pymanopt"]
-        yield Row(f"{kind}: time of `best` over pymanopt's", f"{share:.2f}", "≤ 1/3", share <= 1 / 3)
-        yield Row(f"{kind}: time of `best` over the PGM's", f"{seconds['best'] / seconds['the PGM']:.2f}")
+        yield Row(
+            f"{kind}: time of `best` over pymanopt's", f"{share:.2f}", "≤ 1/3", share <= 1 / 3
+        )
+        yield Row(
+            f"{kind}: time of `best` over the PGM's", f"{seconds['best'] / seconds['the PGM']:.2f}"
+        )

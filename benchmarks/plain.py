@@ -16,7 +16,9 @@ def plain_trial(s: ris.Scenario, rng: np.random.Generator) -> float:
 
     def matrix(b: int, offsets: np.ndarray) -> np.ndarray:  # eq. (15)
         turn = np.exp(2j * np.pi * np.outer(offsets, b * (N + lag) + np.arange(N)) / N)
-        return np.array([turn[k] * np.roll(frame.pilots[k, b], l) for k in range(K) for l in range(L)]).T
+        return np.array(
+            [turn[k] * np.roll(frame.pilots[k, b], l) for k in range(K) for l in range(L)]
+        ).T
 
     scattered = 1 / (1 + 10 ** (s.kappa_db / 10))
     g = normal(scattered / (L - 1), K, M, B, L)

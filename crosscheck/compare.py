@@ -48,10 +48,20 @@ def formulas() -> Iterator[Row]:
     cases = [(n, q) for n in (7, 31, 32, 63, 64) for q in range(1, n) if math.gcd(n, q) == 1]
     worst = max(gap(ris.zadoff_chu(n, q), sdr.zadoff_chu_sequence(n, q)) for n, q in cases)
     yield f"{len(cases)} Zadoff-Chu sequences", worst, 1e-9
-    ebn0_db = np.arange(-4.0, 11, 2)
-    for order in (4, 8, 16):
+    # sdr counts the wrong bits around point 0 alone, which for 16-PSK is off in heavy noise.
+    for order, low, high, limit in (
+        (4, -4, 10, 1e-6),
+        (8, -4, 10, 1e-6),
+        (16, 8, 14, 1e-6),
+        (16, -4, 8, 1e-2),
+    ):
+        ebn0_db = np.arange(low, high + 1.0, 2)
         ratio = ris.psk_ber(10 ** (ebn0_db / 10), order) / sdr.PSK(order).ber(ebn0_db)
-        yield f"{order}-PSK BER from −4 to 10 dB, at each point", gap(ratio, np.ones(1)), 1e-3
+        yield (
+            f"{order}-PSK BER, point by point from {low} to {high} dB",
+            gap(ratio, np.ones(1)),
+            limit,
+        )
 
 
 def profiles() -> Iterator[Row]:
@@ -61,7 +71,10 @@ def profiles() -> Iterator[Row]:
         model = TDL(name[-1], 100e-9, 2e9, precision="double")
         powers = 10 ** (np.array(powers_db) / 10)
         powers[0] += 10 ** (tdl.LINE_OF_SIGHT_DB.get(name, -np.inf) / 10)
-        tables = max(gap(100e-9 * np.array(delays), model.delays.numpy()), gap(powers / powers.sum(), model.mean_powers.numpy()))
+        tables = max(
+            gap(100e-9 * np.array(delays), model.delays.numpy()),
+            gap(powers / powers.sum(), model.mean_powers.numpy()),
+        )
         yield f"{name}: delays and powers", tables, 1e-6
         taps = cir_to_time_channel(10e6, *model(20_000, 1, 10e6), -tdl.LEAD, 31 - tdl.LEAD).numpy()
         theirs = (abs(taps.reshape(-1, 32)) ** 2).mean(axis=0)

@@ -34,7 +34,14 @@ def receive(frame: ris.Frame, g: np.ndarray, cfo: np.ndarray) -> np.ndarray:
     """Return the noise-free samples (antenna, sample)."""
     first = frame.origin - frame.prefix
     return sum(
-        np.array([sdr.frequency_offset(x, e, phase=360 * e * first / frame.subcarriers, sample_rate=frame.subcarriers) for x in user])
+        np.array(
+            [
+                sdr.frequency_offset(
+                    x, e, phase=360 * e * first / frame.subcarriers, sample_rate=frame.subcarriers
+                )
+                for x in user
+            ]
+        )
         for user, e in zip(through_channel(frame, g), cfo.tolist(), strict=True)
     )
 

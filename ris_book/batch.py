@@ -15,8 +15,8 @@ import ris_lib as ris
 from ris_lib.metrics import METRICS
 from ris_lib.store import write_atomically
 
-from .parameters import Parameters
 from .display import show, table
+from .parameters import Parameters
 from .plots import LABELS, overview
 
 _COUNTS = ("undefined", "dominated")
@@ -41,7 +41,10 @@ def tidy(result: xr.Dataset) -> list[list[Any]]:
         stats = result[metric].values.reshape(len(points), -1).tolist()
         names = (*(f"{metric}_{count}" for count in _COUNTS), "samples")
         counts = np.stack([result[name].values.ravel() for name in names], axis=1).tolist()
-        rows += [[*p, metric, *s, int(result.trials), *c] for p, s, c in zip(points, stats, counts, strict=True)]
+        rows += [
+            [*p, metric, *s, int(result.trials), *c]
+            for p, s, c in zip(points, stats, counts, strict=True)
+        ]
     return rows
 
 
@@ -71,10 +74,17 @@ def _claim(folder: Path) -> Path:
     """Return the checkpoint's path, unless the folder holds files that a run would overwrite."""
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"output must be a folder, but {str(folder)!r} is a file.")
-    names = ["results.csv", "results.mat", *(f"{m}.{kind}" for m in METRICS for kind in ("pdf", "svg"))]
+    names = [
+        "results.csv",
+        "results.mat",
+        *(f"{m}.{kind}" for m in METRICS for kind in ("pdf", "svg")),
+    ]
     taken = [name for name in names if (folder / name).exists()]
     if taken and not (folder / "results.nc").exists():
-        raise ValueError(f"output {str(folder)!r} holds {', '.join(taken)} from another run. Choose another folder.")
+        raise ValueError(
+            f"output {str(folder)!r} holds {', '.join(taken)} from another run. Choose another "
+            "folder."
+        )
     return folder / "results.nc"
 
 
@@ -87,7 +97,9 @@ def run_batch(p: Parameters) -> xr.Dataset:
         print(channels)
         for name in ("users", "antennas", "elements", "taps"):
             if p.changed.get(name, size := getattr(channels, name)) != size:
-                raise ValueError(f"{name} is {size} in the channels file, but {p.changed[name]} was asked for.")
+                raise ValueError(
+                    f"{name} is {size} in the channels file, but {p.changed[name]} was asked for."
+                )
     store = None if output is None else _claim(Path(output).expanduser())
     result = ris.simulate(p.fields, sweep=p.sweep, store=store, progress=p.trials > 100, **options)
     if store is None:
@@ -104,7 +116,11 @@ def show_batch(result: xr.Dataset) -> None:
     """Display a figure for each metric, and the first rows of the table."""
     for metric in measured(result):
         title = LABELS.get(metric, metric)
-        show(overview(result, metric), f"{title} of each scheme.", f"A plot of {metric} for each scheme.")
+        show(
+            overview(result, metric),
+            f"{title} of each scheme.",
+            f"A plot of {metric} for each scheme.",
+        )
     header, *rows = tidy(result)
     shown = [[f"{x:.3g}" if isinstance(x, float) else x for x in row] for row in rows[:60]]
     table(header, shown, f"Linear values: {len(shown)} of {len(rows)} rows")

@@ -41,8 +41,10 @@ def geometry(scenario: ris.Scenario) -> Figure:
     ax = fig.add_subplot(flat.get_subplotspec(), projection="3d")
     flat.remove()
     for points, name, marker, colour in (
-        (users, "users", "o", COLOURS[0]), (elements, "RIS", "s", COLOURS[2]), (antennas, "base station", "^", "black"),
-    ):  # fmt: skip
+        (users, "users", "o", COLOURS[0]),
+        (elements, "RIS", "s", COLOURS[2]),
+        (antennas, "base station", "^", "black"),
+    ):
         ax.plot(*points.T, marker, color=colour, label=name, ms=7, ls="")
     route = np.array([users[0], [0, 0, 0], antennas.mean(axis=0)])
     ax.plot(*route.T, "-", color=COLOURS[2], lw=1, label="reflected")
@@ -64,10 +66,17 @@ def timeline(ax: Axes, frame: ris.Frame, block: int) -> None:
     ax.axvspan(-frame.prefix, 0, color="#dddddd", lw=0, label="prefix" if frame.prefix else None)
     for k in range(frame.users):
         edges = np.flatnonzero(np.diff(np.r_[0, on[:, k], 0])).reshape(-1, 2)
-        ax.broken_barh([(times[a], b - a) for a, b in edges], (k + 0.7, 0.6), color=COLOURS[5], label="pilot")
+        ax.broken_barh(
+            [(times[a], b - a) for a, b in edges], (k + 0.7, 0.6), color=COLOURS[5], label="pilot"
+        )
     for user, _, *pair in frame.pairs[frame.pairs[:, 1] == block]:
         ax.plot(np.add(pair, 0.5), [user + 1] * 2, "o-", color="black", lw=1, label="CFO pair")
     for edge in range(0, times[-1] + 2, frame.taps):
         ax.axvline(edge, color="#888888", lw=0.6, ls=":")
     ax.grid(False)
-    ax.set(yticks=range(1, frame.users + 1), ylim=(frame.users + 0.6, 0.4), ylabel="User", xlabel="Sample u")
+    ax.set(
+        yticks=range(1, frame.users + 1),
+        ylim=(frame.users + 0.6, 0.4),
+        ylabel="User",
+        xlabel="Sample u",
+    )

@@ -35,7 +35,9 @@ matplotlib.rcParams.update(
 )
 
 
-def figure(rows: int = 1, columns: int = 1, height: float = 3.4, **options: Any) -> tuple[Figure, Any]:
+def figure(
+    rows: int = 1, columns: int = 1, height: float = 3.4, **options: Any
+) -> tuple[Figure, Any]:
     """Return a figure of the book's width and its axes."""
     fig = Figure(figsize=(WIDTH, height), layout="constrained")
     return fig, fig.subplots(rows, columns, **options)
@@ -51,7 +53,13 @@ def shared_legend(fig: Figure) -> None:
     if entries and not fig.legends:
         fit = max(1, 100 // (max(map(len, entries)) + 7))
         rows = -(-len(entries) // fit)
-        fig.legend(entries.values(), entries, loc="outside lower center", ncols=-(-len(entries) // rows), handlelength=2.8)
+        fig.legend(
+            entries.values(),
+            entries,
+            loc="outside lower center",
+            ncols=-(-len(entries) // rows),
+            handlelength=2.8,
+        )
 
 
 def encode(fig: Figure, kind: str, dpi: int) -> bytes:
@@ -75,15 +83,21 @@ def show(fig: Figure, caption: str, alt: str, trials: Any = None) -> None:
     shared_legend(fig)
     png = base64.b64encode(encode(fig, "png", 140)).decode()
     page = (
-        f'<figure class="ris-figure"><img src="data:image/png;base64,{png}" alt="{html.escape(alt)}" '
+        f'<figure class="ris-figure"><img src="data:image/png;base64,{png}" '
+        f'alt="{html.escape(alt)}" '
         f'style="width:100%;max-width:760px"><figcaption>{html.escape(caption)}</figcaption></figure>'
     )
     display({"text/html": page, "text/plain": caption}, raw=True)
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[Any]], title: str = "", prose: bool = False) -> None:
+def table(
+    header: Sequence[str], rows: Iterable[Sequence[Any]], title: str = "", prose: bool = False
+) -> None:
     """Display a table. Floats get one decimal; `prose` aligns text to the left."""
-    cells = [[f"{x:z.1f}" if isinstance(x, float | np.floating) else str(x) for x in row] for row in (header, *rows)]
+    cells = [
+        [f"{x:z.1f}" if isinstance(x, float | np.floating) else str(x) for x in row]
+        for row in (header, *rows)
+    ]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     text = [title, *("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)]
 
@@ -91,7 +105,8 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]], title: str = "",
         return "<tr>" + "".join(f"<{tag}>{html.escape(x)}</{tag}>" for x in row) + "</tr>"
 
     page = (
-        f'<div class="ris-table{" ris-prose" * prose}"><p><em>{html.escape(title)}</em></p><table><thead>{tagged("th", cells[0])}</thead>'
+        "<div "
+        f'class="ris-table{" ris-prose" * prose}"><p><em>{html.escape(title)}</em></p><table><thead>{tagged("th", cells[0])}</thead>'
         f"<tbody>{''.join(tagged('td', row) for row in cells[1:])}</tbody></table></div>"
     )
     display({"text/html": page, "text/plain": "\n".join(text).strip()}, raw=True)

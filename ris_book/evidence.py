@@ -49,7 +49,9 @@ class Measured(NamedTuple):
 
 @cache
 def _resamples(trials: int) -> Any:
-    return np.vstack([np.arange(trials), np.random.default_rng(0).integers(trials, size=(_RESAMPLES, trials))])
+    return np.vstack(
+        [np.arange(trials), np.random.default_rng(0).integers(trials, size=(_RESAMPLES, trials))]
+    )
 
 
 @cache

@@ -19,7 +19,9 @@ _TEXT = ("channels", "scheduler", "output")
 
 
 def _each(check: Callable[[Any], Any]) -> Callable[[str, Any], list[Any]]:
-    return lambda name, values: [check(x) for x in (values if isinstance(values, list) else [values])]
+    return lambda name, values: [
+        check(x) for x in (values if isinstance(values, list) else [values])
+    ]
 
 
 def _optional(check: Callable[[str, Any], Any]) -> Callable[[str, Any], Any]:
@@ -84,7 +86,9 @@ def _text(name: str, value: Any) -> str | None:
     if value is None or (isinstance(value, str) and value.strip().lower() in ("", "none")):
         return None
     if isinstance(value, bool) or not isinstance(value, str | int | os.PathLike):
-        raise ValueError(f"{name} must be text, got {value!r}. With papermill, pass it by -r instead of -p.")
+        raise ValueError(
+            f"{name} must be text, got {value!r}. With papermill, pass it by -r instead of -p."
+        )
     return str(value).strip()
 
 
@@ -96,12 +100,16 @@ def _field_value(name: str, value: Any) -> Any:
         return check(name, value)
     except ValueError as error:
         if type(value) is int and abs(value) > 200 and name.endswith("_db"):
-            raise ValueError(f"{error} In YAML, put a range in quotes: 10:5:30 is a base-60 number there.") from None
+            raise ValueError(
+                f"{error} In YAML, put a range in quotes: 10:5:30 is a base-60 number there."
+            ) from None
         raise
 
 
 def _is_sweep(name: str, value: Any) -> bool:
-    return isinstance(value, list) and (name not in PER_USER or any(isinstance(x, list) for x in value))
+    return isinstance(value, list) and (
+        name not in PER_USER or any(isinstance(x, list) for x in value)
+    )
 
 
 def read_parameters(
@@ -123,9 +131,14 @@ def read_parameters(
         elif _is_sweep(name, value) and name in sweeps:
             value = p.sweep[name] = [_field_value(name, x) for x in value]
         elif _is_sweep(name, value) and len(value) != 1:
-            raise ValueError(f"{name} must be one value in this notebook, got {typed!r}. experiment.ipynb sweeps any field.")
+            raise ValueError(
+                f"{name} must be one value in this notebook, got {typed!r}. experiment.ipynb "
+                "sweeps any field."
+            )
         else:
-            value = p.fields[name] = _field_value(name, value[0] if _is_sweep(name, value) else value)
+            value = p.fields[name] = _field_value(
+                name, value[0] if _is_sweep(name, value) else value
+            )
         ordinary = name in p.fields and FIELDS[name].kw_only and typed == FIELDS[name].default
         if not ordinary or len(names) < len(FIELDS):
             source = f"  (from {typed!r})" if isinstance(typed, str) and typed != value else ""

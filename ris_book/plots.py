@@ -52,7 +52,11 @@ def style(scheme: str) -> dict[str, Any]:
         i = _ORDER.index(scheme)
         return {"color": COLOURS[i], "marker": _MARKERS[i], "linestyle": DASHES[i]}
     i = zlib.crc32(scheme.encode())
-    return {"color": ("#000000", "#882255", "#999933")[i % 3], "marker": "*<>pd"[i % 5], "linestyle": "-"}
+    return {
+        "color": ("#000000", "#882255", "#999933")[i % 3],
+        "marker": "*<>pd"[i % 5],
+        "linestyle": "-",
+    }
 
 
 def interval(result: xr.Dataset, metric: str, stat: str) -> tuple[Any, Any, Any]:
@@ -81,18 +85,40 @@ def curve(ax: Axes, result: xr.Dataset, metric: str, x: str, stat: str, **look: 
     if metric in BIT_METRICS:
         ax.set_yscale("log")
         if (none := centre == 0).any():
-            ax.errorbar(at[none], high[none], 0.5 * high[none], uplims=True, ls="", color=look["color"])
+            ax.errorbar(
+                at[none], high[none], 0.5 * high[none], uplims=True, ls="", color=look["color"]
+            )
         centre, high = np.where(none, np.nan, centre), np.where(none, np.nan, high)
     ax.plot(at, scale(centre), **look)
     # An interval that reaches zero is drawn a factor of ten down.
-    ax.fill_between(at, scale(np.where(low > 0, low, centre / 10)), scale(high), color=look["color"], alpha=0.18, lw=0)
+    ax.fill_between(
+        at,
+        scale(np.where(low > 0, low, centre / 10)),
+        scale(high),
+        color=look["color"],
+        alpha=0.18,
+        lw=0,
+    )
     if stat == "mean" and "marker" in look:
         flagged = result[f"{metric}_dominated"].values
-        ax.plot(at[flagged], scale(centre)[flagged], ls="", marker=look["marker"], color=look["color"], mfc="white")
+        ax.plot(
+            at[flagged],
+            scale(centre)[flagged],
+            ls="",
+            marker=look["marker"],
+            color=look["color"],
+            mfc="white",
+        )
 
 
 def curves(
-    ax: Axes, run: Run | xr.Dataset, metric: str, x: str, stat: str = "mean", look: dict[str, Any] | None = None, **where: Any
+    ax: Axes,
+    run: Run | xr.Dataset,
+    metric: str,
+    x: str,
+    stat: str = "mean",
+    look: dict[str, Any] | None = None,
+    **where: Any,
 ) -> None:
     """Draw `metric` against `x` for each scheme at the point `where`, and any live run as ×."""
     run = run if isinstance(run, Run) else Run(run)
@@ -106,13 +132,24 @@ def curves(
             values = live.where(live > 0) if metric in (*BIT_METRICS, *RATE_METRICS) else db(live)
             ax.plot(live[x], values, ls="", marker="x", ms=7, mew=0.9, color=line["color"])
     ax.set(xlabel=LABELS.get(x, x), ylabel=LABELS.get(metric.removesuffix("_perfect"), metric))
-    if x in ("cfo_variance", "linewidth", "cfo_drift") and chosen[x].dtype.kind == "f" and (chosen[x] > 0).all():
+    if (
+        x in ("cfo_variance", "linewidth", "cfo_drift")
+        and chosen[x].dtype.kind == "f"
+        and (chosen[x] > 0).all()
+    ):
         ax.set_xscale("log")
-    if x in ("antennas", "elements", "users", "taps", "snr_db") and chosen[x].dtype.kind in "if" and np.isfinite(chosen[x]).all() and chosen[x].size < 9:
+    if (
+        x in ("antennas", "elements", "users", "taps", "snr_db")
+        and chosen[x].dtype.kind in "if"
+        and np.isfinite(chosen[x]).all()
+        and chosen[x].size < 9
+    ):
         if x != "snr_db" and chosen[x].max() >= 8 * chosen[x].min():
             ax.set_xscale("log")
         ax.minorticks_off()
-        ax.set_xticks(chosen[x].values, [f"{value:g}".replace("-", "−") for value in chosen[x].values])
+        ax.set_xticks(
+            chosen[x].values, [f"{value:g}".replace("-", "−") for value in chosen[x].values]
+        )
 
 
 def bound_lines(ax: Axes, result: xr.Dataset, metric: str, x: str, stat: str, **where: Any) -> None:
@@ -131,9 +168,13 @@ def overview(result: xr.Dataset, metric: str) -> Figure:
     axes = [str(axis) for axis in result[metric].dims[1:-1]]
     x = max(axes, key=lambda axis: result.sizes[axis], default=None)
     others = [axis for axis in axes if axis != x]
-    points = list(itertools.islice(itertools.product(*(result[axis].values.tolist() for axis in others)), 12))
+    points = list(
+        itertools.islice(itertools.product(*(result[axis].values.tolist() for axis in others)), 12)
+    )
     stats = ("mean",) if metric in BIT_METRICS else ("mean", "median")
-    fig, grid = figure(len(points), len(stats), 0.9 + 2.5 * len(points), sharey="row", squeeze=False)
+    fig, grid = figure(
+        len(points), len(stats), 0.9 + 2.5 * len(points), sharey="row", squeeze=False
+    )
     for row, point in zip(grid, points, strict=True):
         where = dict(zip(others, point, strict=True))
         for ax, stat in zip(row, stats, strict=True):
@@ -141,9 +182,15 @@ def overview(result: xr.Dataset, metric: str) -> Figure:
                 dots(ax, result, metric, stat)
             else:
                 curves(ax, result, metric, x, stat, **where)
-                if stat == "mean" and BOUNDS.get(metric) in result and result[x].dtype.kind in "iuf":
+                if (
+                    stat == "mean"
+                    and BOUNDS.get(metric) in result
+                    and result[x].dtype.kind in "iuf"
+                ):
                     bound_lines(ax, result, metric, x, stat, **where)
-            ax.set_title(", ".join([stat, *(f"{axis} = {_plain(value)}" for axis, value in where.items())]))
+            ax.set_title(
+                ", ".join([stat, *(f"{axis} = {_plain(value)}" for axis, value in where.items())])
+            )
     fig.suptitle(f"{result.trials} trials a point", x=0.99, ha="right", fontsize=8)
     shared_legend(fig)
     return fig
@@ -153,7 +200,9 @@ def dots(ax: Axes, result: xr.Dataset, metric: str, stat: str) -> None:
     """Draw one point with its interval for each scheme, from a result without a sweep."""
     scale = (lambda value: value) if metric in (*BIT_METRICS, *RATE_METRICS) else db
     names = result.scheme.values.tolist()
-    for row, (name, centre, low, high) in enumerate(zip(names, *interval(result, metric, stat), strict=True)):
+    for row, (name, centre, low, high) in enumerate(
+        zip(names, *interval(result, metric, stat), strict=True)
+    ):
         look = style(name) | {"linestyle": ""}
         ax.plot([scale(low or centre / 10), scale(high)], [row, row], "-", color=look["color"])
         hollow = stat == "mean" and result[f"{metric}_dominated"].values[row]
@@ -162,16 +211,23 @@ def dots(ax: Axes, result: xr.Dataset, metric: str, stat: str) -> None:
     ax.set(xlabel=LABELS.get(metric, metric), ylim=(len(names) - 0.5, -0.5))
 
 
-def panels(run: Run, rows: list[tuple[str, str]], schemes: list[str], bounds: Run | None = None) -> Figure:
+def panels(
+    run: Run, rows: list[tuple[str, str]], schemes: list[str], bounds: Run | None = None
+) -> Figure:
     """Plot against SNR, with a row for each (metric, statistic) and a column for each size."""
     sizes = list(itertools.product(run.data.antennas.values, run.data.elements.values))
-    fig, grid = figure(len(rows), len(sizes), 0.9 + 2.3 * len(rows), sharex=True, sharey="row", squeeze=False)
+    fig, grid = figure(
+        len(rows), len(sizes), 0.9 + 2.3 * len(rows), sharex=True, sharey="row", squeeze=False
+    )
     for row, (metric, stat) in zip(grid, rows, strict=True):
         for ax, (antennas, elements) in zip(row, sizes, strict=True):
             size = {"antennas": antennas, "elements": elements}
             curves(ax, run, metric, "snr_db", stat, scheme=schemes, **size)
             # The channel bound's mean is too heavy-tailed for a few hundred draws.
-            if bounds is not None and (metric, stat) in (("cfo_mse", "mean"), ("cir_nmse", "median")):
+            if bounds is not None and (metric, stat) in (
+                ("cfo_mse", "mean"),
+                ("cir_nmse", "median"),
+            ):
                 bound_lines(ax, bounds.data, metric, "snr_db", stat, **size)
             ax.set(ylabel=f"{LABELS[metric]}, {stat}", title=f"M = {antennas}, R = {elements}")
             ax.label_outer()

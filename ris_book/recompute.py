@@ -29,7 +29,12 @@ def publish(result: xr.Dataset, path: Path) -> None:
         scale = 2.0 ** (24 if "rate" in name else 9)
         rounded = np.ldexp(np.rint(fraction * scale) / scale, exponent).astype(np.float32)
         result[name] = result[name].copy(data=rounded)
-        encoding[name] = {"zlib": True, "complevel": 9, "shuffle": True, "chunksizes": rounded.shape}
+        encoding[name] = {
+            "zlib": True,
+            "complevel": 9,
+            "shuffle": True,
+            "chunksizes": rounded.shape,
+        }
     path.parent.mkdir(parents=True, exist_ok=True)
     write_atomically(path, result.to_netcdf(engine="h5netcdf", encoding=encoding))
 
@@ -44,7 +49,9 @@ def main() -> None:
         for name in [choice("study", name, STUDIES) for name in options.studies] or STUDIES:
             study, began = STUDIES[name], time.monotonic()
             trials = min(study.trials, options.trials or study.trials)
-            result = ris.simulate(**study.arguments(), trials=trials, workers=-1, store=CHECKPOINTS / f"{name}.nc")
+            result = ris.simulate(
+                **study.arguments(), trials=trials, workers=-1, store=CHECKPOINTS / f"{name}.nc"
+            )
             publish(result, RESULTS / f"{name}.nc")
             print(f"{name}: {trials} trials, {(time.monotonic() - began) / 60:.1f} min", flush=True)
         if not options.studies:

@@ -16,7 +16,9 @@ NOTEBOOKS = Path(__file__).parents[1] / "notebooks"
 def refresh(script: Path) -> None:
     """Write the executed notebook, without anything that differs from run to run."""
     notebook = jupytext.read(script)
-    NotebookClient(notebook, record_timing=False, store_widget_state=False, coalesce_streams=True).execute(cwd=script.parent)
+    NotebookClient(
+        notebook, record_timing=False, store_widget_state=False, coalesce_streams=True
+    ).execute(cwd=script.parent)
     notebook.metadata.language_info = {"name": "python", "pygments_lexer": "ipython3"}
     notebook.metadata.jupytext.pop("text_representation", None)
     for number, cell in enumerate(notebook.cells):
@@ -30,4 +32,8 @@ def refresh(script: Path) -> None:
 
 if __name__ == "__main__":
     with ThreadPoolExecutor(cores()) as pool:
-        list(pool.map(refresh, [Path(name) for name in sys.argv[1:]] or sorted(NOTEBOOKS.glob("*.py"))))
+        list(
+            pool.map(
+                refresh, [Path(name) for name in sys.argv[1:]] or sorted(NOTEBOOKS.glob("*.py"))
+            )
+        )

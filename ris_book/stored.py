@@ -46,7 +46,9 @@ def _adapted(study: Study, p: Parameters) -> Study:
     if "users" in sweep:
         sweep["users"] = [k for k in sweep["users"] if k <= s.paths]
     own = study.channels and p.options.get("channels")
-    return dataclasses.replace(study, fields=fields, sweep=sweep, channels=Path(own) if own else study.channels)
+    return dataclasses.replace(
+        study, fields=fields, sweep=sweep, channels=Path(own) if own else study.channels
+    )
 
 
 def results(name: str, p: Parameters, live: bool = False) -> Run:
@@ -59,7 +61,12 @@ def results(name: str, p: Parameters, live: bool = False) -> Run:
 
     if study != STUDIES[name] or not (RESULTS / f"{name}.nc").exists():
         why = "Parameters changed" if study != STUDIES[name] else "No stored results here"
-        print(f"{why}: {name!r} is computed afresh from {p.trials} trials. The text describes the defaults.")
+        print(
+            f"{why}: {name!r} is computed afresh from {p.trials} trials. The text describes the "
+            "defaults."
+        )
         return Run(simulate(), fresh=True)
-    small = {axis: values[:1] if axis == "antennas" else values for axis, values in study.sweep.items()}
+    small = {
+        axis: values[:1] if axis == "antennas" else values for axis, values in study.sweep.items()
+    }
     return Run(load(name), simulate(sweep=small) if live else None)

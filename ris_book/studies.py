@@ -53,12 +53,18 @@ _REALISTIC = {"metrics": ("reflected_nmse", *_RATES), "trials": 200}
 
 STUDIES = {
     # The paper's figures.
-    "variance": Study(("ofdma_uncorrected",), {**_SIZES, "cfo_variance": [1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3]}),
+    "variance": Study(
+        ("ofdma_uncorrected",), {**_SIZES, "cfo_variance": [1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3]}
+    ),
     "snr": Study(PAPER, {**_SIZES, **_SNR}),
     "snr_total": Study(PAPER, {"elements": [16, 64]}, fields={"snr_reference": "total"}),
     "rate": Study(PAPER, _RATE_SIZES, _RATES, _SHORT_SEARCH),
-    "grid": Study(("tdma",), _RATE_SIZES, ("rate_perfect",), {"optimizer": "elementwise", **_SHORT_SEARCH}),
-    "exhaustive": Study(("tdma",), {"optimizer": ["pgm", "exhaustive"]}, ("rate_perfect",), {"elements": 2}),
+    "grid": Study(
+        ("tdma",), _RATE_SIZES, ("rate_perfect",), {"optimizer": "elementwise", **_SHORT_SEARCH}
+    ),
+    "exhaustive": Study(
+        ("tdma",), {"optimizer": ["pgm", "exhaustive"]}, ("rate_perfect",), {"elements": 2}
+    ),
     "ber": Study(
         (*PAPER, "rotated", "anchored"),
         {"residual_cfo": [False, True], "ebn0_db": [-46, -42, -38, -36, -34, -32, -30, -28]},
@@ -81,12 +87,22 @@ STUDIES = {
     "phase_noise": Study(_RIVALS, {"linewidth": [1e-6, 1e-5, 1e-4, 1e-3]}),
     "drift": Study(_RIVALS, {"cfo_drift": [1e-6, 1e-5, 1e-4]}),
     "profiles": Study(
-        EVERY, {"profile": ["paper", "TDL-A", "TDL-B", "TDL-C", "TDL-D", "TDL-E"]}, fields={"optimizer": "best"}, **_REALISTIC
+        EVERY,
+        {"profile": ["paper", "TDL-A", "TDL-B", "TDL-C", "TDL-D", "TDL-E"]},
+        fields={"optimizer": "best"},
+        **_REALISTIC,
     ),
     "surfaces": Study(
-        EVERY, {"ris_correlation": [0, 0.9], "direct_db": [-math.inf, 30]}, fields={"optimizer": "best"}, **_REALISTIC
+        EVERY,
+        {"ris_correlation": [0, 0.9], "direct_db": [-math.inf, 30]},
+        fields={"optimizer": "best"},
+        **_REALISTIC,
     ),
     "canyon": Study(
-        EVERY, {"direct_db": [0, -20, -math.inf]}, fields={"optimizer": "best"}, channels=CANYON, **_REALISTIC
+        EVERY,
+        {"direct_db": [0, -20, -math.inf]},
+        fields={"optimizer": "best"},
+        channels=CANYON,
+        **_REALISTIC,
     ),
 }

@@ -16,7 +16,9 @@ _WORDS: dict[str, Any] = {
 
 
 def _number(value: Decimal) -> int | float:
-    return int(value) if value == value.to_integral_value() and abs(value) < 10**19 else float(value)
+    return (
+        int(value) if value == value.to_integral_value() and abs(value) < 10**19 else float(value)
+    )
 
 
 def _range(name: str, text: str) -> list[int | float]:
@@ -26,7 +28,9 @@ def _range(name: str, text: str) -> list[int | float]:
     start, *middle, stop = map(Decimal, parts)
     step = middle[0] if middle else Decimal(1)
     if step == 0 or not 0 <= (stop - start) / step < MAX_RANGE:
-        raise ValueError(f"{name} must be a range start:step:stop of 1 to {MAX_RANGE} values, got {text!r}.")
+        raise ValueError(
+            f"{name} must be a range start:step:stop of 1 to {MAX_RANGE} values, got {text!r}."
+        )
     return [_number(start + i * step) for i in range(int((stop - start) / step) + 1)]
 
 
@@ -34,7 +38,9 @@ def _item(name: str, text: str) -> list[Any]:
     word = text.strip("'\"").lower()
     if ":" in word:
         return _range(name, word)
-    return [_number(Decimal(word)) if _NUMBER.fullmatch(word) else _WORDS.get(word, text.strip("'\""))]
+    return [
+        _number(Decimal(word)) if _NUMBER.fullmatch(word) else _WORDS.get(word, text.strip("'\""))
+    ]
 
 
 def _row(name: str, text: str) -> list[Any]:
@@ -56,7 +62,11 @@ def parse(name: str, value: Any) -> Any:
     if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0):
         # In a list, the text "0:5:10" stands for its values, and "[1, 2]" for one row.
         items = [(parse(name, x), isinstance(x, str) and "[" not in x) for x in value]
-        return [x for item, spread in items for x in (item if spread and isinstance(item, list) else [item])]
+        return [
+            x
+            for item, spread in items
+            for x in (item if spread and isinstance(item, list) else [item])
+        ]
     if not isinstance(value, str):
         return value
     text = value.strip().replace("−", "-").translate(str.maketrans("(){}", "[][]"))

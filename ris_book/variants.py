@@ -17,7 +17,11 @@ def _repeated(build: Callable[[Scenario], Frame], scenario: Scenario) -> Frame:
 VARIANTS = (
     Scheme("staircase+repeats", partial(_repeated, pilots.rotated_frame), _plain_repeats),
     Scheme("bursts", pilots.burst_frame),
-    Scheme("bursts+regularized", pilots.burst_frame, estimate_channel=partial(solve_jointly, regularize=True)),
+    Scheme(
+        "bursts+regularized",
+        pilots.burst_frame,
+        estimate_channel=partial(solve_jointly, regularize=True),
+    ),
     Scheme("bursts+repeats", partial(_repeated, pilots.burst_frame), _plain_repeats),
     Scheme("tdma+repeats", partial(_repeated, pilots.tdma_frame), _plain_repeats, solve_slots),
 )

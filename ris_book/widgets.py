@@ -57,14 +57,19 @@ class Explorer:
             )
             for s in self.sliders
         ]  # fmt: skip
-        image, text = ipywidgets.Image(format="webp", layout={"max_width": "760px"}), ipywidgets.HTML()
+        image, text = (
+            ipywidgets.Image(format="webp", layout={"max_width": "760px"}),
+            ipywidgets.HTML(),
+        )
 
         def update(_: Any = None) -> None:
             try:
                 image.value, answer = self.render([control.value for control in controls])
                 text.value = html.escape(answer)
             except Exception as error:  # a callback's traceback would go to the hidden log
-                text.value = f'<b role="alert">{html.escape(f"{type(error).__name__}: {error}")}</b>'
+                text.value = (
+                    f'<b role="alert">{html.escape(f"{type(error).__name__}: {error}")}</b>'
+                )
 
         for control in controls:
             control.observe(update, "value")
@@ -79,8 +84,10 @@ class Explorer:
             frames[values] = f"data:image/webp;base64,{base64.b64encode(image).decode()}", answer
         first, answer = frames[tuple(slider.start for slider in self.sliders)]
         controls = "".join(
-            f'<label><span>{html.escape(s.label)}</span> <input type="range" min="0" max="{len(s.values) - 1}" '
-            f'value="{list(s.values).index(s.start)}" data-values="{html.escape(json.dumps(list(map(str, s.values))))}">'
+            f'<label><span>{html.escape(s.label)}</span> <input type="range" min="0" '
+            f'max="{len(s.values) - 1}" '
+            f'value="{list(s.values).index(s.start)}" '
+            f'data-values="{html.escape(json.dumps(list(map(str, s.values))))}">'
             f"<span>{html.escape(str(s.start))}</span></label>"
             for s in self.sliders
         )

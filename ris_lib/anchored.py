@@ -13,8 +13,7 @@ def _agreement(seen: Observation, cfo: Array, repeats: Array, regularize: bool) 
     solved = (inverse @ seen.at(frame.clean)[repeats]).reshape(len(repeats), frame.users, -1)
     back = np.exp(-2j * np.pi / frame.subcarriers * np.outer(frame.starts[repeats], cfo))
     aligned = (solved * back[..., None]).swapaxes(0, 1)
-    products: Array = aligned @ aligned.conj().swapaxes(1, 2)
-    return products
+    return aligned @ aligned.conj().swapaxes(1, 2)
 
 
 def _unwrap(seen: Observation, cfo: Array, repeats: Array, regularize: bool) -> Array:

@@ -40,13 +40,22 @@ def _npz(file: IO[bytes]) -> Iterator[Entry]:
         if member.endswith(".npy") and not member.startswith("__MACOSX"):
             with archive.open(member) as stream:
                 old = np.lib.format.read_magic(stream) == (1, 0)
-                header = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
+                header = (
+                    np.lib.format.read_array_header_1_0
+                    if old
+                    else np.lib.format.read_array_header_2_0
+                )
                 shape, _, dtype = header(stream)
             yield Entry(member[:-4], shape, partial(read, member) if dtype.kind in "iufc" else None)
 
 
 def _struct_fields(name: str, value: Any, depth: int = 0) -> Iterator[Entry]:
-    if isinstance(value, np.ndarray) and value.dtype.names and value.size == 1 and depth < _MAX_DEPTH:
+    if (
+        isinstance(value, np.ndarray)
+        and value.dtype.names
+        and value.size == 1
+        and depth < _MAX_DEPTH
+    ):
         for field in value.dtype.names:
             yield from _struct_fields(f"{name}.{field}", value[field].item(), depth + 1)
     else:
@@ -78,8 +87,7 @@ def _mat5(file: IO[bytes]) -> Iterator[Entry]:
 
     def read(name: str) -> Array:
         file.seek(0)
-        array: Array = loadmat(file, variable_names=[name])[name]
-        return array
+        return loadmat(file, variable_names=[name])[name]
 
     size = _unpacked_size(file)
     file.seek(0)
@@ -127,9 +135,15 @@ def open_arrays(path: Path) -> Iterator[tuple[list[Entry], bool]]:
             import h5py
 
             with h5py.File(file, "r") as root:
-                marked = head.startswith(b"MATLAB") or any("MATLAB_class" in root[n].attrs for n in root if isinstance(root.get(n, getlink=True), h5py.HardLink))
+                marked = head.startswith(b"MATLAB") or any(
+                    "MATLAB_class" in root[n].attrs
+                    for n in root
+                    if isinstance(root.get(n, getlink=True), h5py.HardLink)
+                )
                 if not (marked or path.suffix.lower() == ".mat"):
-                    raise ValueError("it is HDF5 but not from MATLAB, so the order of its axes is unknown")
+                    raise ValueError(
+                        "it is HDF5 but not from MATLAB, so the order of its axes is unknown"
+                    )
                 yield list(_mat73(root)), True
         elif head[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
             yield list(_mat5(file)), True

@@ -17,7 +17,9 @@ def _groups(frame: Frame) -> tuple[Array, list[Array], list[Array]]:
 
     Returns the patterns (path, unknown), and each group's blocks and (block, unknown) weights.
     """
-    _, first, group = np.unique(frame.patterns.round(10) + 0, axis=1, return_index=True, return_inverse=True)
+    _, first, group = np.unique(
+        frame.patterns.round(10) + 0, axis=1, return_index=True, return_inverse=True
+    )
     distinct = frame.patterns[:, first]
     if frame.schedule is not None or np.linalg.matrix_rank(distinct) == len(first):
         blocks = [np.flatnonzero(group == i) for i in range(len(first))]
@@ -36,8 +38,13 @@ def _models(frame: Frame, cfo: Array) -> Iterator[tuple[Array, Array, Array, Arr
     for members in alike.values():
         blocks, weight = groups[members[0]], weights[members[0]]
         offsets = frame.period * (blocks - blocks[0])
-        turns = np.repeat(np.exp(2j * np.pi / frame.subcarriers * np.outer(offsets, cfo)), frame.taps, axis=1)
-        rows = [np.kron(w, frame.matrix(b, cfo) * t) for b, w, t in zip(blocks, weight, turns, strict=True)]
+        turns = np.repeat(
+            np.exp(2j * np.pi / frame.subcarriers * np.outer(offsets, cfo)), frame.taps, axis=1
+        )
+        rows = [
+            np.kron(w, frame.matrix(b, cfo) * t)
+            for b, w, t in zip(blocks, weight, turns, strict=True)
+        ]
         starts = frame.starts[[groups[i][0] for i in members]]
         unknowns = np.array(members)[:, None] + np.arange(weight.shape[1])
         yield np.vstack(rows), (offsets[:, None] + frame.clean).ravel(), starts, unknowns
@@ -46,7 +53,9 @@ def _models(frame: Frame, cfo: Array) -> Iterator[tuple[Array, Array, Array, Arr
 def _offsets(frame: Frame, cfo: Any) -> Array:
     offsets = checks.finite_array("cfo", cfo, ("user",)).real.astype(float)
     if len(offsets) != frame.users:
-        raise ValueError(f"cfo must hold one value for each of the {frame.users} users, got {cfo!r}.")
+        raise ValueError(
+            f"cfo must hold one value for each of the {frame.users} users, got {cfo!r}."
+        )
     return offsets
 
 
@@ -67,7 +76,10 @@ def cfo_bound(frame: Frame, g: Any, cfo: Any, noise_power: float) -> Array:
     cfo, noise_power = _offsets(frame, cfo), checks.real("noise_power", noise_power, 0)
     users, taps = frame.users, frame.taps
     if (g.shape[0], *g.shape[2:]) != (users, len(frame.patterns), taps):
-        raise ValueError(f"g must have the frame's (users, paths, taps) = {users, len(frame.patterns), taps}, got shape {g.shape}.")
+        raise ValueError(
+            f"g must have the frame's (users, paths, taps) = {users, len(frame.patterns), taps}, "
+            f"got shape {g.shape}."
+        )
     channels = mix(_groups(frame)[0].T, stack(g))
     fisher, scale = np.zeros((users, users)), 0.0
     for matrix, times, starts, unknowns in _models(frame, cfo):

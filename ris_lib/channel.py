@@ -29,7 +29,9 @@ def tap_model(scenario: Scenario) -> tuple[Array, Array]:
         return tdl.sampled(s.profile, s.delay_spread_ns * 1e-9 * s.bandwidth_hz, s.taps)
     scattered = 1 / (1 + 10 ** (s.kappa_db / 10)) if s.taps > 1 else 0.0
     first = np.arange(s.taps) == 0
-    return first * math.sqrt(1 - scattered), np.diag(~first * math.sqrt(scattered / max(s.taps - 1, 1)))
+    return first * math.sqrt(1 - scattered), np.diag(
+        ~first * math.sqrt(scattered / max(s.taps - 1, 1))
+    )
 
 
 def path_gains(scenario: Scenario) -> Array:
@@ -40,8 +42,7 @@ def path_gains(scenario: Scenario) -> Array:
 def tap_powers(scenario: Scenario) -> Array:
     """Return the mean power of each tap, summed over the paths."""
     fixed, rays = tap_model(scenario)
-    powers: Array = (fixed**2 + (rays**2).sum(axis=1)) * (path_gains(scenario) ** 2).sum()
-    return powers
+    return (fixed**2 + (rays**2).sum(axis=1)) * (path_gains(scenario) ** 2).sum()
 
 
 def element_correlation(scenario: Scenario) -> Array:

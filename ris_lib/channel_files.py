@@ -22,8 +22,10 @@ AXES = {
     "direct": ("user", "antenna", "tap"),
 }
 _EXPECTED = (
-    "Expected g (user, antenna, path, tap), optionally with a leading realization axis; or user_ris "
-    "(user, element, tap), ris_bs (element, antenna, tap) and optionally direct (user, antenna, tap)."
+    "Expected g (user, antenna, path, tap), optionally with a leading realization axis; or "
+    "user_ris "
+    "(user, element, tap), ris_bs (element, antenna, tap) and optionally direct (user, antenna, "
+    "tap)."
 )
 
 
@@ -65,8 +67,7 @@ class Channels:
     @cached_property
     def direct_power(self) -> Array:
         """Each user's mean direct-path power, over that of one reflected path."""
-        power: Array = (abs(self.g[:, :, :, 0]) ** 2).sum(axis=-1).mean(axis=(0, 2))
-        return power
+        return (abs(self.g[:, :, :, 0]) ** 2).sum(axis=-1).mean(axis=(0, 2))
 
     @cached_property
     def digest(self) -> str:
@@ -81,7 +82,8 @@ class Channels:
         with np.errstate(divide="ignore"):
             direct = 10 * np.log10(self.direct_power)
         return (
-            f"Channels: {len(self.g)} realization(s), {self.users} users, {self.antennas} antennas, "
+            f"Channels: {len(self.g)} realization(s), {self.users} users, {self.antennas} "
+            "antennas, "
             f"{self.elements} elements, {self.taps} taps.\n"
             f"Each user's mean reflected path was scaled from {listed(self.gain_db)} dB to 0 dB, "
             "and snr_db refers to it.\n"
@@ -92,10 +94,14 @@ class Channels:
 def _normalized(g: Array) -> Channels:
     g = np.array(g if g.ndim == 5 else g[None], complex, order="C")
     if g.shape[3] < 2:
-        raise ValueError("g must have at least 2 paths, the direct one and then one for each element")
+        raise ValueError(
+            "g must have at least 2 paths, the direct one and then one for each element"
+        )
     power = (abs(g[:, :, :, 1:]) ** 2).sum(axis=-1).mean(axis=(0, 2, 3))
     if not ((power > 0) & np.isfinite(power)).all():
-        raise ValueError(f"every user needs some reflected power, but their mean powers are {power}")
+        raise ValueError(
+            f"every user needs some reflected power, but their mean powers are {power}"
+        )
     g /= np.sqrt(power)[:, None, None, None]
     g.flags.writeable = False
     return Channels(g, 10 * np.log10(power))
@@ -111,7 +117,9 @@ def _pick(entries: list[Entry]) -> dict[str, Entry]:
             [] if name == "g" else matches
         )
         if len(matches) > 1:
-            raise ValueError(f"{' and '.join(e.name for e in matches)} could each be {name}; keep one")
+            raise ValueError(
+                f"{' and '.join(e.name for e in matches)} could each be {name}; keep one"
+            )
         if matches:
             found[name] = matches[0]
     if "g" in found and len(found) > 1:
@@ -126,7 +134,9 @@ def _shape(name: str, entry: Entry, matlab: bool) -> tuple[int, ...]:
     rank = len(AXES[name])
     shape = entry.shape + (1,) * (rank - len(entry.shape) if matlab else 0)
     if entry.read is None or 0 in shape or len(shape) not in ((4, 5) if name == "g" else (3,)):
-        raise ValueError(f"{entry.name} must be a numeric array with axes ({', '.join(AXES[name])})")
+        raise ValueError(
+            f"{entry.name} must be a numeric array with axes ({', '.join(AXES[name])})"
+        )
     return shape
 
 
@@ -137,7 +147,9 @@ def _assemble(entries: list[Entry], matlab: bool) -> Array:
     def read(name: str) -> Array:
         load: Callable[[], Array] = found[name].read or (lambda: np.empty(0))
         axes = ("realization", *AXES[name])[-len(shapes[name]) :]
-        return checks.finite_array(found[name].name, load().reshape(shapes[name]), axes).astype(complex, copy=False)
+        return checks.finite_array(found[name].name, load().reshape(shapes[name]), axes).astype(
+            complex, copy=False
+        )
 
     if "g" in found:
         checks.fits_memory("g", 48 * math.prod(shapes["g"]))
@@ -167,7 +179,9 @@ def load_channels(path: str | os.PathLike[str]) -> Channels:
     (user, antenna, tap). Each user is scaled so that its mean reflected path has power 1.
     """
     if not isinstance(path, str | os.PathLike) or not Path(path).expanduser().is_file():
-        raise ValueError(f"channels must be the path of an existing .npz or .mat file, got {path!r}.")
+        raise ValueError(
+            f"channels must be the path of an existing .npz or .mat file, got {path!r}."
+        )
     entries: list[Entry] = []
     try:
         with open_arrays(Path(path).expanduser()) as (entries, matlab):
@@ -176,7 +190,9 @@ def load_channels(path: str | os.PathLike[str]) -> Channels:
         cause = str(error).rstrip(".")
         cause = cause if type(error) is ValueError else f"it is truncated or damaged ({cause})"
         found = ", ".join(map(str, entries[:30])) or "no readable arrays"
-        raise ValueError(f"Cannot load channels from {os.fspath(path)!r}: {cause}. Found: {found}. {_EXPECTED}") from error
+        raise ValueError(
+            f"Cannot load channels from {os.fspath(path)!r}: {cause}. Found: {found}. {_EXPECTED}"
+        ) from error
 
 
 def as_channels(channels: Any) -> Channels | None:

@@ -40,7 +40,9 @@ def _is_number(value: object) -> bool:
 
 def whole(name: str, value: Any, low: int = 1, high: float = math.inf) -> int:
     """Return `value` as an int in [low, high]. 64.0 passes and 2.5 does not."""
-    if not (_is_number(value) and low <= value <= high and abs(value) != math.inf and value % 1 == 0):
+    if not (
+        _is_number(value) and low <= value <= high and abs(value) != math.inf and value % 1 == 0
+    ):
         span = f"of at least {low}" if high == math.inf else f"from {low} to {int(high)}"
         raise ValueError(f"{name} must be a whole number {span}, got {value!r}.")
     return int(value)

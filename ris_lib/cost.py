@@ -20,7 +20,9 @@ def paper_operations(users: int, antennas: int, elements: int, taps: int) -> dic
     }
 
 
-def multiplications(users: int, antennas: int, elements: int, taps: int) -> dict[str, dict[str, int]]:
+def multiplications(
+    users: int, antennas: int, elements: int, taps: int
+) -> dict[str, dict[str, int]]:
     """Count this library's complex multiplications for one frame, by scheme and step.
 
     A division counts as one. Exponentials, tables that do not depend on the CFO, and the
@@ -53,4 +55,8 @@ def pilot_overhead(users: int, elements: int, taps: int) -> dict[str, int]:
     {'proposed': 6240, 'ofdma': 10400, 'tdma': 12480}
     """
     K, _, R, L = _sizes(users, 1, elements, taps)
-    return {"proposed": K * L * (R + 1), "ofdma": (K + 2) * L * (R + 1), "tdma": 2 * K * L * (R + 1)}
+    return {
+        "proposed": K * L * (R + 1),
+        "ofdma": (K + 2) * L * (R + 1),
+        "tdma": 2 * K * L * (R + 1),
+    }

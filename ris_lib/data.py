@@ -53,14 +53,15 @@ def combined_symbols(symbols: Array, weights: Array, true: Array, phase: Array |
     leak = (np.fft.fft(np.exp(1j * phase), axis=1) / tones).reshape(len(phase), -1)
     index = (n[:, None] - n) % tones * users + n % users  # (to tone, from tone)
     cross = weights @ true.T
-    combined = np.array([(row[index] * cross) @ sent for row, sent in zip(leak, symbols, strict=True)])
+    combined = np.array(
+        [(row[index] * cross) @ sent for row, sent in zip(leak, symbols, strict=True)]
+    )
     return combined
 
 
 def psk(index: Array, order: int) -> Array:
     """Return the constellation points, numbered anticlockwise from 1."""
-    points: Array = np.exp(2j * np.pi * np.arange(order) / order)[index]
-    return points
+    return np.exp(2j * np.pi * np.arange(order) / order)[index]
 
 
 def bit_errors(sent: Array, received: Array, order: int) -> int:
@@ -98,5 +99,4 @@ def psk_ber(ebn0: Any, order: int = 16) -> Array:
     sent = np.arange(order)
     wrong = sent ^ (sent + np.arange(order // 2 + 1)[:, None]) % order
     cost = np.bitwise_count(wrong ^ (wrong >> 1)).mean(axis=1)
-    ber: Array = beyond @ np.diff(cost) / bits
-    return ber
+    return beyond @ np.diff(cost) / bits

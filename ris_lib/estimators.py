@@ -67,7 +67,9 @@ def pair_statistics(seen: Observation) -> tuple[Array, Array, Array]:
     """Return each user's summed correlation (13), the energy in it, and its lag."""
     frame = seen.frame
     if frame.pairs is None:
-        raise ValueError("The frame has no pairs: give Frame(pairs=...) or Scheme(estimate_cfo=...).")
+        raise ValueError(
+            "The frame has no pairs: give Frame(pairs=...) or Scheme(estimate_cfo=...)."
+        )
     user, block, early, late = frame.pairs.T
     first, second = (seen.samples[block, frame.rows(u)].astype(complex) for u in (early, late))
     member = user == np.arange(frame.users)[:, None]
@@ -78,8 +80,7 @@ def pair_statistics(seen: Observation) -> tuple[Array, Array, Array]:
 def cfo_from_pairs(seen: Observation) -> Array:
     """Estimate each CFO by eq. (14), dividing by the true lag. It wraps at ±N / (2 lag)."""
     correlation, _, lag = pair_statistics(seen)
-    cfo: Array = np.angle(correlation) * seen.frame.subcarriers / (2 * np.pi * lag)
-    return cfo
+    return np.angle(correlation) * seen.frame.subcarriers / (2 * np.pi * lag)
 
 
 def invert(matrix: Array, ridge: Array | None = None) -> Array:
@@ -104,7 +105,9 @@ def invert(matrix: Array, ridge: Array | None = None) -> Array:
     return inverse if np.linalg.norm(matrix) * np.linalg.norm(inverse) < SINGULAR else undefined
 
 
-def block_inverse(seen: Observation, block: int, cfo: Array, times: Array, regularize: bool) -> Array:
+def block_inverse(
+    seen: Observation, block: int, cfo: Array, times: Array, regularize: bool
+) -> Array:
     """Return the inverse in eq. (16), regularized by noise over tap power if asked."""
     ridge = None
     if regularize:
@@ -148,7 +151,8 @@ def solve_jointly(
     if len(times) < frame.subcarriers and not regularize:
         raise ValueError(
             f"Least squares needs at least users × taps = {frame.subcarriers} samples a block "
-            f"without an echo of the previous one, got {len(times)}. Lengthen the prefix or the block."
+            f"without an echo of the previous one, got {len(times)}. Lengthen the prefix or the "
+            "block."
         )
     inverse = partial(block_inverse, seen, cfo=cfo, times=times, regularize=regularize)
     return _each_block(seen, cfo, inverse, seen.at(times))
@@ -168,9 +172,13 @@ def solve_combs(seen: Observation, cfo: Array) -> Array | PerPattern:
     frame, users, taps = seen.frame, seen.frame.users, seen.frame.taps
     own = np.arange(users)
     fold = np.exp(-2j * np.pi / users * np.outer(cfo + own, own)).astype(seen.samples.dtype)
-    folded = (fold @ seen.samples.reshape(frame.blocks, users, -1)).reshape(frame.blocks, users, taps, -1)
+    folded = (fold @ seen.samples.reshape(frame.blocks, users, -1)).reshape(
+        frame.blocks, users, taps, -1
+    )
     first = frame.matrix(0, cfo, np.arange(taps)).reshape(taps, users, taps)
-    return _each_block(seen, cfo, lambda kind: first.conj().transpose(1, 2, 0) / frame.subcarriers, folded)
+    return _each_block(
+        seen, cfo, lambda kind: first.conj().transpose(1, 2, 0) / frame.subcarriers, folded
+    )
 
 
 def solve_slots(seen: Observation, cfo: Array) -> Array | PerPattern:
@@ -182,7 +190,9 @@ def solve_slots(seen: Observation, cfo: Array) -> Array | PerPattern:
     return _each_block(seen, cfo, lambda kind: matrix.conj().swapaxes(1, 2) / taps, samples)
 
 
-def least_squares(seen: Observation, cfo: Any, times: Any = None, regularize: bool = False) -> Array:
+def least_squares(
+    seen: Observation, cfo: Any, times: Any = None, regularize: bool = False
+) -> Array:
     """Estimate every channel from any frame, given the CFOs: eqs. (16), (18) and (19).
 
     Parameters
@@ -199,5 +209,9 @@ def least_squares(seen: Observation, cfo: Any, times: Any = None, regularize: bo
     The estimate (user, antenna, path, tap); NaN if a block's system is singular.
     """
     if np.shape(cfo) != (seen.frame.users,):
-        raise ValueError(f"cfo must hold one value for each of the {seen.frame.users} users, got {cfo!r}.")
-    return to_paths(solve_jointly(seen, np.asarray(cfo), times, checks.flag("regularize", regularize)))
+        raise ValueError(
+            f"cfo must hold one value for each of the {seen.frame.users} users, got {cfo!r}."
+        )
+    return to_paths(
+        solve_jointly(seen, np.asarray(cfo), times, checks.flag("regularize", regularize))
+    )

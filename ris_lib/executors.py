@@ -16,7 +16,9 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _in_order(submit: Callable[[int, int], Any], chunks: Chunks, window: Callable[[], int]) -> Iterator[Array]:
+def _in_order(
+    submit: Callable[[int, int], Any], chunks: Chunks, window: Callable[[], int]
+) -> Iterator[Array]:
     """Yield the results in trial order, with a bounded number of chunks under way."""
     pending: deque[Any] = deque()
     for chunk in chunks:
@@ -40,7 +42,9 @@ def on_cores(job: Job, chunks: Chunks, workers: int) -> Generator[Array, None, N
     one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     pool = get_reusable_executor(workers, timeout=10, env=one_thread)
     try:
-        yield from _in_order(lambda *chunk: pool.submit(job.run, *chunk), chunks, lambda: 3 * workers)
+        yield from _in_order(
+            lambda *chunk: pool.submit(job.run, *chunk), chunks, lambda: 3 * workers
+        )
     except BaseException:
         pool.shutdown(wait=True, kill_workers=True)
         raise
@@ -56,12 +60,15 @@ def on_cluster(job: Job, chunks: Chunks, scheduler: Any) -> Generator[Array, Non
 
     if not isinstance(scheduler, str | Client):
         raise ValueError(f"scheduler must be a Dask address or Client, got {scheduler!r}.")
-    client = scheduler
+    client: Any = scheduler
     if isinstance(scheduler, str):
         try:
             client = Client(scheduler, timeout=10, set_as_default=False)  # type: ignore[no-untyped-call]
         except (OSError, ValueError) as error:
-            raise ValueError(f"scheduler must be the address of a running Dask scheduler, got {scheduler!r} ({error}).") from error
+            raise ValueError(
+                f"scheduler must be the address of a running Dask scheduler, got {scheduler!r} "
+                f"({error})."
+            ) from error
     try:
         # A task rather than scattered data, so that the job outlives the worker that holds it.
         shared = client.submit(cloudpickle.loads, cloudpickle.dumps(job), pure=False)

@@ -62,7 +62,10 @@ class Frame:
         def put(name: str, value: Any) -> None:
             object.__setattr__(self, name, value)
 
-        for name, axes in (("pilots", ("user", "block", "sample")), ("patterns", ("path", "block"))):
+        for name, axes in (
+            ("pilots", ("user", "block", "sample")),
+            ("patterns", ("path", "block")),
+        ):
             put(name, checks.finite_array(name, getattr(self, name), axes).astype(complex))
         put("taps", checks.whole("taps", self.taps))
         put("prefix", checks.whole("prefix", self.prefix, 0))
@@ -73,8 +76,15 @@ class Frame:
             )
         times = np.arange(-self.prefix, self.pilots.shape[2])
         listen = times if self.listen is None else np.asarray(self.listen)
-        if listen.ndim != 1 or not np.isin(listen, times).all() or (np.diff(listen) <= 0).any():
-            raise ValueError(f"listen must be rising times from {times[0]} to {times[-1]}, got {listen}.")
+        if (
+            listen.ndim != 1
+            or not listen.size
+            or not np.isin(listen, times).all()
+            or (np.diff(listen) <= 0).any()
+        ):
+            raise ValueError(
+                f"listen must be rising times from {times[0]} to {times[-1]}, got {listen}."
+            )
         put("listen", listen.astype(int))
         if self.pairs is not None:
             put("pairs", self._checked_pairs())
@@ -82,13 +92,21 @@ class Frame:
     def _checked_pairs(self) -> Array:
         pairs = np.asarray(self.pairs)
         if pairs.ndim != 2 or pairs.shape[1] != 4 or pairs.dtype.kind not in "iu":
-            raise ValueError(f"pairs must be whole-number rows (user, block, early, late), got shape {pairs.shape}.")
+            raise ValueError(
+                "pairs must be whole-number rows (user, block, early, late), got shape "
+                f"{pairs.shape}."
+            )
         user, block, early, late = pairs.T
         lags = set(zip(user, late - early, strict=True))
         if set(user) != set(range(self.users)) or len(lags) != self.users or (late <= early).any():
-            raise ValueError(f"pairs must give each of the users 0 to {self.users - 1} one positive lag.")
+            raise ValueError(
+                f"pairs must give each of the users 0 to {self.users - 1} one positive lag."
+            )
         if block.min() < 0 or block.max() >= self.blocks:
-            raise ValueError(f"pairs must name blocks from 0 to {self.blocks - 1}, got {block.min()} to {block.max()}.")
+            raise ValueError(
+                f"pairs must name blocks from 0 to {self.blocks - 1}, got {block.min()} to "
+                f"{block.max()}."
+            )
         self.rows(pairs[:, 2:])
         return pairs
 
@@ -125,8 +143,7 @@ class Frame:
     @property
     def clean(self) -> Array:
         """The kept times that hold no echo of the previous block."""
-        times: Array = self.listen[self.listen >= self.taps - 1 - self.prefix]
-        return times
+        return self.listen[self.listen >= self.taps - 1 - self.prefix]
 
     def waveform(self) -> Array:
         """Return what each user transmits, with axes (user, sample)."""
@@ -181,8 +198,15 @@ class Frame:
     def key(self) -> str:
         """Equal for frames that give the same received samples."""
         sizes = (type(self).__name__, self.pilots.shape, self.taps, self.prefix, self.origin)
-        arrays = (self.pilots, self.patterns, self.listen, np.asarray([] if self.pairs is None else self.pairs))
-        return hashlib.sha256(repr(sizes).encode() + b"".join(a.tobytes() for a in arrays)).hexdigest()
+        arrays = (
+            self.pilots,
+            self.patterns,
+            self.listen,
+            np.asarray([] if self.pairs is None else self.pairs),
+        )
+        return hashlib.sha256(
+            repr(sizes).encode() + b"".join(a.tobytes() for a in arrays)
+        ).hexdigest()
 
 
 class EquationFrame(Frame):
@@ -195,8 +219,7 @@ class EquationFrame(Frame):
     @property
     def clean(self) -> Array:
         """Every kept time: the equations have no echo between blocks."""
-        times: Array = self.listen
-        return times
+        return self.listen
 
     def waveform(self) -> Array:
         """Refuse, since no prefix gives both (1) and (12)."""

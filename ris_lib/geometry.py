@@ -57,5 +57,4 @@ def path_loss_db(scenario: Scenario) -> Array:
     inward, outward = np.linalg.norm(users, axis=1), math.hypot(s.bs_x_m, s.bs_y_m)
     cosines = users[:, 0] / inward * s.bs_x_m / outward
     gain = s.transmit_gain * s.receive_gain * (LIGHT_SPEED / s.carrier_hz) ** 4 * cosines
-    loss: Array = 10 * np.log10(256 * np.pi**2 * inward**2 * outward**2 / gain)
-    return loss
+    return 10 * np.log10(256 * np.pi**2 * inward**2 * outward**2 / gain)

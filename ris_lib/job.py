@@ -50,7 +50,9 @@ def _axes(sweep: Mapping[str, Any] | None) -> tuple[dict[str, Any], dict[str, li
             fixed[name] = given
             continue
         check = field.metadata["check"]
-        axes[name] = [None if x is None and field.default is None else check(name, x) for x in values]
+        axes[name] = [
+            None if x is None and field.default is None else check(name, x) for x in values
+        ]
         _distinct(f"sweep[{name!r}]", axes[name])
     if (count := math.prod(map(len, axes.values()))) > MAX_POINTS:
         raise ValueError(f"sweep must have at most {MAX_POINTS} points, got {count}.")
@@ -71,12 +73,17 @@ class Job:
         channels: Channels | None = None,
     ) -> None:
         if not isinstance(scenario, Scenario | Mapping | None):
-            raise ValueError(f"scenario must be a Scenario or a dict of its fields, got {scenario!r}.")
+            raise ValueError(
+                f"scenario must be a Scenario or a dict of its fields, got {scenario!r}."
+            )
         self.seed = checks.whole("seed", seed, 0, 2**63 - 1)
         self.known_cfo, self.channels = checks.flag("known_cfo", known_cfo), channels
         self.schemes = [get_scheme(scheme) for scheme in _listed("schemes", schemes)]
         _distinct("schemes", [scheme.name for scheme in self.schemes])
-        extra = {checks.choice("metric", m, METRICS) for m in (metrics if checks.is_list(metrics) else [metrics])}
+        extra = {
+            checks.choice("metric", m, METRICS)
+            for m in (metrics if checks.is_list(metrics) else [metrics])
+        }
         self.metrics = [name for name in METRICS if name in extra or name in DEFAULT_METRICS]
         self.asked = sorted(extra)
         fixed, self.axes = _axes(sweep)
@@ -88,19 +95,25 @@ class Job:
             Scenario(**{**self.base, **dict(zip(self.axes, values, strict=True))})
             for values in itertools.product(*self.axes.values())
         ]
-        self.base = {name: getattr(self.points[0], name) for name in FIELDS if name not in self.axes}
+        self.base = {
+            name: getattr(self.points[0], name) for name in FIELDS if name not in self.axes
+        }
         if extra & set(RATE_METRICS) and any(point.noise_power == 0 for point in self.points):
             raise ValueError("snr_db must be finite to measure a rate, got inf.")
         self.shape = (len(self.metrics), len(self.schemes), *map(len, self.axes.values()))
         self.cells = self._cells()
 
     def _adopt(self, channels: Channels) -> None:
-        """Take the sizes from the channels, and refuse settings that they would silently override."""
+        """Take the sizes from the channels, and refuse settings that they would override."""
         for name, field in FIELDS.items():
             if STAGES[field.metadata["stage"]] != "channel" or name in _KEPT_WITH_CHANNELS:
                 continue
-            if name in self.axes or (name not in _SET_BY_CHANNELS and self.base[name] != field.default):
-                raise ValueError(f"{name} cannot be set or swept together with channels, which decide it.")
+            if name in self.axes or (
+                name not in _SET_BY_CHANNELS and self.base[name] != field.default
+            ):
+                raise ValueError(
+                    f"{name} cannot be set or swept together with channels, which decide it."
+                )
         self.base |= {name: getattr(channels, name) for name in _SET_BY_CHANNELS}
 
     def _cells(self) -> list[Cell]:
@@ -115,7 +128,9 @@ class Job:
                 for stage, key in stage_keys(point).items()
             }
             frames = tuple(shared.setdefault(frame.key, frame) for frame in scheme.frames(point))
-            cells.append(Cell(point, scheme, frames, keys, np.complex64 if single else np.complex128, powers))
+            cells.append(
+                Cell(point, scheme, frames, keys, np.complex64 if single else np.complex128, powers)
+            )
         return cells
 
     def settings(self) -> dict[str, Any]:
@@ -148,6 +163,8 @@ class Job:
             for index in range(first, stop):
                 trial = Trial(self.seed, index, self.known_cfo, self.channels)
                 for c in order:
-                    out[:, c, index - first] = [measure(name, trial, self.cells[c]) for name in self.metrics]
+                    out[:, c, index - first] = [
+                        measure(name, trial, self.cells[c]) for name in self.metrics
+                    ]
         out[~np.isfinite(out)] = np.nan
         return out.reshape(*self.shape, -1)

@@ -28,7 +28,10 @@ def oscillators(scenario: Scenario, cfo: Array, seed: int = 0, trial: int = 0) -
         symbols = times[..., None] / s.subcarriers
         angle: Array = 2 * np.pi * symbols * (cfo + s.cfo_drift * symbols / 2)
         if s.linewidth:
-            before, after = walk("earlier phase noise", -times.min()), walk("phase noise", times.max())
+            before, after = (
+                walk("earlier phase noise", -times.min()),
+                walk("phase noise", times.max()),
+            )
             # Negative times index from the end.
             angle += np.concatenate([np.zeros((1, s.users)), after, before[::-1]])[times]
         return angle
@@ -72,7 +75,9 @@ def receive(
         for b, block_taps in enumerate(np.tensordot(frame.patterns, g[k], axes=(0, 1))):
             span = slice(b * frame.period, (b + 1) * frame.period + taps - 1)
             arriving[:, span] += [np.convolve(sent[k, b], h) for h in block_taps]
-        received += arriving[:, : frame.samples] * np.exp(2j * np.pi * cfo[k] * times / frame.subcarriers)
+        received += arriving[:, : frame.samples] * np.exp(
+            2j * np.pi * cfo[k] * times / frame.subcarriers
+        )
     if noise_power:
         noise = draws.complex_normal(np.random.default_rng(rng), *received.shape)
         received += math.sqrt(noise_power) * noise
@@ -92,7 +97,10 @@ def _product(matrix: Array, dtype: Any, factorize: bool) -> Callable[[Array], Ar
         base = parts[np.arange(users), energy.argmax(axis=1), None]
         weights = np.vecdot(base, parts) / np.maximum(energy.max(axis=1, keepdims=True), 1e-300)
         if abs(weights[..., None] * base - parts).max() <= 1e-12 * abs(base).max():
-            one, spread = base.reshape(users, rows // users, -1).astype(dtype), weights.T.astype(dtype)
+            one, spread = (
+                base.reshape(users, rows // users, -1).astype(dtype),
+                weights.T.astype(dtype),
+            )
             return lambda g: (spread @ (one @ g).reshape(users, -1)).reshape(rows, -1)
     flat = matrix.astype(dtype).reshape(rows, -1)
     return lambda g: flat @ g.reshape(flat.shape[1], -1)
@@ -121,7 +129,9 @@ def kept_samples(frame: Frame, channels: list[Array], phase: Oscillators) -> Arr
         out[b] = product(frame.kinds[b] if steady else b)(channels[b] * first[b, :, None, None])
         for back in range(1, min(b, (frame.taps - 2) // frame.period + 1) + 1) if echoed else ():
             echo = frame.delayed(b - back, frame.listen[:echoed] + back * frame.period)
-            echo = (echo * np.exp(1j * angle[b, :echoed, :, None])).astype(dtype).reshape(echoed, -1)
+            echo = (
+                (echo * np.exp(1j * angle[b, :echoed, :, None])).astype(dtype).reshape(echoed, -1)
+            )
             out[b, :echoed] += echo @ channels[b - back].reshape(-1, antennas)
     return out
 
@@ -129,5 +139,4 @@ def kept_samples(frame: Frame, channels: list[Array], phase: Oscillators) -> Arr
 def leakage(offset: Any, subcarriers: int) -> Array:
     """Return f_s(a) of eq. (2): the gain from a tone to one `offset` spacings below it."""
     n = np.arange(subcarriers)
-    gain: Array = np.exp(2j * np.pi * np.multiply.outer(offset, n) / subcarriers).mean(axis=-1)
-    return gain
+    return np.exp(2j * np.pi * np.multiply.outer(offset, n) / subcarriers).mean(axis=-1)

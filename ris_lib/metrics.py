@@ -25,8 +25,7 @@ def _energy(stacked: Array, reference: Array | None = None) -> Array:
             piece = piece - reference[first : first + step]
         parts = piece.view(piece.real.dtype)
         total += np.einsum("pktm,pktm->km", parts, parts)
-    energy: Array = total[:, ::2] + total[:, 1::2]
-    return energy
+    return total[:, ::2] + total[:, 1::2]
 
 
 def _channel_energy(trial: Trial, cell: Cell) -> Array:
@@ -87,18 +86,33 @@ def cfo_crb(trial: Trial, cell: Cell) -> float:
     """Cramér-Rao bound on `cfo_mse`, for the samples that the CFO estimator sees."""
     frame = cell.frames[0]
     key = (cell.keys["link"], frame.key)
-    unit = trial.once("cfo bound", key, lambda: cfo_bound(frame, trial.g(cell), trial.cfo(cell), 1.0))
+    unit = trial.once(
+        "cfo bound", key, lambda: cfo_bound(frame, trial.g(cell), trial.cfo(cell), 1.0)
+    )
     return float(unit.mean() * cell.scenario.noise_power)
 
 
 def cir_crb(trial: Trial, cell: Cell) -> float:
     """Bound on `cir_nmse` for an unbiased estimator that knows the CFOs."""
     frame, cfo = cell.frames[-1], trial.cfo(cell) * (not cell.scheme.feedback)
-    unit = trial.once("cir bound", (frame.key, cfo.tobytes()), lambda: known_cfo_error(frame, cfo, 1.0))
+    unit = trial.once(
+        "cir bound", (frame.key, cfo.tobytes()), lambda: known_cfo_error(frame, cfo, 1.0)
+    )
     return float(np.mean(unit[:, None] / _channel_energy(trial, cell)) * cell.scenario.noise_power)
 
 
-_MEASURED = (cfo_mse, cfo_nmse, cir_nmse, reflected_nmse, rate, combining_rate, ber, array_gain, cfo_crb, cir_crb)
+_MEASURED = (
+    cfo_mse,
+    cfo_nmse,
+    cir_nmse,
+    reflected_nmse,
+    rate,
+    combining_rate,
+    ber,
+    array_gain,
+    cfo_crb,
+    cir_crb,
+)
 METRICS: dict[str, Callable[[Trial, Cell], float]] = {
     **{metric.__name__: metric for metric in _MEASURED},
     **{f"{m.__name__}_perfect": partial(m, perfect=True) for m in (rate, combining_rate, ber)},

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from .store import Store
 
 CHECKPOINT_SECONDS = 5.0
+PROGRESS_SECONDS = 3.0
 
 
 def simulate(
@@ -97,14 +98,20 @@ def simulate(
     from .summary import to_dataset
 
     trials = checks.whole("trials", trials)
-    workers = executors.cores() if workers == -1 else checks.whole("workers", workers, 1, 4 * executors.cores() + 8)
+    workers = (
+        executors.cores()
+        if workers == -1
+        else checks.whole("workers", workers, 1, 4 * executors.cores() + 8)
+    )
     if scheduler is not None and workers > 1:
         raise ValueError("Give workers or scheduler, not both.")
     job = Job(scenario, schemes, sweep, metrics, seed, known_cfo, as_channels(channels))
     checks.fits_memory(f"A result with trials={trials}", 32 * math.prod(job.shape) * trials)
     rule = StoppingRule(
         job,
-        None if interval_db is None else checks.real("interval_db", interval_db, 0, 100, strict=True),
+        None
+        if interval_db is None
+        else checks.real("interval_db", interval_db, 0, 100, strict=True),
         None if bit_errors is None else checks.whole("bit_errors", bit_errors),
         job.asked or [DEFAULT_METRICS[-1]],
     )
@@ -148,7 +155,12 @@ def _collect(
     values = np.empty((*stored.shape[:-1], trials))
     values[..., :done] = stored
     due = 0.0  # the first chunk is saved at once, so that a bad path fails early
-    with closing(source), tqdm(total=trials, initial=done, unit="trial", delay=3, disable=not progress) as bar:
+    with (
+        closing(source),
+        tqdm(
+            total=trials, initial=done, unit="trial", delay=PROGRESS_SECONDS, disable=not progress
+        ) as bar,
+    ):
         try:
             for part in source:
                 values[..., done : done + part.shape[-1]] = part
@@ -175,7 +187,8 @@ def _warn_of_undefined(job: Job, values: Array) -> None:
     ]
     if named:
         warnings.warn(
-            f"Undefined values (a singular solve, or a division by zero): {'; '.join(named)}. They are "
+            f"Undefined values (a singular solve, or a division by zero): {'; '.join(named)}. "
+            "They are "
             "stored as NaN, counted in '<metric>_undefined' and left out of the statistics.",
             RuntimeWarning,
             stacklevel=3,

@@ -38,8 +38,7 @@ class Objective:
     def gradient(self, field: Array) -> Array:
         """Return ∂f/∂φ* for all paths, given hφ."""
         weighted = field * (self.snr / (1 + self.snr * _power(field)))
-        gradient: Array = (weighted.conj() @ self.h).conj().astype(complex)
-        return gradient
+        return (weighted.conj() @ self.h).conj().astype(complex)
 
     def upper_bound(self, phases: Array) -> float:
         """Return a value that f cannot exceed at any unit-modulus φ; `phases` only tightens it.
@@ -64,26 +63,22 @@ class Objective:
 def _sum_of_logs(x: Array) -> Array:
     # log1p is several times slower, and needed only when the terms are small.
     logs = np.log(1 + x) if x[..., ::16].sum() > x.size / 16 else np.log1p(x)
-    total: Array = logs.sum(axis=-1, dtype=float)
-    return total
+    return logs.sum(axis=-1, dtype=float)
 
 
 def _power(z: Array) -> Array:
-    power: Array = z.real**2 + z.imag**2
-    return power
+    return z.real**2 + z.imag**2
 
 
 def gram(h: Array) -> Array:
     """Return hᴴh in double precision."""
-    product: Array = (h.conj().T @ h).astype(complex)
-    return product
+    return (h.conj().T @ h).astype(complex)
 
 
 def project(z: Array) -> Array:
     """Move each entry to the nearest point of the unit circle, and 0 to 1: eq. (32)."""
     size = abs(z)
-    unit: Array = np.divide(z, size, out=np.ones_like(z), where=size > 0)
-    return unit
+    return np.divide(z, size, out=np.ones_like(z), where=size > 0)
 
 
 def power_method(form: Array, starts: Array, steps: int) -> Array:

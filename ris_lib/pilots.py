@@ -54,7 +54,9 @@ def proposed_frame(s: Scenario) -> Frame:
     """The staircase (10), with the sample pair (11)-(12)."""
     early = s.taps - 1 - s.prefix_length
     pairs, listen = _leader_pairs(s, early, s.taps - 1), np.r_[early, : s.subcarriers]
-    return EquationFrame(_staircase(s), dft_patterns(s.paths), s.taps, s.prefix_length, pairs, listen)
+    return EquationFrame(
+        _staircase(s), dft_patterns(s.paths), s.taps, s.prefix_length, pairs, listen
+    )
 
 
 def _leader_last(s: Scenario, pilots: Array, first: int) -> Frame:
@@ -109,5 +111,11 @@ def with_repeats(frame: Frame) -> Frame:
     order = list(range(frame.blocks))
     for position in (1, max(2, round(math.sqrt(last))), last):
         order.insert(position, 0)
-    pairs = [(k, new, *times) for k, old, *times in frame.pairs for new in np.flatnonzero(np.equal(order, old))]
-    return dataclasses.replace(frame, pilots=frame.pilots[:, order], patterns=frame.patterns[:, order], pairs=pairs)
+    pairs = [
+        (k, new, *times)
+        for k, old, *times in frame.pairs
+        for new in np.flatnonzero(np.equal(order, old))
+    ]
+    return dataclasses.replace(
+        frame, pilots=frame.pilots[:, order], patterns=frame.patterns[:, order], pairs=pairs
+    )

@@ -30,8 +30,7 @@ def _block_powers(s: Scenario, frame: Frame) -> Array:
     steady = (abs(phases @ patterns) ** 2).mean(axis=1)
     if s.first_tap == "random":
         steady[:] = (path_gains(s) ** 2).sum()
-    powers: Array = (fixed**2).sum() * steady + (rays**2).sum() * scattered
-    return powers
+    return (fixed**2).sum() * steady + (rays**2).sum() * scattered
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,8 +45,7 @@ class _Terms:
 
     def cfo_mse(self, noise: float, antennas: float) -> Array:
         spread = noise / self.energy + self.pairs * noise**2 / (2 * self.energy**2)
-        mse: Array = self.gain**2 * spread / antennas
-        return mse
+        return self.gain**2 * spread / antennas
 
     def nmse(self, noise: float, antennas: float) -> float:
         return float((self.lever * self.cfo_mse(noise, antennas)).mean()) + self.floor * noise
@@ -59,7 +57,9 @@ def _noise_gain(s: Scenario, scheme: Scheme) -> float:
     from scipy.stats import qmc
 
     (frame,) = scheme.frames(s)
-    solved = dataclasses.replace(frame, pairs=None, listen=np.setdiff1d(frame.listen, frame.pairs[:, 2]))
+    solved = dataclasses.replace(
+        frame, pairs=None, listen=np.setdiff1d(frame.listen, frame.pairs[:, 2])
+    )
     offsets = [s.cfo] if s.cfo else qmc.Sobol(s.users, seed=0).random(64) - 0.5
     return float(np.median([known_cfo_error(solved, cfo, 1.0).mean() for cfo in offsets]))
 
@@ -67,7 +67,9 @@ def _noise_gain(s: Scenario, scheme: Scheme) -> float:
 def _terms(s: Scenario, scheme: str | Scheme) -> _Terms:
     chosen = get_scheme(scheme)
     if chosen not in map(get_scheme, PREDICTED):
-        raise ValueError(f"scheme must be one of {', '.join(PREDICTED)} for a prediction, got {chosen.name!r}.")
+        raise ValueError(
+            f"scheme must be one of {', '.join(PREDICTED)} for a prediction, got {chosen.name!r}."
+        )
     if s.linewidth or s.cfo_drift:
         raise ValueError("A prediction needs linewidth = 0 and cfo_drift = 0.")
     (frame,) = chosen.frames(s)
@@ -98,7 +100,9 @@ def predict(scenario: Scenario, scheme: str | Scheme = "proposed") -> dict[str, 
     }
 
 
-def required(scenario: Scenario, field: str, nmse_db: float, scheme: str | Scheme = "proposed") -> float:
+def required(
+    scenario: Scenario, field: str, nmse_db: float, scheme: str | Scheme = "proposed"
+) -> float:
     """Return the `snr_db` or the `antennas` at which `predict` reaches `nmse_db`.
 
     The answer is inf if no number of antennas will do, since they lower only the CFO error.

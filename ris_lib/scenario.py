@@ -152,8 +152,12 @@ class Scenario:
                 )
         if self.cfo is not None and self.cfo_variance is not None:
             raise ValueError("Give cfo or cfo_variance, not both.")
-        if self.snr_reference == "scattered" and (self.kappa_db == math.inf or self.profile != "paper"):
-            raise ValueError("snr_reference='scattered' needs profile='paper' and a finite kappa_db.")
+        if self.snr_reference == "scattered" and (
+            self.kappa_db == math.inf or self.profile != "paper"
+        ):
+            raise ValueError(
+                "snr_reference='scattered' needs profile='paper' and a finite kappa_db."
+            )
         self._check_size()
 
     def _check_size(self) -> None:

@@ -75,10 +75,15 @@ class Scheme:
         frames = [build(blind) for build in (self.sync, self.frame) if build is not None]
         wanted = (scenario.users, scenario.paths, scenario.taps)
         for frame in frames:
-            got = (frame.users, len(frame.patterns), frame.taps) if isinstance(frame, Frame) else type(frame)
+            got = (
+                (frame.users, len(frame.patterns), frame.taps)
+                if isinstance(frame, Frame)
+                else type(frame)
+            )
             if got != wanted:
                 raise ValueError(
-                    f"Scheme {self.name!r} must build a Frame with (users, paths, taps) = {wanted}, got {got}."
+                    f"Scheme {self.name!r} must build a Frame with (users, paths, taps) = "
+                    f"{wanted}, got {got}."
                 )
         if len(frames) == 2:
             sync, main = frames
@@ -175,7 +180,14 @@ SCHEMES = {
         Scheme("proposed", pilots.proposed_frame, cfo_from_pairs, solve_body),
         Scheme("tdma", pilots.tdma_frame, cfo_from_pairs, solve_slots),
         Scheme("ofdma", pilots.ofdma_frame, cfo_from_pairs, solve_combs, pilots.sync_frame),
-        Scheme("ofdma_feedback", pilots.ofdma_frame, cfo_from_pairs, solve_combs, pilots.sync_frame, True),
+        Scheme(
+            "ofdma_feedback",
+            pilots.ofdma_frame,
+            cfo_from_pairs,
+            solve_combs,
+            pilots.sync_frame,
+            True,
+        ),
         Scheme("ofdma_uncorrected", pilots.ofdma_frame, _no_cfo, solve_combs),
         Scheme("rotated", pilots.rotated_frame, cfo_from_pairs, solve_body),
         Scheme("anchored", _anchored_frame, cfo_from_repeats, _regularized),

@@ -121,7 +121,9 @@ def _lbfgs(f: Objective, phases: Array, tolerance: float, iterations: int) -> Fo
         history.append(-intermediate_result.fun / scale)
 
     options = {"ftol": tolerance, "gtol": 0, "maxiter": iterations, "maxcor": 20}
-    found = minimize(descent, np.angle(phases), jac=True, method="L-BFGS-B", callback=record, options=options)
+    found = minimize(
+        descent, np.angle(phases), jac=True, method="L-BFGS-B", callback=record, options=options
+    )
     reason = "iteration limit" if found.nit >= iterations else "converged"
     return np.exp(1j * (found.x - found.x[0])), history, reason
 

@@ -31,7 +31,9 @@ def write_atomically(path: Path, content: bytes | memoryview) -> None:
             os.fsync(file.fileno())
         partial.replace(path)
     except OSError as error:
-        raise OSError(error.errno, f"Could not write {path} ({error.strerror}); it was left as it was") from error
+        raise OSError(
+            error.errno, f"Could not write {path} ({error.strerror}); it was left as it was"
+        ) from error
     finally:
         partial.unlink(missing_ok=True)
 
@@ -51,7 +53,11 @@ def differences(stored: dict[str, Any], job: Job) -> list[str]:
         return defaults | settings["scenario"] | sweep | rest | {"the sweep order": list(sweep)}
 
     old, new = flat(stored), flat(json.loads(json.dumps(job.settings())))
-    return [f"{k} is {old.get(k)!r} there and {new.get(k)!r} here" for k in old | new if old.get(k) != new.get(k)]
+    return [
+        f"{k} is {old.get(k)!r} there and {new.get(k)!r} here"
+        for k in old | new
+        if old.get(k) != new.get(k)
+    ]
 
 
 def reproduces(job: Job, values: Array, trial: int) -> bool:
@@ -83,7 +89,8 @@ class Store:
             lock.acquire()
         except filelock.Timeout:
             raise ValueError(
-                f"store {self.name!r} is in use by another run. Wait for it, or choose another path."
+                f"store {self.name!r} is in use by another run. Wait for it, or choose another "
+                "path."
             ) from None
         try:
             yield
@@ -103,13 +110,19 @@ class Store:
                 if stored.attrs["checksum"] != _checksum(stored.attrs["settings"], values):
                     raise ValueError("its checksum is wrong")
         except Exception as error:  # HDF5 reports damage under many exception types
-            raise ValueError(f"store {self.name!r} is damaged, or is not a checkpoint ({error}). {_UNTOUCHED}") from error
+            raise ValueError(
+                f"store {self.name!r} is damaged, or is not a checkpoint ({error}). {_UNTOUCHED}"
+            ) from error
         if version > FORMAT_VERSION:
             raise ValueError(
-                f"store {self.name!r} has format {version}, and this ris_lib reads up to {FORMAT_VERSION}. {_UNTOUCHED}"
+                f"store {self.name!r} has format {version}, and this ris_lib reads up to "
+                f"{FORMAT_VERSION}. {_UNTOUCHED}"
             )
         if changed := differences(settings, self.job):
-            raise ValueError(f"store {self.name!r} holds a run with different settings: {'; '.join(changed)}. {_UNTOUCHED}")
+            raise ValueError(
+                f"store {self.name!r} holds a run with different settings: {'; '.join(changed)}. "
+                f"{_UNTOUCHED}"
+            )
         if not reproduces(self.job, values, 0):
             raise ValueError(
                 f"store {self.name!r} holds a different run: its first trial does not come out "

@@ -46,8 +46,7 @@ def bits_per_trial(job: Job) -> Array:
 
 def _dominated(values: Array) -> Array:
     ranked = np.sort(np.nan_to_num(values), axis=-1)[..., ::-1]
-    flagged: Array = ranked[..., : values.shape[-1] // 100].sum(axis=-1) > DOMINATED * ranked.sum(axis=-1)
-    return flagged
+    return ranked[..., : values.shape[-1] // 100].sum(axis=-1) > DOMINATED * ranked.sum(axis=-1)
 
 
 def _labels(values: list[Any]) -> list[Any]:
@@ -79,7 +78,10 @@ def to_dataset(job: Job, values: Array) -> xr.Dataset:
         variables[f"{name}_undefined"] = dims, np.isnan(trials).sum(axis=-1)
         variables[f"{name}_dominated"] = dims, _dominated(trials)
         if counted:
-            variables[f"{name}_errors"] = dims, np.rint(np.nansum(trials, axis=-1) * bits).astype(np.int64)
+            variables[f"{name}_errors"] = (
+                dims,
+                np.rint(np.nansum(trials, axis=-1) * bits).astype(np.int64),
+            )
     coords = {
         "scheme": [scheme.name for scheme in job.schemes],
         **{name: _labels(axis) for name, axis in job.axes.items()},

@@ -54,8 +54,7 @@ class Trial:
         if step not in self._latest or self._latest[step][0] != key:
             self._latest.pop(step, None)
             self._latest[step] = key, compute()
-        result: T = self._latest[step][1]
-        return result
+        return self._latest[step][1]
 
     def rng(self, purpose: str) -> np.random.Generator:
         """Return this trial's stream for one purpose, from its start."""
@@ -66,7 +65,9 @@ class Trial:
 
         def compute() -> Array:
             if self.channels is None:
-                return draw_channel(cell.scenario, self.rng("channel")).astype(cell.dtype, copy=False)
+                return draw_channel(cell.scenario, self.rng("channel")).astype(
+                    cell.dtype, copy=False
+                )
             g = self.channels.g[self.index % len(self.channels.g)]
             return (g * path_gains(cell.scenario)[:, None]).astype(cell.dtype)
 
@@ -75,7 +76,9 @@ class Trial:
     def per_pattern(self, cell: Cell) -> Array:
         """The true ḡ of each DFT pattern, (pattern, user, tap, antenna)."""
         patterns = dft_patterns(cell.scenario.paths)
-        return self.once("patterns", cell.keys["channel"], lambda: mix(patterns, stack(self.g(cell))))
+        return self.once(
+            "patterns", cell.keys["channel"], lambda: mix(patterns, stack(self.g(cell)))
+        )
 
     def cfo(self, cell: Cell) -> Array:
         """The true offsets."""
@@ -99,7 +102,9 @@ class Trial:
             phase = oscillators(s, self.cfo(cell) - correction, self.seed, self.index)
             return kept_samples(frame, blocks, phase)
 
-        clean = self.once((purpose, "signal"), (cell.keys["link"], frame.key, correction.tobytes()), signal)
+        clean = self.once(
+            (purpose, "signal"), (cell.keys["link"], frame.key, correction.tobytes()), signal
+        )
         deviation = np.finfo(cell.dtype).dtype.type(math.sqrt(s.noise_power))
         samples = self._noise(purpose, clean.shape) * deviation
         samples += clean
@@ -110,16 +115,22 @@ class Trial:
 
         def compute() -> tuple[Array, Array | PerPattern]:
             scheme, none = cell.scheme, np.zeros(cell.scenario.users)
-            seen = self._observe(cell, cell.frames[0], "sync noise" if scheme.sync else "noise", none)
+            seen = self._observe(
+                cell, cell.frames[0], "sync noise" if scheme.sync else "noise", none
+            )
             cfo = self.cfo(cell) if self.known_cfo else estimated_cfo(scheme, seen)
             if scheme.sync:
-                seen = self._observe(cell, cell.frames[1], "noise", cfo if scheme.feedback else none)
+                seen = self._observe(
+                    cell, cell.frames[1], "noise", cfo if scheme.feedback else none
+                )
             return cfo, estimated_channel(scheme, seen, cfo)
 
         return self.once("estimate", (cell.keys["training"], cell.scheme.name), compute)
 
     def _true_tones(self, cell: Cell) -> Array:
-        return self.once("true tones", cell.keys["channel"], lambda: data.tone_channels(self.g(cell)))
+        return self.once(
+            "true tones", cell.keys["channel"], lambda: data.tone_channels(self.g(cell))
+        )
 
     def _known_tones(self, cell: Cell) -> Array | None:
         def compute() -> Array | None:
@@ -136,7 +147,9 @@ class Trial:
             turns, levels = self.rng("ris phases").random(s.elements), 2 ** (s.phase_bits or 52)
             return np.exp(2j * np.pi * np.r_[0, np.floor(turns * levels) / levels])
         snr = 1 / (s.noise_power * s.rate_gap) if s.noise_power else 1e6  # 60 dB stands in for inf
-        settings = Settings(s.pgm_tolerance, s.pgm_iterations, s.pgm_step, s.pgm_shrink, s.pgm_margin)
+        settings = Settings(
+            s.pgm_tolerance, s.pgm_iterations, s.pgm_step, s.pgm_shrink, s.pgm_margin
+        )
         return search(s.optimizer, Objective(h, snr), ones, settings, s.phase_bits)[0]
 
     def responses(self, cell: Cell, perfect: bool) -> tuple[Array, Array]:
@@ -170,10 +183,16 @@ class Trial:
                 frame = cell.frames[-1]
                 first = frame.origin - frame.prefix + frame.samples + s.prefix_length
                 starts = first + (s.subcarriers + s.prefix_length) * np.arange(shape[0])
-                missed = oscillators(s, self.cfo(cell) - self.estimate(cell)[0], self.seed, self.index)
+                missed = oscillators(
+                    s, self.cfo(cell) - self.estimate(cell)[0], self.seed, self.index
+                )
                 phase = missed(starts[:, None] + np.arange(s.subcarriers))
-            clean = data.combined_symbols(data.psk(sent, s.psk_order), data.combiner(believed), true, phase)
+            clean = data.combined_symbols(
+                data.psk(sent, s.psk_order), data.combiner(believed), true, phase
+            )
             return sent, clean.astype(cell.dtype), self._noise("data noise", shape)
 
-        sent, clean, noise = self.once(("symbols", perfect), (cell.keys["symbols"], cell.scheme.name), compute)
+        sent, clean, noise = self.once(
+            ("symbols", perfect), (cell.keys["symbols"], cell.scheme.name), compute
+        )
         return sent, clean + noise * math.sqrt(10 ** (-s.ebn0_db / 10) / math.log2(s.psk_order))

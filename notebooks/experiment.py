@@ -1,0 +1,107 @@
+# ---
+# jupyter:
+#   jupytext:
+#     formats: ipynb,py:percent
+#     notebook_metadata_filter: -jupytext.text_representation
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # The experiment notebook
+#
+# Run any scenario from the command line, and get tables and figures as files:
+#
+# ```
+# papermill notebooks/experiment.ipynb out.ipynb -p antennas 64 -p snr_db "0,10,20" -p schemes "proposed,tdma" -p output runs/a
+# ```
+#
+# A field given as a list is swept. [Batch runs](../book/batch.md) explains the values and the
+# files, and the [API reference](../book/api.md#scenario-fields) explains every field.
+
+# %% tags=["hide-input"]
+try:
+    import ris_book as book
+except ModuleNotFoundError as error:
+    raise ModuleNotFoundError(
+        f"{error}. Get the book's repository, and run this in it: pip install '.[notebooks]'"
+    ) from None
+
+# %% tags=["parameters"]
+# Parameters
+schemes = "proposed, tdma"
+metrics = "cir_nmse"  # in addition to the defaults: rate, ber, cfo_crb, cir_crb, ...
+trials = 50
+seed = 0
+output = None  # a folder
+channels = None  # a .npz or .mat file
+scheduler = None  # a Dask address
+workers = 1
+known_cfo = False
+interval_db = None
+bit_errors = None
+
+users = 3
+antennas = 20
+elements = 64
+taps = 32
+snr_db = 10
+kappa_db = 4
+prefix = None
+cfo = None
+cfo_variance = None
+cfo_drift = 0
+linewidth = 0
+snr_reference = "path"
+noise_mismatch_db = 0
+first_tap = "geometric"
+profile = "paper"
+delay_spread_ns = 100
+bandwidth_hz = 1e07
+ris_correlation = 0
+direct_db = 0
+carrier_hz = 2e09
+element_spacing = 0.5
+antenna_spacing = 0.5
+bs_x_m = 200
+bs_y_m = 200
+user_x_m = None
+user_y_m = None
+transmit_gain = 2
+receive_gain = 2
+optimizer = "pgm"
+phase_bits = None
+rate_gap = 1
+pgm_step = 1000
+pgm_shrink = 0.5
+pgm_margin = 1e-05
+pgm_tolerance = 1e-09
+pgm_iterations = 2000
+psk_order = 16
+data_blocks = None
+residual_cfo = False
+ebn0_db = -35
+
+# %% [markdown]
+# ## How the parameters were read
+#
+# Scenario fields that are not listed have the paper's values.
+
+# %%
+p = book.read_parameters(globals(), book.EVERY_PARAMETER, sweeps=book.EVERY_PARAMETER)
+
+# %% [markdown]
+# ## The run
+
+# %%
+result = book.run_batch(p)
+
+# %% [markdown]
+# ## Results
+#
+# Bands and bars are 95% intervals. An open marker is a mean that a few trials dominate.
+
+# %%
+book.show_batch(result)

@@ -1,0 +1,155 @@
+# ---
+# jupyter:
+#   jupytext:
+#     formats: ipynb,py:percent
+#     notebook_metadata_filter: -jupytext.text_representation
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # Your own scheme or samples
+#
+# This how-to defines a new training scheme in one cell and compares it with the built-in ones. It
+# then runs a built-in estimator on samples from outside the library. Neither needs an edit to
+# `ris_lib`.
+
+# %% tags=["hide-input"]
+import numpy as np
+
+try:
+    import ris_book as book
+    import ris_lib as ris
+except ModuleNotFoundError as error:
+    raise ModuleNotFoundError(
+        f"{error}. Get the book's repository, and run this in it: pip install '.[notebooks]'"
+    ) from None
+
+# %% tags=["parameters"]
+# Parameters
+users = 3
+antennas = 20
+elements = 16
+taps = 16
+trials = 40
+seed = 1
+workers = 2
+
+# %%
+p = book.read_parameters(globals(), "users antennas elements taps trials seed workers")
+s = p.scenario
+
+# %% [markdown]
+# ## Define a scheme
+#
+# A scheme is a name and up to three functions:
+#
+# | Function | Gets | Returns |
+# |---|---|---|
+# | `frame` | the `Scenario` | a `Frame`: pilots (user, block, sample), RIS patterns (path, block), taps and prefix |
+# | `estimate_cfo` | an `Observation` | one CFO for each user |
+# | `estimate_channel` | an `Observation` and the CFOs | `g` (user, antenna, path, tap); least squares if you leave it out |
+#
+# An `Observation` holds the received samples, the frame and the assumed powers, and never the
+# truth. `seen.at(times)` returns samples as (block, sample, antenna). Times count from the end of
+# each block's prefix.
+#
+# Our example is TDMA with three periods instead of two. That gives $L+1$ pairs in each slot
+# instead of one.
+
+
+# %%
+def three_periods(s: ris.Scenario) -> ris.Frame:
+    slots = np.kron(np.eye(s.users), np.tile(ris.zadoff_chu(s.taps), 3))  # (user, sample)
+    return ris.Frame(np.repeat(slots[:, None], s.paths, axis=1), ris.dft_patterns(s.paths), s.taps)
+
+
+def many_pairs(seen: ris.Observation) -> np.ndarray:
+    K, L = seen.frame.users, seen.frame.taps
+    early = [3 * L * k + np.arange(L - 1, 2 * L) for k in range(K)]
+    angles = [np.angle(np.vdot(seen.at(u), seen.at(u + L))) for u in early]
+    return np.array(angles) * seen.frame.subcarriers / (2 * np.pi * L)
+
+
+def regularized(seen: ris.Observation, cfo: np.ndarray) -> np.ndarray:
+    return ris.least_squares(seen, cfo, regularize=True)
+
+
+mine = ris.Scheme("three periods", three_periods, many_pairs, regularized)
+
+# %% [markdown]
+# ## Compare it
+#
+# Pass it in `schemes`, beside the names. It gets the same channels, CFOs and noise stream as the
+# others, and the same intervals, bounds and workers.
+
+# %%
+result = ris.simulate(
+    s, [mine, "tdma", "anchored"], {"snr_db": [0, 10, 20]}, p.trials, p.seed,
+    metrics=["cfo_crb", "cir_crb"], workers=p.options["workers"], progress=False,
+)  # fmt: skip
+book.show(
+    book.overview(result, "cfo_mse"),
+    "The new scheme beats TDMA in CFO error, but stays above its own bound: its estimator leaves information unused.",
+    "CFO error against SNR for three schemes, each with a thin line for its bound.",
+)
+at = result.sel(snr_db=10, stat="mean")
+book.table(
+    ["", "samples on air", "CFO MSE", "its bound", "channel NMSE", "its bound"],
+    zip(
+        at.scheme.values,
+        at["samples"].values,
+        *(book.db(at[m]) for m in ("cfo_mse", "cfo_crb", "cir_nmse", "cir_crb")),
+        strict=True,
+    ),
+    "Means in dB at an SNR of 10 dB",
+)
+
+# %% [markdown]
+# To change one step of a built-in scheme, use
+# `dataclasses.replace(ris.get_scheme("rotated"), name="mine", estimate_cfo=...)`, as
+# [chapter 4](04_proposed.ipynb#the-lag) does. `Frame(listen=...)` keeps only the samples that you
+# need, which runs faster. For a CFO stage before the main frame, see `sync` in the
+# [API reference](../book/api.md).
+#
+# ## Run an estimator on your own samples
+#
+# `waveform` gives what each user transmits, and `frames` says which RIS pattern goes with which
+# block. Send that through your own simulator or radio. Here a plain loop stands in for it.
+
+# %%
+scheme = ris.get_scheme("anchored")
+sent = scheme.waveform(s)  # (user, sample)
+(frame,) = scheme.frames(s)
+pattern = np.repeat(frame.patterns, frame.period, axis=1)  # (path, sample)
+
+rng = np.random.default_rng(p.seed)
+g, cfo = ris.draw_channel(s, rng), rng.uniform(-0.5, 0.5, s.users)
+time = np.arange(sent.shape[1]) - frame.prefix  # time 0 is the end of the first prefix
+received = np.sqrt(s.noise_power / 2) * rng.normal(size=(s.antennas, len(time), 2)) @ [1, 1j]
+for k, m, r in np.ndindex(g.shape[:3]):
+    echo = np.convolve(sent[k] * pattern[r], g[k, m, r])[: len(time)]
+    received[m] += echo * np.exp(2j * np.pi * cfo[k] * time / s.subcarriers)
+
+# %% [markdown]
+# Hand the samples back as (antenna, sample), starting at the first sample of the waveform. Finding
+# that start is up to you. The scenario supplies the frame's sizes and the assumed SNR.
+
+# %%
+found = scheme.estimate(received, s)
+print("true CFOs", cfo.round(4), "\nestimated", found.cfo.round(4))
+print(
+    f"channel {found.g.shape}, NMSE {book.db((abs(found.g - g) ** 2).sum() / (abs(g) ** 2).sum()):.1f} dB"
+)
+
+# %% [markdown]
+# The paper's own scheme is the one exception, because it
+# [has no waveform](04_proposed.ipynb#the-prefix-problem):
+
+# %%
+try:
+    ris.get_scheme("proposed").waveform(s)
+except ValueError as error:
+    print(error)

@@ -1,0 +1,87 @@
+import dataclasses
+
+import numpy as np
+import pytest
+from helpers import db, draw
+
+import ris_lib as ris
+
+TOY = ris.Scenario(2, 2, 2, 3)
+
+
+def random_frame(blocks):
+    rng = np.random.default_rng(1)
+    pilots, patterns = (
+        np.exp(2j * np.pi * rng.random(shape)) for shape in ((2, blocks, 7), (3, blocks))
+    )
+    return ris.Frame(pilots, patterns, 3, prefix=3)
+
+
+FRAMES = {
+    **{name: ris.get_scheme(name).frames(TOY)[0] for name in ("tdma", "rotated", "anchored")},
+    "square": random_frame(3),
+    "dependent patterns": random_frame(5),
+}
+
+
+@pytest.mark.parametrize("frame", FRAMES.values(), ids=FRAMES)
+def test_bounds_match_a_numerical_fisher_matrix(frame):
+    g, cfo = draw(TOY)
+
+    def samples(x):
+        y = ris.receive(frame, x[2:].view(complex).reshape(g.shape), x[:2])
+        return y.reshape(2, frame.blocks, -1)[..., frame.clean + frame.prefix].ravel()
+
+    true = np.r_[cfo, g.ravel().view(float)]
+    J = np.array([(samples(true + d) - samples(true - d)) / 2e-6 for d in 1e-6 * np.eye(len(true))])
+    fisher = 2 / 0.1 * (J.conj() @ J.T).real
+    np.testing.assert_allclose(
+        ris.cfo_bound(frame, g, cfo, 0.1), np.diag(np.linalg.inv(fisher))[:2], rtol=1e-5
+    )
+    known = np.diag(np.linalg.inv(fisher[2:, 2:])).reshape(2, -1).sum(axis=1) / TOY.antennas
+    np.testing.assert_allclose(ris.known_cfo_error(frame, cfo, 0.1), known, rtol=1e-5)
+
+
+def test_no_information_gives_an_infinite_bound():
+    g, cfo = draw(TOY)
+    assert np.isinf(
+        ris.cfo_bound(ris.get_scheme("ofdma_uncorrected").frames(TOY)[0], g, cfo, 0.1)
+    ).all()
+    assert np.isinf(ris.known_cfo_error(random_frame(2), cfo, 0.1)).all()
+    (even,) = ris.get_scheme("proposed").frames(TOY.replace(taps=4))
+    body = dataclasses.replace(even, pairs=None, listen=range(8))
+    assert np.isinf(ris.known_cfo_error(body, [0.1, 0.1], 0.1)).all()
+
+
+def test_pair_estimators_reach_their_bound():
+    s = ris.Scenario(3, 20, 8, 7, snr_db=20, cfo=[0.3, -0.2, 0.05])
+    mean = ris.simulate(s, ["proposed", "tdma"], trials=300, metrics="cfo_crb", progress=False).sel(
+        stat="mean"
+    )
+    np.testing.assert_allclose(db(mean["cfo_mse"] / mean["cfo_crb"]), 0, atol=0.6)
+
+
+@pytest.mark.parametrize("name", ["proposed", "rotated", "tdma"])
+@pytest.mark.parametrize(
+    "change", [{}, {"bs_y_m": 0, "users": 2}, {"first_tap": "random", "direct_db": 10}]
+)
+def test_prediction_is_within_1_db(name, change):
+    s = ris.Scenario(elements=16, taps=15, snr_db=25, **change)
+    s = s.replace(cfo=[0.3, -0.2, 0.05][: s.users])
+    mean = ris.simulate(s, name, trials=300, progress=False).sel(stat="mean")
+    for metric in ("cfo_mse", "cir_nmse"):
+        assert abs(db(ris.predict(s, name)[metric] / mean[metric].item())) < 1
+
+
+def test_required_inverts_the_prediction():
+    s = ris.Scenario(elements=16, taps=8)
+
+    def nmse_db(**change):
+        return db(ris.predict(s.replace(**change), "tdma")["cir_nmse"])
+
+    assert nmse_db(snr_db=ris.required(s, "snr_db", -20, "tdma")) == pytest.approx(-20)
+    antennas = ris.required(s, "antennas", -20, "tdma")
+    assert nmse_db(antennas=antennas) <= -20 < nmse_db(antennas=antennas - 1)
+    assert ris.required(s, "antennas", -30, "tdma") == np.inf
+    with pytest.raises(ValueError, match="proposed, rotated, tdma"):
+        ris.predict(s, "ofdma")

@@ -1,0 +1,168 @@
+import dataclasses
+
+import numpy as np
+import pytest
+from helpers import SMALL, db, draw, relative, same_trials, scenarios, seeds
+from hypothesis import given
+
+import ris_lib as ris
+from ris_lib.schemes import SCHEMES
+
+EXACT = ["proposed", "tdma", "ofdma_feedback", "rotated", "anchored"]
+
+
+@pytest.mark.parametrize("name", EXACT)
+@given(scenarios(snr_db=np.inf), seeds)
+def test_exact_without_noise(name, s, seed):
+    result = ris.simulate(s, name, trials=2, seed=seed)
+    assert (result["cfo_mse_trials"] < 1e-24).all()
+    assert (result["cir_nmse_trials"] < 1e-16).all()
+
+
+def test_one_user():
+    result = ris.simulate(ris.Scenario(1, 2, 3, 32, np.inf, cfo=[0.3]), list(SCHEMES), trials=1)
+    assert (result["cir_nmse_trials"].drop_sel(scheme="ofdma_uncorrected") < 1e-20).all()
+
+
+@pytest.mark.parametrize("name", ["tdma", "rotated", "anchored"])
+@given(scenarios(snr_db=np.inf), seeds)
+def test_estimators_on_supplied_samples(name, s, seed):
+    scheme, (g, cfo) = ris.get_scheme(name), draw(s, seed)
+    found = scheme.estimate(ris.receive(scheme.frames(s)[0], g, cfo), s)
+    np.testing.assert_allclose(found.cfo, cfo, atol=1e-10)
+    assert relative(found.g, g) < 1e-7
+
+
+def test_ofdma_is_equation_6_after_undoing_each_cfo():
+    s, scheme = SMALL.replace(users=3), ris.get_scheme("ofdma")
+    (g, cfo), (sync, frame), N = draw(s), scheme.frames(s), s.subcarriers
+    y = ris.receive(frame, g, cfo)
+    found = scheme.estimate(np.hstack([ris.receive(sync, g, cfo), y]), s)
+    F = np.fft.fft(np.eye(N))
+    for k in range(3):
+        turned = y * np.exp(-2j * np.pi * cfo[k] * (np.arange(frame.samples) - frame.prefix) / N)
+        tones = (turned.reshape(s.antennas, s.paths, -1)[..., frame.prefix :] @ F)[..., k::3]
+        Lambda = ((frame.pilots[k, 0] @ F)[:, None] * F[:, : s.taps])[k::3]
+        expected = np.linalg.pinv(Lambda) @ tones.swapaxes(1, 2) @ np.linalg.inv(frame.patterns)
+        assert relative(found.g[k], expected.swapaxes(1, 2)) < 1e-10
+    assert relative(found.g, g) > 0.01  # the other users' leakage stays
+
+
+@pytest.mark.parametrize("name", ["proposed", "tdma", "rotated", "ofdma_feedback"])
+def test_known_cfo_error_matches_its_closed_form(name):
+    s = ris.Scenario(3, 20, 7, 8, kappa_db=np.inf, cfo=[0.3, -0.2, 0.05])  # every path has power 1
+    frame, N = ris.get_scheme(name).frames(s)[-1], s.subcarriers
+    if name in ("tdma", "ofdma_feedback"):
+        expected = s.noise_power / s.paths / (1 if name == "tdma" else s.users)
+    else:
+        turn, gains = np.exp(2j * np.pi * np.outer(s.cfo, np.arange(N)) / N), []
+        for x in frame.pilots.swapaxes(0, 1):
+            X = np.array([turn[k] * np.roll(x[k], l) for k in range(3) for l in range(8)]).T
+            gains.append(np.linalg.norm(np.linalg.inv(X)) ** 2)
+        expected = s.noise_power * np.mean(gains) / s.users / s.paths
+    result = ris.simulate(s, name, trials=150, known_cfo=True, progress=False)
+    assert result["cir_nmse"].sel(stat="mean").item() == pytest.approx(expected, rel=0.03)
+
+
+def test_reference_values():
+    """From a separate plain NumPy simulation of 1000 trials."""
+    names = ["proposed", "tdma", "ofdma", "ofdma_feedback", "rotated", "anchored"]
+    result = ris.simulate(schemes=names, trials=1000, seed=1, progress=False)
+    np.testing.assert_allclose(
+        db(result["cir_nmse"].sel(stat="median")), [-10.6, -17.7, -4.5, -13.8, -14.5, -26.9], atol=1
+    )
+    cfo = db(result["cfo_mse"].sel(stat="mean"))
+    np.testing.assert_allclose(cfo[:4], [-57.7, -65.5, -57.3, -57.3], atol=1)
+    assert cfo[5] < -100
+    assert result["samples"].values.tolist() == [8450, 12480, 12610, 12610, 8450, 8840]
+    known = ris.simulate(
+        schemes=["proposed", "tdma", "anchored"],
+        trials=1000,
+        seed=1,
+        known_cfo=True,
+        progress=False,
+    )
+    np.testing.assert_allclose(
+        db(known["cir_nmse"].sel(stat="median")), [-14.3, -28.1, -26.9], atol=1
+    )
+
+
+@pytest.mark.parametrize("users, taps", [(2, 32), (3, 32), (6, 9)])
+def test_anchored_does_not_wrap(users, taps):
+    edges = [[0.4999] * users, [-0.4999] * users, np.resize([0.4999, -0.4999], users)]
+    result = ris.simulate(
+        ris.Scenario(users, taps=taps),
+        "anchored",
+        {"cfo": edges, "snr_db": [0, 10]},
+        12,
+        progress=False,
+    )
+    assert (result["cfo_mse_trials"] < 1e-9).all()
+
+
+def test_peak_power_is_one():
+    for scheme in SCHEMES.values():
+        assert [abs(f.pilots).max() for f in scheme.frames(SMALL)] == pytest.approx(
+            [1] * (1 + bool(scheme.sync))
+        )
+
+
+def test_proposed_has_no_waveform():
+    with pytest.raises(ValueError, match="rotated"):
+        ris.get_scheme("proposed").waveform(SMALL)
+
+
+def test_a_users_copy_gets_the_same_draws():
+    rotated = ris.get_scheme("rotated")
+    mine = ris.Scheme(
+        "mine",
+        lambda s: rotated.frame(s),
+        estimate_channel=lambda seen, cfo: ris.least_squares(seen, cfo, range(10)),
+    )
+    result = ris.simulate(SMALL, [mine, rotated], trials=6, metrics=["cfo_crb", "reflected_nmse"])
+    same_trials(result.sel(scheme="mine"), result.sel(scheme="rotated"), rtol=1e-4)
+
+
+def test_patterns_other_than_the_dft():
+    def frame(s):
+        base = ris.get_scheme("tdma").frame(s)
+        patterns = np.exp(2j * np.pi * np.random.default_rng(0).random((s.paths, s.paths + 2)))
+        return dataclasses.replace(
+            base, pilots=base.pilots[:, [0] * (s.paths + 2)], patterns=patterns
+        )
+
+    result = ris.simulate(SMALL.replace(snr_db=np.inf), ris.Scheme("random", frame), trials=2)
+    assert (result["cir_nmse_trials"] < 1e-20).all()
+
+
+def test_an_estimator_is_not_told_the_truth():
+    told = []
+
+    def frame(s):
+        told.append(s.cfo)
+        return ris.get_scheme("tdma").frame(s)
+
+    def spy(seen):
+        told.append(sorted(vars(seen)))
+        return np.zeros(2)
+
+    ris.simulate(SMALL.replace(cfo=[0.1, 0.2]), ris.Scheme("spy", frame, spy), trials=1)
+    assert told == [None, ["frame", "noise_power", "samples", "tap_powers"]]
+
+
+@pytest.mark.parametrize(
+    "change, message",
+    [
+        ({"estimate_cfo": lambda seen: [0.0]}, "must return 2 real numbers"),
+        ({"estimate_channel": lambda seen, cfo: np.ones(3)}, r"\(2, 3, 5, 5\)"),
+        ({"frame": lambda s: None}, "must build a Frame"),
+    ],
+)
+def test_a_faulty_scheme_is_named(change, message):
+    with pytest.raises(ValueError, match=message):
+        ris.simulate(SMALL, dataclasses.replace(ris.get_scheme("tdma"), **change), trials=1)
+
+
+def test_transposed_samples_are_refused():
+    with pytest.raises(ValueError, match=r"\(antenna, sample\) with the 100 samples"):
+        ris.get_scheme("tdma").estimate(np.ones((100, 3)), SMALL)

@@ -1,0 +1,112 @@
+"""The stored results are current, and say what the book's text and the README say."""
+
+import json
+
+import numpy as np
+import pytest
+from helpers import db
+
+from ris_book.evidence import decibels
+from ris_book.plots import interval
+from ris_book.rules import VERDICTS
+from ris_book.stored import load
+from ris_book.studies import RESULTS, STUDIES
+from ris_book.verdicts import claims
+from ris_lib import Scenario, predict
+from ris_lib.job import Job
+from ris_lib.store import differences, reproduces
+
+
+def nmse(study, scheme, stat="mean", **where):
+    return db(load(study)["cir_nmse"].sel(scheme=scheme, stat=stat, **where))
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_stored_trials_come_out_the_same(name):
+    stored, job = load(name), Job(**STUDIES[name].arguments())
+    assert stored.trials == STUDIES[name].trials, "run `make results`"
+    assert differences(json.loads(stored.settings), job) == []
+    values = np.stack([stored[f"{metric}_trials"] for metric in job.metrics])
+    assert reproduces(job, values, 0) and reproduces(job, values, stored.trials - 1)
+
+
+def test_stale_trials_would_be_noticed():
+    job = Job(**STUDIES["few_elements"].arguments())
+    assert not reproduces(job, job.run(0, 1) * 1.03, 0)
+
+
+def test_size():
+    assert sorted(path.stem for path in RESULTS.glob("*.nc")) == sorted(STUDIES)
+    assert sum(path.stat().st_size for path in RESULTS.iterdir()) <= 15e6
+
+
+def test_bootstrap_and_order_statistic_intervals_agree():
+    _, low, high = interval(load("ingredients").sel(scheme="tdma"), "cir_nmse", "median")
+    resampled = decibels("ingredients", "cir_nmse", "median", "tdma")
+    np.testing.assert_allclose([resampled.low, resampled.high], db([low, high]), atol=0.05)
+
+
+def test_anchored_meets_its_targets():
+    assert nmse("ingredients", "tdma") - nmse("ingredients", "anchored") >= 8
+    assert (
+        round(nmse("ingredients", "proposed", "median") - nmse("ingredients", "anchored", "median"))
+        == 16
+    )
+    assert (
+        abs(
+            nmse("anchored", "anchored", snr_db=[0, 10, 20, 30])
+            - nmse("anchored_known", "anchored")
+        )
+        < 0.5
+    ).all()
+    samples = load("ingredients")["samples"]
+    assert samples.sel(scheme="anchored") < 1.05 * samples.sel(scheme="proposed")
+    assert (nmse("users", "anchored") < nmse("users", "tdma")).all()
+
+
+def test_what_each_part_gives():
+    names = ["rotated", "bursts", "bursts+repeats", "anchored", "tdma+repeats"]
+    np.testing.assert_allclose(
+        -np.diff(nmse("ingredients", names, "median")), [6, 6, 0, 1], atol=0.7
+    )
+
+
+def test_the_headline_gap_to_tdma():
+    gaps = nmse("snr", "proposed", "median", snr_db=10) - nmse("snr", "tdma", "median", snr_db=10)
+    assert round(gaps[0, 1]) == 7 and (gaps[1] > gaps[0]).all() and gaps.min() > 6.5
+
+
+def test_the_prediction_holds_at_full_scale():
+    for m, r in ((20, 16), (20, 64), (100, 16), (100, 64)):
+        for scheme, stat in (("tdma", "mean"), ("proposed", "median")):
+            predicted = predict(Scenario(antennas=m, elements=r, snr_db=20), scheme)["cir_nmse"]
+            assert (
+                abs(db(predicted) - nmse("snr", scheme, stat, antennas=m, elements=r, snr_db=20))
+                < 1
+            )
+
+
+@pytest.mark.parametrize("study", ["profiles", "surfaces", "canyon"])
+def test_the_ranking_on_realistic_channels(study):
+    result = load(study)
+    error = result["reflected_nmse"].sel(stat="median")
+    assert (error.idxmin("scheme") == "anchored").all()
+    assert (np.diff(error.sel(scheme=["tdma", "proposed", "ofdma"]), axis=0) > 0).all()
+    share = (result["rate"] / result["rate_perfect"]).sel(stat="mean")
+    assert share.drop_sel(scheme="ofdma_uncorrected").min() > 0.97 and share.min() > 0.8
+
+
+def test_the_landing_pages_summary_follows_the_verdicts():
+    verdict = {claim.text: VERDICTS.index(claim.verdict) for claim in claims()}
+    expected = {
+        "ruins OFDMA": 0,
+        "adds no pilots": 0,
+        "reaches the rate": 0,
+        "estimated accurately": 1,
+        "channel better than OFDMA": 1,
+        "channel error is close": 2,
+        "channel error shrinks": 2,
+        "As κ grows": 2,
+    }
+    for words, rank in expected.items():
+        assert [v for text, v in verdict.items() if words in text] == [rank]
