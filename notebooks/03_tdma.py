@@ -42,7 +42,9 @@ trials = 50
 seed = 1
 
 # %%
-p = book.read_parameters(globals(), "users antennas elements taps snr_db kappa_db trials seed")
+p = book.read_parameters(
+    globals(), "users antennas elements taps snr_db kappa_db trials seed"
+)
 s, rng = p.scenario, np.random.default_rng(p.seed)
 K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 
@@ -91,7 +93,9 @@ g, cfo = ris.draw_channel(s, rng).astype(complex), rng.uniform(-0.5, 0.5, K)
 received = ris.receive(frame, g, cfo, s.noise_power, rng)
 slots = received.reshape(M, R + 1, K, 2 * L)
 
-correlation = (slots[..., L - 1].conj() * slots[..., 2 * L - 1]).sum(axis=(0, 1))
+correlation = (slots[..., L - 1].conj() * slots[..., 2 * L - 1]).sum(
+    axis=(0, 1)
+)
 cfo_hat = N / (2 * np.pi * L) * np.angle(correlation)
 print("true     ", cfo.round(4), "\nestimated", cfo_hat.round(4))
 
@@ -104,7 +108,9 @@ print("true     ", cfo.round(4), "\nestimated", cfo_hat.round(4))
 time = np.arange(frame.samples).reshape(R + 1, K, 2 * L)
 second = (slots * np.exp(-2j * np.pi * cfo_hat[:, None] * time / N))[..., L:]
 z = frame.pilots[:, 0].reshape(K, K, 2 * L)[range(K), range(K), :L]
-g_bar = np.fft.ifft(np.fft.fft(second) * np.fft.fft(z).conj()) / L  # (antenna, block, user, tap)
+g_bar = (
+    np.fft.ifft(np.fft.fft(second) * np.fft.fft(z).conj()) / L
+)  # (antenna, block, user, tap)
 g_hat = np.einsum("mbkl,rb->kmrl", g_bar, frame.patterns.conj()) / (R + 1)
 
 library = tdma.estimate(received, s)
@@ -120,13 +126,21 @@ book.check("This channel and ris_lib's", g_hat, library.g)
 # %%
 sweep = {"snr_db": [0, 10, 20, 30]}
 estimated = ris.simulate(s, "tdma", sweep, p.trials, p.seed, progress=False)
-known = ris.simulate(s, "tdma", sweep, p.trials, p.seed, known_cfo=True, progress=False)
+known = ris.simulate(
+    s, "tdma", sweep, p.trials, p.seed, known_cfo=True, progress=False
+)
 
 # %% tags=["hide-input"]
 fig, ax = book.figure()
-book.curves(ax, estimated, "cir_nmse", "snr_db", look={"label": "CFO estimated"})
 book.curves(
-    ax, known, "cir_nmse", "snr_db", look={"label": "CFO known", "linestyle": "-", "marker": ""}
+    ax, estimated, "cir_nmse", "snr_db", look={"label": "CFO estimated"}
+)
+book.curves(
+    ax,
+    known,
+    "cir_nmse",
+    "snr_db",
+    look={"label": "CFO known", "linestyle": "-", "marker": ""},
 )
 book.show(
     fig,
@@ -138,7 +152,9 @@ columns = (estimated["cfo_mse"], estimated["cir_nmse"], known["cir_nmse"])
 book.table(
     ["SNR", "CFO MSE", "channel NMSE", "with the CFO known"],
     zip(
-        sweep["snr_db"], *(book.db(x.sel(scheme="tdma", stat="mean")) for x in columns), strict=True
+        sweep["snr_db"],
+        *(book.db(x.sel(scheme="tdma", stat="mean")) for x in columns),
+        strict=True,
     ),
     "Means in dB",
 )
@@ -155,7 +171,9 @@ book.table(
 # other way round.
 
 # %%
-print(f"{tdma.samples(s)} samples on air for {K * L * (R + 1)} unknown taps at each antenna")
+print(
+    f"{tdma.samples(s)} samples on air for {K * L * (R + 1)} unknown taps at each antenna"
+)
 print(
     f"a block of {frame.period} samples: {frame.period // (2 * L)} TDMA users, or {frame.period // L} OFDMA users"
 )
@@ -187,7 +205,16 @@ print(f"The angle wraps at ±π, so the range is ±N/2L = ±{K / 2}.")
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide solution", "code_prompt_show": "Show solution"} tags=["hide-cell"]
 more = ris.simulate(
-    ris.Scenario(elements=16), "tdma", {"users": [2, 4, 6]}, p.trials, p.seed, progress=False
+    ris.Scenario(elements=16),
+    "tdma",
+    {"users": [2, 4, 6]},
+    p.trials,
+    p.seed,
+    progress=False,
 )
-print(book.db(more["cir_nmse"].sel(scheme="tdma", stat="median")).round(1), "dB")
-print("It worsens: the pair stays L samples apart, while the frame that magnifies its error grows.")
+print(
+    book.db(more["cir_nmse"].sel(scheme="tdma", stat="median")).round(1), "dB"
+)
+print(
+    "It worsens: the pair stays L samples apart, while the frame that magnifies its error grows."
+)

@@ -43,9 +43,18 @@ trials = 30
 seed = 1
 
 # %%
-p = book.read_parameters(globals(), "users antennas elements taps snr_db kappa_db trials seed")
+p = book.read_parameters(
+    globals(), "users antennas elements taps snr_db kappa_db trials seed"
+)
 s, rng = p.scenario, np.random.default_rng(p.seed)
-K, M, R, L, N, L_cp = s.users, s.antennas, s.elements, s.taps, s.subcarriers, s.prefix_length
+K, M, R, L, N, L_cp = (
+    s.users,
+    s.antennas,
+    s.elements,
+    s.taps,
+    s.subcarriers,
+    s.prefix_length,
+)
 
 # %% [markdown]
 # ## The staircase
@@ -66,7 +75,9 @@ K, M, R, L, N, L_cp = s.users, s.antennas, s.elements, s.taps, s.subcarriers, s.
 proposed = ris.get_scheme("proposed")
 (frame,) = proposed.frames(s)
 roots = [q for q in range(1, 2 * K * L) if np.gcd(q, L) == 1][:K]
-x = np.array([[np.tile(ris.zadoff_chu(L, q), K)] * (R + 1) for q in roots])  # (user, block, sample)
+x = np.array(
+    [[np.tile(ris.zadoff_chu(L, q), K)] * (R + 1) for q in roots]
+)  # (user, block, sample)
 for k, b in np.ndindex(K, R + 1):
     x[k, b, : L * ((k - b) % K)] = 0  # k counts from 0 in code
 book.check("Eq. (10) and ris_lib's pilots", x, frame.pilots)
@@ -117,23 +128,35 @@ book.show(
 # %%
 g, cfo = ris.draw_channel(s, rng).astype(complex), rng.uniform(-0.5, 0.5, K)
 g_bar = np.einsum("kmrl,rb->kmbl", g, frame.patterns)
-delayed = np.stack([np.roll(x, l, axis=-1) for l in range(L)], axis=-1)  # x_k((u − l) mod N)
+delayed = np.stack(
+    [np.roll(x, l, axis=-1) for l in range(L)], axis=-1
+)  # x_k((u − l) mod N)
 y_tilde = np.einsum("kbul,kmbl->kmbu", delayed, g_bar, optimize=True)
 blocks, u1, u2 = np.arange(R + 1), L - 1, L - 1 - L_cp
 
 
-def turn(offsets: np.ndarray, u: np.ndarray) -> np.ndarray:  # (user, block, sample)
-    return np.exp(2j * np.pi * offsets[:, None, None] * (frame.starts[:, None] + u) / N)
+def turn(
+    offsets: np.ndarray, u: np.ndarray
+) -> np.ndarray:  # (user, block, sample)
+    return np.exp(
+        2j * np.pi * offsets[:, None, None] * (frame.starts[:, None] + u) / N
+    )
 
 
 def noise(*shape: int) -> np.ndarray:
     return np.sqrt(s.noise_power / 2) * rng.normal(size=(*shape, 2)) @ [1, 1j]
 
 
-body = (turn(cfo, np.arange(N))[:, None] * y_tilde).sum(axis=0) + noise(M, R + 1, N)  # (1), (11)
-early = (turn(cfo, u2)[:, None, :, 0] * y_tilde[..., u1]).sum(axis=0) + noise(M, R + 1)  # (12)
+body = (turn(cfo, np.arange(N))[:, None] * y_tilde).sum(axis=0) + noise(
+    M, R + 1, N
+)  # (1), (11)
+early = (turn(cfo, u2)[:, None, :, 0] * y_tilde[..., u1]).sum(axis=0) + noise(
+    M, R + 1
+)  # (12)
 c = early.conj() * body[..., u1]  # (13)
-cfo_hat = np.array([N / (2 * np.pi * L_cp) * np.angle(c[:, k::K].sum()) for k in range(K)])  # (14)
+cfo_hat = np.array(
+    [N / (2 * np.pi * L_cp) * np.angle(c[:, k::K].sum()) for k in range(K)]
+)  # (14)
 print("true     ", cfo.round(4), "\nestimated", cfo_hat.round(4))
 
 # %% [markdown]
@@ -144,10 +167,17 @@ print("true     ", cfo.round(4), "\nestimated", cfo_hat.round(4))
 
 # %%
 as_printed = dataclasses.replace(
-    proposed, name="divided by L", estimate_cfo=lambda seen: proposed.estimate_cfo(seen) * L_cp / L
+    proposed,
+    name="divided by L",
+    estimate_cfo=lambda seen: proposed.estimate_cfo(seen) * L_cp / L,
 )
 lag = ris.simulate(
-    s, [proposed, as_printed], {"snr_db": [0, 10, 20, 30]}, p.trials, p.seed, progress=False
+    s,
+    [proposed, as_printed],
+    {"snr_db": [0, 10, 20, 30]},
+    p.trials,
+    p.seed,
+    progress=False,
 )
 
 # %% tags=["hide-input"]
@@ -163,7 +193,12 @@ book.show(
 last = lag.sel(snr_db=30, stat="median")
 book.table(
     ["", "CFO MSE", "channel NMSE"],
-    zip(last.scheme.values, book.db(last["cfo_mse"]), book.db(last["cir_nmse"]), strict=True),
+    zip(
+        last.scheme.values,
+        book.db(last["cfo_mse"]),
+        book.db(last["cir_nmse"]),
+        strict=True,
+    ),
     "Medians in dB at an SNR of 30 dB",
 )
 
@@ -186,9 +221,15 @@ book.table(
 # %%
 nu_bar = []
 for _ in range(p.trials):
-    channel = np.einsum("kmrl,rb->kmbl", ris.draw_channel(s, rng), frame.patterns, optimize=True)
-    signal = np.einsum("kbl,kmbl->mb", delayed[:, :, u1], channel)  # the leader's ỹ(u₁)
-    nu = (signal + noise(40, M, R + 1)).conj() * (signal + noise(40, M, R + 1)) - abs(signal) ** 2
+    channel = np.einsum(
+        "kmrl,rb->kmbl", ris.draw_channel(s, rng), frame.patterns, optimize=True
+    )
+    signal = np.einsum(
+        "kbl,kmbl->mb", delayed[:, :, u1], channel
+    )  # the leader's ỹ(u₁)
+    nu = (signal + noise(40, M, R + 1)).conj() * (
+        signal + noise(40, M, R + 1)
+    ) - abs(signal) ** 2
     nu_bar.append([nu[..., k::K].mean(axis=(1, 2)) for k in range(K)])
 measured = (np.abs(nu_bar) ** 2).mean(axis=(0, 2))
 
@@ -200,8 +241,14 @@ def formula(P: float) -> float:
 scattered = 1 / (1 + 10 ** (s.kappa_db / 10))
 rows = {f"simulated, user {k + 1}": measured[k] for k in range(K)}
 rows |= {"simulated, mean over users": measured.mean()}
-rows |= {"formula with E|g|²": formula(1), "formula with Var(g)": formula(scattered)}
-book.table(["", "variance (dB)"], [(name, book.db(value)) for name, value in rows.items()])
+rows |= {
+    "formula with E|g|²": formula(1),
+    "formula with Var(g)": formula(scattered),
+}
+book.table(
+    ["", "variance (dB)"],
+    [(name, book.db(value)) for name, value in rows.items()],
+)
 
 # %% [markdown]
 # The corrected formula matches the mean over the users. It matches no single user, because the
@@ -249,21 +296,27 @@ def matrices(
     offsets: np.ndarray, shifts: np.ndarray
 ) -> np.ndarray:  # (15) with t = K, for each block
     return (
-        (turn(offsets, np.arange(N))[..., None] * shifts).transpose(1, 2, 0, 3).reshape(R + 1, N, N)
+        (turn(offsets, np.arange(N))[..., None] * shifts)
+        .transpose(1, 2, 0, 3)
+        .reshape(R + 1, N, N)
     )
 
 
-solved = np.linalg.solve(matrices(cfo_hat, delayed), body.transpose(1, 2, 0))  # (16), (18)
-g_hat = np.einsum("bklm,rb->kmrl", solved.reshape(R + 1, K, L, M), frame.patterns.conj()) / (
-    R + 1
-)  # (19)
+solved = np.linalg.solve(
+    matrices(cfo_hat, delayed), body.transpose(1, 2, 0)
+)  # (16), (18)
+g_hat = np.einsum(
+    "bklm,rb->kmrl", solved.reshape(R + 1, K, L, M), frame.patterns.conj()
+) / (R + 1)  # (19)
 
 samples = np.zeros((M, R + 1, frame.period), complex)
 samples[..., L_cp:], samples[..., L_cp + u2] = body, early
 library = proposed.estimate(samples.reshape(M, -1), s)
 book.check("These CFOs and ris_lib's", cfo_hat, library.cfo)
 book.check("This channel and ris_lib's", g_hat, library.g)
-print(f"NMSE of this trial: {book.db((abs(g_hat - g) ** 2).sum() / (abs(g) ** 2).sum()):.1f} dB")
+print(
+    f"NMSE of this trial: {book.db((abs(g_hat - g) ** 2).sum() / (abs(g) ** 2).sum()):.1f} dB"
+)
 
 # %% [markdown]
 # ## Averaging over slots gains nothing
@@ -310,16 +363,28 @@ for name, prefix in (
     ("last samples", np.arange(-L_cp, 0) % N),
 ):
     sent = np.concatenate([x[..., prefix], x], axis=-1)
-    shifts = np.stack([np.roll(sent, l, axis=-1) for l in range(L)], axis=-1)  # true from u = u₂ on
-    pair = np.einsum("kbul,kmbl->umb", shifts[:, :, [L_cp + u2, L_cp + u1]], g_bar)
+    shifts = np.stack(
+        [np.roll(sent, l, axis=-1) for l in range(L)], axis=-1
+    )  # true from u = u₂ on
+    pair = np.einsum(
+        "kbul,kmbl->umb", shifts[:, :, [L_cp + u2, L_cp + u1]], g_bar
+    )
     mismatch = np.linalg.norm(pair[0] - pair[1]) / np.linalg.norm(pair[1])
-    singular_values = np.linalg.svd(matrices(cfo, shifts[:, :, L_cp:])[:K], compute_uv=False)
+    singular_values = np.linalg.svd(
+        matrices(cfo, shifts[:, :, L_cp:])[:K], compute_uv=False
+    )
     gain = book.db(N * np.mean(singular_values**-2.0))
     rows.append(
-        (name, "equal" if mismatch < 1e-9 else f"differ by {mismatch:.0%}", f"{gain:.0f} dB")
+        (
+            name,
+            "equal" if mismatch < 1e-9 else f"differ by {mismatch:.0%}",
+            f"{gain:.0f} dB",
+        )
     )
 book.table(
-    ["The prefix copies the", "the pair", "noise amplification"], rows, "At the CFOs drawn above"
+    ["The prefix copies the", "the pair", "noise amplification"],
+    rows,
+    "At the CFOs drawn above",
 )
 
 # %% [markdown]
@@ -341,15 +406,23 @@ book.explore("frames")
 rotated = ris.get_scheme("rotated")
 found = rotated.estimate(ris.receive(rotated.frames(s)[0], g, cfo), s)
 book.check(
-    "rotated over the noise-free waveform link, and the true channel", found.g, g, within=1e-6
+    "rotated over the noise-free waveform link, and the true channel",
+    found.g,
+    g,
+    within=1e-6,
 )
 
-both = ris.simulate(s, ["proposed", "rotated"], trials=p.trials, seed=p.seed, progress=False).sel(
-    stat="median"
-)
+both = ris.simulate(
+    s, ["proposed", "rotated"], trials=p.trials, seed=p.seed, progress=False
+).sel(stat="median")
 book.table(
     ["", "CFO MSE", "channel NMSE"],
-    zip(both.scheme.values, book.db(both["cfo_mse"]), book.db(both["cir_nmse"]), strict=True),
+    zip(
+        both.scheme.values,
+        book.db(both["cfo_mse"]),
+        book.db(both["cir_nmse"]),
+        strict=True,
+    ),
     f"Medians in dB, from {p.trials} trials",
 )
 
@@ -369,19 +442,27 @@ two = dataclasses.replace(two, pairs=None, listen=range(64))
 gaps = np.geomspace(1e-4, 0.9, 30)
 gains = [ris.known_cfo_error(two, [d / 2, -d / 2], 2.0).mean() for d in gaps]
 run = book.results("snr", p)
-errors = run.data["cir_nmse_trials"].sel(scheme="proposed").isel(antennas=0, elements=-1)
+errors = (
+    run.data["cir_nmse_trials"]
+    .sel(scheme="proposed")
+    .isel(antennas=0, elements=-1)
+)
 errors = np.sort(errors.sel(snr_db=s.snr_db, method="nearest").dropna("trial"))
 
 fig, (left, right) = book.figure(1, 2)
 left.semilogx(gaps, book.db(gains))
 left.set(
-    xlabel="Difference of the two CFOs (spacings)", ylabel="Noise amplification (dB)", title="K = 2"
+    xlabel="Difference of the two CFOs (spacings)",
+    ylabel="Noise amplification (dB)",
+    title="K = 2",
 )
 right.semilogy(book.db(errors), 1 - np.arange(len(errors)) / len(errors))
 right.axvline(book.db(np.median(errors)), color="black", ls=":", label="median")
 right.axvline(book.db(errors.mean()), color="black", ls="--", label="mean")
 right.set(
-    xlabel="Channel NMSE of a trial (dB)", ylabel="Share of trials above it", title=f"K = {K}"
+    xlabel="Channel NMSE of a trial (dB)",
+    ylabel="Share of trials above it",
+    title=f"K = {K}",
 )
 right.legend()
 book.show(
@@ -391,7 +472,9 @@ book.show(
     run,
 )
 share = errors[-max(1, len(errors) // 100) :].sum() / errors.sum()
-print(f"median {book.db(np.median(errors)):.1f} dB, mean {book.db(errors.mean()):.1f} dB")
+print(
+    f"median {book.db(np.median(errors)):.1f} dB, mean {book.db(errors.mean()):.1f} dB"
+)
 print(f"The worst 1% of the trials carry {share:.0%} of the mean.")
 
 # %% [markdown]
@@ -412,8 +495,12 @@ print(f"The worst 1% of the trials carry {share:.0%} of the mean.")
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide solution", "code_prompt_show": "Show solution"} tags=["hide-cell"]
 alone = ris.Scenario(users=1, snr_db=np.inf, cfo=[0.49])
-error = np.sqrt(ris.simulate(alone, "proposed", trials=1)["cfo_mse"].sel(stat="mean").item())
-print(f"It wraps, since the range is ±32/68 = ±0.47. The estimate is off by {error:.3f} = 32/34.")
+error = np.sqrt(
+    ris.simulate(alone, "proposed", trials=1)["cfo_mse"].sel(stat="mean").item()
+)
+print(
+    f"It wraps, since the range is ±32/68 = ±0.47. The estimate is off by {error:.3f} = 32/34."
+)
 
 # %% [markdown]
 # **2.** A longer prefix lengthens the lag. What does a prefix of 64 do to the CFO error and to the
@@ -421,9 +508,20 @@ print(f"It wraps, since the range is ±32/68 = ±0.47. The estimate is off by {e
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide solution", "code_prompt_show": "Show solution"} tags=["hide-cell"]
 longer = ris.simulate(
-    ris.Scenario(), "proposed", {"prefix": [34, 64]}, p.trials, p.seed, progress=False
+    ris.Scenario(),
+    "proposed",
+    {"prefix": [34, 64]},
+    p.trials,
+    p.seed,
+    progress=False,
 )
 for metric in ("cfo_mse", "cir_nmse"):
-    print(metric, book.db(longer[metric].sel(scheme="proposed", stat="median")).round(1), "dB")
-print("The CFO error falls by the square of the lag. The channel gains less: the frame is longer,")
+    print(
+        metric,
+        book.db(longer[metric].sel(scheme="proposed", stat="median")).round(1),
+        "dB",
+    )
+print(
+    "The CFO error falls by the square of the lag. The channel gains less: the frame is longer,"
+)
 print("and the noise amplification is the same.")

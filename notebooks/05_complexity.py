@@ -98,7 +98,11 @@ for name in orders:
         [sum(ris.multiplications(K, M, r, L)[name].values()) for r in sizes],
         **book.style(name),
     )
-left.set(xlabel="RIS elements R", ylabel="Complex multiplications", title="The paper's orders")
+left.set(
+    xlabel="RIS elements R",
+    ylabel="Complex multiplications",
+    title="The paper's orders",
+)
 right.set(xlabel="RIS elements R", title="Counted in ris_lib")
 book.show(
     fig,
@@ -129,22 +133,33 @@ frame = ris.get_scheme("proposed").frames(s.replace(elements=max(R, K)))[0]
 cfo = np.linspace(-0.4, 0.3, K)
 
 
-def matrix(b: int) -> np.ndarray:  # eq. (15), with time counted from the start of the frame
-    shifts = np.stack([np.roll(frame.pilots[:, b], l, axis=-1) for l in range(L)], axis=-1)
-    turn = np.exp(2j * np.pi * np.outer(cfo, frame.starts[b] + np.arange(N)) / N)
+def matrix(
+    b: int,
+) -> np.ndarray:  # eq. (15), with time counted from the start of the frame
+    shifts = np.stack(
+        [np.roll(frame.pilots[:, b], l, axis=-1) for l in range(L)], axis=-1
+    )
+    turn = np.exp(
+        2j * np.pi * np.outer(cfo, frame.starts[b] + np.arange(N)) / N
+    )
     return np.hstack(turn[..., None] * shifts)
 
 
 phases = np.repeat(np.exp(2j * np.pi * cfo * frame.starts[K] / N), L)
 book.check(
-    "Block K's matrix, and block 0's with one phase for each user", matrix(K), matrix(0) * phases
+    "Block K's matrix, and block 0's with one phase for each user",
+    matrix(K),
+    matrix(0) * phases,
 )
 
 counts = ris.multiplications(K, M, R, L)
 book.table(
     ["", *counts["proposed"], "total"],
     [
-        (name, *(f"{n / 1e6:.2f}" for n in (*steps.values(), sum(steps.values()))))
+        (
+            name,
+            *(f"{n / 1e6:.2f}" for n in (*steps.values(), sum(steps.values()))),
+        )
         for name, steps in counts.items()
     ],
     f"Millions of complex multiplications at R = {R}",
@@ -209,4 +224,6 @@ book.check(
     g_bar @ ris.dft_patterns(1024).conj() / 1024,
     np.fft.ifft(g_bar),
 )
-print(f"A radix-2 FFT takes (n/2) log₂ n multiplications: {1024**2 / (512 * 10):.0f} times fewer.")
+print(
+    f"A radix-2 FFT takes (n/2) log₂ n multiplications: {1024**2 / (512 * 10):.0f} times fewer."
+)

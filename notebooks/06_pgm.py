@@ -77,7 +77,9 @@ R, snr = s.elements, 10 ** (s.snr_db / 10)
 # $$
 
 # %%
-h = ris.tone_channels(ris.draw_channel(s, rng)).astype(complex)  # (antenna × tone, path)
+h = ris.tone_channels(ris.draw_channel(s, rng)).astype(
+    complex
+)  # (antenna × tone, path)
 
 
 def objective(phi: np.ndarray) -> float:
@@ -144,8 +146,13 @@ candidates = {
     "h* outside the sums": h[0].conj() * weights.sum(),
 }
 steps = np.geomspace(1e-11, 1e-1, 21)
-slopes = np.array([(objective(phi + t * d) - objective(phi - t * d)) / (2 * t) for t in steps])
-errors = {name: abs(2 * np.vdot(d, x).real / slopes - 1) for name, x in candidates.items()}
+slopes = np.array(
+    [(objective(phi + t * d) - objective(phi - t * d)) / (2 * t) for t in steps]
+)
+errors = {
+    name: abs(2 * np.vdot(d, x).real / slopes - 1)
+    for name, x in candidates.items()
+}
 for name, error in errors.items():
     print(f"{name}: {'passes' if error.min() < 1e-6 else 'fails'}")
 
@@ -153,7 +160,10 @@ for name, error in errors.items():
 fig, ax = book.figure()
 for name, error in errors.items():
     ax.loglog(steps, error, label=name)
-ax.set(xlabel="Step t of the central difference", ylabel="Relative error of the slope")
+ax.set(
+    xlabel="Step t of the central difference",
+    ylabel="Relative error of the slope",
+)
 book.show(
     fig,
     "Only the gradient of eq. (29) converges to the numerical slope. Rounding sets the left arm of the V, and truncation the right.",
@@ -186,13 +196,19 @@ for _ in range(3):
     uphill = np.r_[0, gradient(phi)[1:]]  # the direct path stays at 1
     for mu in 1000 * 0.5 ** np.arange(80):
         moved = np.exp(1j * np.angle(phi + mu * uphill))  # (31), (32)
-        if objective(moved) - history[-1] >= 1e-5 * np.sum(abs(moved - phi) ** 2):
+        if objective(moved) - history[-1] >= 1e-5 * np.sum(
+            abs(moved - phi) ** 2
+        ):
             break
     phi = moved
     history.append(objective(phi))
 
 found = ris.optimize_phases(h, snr, method="pgm")
-book.check("These first iterations and ris_lib's", history[: len(found.history)], found.history[:4])
+book.check(
+    "These first iterations and ris_lib's",
+    history[: len(found.history)],
+    found.history[:4],
+)
 
 # %% tags=["hide-input"]
 no_sight = ris.tone_channels(ris.draw_channel(s.replace(kappa_db=-np.inf), rng))
@@ -201,7 +217,10 @@ fig, axes = book.figure(1, 2)
 for ax, channel, title in zip(
     axes, (h, no_sight), ("With a line of sight", "Without one"), strict=True
 ):
-    runs = [ris.optimize_phases(channel, snr, start=start, tolerance=1e-7) for start in starts]
+    runs = [
+        ris.optimize_phases(channel, snr, start=start, tolerance=1e-7)
+        for start in starts
+    ]
     for run in runs:
         ax.plot(run.history / len(channel), "-", lw=1)
     ax.set(xlabel="Iteration", ylabel="Objective per row (nats)", title=title)
@@ -237,12 +256,24 @@ book.explore("beam")
 rows = []
 for r in (2, 3, R):
     sized = ris.Scenario(
-        users=1, antennas=4, elements=r, taps=s.taps, kappa_db=s.kappa_db, bs_y_m=s.bs_y_m
+        users=1,
+        antennas=4,
+        elements=r,
+        taps=s.taps,
+        kappa_db=s.kappa_db,
+        bs_y_m=s.bs_y_m,
     )
-    channels = [ris.tone_channels(ris.draw_channel(sized, rng)) for _ in range(p.trials)]
+    channels = [
+        ris.tone_channels(ris.draw_channel(sized, rng)) for _ in range(p.trials)
+    ]
     methods = ["pgm", "elementwise"] + ["exhaustive"] * (r <= 3)
     means = [
-        np.mean([ris.optimize_phases(x, snr, m).objective / len(x) for x in channels])
+        np.mean(
+            [
+                ris.optimize_phases(x, snr, m).objective / len(x)
+                for x in channels
+            ]
+        )
         for m in methods
     ]
     rows.append([r, *(f"{mean:.3f}" for mean in means), "out of reach"][:4])
@@ -279,10 +310,15 @@ for place, y in (("mirror", 200), ("off-specular", s.bs_y_m)):
     }
     for name, phi in settings.items():
         gains = snr * abs(h @ phi).reshape(s.subcarriers, s.antennas) ** 2
-        rates = np.log2(1 + gains).sum() / length, np.log2(1 + gains.sum(axis=1)).sum() / length
+        rates = (
+            np.log2(1 + gains).sum() / length,
+            np.log2(1 + gains.sum(axis=1)).sum() / length,
+        )
         rows.append((place, name, *(f"{rate:.2f}" for rate in rates)))
 book.table(
-    ["Geometry", "Phases", "eq. (23)", "combining rate"], rows, "Rates in bit/s/Hz, for one channel"
+    ["Geometry", "Phases", "eq. (23)", "combining rate"],
+    rows,
+    "Rates in bit/s/Hz, for one channel",
 )
 
 # %% [markdown]
@@ -302,10 +338,18 @@ book.table(
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide solution", "code_prompt_show": "Show solution"} tags=["hide-cell"]
 sweep = {"elements": [4, 64], "pgm_tolerance": [1e-9, 1e-5]}
 rates = ris.simulate(
-    ris.Scenario(), "proposed", sweep, p.trials, p.seed, metrics="rate", progress=False
+    ris.Scenario(),
+    "proposed",
+    sweep,
+    p.trials,
+    p.seed,
+    metrics="rate",
+    progress=False,
 )
 for r, (full, short) in zip(
-    sweep["elements"], rates["rate"].sel(scheme="proposed", stat="mean").values, strict=True
+    sweep["elements"],
+    rates["rate"].sel(scheme="proposed", stat="mean").values,
+    strict=True,
 ):
     print(f"R = {r}: the mean rate changes by {abs(short / full - 1):.2%}")
 
@@ -317,5 +361,8 @@ row = rng.normal(size=(1, 9)) + 1j * rng.normal(size=(1, 9))
 # Turn every path onto the direct one, so that the amplitudes add.
 best = np.log1p(snr * abs(row).sum() ** 2)
 book.check(
-    "The closed form and the PGM", best, ris.optimize_phases(row, snr).objective, within=1e-6
+    "The closed form and the PGM",
+    best,
+    ris.optimize_phases(row, snr).objective,
+    within=1e-6,
 )

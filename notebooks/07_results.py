@@ -97,7 +97,12 @@ book.check(
 # %% tags=["hide-input"]
 run, bounds = book.results("snr", p, live=True), book.results("bounds", p)
 book.show(
-    book.panels(run, [("cfo_nmse", "mean"), ("cfo_mse", "mean")], ["proposed", "tdma"], bounds),
+    book.panels(
+        run,
+        [("cfo_nmse", "mean"), ("cfo_mse", "mean")],
+        ["proposed", "tdma"],
+        bounds,
+    ),
     "Fig. 7. The CFO error falls with SNR, M and R. The gap between the schemes is the same in every panel. In the lower row the bounds hide behind the curves.",
     "Eight panels of parallel lines that fall by 10 dB a decade, with TDMA about 8 dB below the proposed method.",
     run,
@@ -105,7 +110,11 @@ book.show(
 
 
 def by_size(metric: str, stat: str, schemes: list[str]) -> None:
-    values = run.data[metric].sel(stat=stat, scheme=schemes).sel(snr_db=s.snr_db, method="nearest")
+    values = (
+        run.data[metric]
+        .sel(stat=stat, scheme=schemes)
+        .sel(snr_db=s.snr_db, method="nearest")
+    )
     rows = [
         (m, r, *book.db(values.sel(antennas=m, elements=r)))
         for m in values.antennas.values
@@ -134,7 +143,9 @@ by_size("cfo_mse", "mean", ["proposed", "tdma"])
 # %% tags=["hide-input"]
 four = ["proposed", "tdma", "ofdma", "ofdma_feedback"]
 book.show(
-    book.panels(run, [("cir_nmse", "mean"), ("cir_nmse", "median")], four, bounds),
+    book.panels(
+        run, [("cir_nmse", "mean"), ("cir_nmse", "median")], four, bounds
+    ),
     "Fig. 8. TDMA is best. OFDMA without feedback has a floor from the other users' leakage; with feedback it beats the proposed method. In the lower row, thin lines bound proposed and TDMA when the CFO is known.",
     "Eight panels. OFDMA is flat near −5 dB, and the other three fall with the SNR: proposed highest, then OFDMA with feedback, then TDMA.",
     run,
@@ -186,7 +197,15 @@ for ax, m in zip(axes[0], rate.data.antennas.values, strict=True):
         "linestyle": ":",
         "zorder": 3,
     }
-    book.curves(ax, rate.data, "rate_perfect", "elements", look=ideal, antennas=m, scheme="tdma")
+    book.curves(
+        ax,
+        rate.data,
+        "rate_perfect",
+        "elements",
+        look=ideal,
+        antennas=m,
+        scheme="tdma",
+    )
     book.curves(
         ax,
         rate,
@@ -209,12 +228,23 @@ book.show(
 # against a perfect channel.
 
 # %% tags=["hide-input"]
-fig, axes = book.figure(2, rate.data.sizes["antennas"], 5, sharex=True, sharey="row", squeeze=False)
+fig, axes = book.figure(
+    2, rate.data.sizes["antennas"], 5, sharex=True, sharey="row", squeeze=False
+)
 for row, metric, label in zip(
-    axes, ("rate", "combining_rate"), ("eq. (23)", "combining rate"), strict=True
+    axes,
+    ("rate", "combining_rate"),
+    ("eq. (23)", "combining rate"),
+    strict=True,
 ):
-    loss = 100 * (1 - rate.data[f"{metric}_trials"] / rate.data[f"{metric}_perfect_trials"])
-    mean, half = loss.mean("trial"), 1.96 * loss.std("trial") / np.sqrt(rate.data.trials)
+    loss = 100 * (
+        1
+        - rate.data[f"{metric}_trials"] / rate.data[f"{metric}_perfect_trials"]
+    )
+    mean, half = (
+        loss.mean("trial"),
+        1.96 * loss.std("trial") / np.sqrt(rate.data.trials),
+    )
     for ax, m in zip(row, loss.antennas.values, strict=True):
         for name in four:
             at = {"scheme": name, "antennas": m}
@@ -225,7 +255,11 @@ for row, metric, label in zip(
                 label=name,
                 **book.style(name),
             )
-        ax.set(xlabel="RIS elements R", ylabel=f"Loss in {label} (%)", title=f"M = {m}")
+        ax.set(
+            xlabel="RIS elements R",
+            ylabel=f"Loss in {label} (%)",
+            title=f"M = {m}",
+        )
         ax.label_outer()
 book.show(
     fig,
@@ -237,7 +271,13 @@ means = rate.data.sel(stat="mean").isel(antennas=0, elements=-1)
 book.table(
     ["", "eq. (23)", "combining rate"],
     [
-        (name, *(f"{means[m].sel(scheme=name).item():.2f}" for m in ("rate", "combining_rate")))
+        (
+            name,
+            *(
+                f"{means[m].sel(scheme=name).item():.2f}"
+                for m in ("rate", "combining_rate")
+            ),
+        )
         for name in four
     ],
     f"Mean rates in bit/s/Hz at M = {means.antennas.item()}, R = {means.elements.item()}",
@@ -262,16 +302,31 @@ ber = book.results("ber", p, live=True)
 gain = book.db(ber.data["array_gain"].sel(stat="mean").mean())
 fig, axes = book.figure(1, 2, 4.2, sharey=True)
 for ax, residual, title in zip(
-    axes, (False, True), ("No CFO in the data", "With the residual CFO"), strict=True
+    axes,
+    (False, True),
+    ("No CFO in the data", "With the residual CFO"),
+    strict=True,
 ):
-    ideal = {"label": "true channel", "color": "black", "marker": "", "linestyle": "-", "lw": 0.8}
+    ideal = {
+        "label": "true channel",
+        "color": "black",
+        "marker": "",
+        "linestyle": "-",
+        "lw": 0.8,
+    }
     book.curves(
-        ax, ber.data, "ber_perfect", "ebn0_db", look=ideal, residual_cfo=residual, scheme="tdma"
+        ax,
+        ber.data,
+        "ber_perfect",
+        "ebn0_db",
+        look=ideal,
+        residual_cfo=residual,
+        scheme="tdma",
     )
     book.curves(ax, ber, "ber", "ebn0_db", residual_cfo=residual, scheme=four)
-    ax.secondary_xaxis("top", (lambda x: x + gain, lambda x: x - gain)).set_xlabel(
-        "After combining (dB)"
-    )
+    ax.secondary_xaxis(
+        "top", (lambda x: x + gain, lambda x: x - gain)
+    ).set_xlabel("After combining (dB)")
     ax.set(title=title, ylim=(1e-8, 1))
     ax.label_outer()
 book.show(
@@ -283,7 +338,10 @@ book.show(
 point = ber.data["ber"].sel(stat="mean").sel(ebn0_db=-34, method="nearest")
 book.table(
     ["", "no CFO in the data", "residual CFO"],
-    [(name, *(f"{x:.1e}" for x in point.sel(scheme=name).values)) for name in four],
+    [
+        (name, *(f"{x:.1e}" for x in point.sel(scheme=name).values))
+        for name in four
+    ],
     f"Mean BER at Eb/N0 = {point.ebn0_db.item():g} dB, or {point.ebn0_db.item() + gain:.1f} dB after combining",
 )
 
@@ -304,7 +362,11 @@ kappa, by_snr, by_tap = (
 )
 readings = {
     "SNR per path": (kappa, {}, {}),
-    "random first tap": (by_tap, {}, {"color": "black", "marker": "*", "linestyle": "--"}),
+    "random first tap": (
+        by_tap,
+        {},
+        {"color": "black", "marker": "*", "linestyle": "--"},
+    ),
     "total SNR": (
         by_snr,
         {"snr_reference": "total"},
@@ -319,7 +381,15 @@ readings = {
 fig, axes = book.figure(1, 2, 3.8)
 for ax, metric in zip(axes, ("cir_nmse", "cfo_mse"), strict=True):
     for label, (study, where, look) in readings.items():
-        book.curves(ax, study, metric, "kappa_db", "median", look | {"label": label}, **where)
+        book.curves(
+            ax,
+            study,
+            metric,
+            "kappa_db",
+            "median",
+            look | {"label": label},
+            **where,
+        )
 book.show(
     fig,
     "Fig. 12. Medians for the proposed method. Under three readings the channel error is nearly flat. It falls only if the line of sight comes on top of a fixed scattered power, and then it does not level off.",
@@ -329,7 +399,14 @@ book.show(
 book.table(
     ["Reading", *(f"{k:g}" for k in kappa.data.kappa_db.values)],
     [
-        (label, *book.db(study.data["cir_nmse"].sel(scheme="proposed", stat="median", **where)))
+        (
+            label,
+            *book.db(
+                study.data["cir_nmse"].sel(
+                    scheme="proposed", stat="median", **where
+                )
+            ),
+        )
         for label, (study, where, _) in readings.items()
     ],
     "Median channel NMSE in dB, by κ in dB",
@@ -355,10 +432,12 @@ book.table(
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide solution", "code_prompt_show": "Show solution"} tags=["hide-cell"]
 scattered = ris.Scenario(kappa_db=-np.inf, optimizer="best")
-rates = ris.simulate(scattered, four, trials=4, seed=p.seed, metrics=["rate", "rate_perfect"]).sel(
-    stat="mean"
-)
-for name, share in zip(four, (rates["rate"] / rates["rate_perfect"]).values, strict=True):
+rates = ris.simulate(
+    scattered, four, trials=4, seed=p.seed, metrics=["rate", "rate_perfect"]
+).sel(stat="mean")
+for name, share in zip(
+    four, (rates["rate"] / rates["rate_perfect"]).values, strict=True
+):
     print(f"{name}: {share:.0%} of the rate with a perfect channel")
 
 # %% [markdown]
@@ -378,4 +457,6 @@ print(
     book.db(equal["cir_nmse"].sel(scheme="proposed", stat="median")).round(1),
     "dB at κ = −10, 4 and 20 dB",
 )
-print("No: it behaves like the mirror geometry, and changes by a few dB at most.")
+print(
+    "No: it behaves like the mirror geometry, and changes by a few dB at most."
+)

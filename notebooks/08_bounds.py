@@ -43,7 +43,9 @@ trials = 60
 seed = 1
 
 # %%
-p = book.read_parameters(globals(), "users antennas elements taps snr_db kappa_db trials seed")
+p = book.read_parameters(
+    globals(), "users antennas elements taps snr_db kappa_db trials seed"
+)
 s, rng = p.scenario, np.random.default_rng(p.seed)
 
 # %% [markdown]
@@ -82,12 +84,21 @@ g, cfo = ris.draw_channel(toy, rng).astype(complex), np.array([0.21, -0.33])
 
 
 def samples(unknowns: np.ndarray) -> np.ndarray:
-    y = ris.receive(frame, unknowns[2:].view(complex).reshape(g.shape), unknowns[:2])
-    return y.reshape(2, frame.blocks, -1)[..., frame.clean + frame.prefix].ravel()
+    y = ris.receive(
+        frame, unknowns[2:].view(complex).reshape(g.shape), unknowns[:2]
+    )
+    return y.reshape(2, frame.blocks, -1)[
+        ..., frame.clean + frame.prefix
+    ].ravel()
 
 
 true = np.r_[cfo, g.ravel().view(float)]
-J = np.array([(samples(true + d) - samples(true - d)) / 2e-6 for d in 1e-6 * np.eye(len(true))]).T
+J = np.array(
+    [
+        (samples(true + d) - samples(true - d)) / 2e-6
+        for d in 1e-6 * np.eye(len(true))
+    ]
+).T
 fisher = 2 / toy.noise_power * (J.conj().T @ J).real
 numerical = np.diag(np.linalg.inv(fisher))[:2]
 book.check(
@@ -113,7 +124,11 @@ book.check(
 
 # %%
 A = J[:, 2::2]  # the derivatives by the taps' real parts
-trace = toy.noise_power * np.trace(np.linalg.inv(A.conj().T @ A)).real / toy.antennas
+trace = (
+    toy.noise_power
+    * np.trace(np.linalg.inv(A.conj().T @ A)).real
+    / toy.antennas
+)
 book.check(
     "The trace and ris.known_cfo_error",
     trace,
@@ -130,7 +145,9 @@ book.check(
 
 # %%
 g, cfo = ris.draw_channel(s, rng), rng.uniform(-0.5, 0.5, s.users)
-rotated, tdma = (ris.get_scheme(name).frames(s)[0] for name in ("rotated", "tdma"))
+rotated, tdma = (
+    ris.get_scheme(name).frames(s)[0] for name in ("rotated", "tdma")
+)
 again = np.r_[: rotated.blocks, 0]
 frames = {
     "rotated": rotated,
@@ -138,13 +155,19 @@ frames = {
     "tdma": tdma,
     "tdma, every clean sample": dataclasses.replace(tdma, listen=None),
     "rotated, block 0 again at the end": dataclasses.replace(
-        rotated, pilots=rotated.pilots[:, again], patterns=rotated.patterns[:, again]
+        rotated,
+        pilots=rotated.pilots[:, again],
+        patterns=rotated.patterns[:, again],
     ),
 }
 book.table(
     ["Frame", "samples on air", "bound on the CFO MSE (dB)"],
     [
-        (name, f.samples, book.db(ris.cfo_bound(f, g, cfo, s.noise_power).mean()))
+        (
+            name,
+            f.samples,
+            book.db(ris.cfo_bound(f, g, cfo, s.noise_power).mean()),
+        )
         for name, f in frames.items()
     ],
 )
@@ -194,7 +217,9 @@ B, K, N, noise, scattered = (
 )
 w = scattered / B + (1 - scattered) * (np.arange(B) == 0)
 cfo_mse = (
-    (K / (2 * np.pi)) ** 2 / paper.antennas * (noise / B**2 + noise**2 / (2 * B**3))
+    (K / (2 * np.pi)) ** 2
+    / paper.antennas
+    * (noise / B**2 + noise**2 / (2 * B**3))
 )  # E = B², n = B
 nmse = (
     noise / B + cfo_mse * (w * (2 * np.pi * (2 * np.arange(B) + 1)) ** 2).sum()
@@ -214,20 +239,42 @@ snrs = [-10, 0, 10, 20, 30]
 fig, ax = book.figure(height=3.8)
 rows = []
 for name, scenario in (("proposed", fixed), ("tdma", s)):
-    run = ris.simulate(scenario, name, {"snr_db": snrs}, p.trials, p.seed, progress=False)
-    predicted = book.db([ris.predict(scenario.replace(snr_db=x), name)["cir_nmse"] for x in snrs])
-    book.curves(
-        ax, run, "cir_nmse", "snr_db", look={"linestyle": "", "label": f"{name}, simulated"}
+    run = ris.simulate(
+        scenario, name, {"snr_db": snrs}, p.trials, p.seed, progress=False
     )
-    ax.plot(snrs, predicted, **book.style(name) | {"marker": "", "label": f"{name}, predicted"})
-    rows.append((name, *predicted - book.db(run["cir_nmse"].sel(scheme=name, stat="mean"))))
+    predicted = book.db(
+        [
+            ris.predict(scenario.replace(snr_db=x), name)["cir_nmse"]
+            for x in snrs
+        ]
+    )
+    book.curves(
+        ax,
+        run,
+        "cir_nmse",
+        "snr_db",
+        look={"linestyle": "", "label": f"{name}, simulated"},
+    )
+    ax.plot(
+        snrs,
+        predicted,
+        **book.style(name) | {"marker": "", "label": f"{name}, predicted"},
+    )
+    rows.append(
+        (
+            name,
+            *predicted - book.db(run["cir_nmse"].sel(scheme=name, stat="mean")),
+        )
+    )
 book.show(
     fig,
     "The prediction follows the simulation once the NMSE is below about −10 dB. Above that the angles are no longer small, and it is too pessimistic.",
     "Two straight lines with simulated points on them, except at the lowest SNR, where the points lie below.",
     p.trials,
 )
-book.table(["", *snrs], rows, "Predicted minus simulated mean NMSE in dB, by SNR in dB")
+book.table(
+    ["", *snrs], rows, "Predicted minus simulated mean NMSE in dB, by SNR in dB"
+)
 
 # %% [markdown]
 # ## A designer's question
@@ -238,9 +285,17 @@ book.table(["", *snrs], rows, "Predicted minus simulated mean NMSE in dB, by SNR
 
 # %%
 book.table(
-    ["For an NMSE of −20 dB", f"SNR in dB at M = {s.antennas}", f"antennas at {s.snr_db:g} dB"],
     [
-        (name, ris.required(s, "snr_db", -20, name), ris.required(s, "antennas", -20, name))
+        "For an NMSE of −20 dB",
+        f"SNR in dB at M = {s.antennas}",
+        f"antennas at {s.snr_db:g} dB",
+    ],
+    [
+        (
+            name,
+            ris.required(s, "snr_db", -20, name),
+            ris.required(s, "antennas", -20, name),
+        )
         for name in ("proposed", "rotated", "tdma")
     ],
 )
@@ -264,7 +319,9 @@ book.explore("design")
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide solution", "code_prompt_show": "Show solution"} tags=["hide-cell"]
 (combs,) = ris.get_scheme("ofdma_uncorrected").frames(s)
 print(ris.cfo_bound(combs, g, cfo, s.noise_power))
-print("Each block has N samples and N unknown taps, so any CFO fits the samples perfectly.")
+print(
+    "Each block has N samples and N unknown taps, so any CFO fits the samples perfectly."
+)
 
 # %% [markdown]
 # **2.** Does a larger surface help TDMA's NMSE? Predict it for $R$ from 16 to 256.
@@ -273,6 +330,11 @@ print("Each block has N samples and N unknown taps, so any CFO fits the samples 
 for r in (16, 64, 256):
     terms = ris.predict(ris.Scenario(elements=r), "tdma")
     print(
-        f"R = {r}: " + ", ".join(f"{name} {book.db(value):.1f} dB" for name, value in terms.items())
+        f"R = {r}: "
+        + ", ".join(
+            f"{name} {book.db(value):.1f} dB" for name, value in terms.items()
+        )
     )
-print("Hardly. The CFO error falls as 1/R², and the lever of the ramp grows as R².")
+print(
+    "Hardly. The CFO error falls as 1/R², and the lever of the ramp grows as R²."
+)

@@ -42,7 +42,9 @@ trials = 10  # of the live runs
 seed = 1
 
 # %%
-p = book.read_parameters(globals(), "users antennas elements taps snr_db kappa_db trials seed")
+p = book.read_parameters(
+    globals(), "users antennas elements taps snr_db kappa_db trials seed"
+)
 s, rng = p.scenario, np.random.default_rng(p.seed)
 N = s.subcarriers
 
@@ -66,7 +68,9 @@ fig, (top, bottom) = book.figure(2, 1, 4, height_ratios=(3, 2))
 book.diagrams.timeline(top, frame, 0)
 bottom.plot(frame.schedule, ".", color="#555555", ls="")
 bottom.plot(
-    anchors, 0 * anchors, **book.style("anchored") | {"linestyle": "", "ms": 9, "label": "anchor"}
+    anchors,
+    0 * anchors,
+    **book.style("anchored") | {"linestyle": "", "ms": 9, "label": "anchor"},
 )
 bottom.set(xlabel="Block b", ylabel="RIS pattern")
 book.show(
@@ -75,8 +79,12 @@ book.show(
     "Three users send one short burst each. Below, the pattern number rises with the block, except at four anchors.",
 )
 extra = frame.samples / ris.get_scheme("proposed").samples(s) - 1
-print(f"anchors at blocks {anchors}; {frame.samples} samples, {extra:.1%} more than proposed")
-print(f"peak amplitude {abs(anchored.waveform(s)).max():.0f}, as for every scheme")
+print(
+    f"anchors at blocks {anchors}; {frame.samples} samples, {extra:.1%} more than proposed"
+)
+print(
+    f"peak amplitude {abs(anchored.waveform(s)).max():.0f}, as for every scheme"
+)
 
 # %% [markdown]
 # ## Lining up the anchors
@@ -86,23 +94,40 @@ print(f"peak amplitude {abs(anchored.waveform(s)).max():.0f}, as for every schem
 # by whole turns. So we go from near to far, and each step settles the next one's ambiguity.
 
 # %%
-g, cfo = ris.draw_channel(s, rng).astype(complex), rng.uniform(-0.45, 0.45, s.users)
+g, cfo = (
+    ris.draw_channel(s, rng).astype(complex),
+    rng.uniform(-0.45, 0.45, s.users),
+)
 received = ris.receive(frame, g, cfo, s.noise_power, rng)
-y = received.T.reshape(frame.blocks, frame.period, -1)[:, frame.clean + frame.prefix]
+y = received.T.reshape(frame.blocks, frame.period, -1)[
+    :, frame.clean + frame.prefix
+]
 
 user, block = frame.pairs[:, :2].T
 products = (y[block, frame.rows(-1)].conj() * y[block, -1]).sum(axis=1)
-estimate = np.array([np.angle(products[user == k].sum()) / (2 * np.pi) for k in range(s.users)])
+estimate = np.array(
+    [np.angle(products[user == k].sum()) / (2 * np.pi) for k in range(s.users)]
+)
 print(f"coarse: error {book.db(np.mean((estimate - cfo) ** 2)):.0f} dB")
 
 for b in anchors[1:]:
-    first, later = (np.linalg.pinv(frame.matrix(0, estimate)) @ y[[0, b]]).reshape(2, s.users, -1)
+    first, later = (
+        np.linalg.pinv(frame.matrix(0, estimate)) @ y[[0, b]]
+    ).reshape(2, s.users, -1)
     lever = 2 * np.pi * frame.starts[b] / N
-    estimate += np.angle(np.vecdot(first, later) * np.exp(-1j * lever * estimate)) / lever
-    print(f"with block {b}: error {book.db(np.mean((estimate - cfo) ** 2)):.0f} dB")
+    estimate += (
+        np.angle(np.vecdot(first, later) * np.exp(-1j * lever * estimate))
+        / lever
+    )
+    print(
+        f"with block {b}: error {book.db(np.mean((estimate - cfo) ** 2)):.0f} dB"
+    )
 
 book.check(
-    "This estimate and ris_lib's", 1 + estimate, 1 + anchored.estimate(received, s).cfo, within=1e-3
+    "This estimate and ris_lib's",
+    1 + estimate,
+    1 + anchored.estimate(received, s).cfo,
+    within=1e-3,
 )
 
 # %% [markdown]
@@ -114,9 +139,13 @@ book.check(
 # %%
 edge = s.replace(cfo=np.resize([0.4999, -0.4999], s.users))
 wrapped = (
-    ris.simulate(edge, ["rotated", "anchored"], trials=3 * p.trials, seed=p.seed, progress=False)[
-        "cfo_mse_trials"
-    ]
+    ris.simulate(
+        edge,
+        ["rotated", "anchored"],
+        trials=3 * p.trials,
+        seed=p.seed,
+        progress=False,
+    )["cfo_mse_trials"]
     > 0.01
 )
 for name in ("rotated", "anchored"):
@@ -235,7 +264,15 @@ ideal = {
     "linestyle": "-",
     "lw": 0.8,
 }
-book.curves(ax, ber, "ber_perfect", "ebn0_db", look=ideal, residual_cfo=True, scheme="tdma")
+book.curves(
+    ax,
+    ber,
+    "ber_perfect",
+    "ebn0_db",
+    look=ideal,
+    residual_cfo=True,
+    scheme="tdma",
+)
 book.show(
     fig,
     "16-PSK with the residual CFO left in the data blocks. Only anchored follows the ideal curve.",
@@ -276,8 +313,14 @@ fig, axes = book.figure(2, 3, 5.2, sharey=True)
 rows = []
 for ax, (study, axis) in zip(axes.flat, sweeps.items(), strict=True):
     run = book.results(study, p)
-    lengths = [{"taps": x} for x in run.data.taps.values] if study == "users" else [{}]
-    for where, look in zip(lengths, ({}, {"marker": "", "lw": 0.8, "label": None}), strict=False):
+    lengths = (
+        [{"taps": x} for x in run.data.taps.values]
+        if study == "users"
+        else [{}]
+    )
+    for where, look in zip(
+        lengths, ({}, {"marker": "", "lw": 0.8, "label": None}), strict=False
+    ):
         book.curves(ax, run, "cir_nmse", axis, look=look, **where)
         mean = run.data["cir_nmse"].sel(stat="mean", **where)
         leads = book.db(mean.sel(scheme="tdma") / mean.sel(scheme="anchored"))
@@ -286,7 +329,8 @@ for ax, (study, axis) in zip(axes.flat, sweeps.items(), strict=True):
             (
                 label,
                 ";  ".join(
-                    f"{x:g}: {lead:.1f}" for x, lead in zip(mean[axis].values, leads, strict=True)
+                    f"{x:g}: {lead:.1f}"
+                    for x, lead in zip(mean[axis].values, leads, strict=True)
                 ),
             )
         )
@@ -323,10 +367,12 @@ book.table(["Setting", "value: lead of anchored over tdma in dB"], rows)
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide solution", "code_prompt_show": "Show solution"} tags=["hide-cell"]
 hard = ris.Scenario(antennas=1, kappa_db=-np.inf)
-errors = ris.simulate(hard, "anchored", {"snr_db": [-20, -10, 0]}, 20, p.seed, progress=False)[
-    "cfo_mse_trials"
-]
-for snr, failed in zip(errors.snr_db.values, (errors[0] > 1e-5).sum("trial").values, strict=True):
+errors = ris.simulate(
+    hard, "anchored", {"snr_db": [-20, -10, 0]}, 20, p.seed, progress=False
+)["cfo_mse_trials"]
+for snr, failed in zip(
+    errors.snr_db.values, (errors[0] > 1e-5).sum("trial").values, strict=True
+):
     print(f"{snr:g} dB: {failed} of 20 trials lock on to a wrong turn")
 
 # %% [markdown]

@@ -64,7 +64,9 @@ snr = 10 ** (s.snr_db / 10)
 #    of all elements is then one easy step, where the PGM needs hundreds.
 
 # %%
-h = ris.tone_channels(ris.draw_channel(s.replace(kappa_db=-np.inf), rng)).astype(complex)
+h = ris.tone_channels(
+    ris.draw_channel(s.replace(kappa_db=-np.inf), rng)
+).astype(complex)
 gram, phi = h.conj().T @ h, np.ones(s.paths, complex)
 for _ in range(200):
     phi = np.exp(1j * np.angle(gram @ phi))
@@ -78,8 +80,12 @@ print(f"PGM {pgm.objective / len(h):.2f}, best {best.objective / len(h):.2f}")
 # %% tags=["hide-input"]
 fig, ax = book.figure()
 for name, found in (("PGM", pgm), ("best", best)):
-    ax.semilogx(1 + np.arange(len(found.history)), found.history / len(h), label=name)
-ax.axhline(best.upper_bound / len(h), color="black", ls=":", label="upper bound")
+    ax.semilogx(
+        1 + np.arange(len(found.history)), found.history / len(h), label=name
+    )
+ax.axhline(
+    best.upper_bound / len(h), color="black", ls=":", label="upper bound"
+)
 ax.set(xlabel="Iteration + 1", ylabel="Objective per row (nats)")
 book.show(
     fig,
@@ -115,25 +121,40 @@ book.show(
 # common tangent works better.
 
 # %%
-h = ris.tone_channels(ris.draw_channel(ris.Scenario(bs_y_m=0), rng)).astype(complex)
+h = ris.tone_channels(ris.draw_channel(ris.Scenario(bs_y_m=0), rng)).astype(
+    complex
+)
 best = ris.optimize_phases(h, 10.0, "best")
 a = 1 + 10 * abs(h @ best.phases) ** 2
 Q = 10 * (h.conj().T / a) @ h
 d = (best.phases.conj() * (Q @ best.phases)).real
-bound = (np.log(a) + 1 / a - 1).sum() + d.sum() + len(d) * np.linalg.eigvalsh(Q - np.diag(d))[-1]
-assert best.objective <= min(bound, best.upper_bound)  # the library tunes d a little further
+bound = (
+    (np.log(a) + 1 / a - 1).sum()
+    + d.sum()
+    + len(d) * np.linalg.eigvalsh(Q - np.diag(d))[-1]
+)
+assert best.objective <= min(
+    bound, best.upper_bound
+)  # the library tunes d a little further
 print(
     f"per row: objective {best.objective / len(h):.3f}, this bound {bound / len(h):.3f}, upper_bound {best.upper_bound / len(h):.3f}"
 )
 
 # %%
 rows = []
-for label, scenario in (("line of sight", s), ("none", s.replace(kappa_db=-np.inf))):
+for label, scenario in (
+    ("line of sight", s),
+    ("none", s.replace(kappa_db=-np.inf)),
+):
     shares = []
     for _ in range(p.trials):
         h = ris.tone_channels(ris.draw_channel(scenario, rng))
-        pgm, best = (ris.optimize_phases(h, snr, method) for method in ("pgm", "best"))
-        shares.append(np.array([pgm.objective, best.objective]) / best.upper_bound)
+        pgm, best = (
+            ris.optimize_phases(h, snr, method) for method in ("pgm", "best")
+        )
+        shares.append(
+            np.array([pgm.objective, best.objective]) / best.upper_bound
+        )
     rows.append((label, *(f"{share:.1%}" for share in np.mean(shares, axis=0))))
 book.table(
     ["Channel", "PGM", "best"],
@@ -155,14 +176,25 @@ book.table(
 sweep = {"phase_bits": [1, 2, 3, None]}
 metrics = ["rate_perfect", "combining_rate_perfect", "array_gain"]
 coarse = ris.simulate(
-    s.replace(optimizer="best"), "tdma", sweep, p.trials, p.seed, metrics=metrics, progress=False
+    s.replace(optimizer="best"),
+    "tdma",
+    sweep,
+    p.trials,
+    p.seed,
+    metrics=metrics,
+    progress=False,
 )
 mean = coarse.sel(scheme="tdma", stat="mean")
 
 # %% tags=["hide-input"]
-labels, rate = ["1 bit", "2 bits", "3 bits", "any phase"], mean["rate_perfect"].values
+labels, rate = (
+    ["1 bit", "2 bits", "3 bits", "any phase"],
+    mean["rate_perfect"].values,
+)
 fig, ax = book.figure(height=3)
-ax.bar_label(ax.bar(labels[:3], 100 * (1 - rate[:3] / rate[3]), width=0.5), fmt="%.1f%%")
+ax.bar_label(
+    ax.bar(labels[:3], 100 * (1 - rate[:3] / rate[3]), width=0.5), fmt="%.1f%%"
+)
 ax.set(xlabel="Resolution of each element", ylabel="Loss of rate, eq. (23) (%)")
 ax.margins(y=0.15)
 book.show(
@@ -174,7 +206,13 @@ book.show(
 gain = book.db(mean["array_gain"])
 book.table(
     ["", "rate, eq. (23)", "combining rate", "power lost (dB)"],
-    zip(labels, rate, mean["combining_rate_perfect"].values, gain[3] - gain, strict=True),
+    zip(
+        labels,
+        rate,
+        mean["combining_rate_perfect"].values,
+        gain[3] - gain,
+        strict=True,
+    ),
     "Rates in bit/s/Hz",
 )
 
@@ -199,7 +237,9 @@ for bits in (1, 2, 3):
     print(
         f"{bits} bits: formula {-book.db(np.sinc(2.0**-bits) ** 2):.1f} dB, simulated {gain[3] - gain[bits - 1]:.1f} dB"
     )
-print("The search does somewhat better, since it can choose the common phase that suits the grid.")
+print(
+    "The search does somewhat better, since it can choose the common phase that suits the grid."
+)
 
 # %% [markdown]
 # **2.** Try to break the bound: search a small surface exhaustively.
@@ -209,4 +249,6 @@ small = rng.normal(size=(6, 4)) + 1j * rng.normal(size=(6, 4))
 searched = ris.optimize_phases(small, snr, "exhaustive", levels=32).objective
 limit = ris.optimize_phases(small, snr, "pgm").upper_bound
 assert searched <= limit
-print(f"the best of 32³ settings is {searched:.1f}, and the bound is {limit:.1f}")
+print(
+    f"the best of 32³ settings is {searched:.1f}, and the bound is {limit:.1f}"
+)

@@ -41,7 +41,9 @@ trials = 3  # when a parameter has changed
 seed = 1
 
 # %%
-p = book.read_parameters(globals(), "snr_db delay_spread_ns channels trials seed")
+p = book.read_parameters(
+    globals(), "snr_db delay_spread_ns channels trials seed"
+)
 s, rng = p.scenario, np.random.default_rng(p.seed)
 
 # %% [markdown]
@@ -64,12 +66,16 @@ print(
 
 
 # %% tags=["hide-input"]
-def report(run: book.Run, cases: dict[str, dict], caption: str, alt: str) -> None:
+def report(
+    run: book.Run, cases: dict[str, dict], caption: str, alt: str
+) -> None:
     fig, (left, right) = book.figure(1, 2, 4, sharey=True)
     schemes, rows = run.data.scheme.values, {"nmse": [], "rate": []}
     for label, where in cases.items():
         at = run.data.sel(where)
-        rows["nmse"].append((label, *book.db(at["reflected_nmse"].sel(stat="median"))))
+        rows["nmse"].append(
+            (label, *book.db(at["reflected_nmse"].sel(stat="median")))
+        )
         rows["rate"].append(
             (
                 label,
@@ -78,11 +84,20 @@ def report(run: book.Run, cases: dict[str, dict], caption: str, alt: str) -> Non
             )
         )
     for i, name in enumerate(schemes):
-        look, place = book.style(name) | {"linestyle": ""}, np.arange(len(cases)) + 0.07 * (i - 3)
-        left.plot([row[i + 1] for row in rows["nmse"]], place, label=name, **look)
-        right.plot([100 * row[i + 1] / row[-1] for row in rows["rate"]], place, **look)
+        look, place = (
+            book.style(name) | {"linestyle": ""},
+            np.arange(len(cases)) + 0.07 * (i - 3),
+        )
+        left.plot(
+            [row[i + 1] for row in rows["nmse"]], place, label=name, **look
+        )
+        right.plot(
+            [100 * row[i + 1] / row[-1] for row in rows["rate"]], place, **look
+        )
     left.set(
-        xlabel="Median reflected-path NMSE (dB)", yticks=range(len(cases)), yticklabels=list(cases)
+        xlabel="Median reflected-path NMSE (dB)",
+        yticks=range(len(cases)),
+        yticklabels=list(cases),
     )
     left.invert_yaxis()
     right.set(xlabel="Share of the ideal rate (%)")
@@ -93,7 +108,9 @@ def report(run: book.Run, cases: dict[str, dict], caption: str, alt: str) -> Non
         rows["nmse"],
         "Median reflected-path NMSE in dB; feedback and uncorrected are the OFDMA variants",
     )
-    book.table(["", *short, "ideal"], rows["rate"], "Mean rate of eq. (23) in bit/s/Hz")
+    book.table(
+        ["", *short, "ideal"], rows["rate"], "Mean rate of eq. (23) in bit/s/Hz"
+    )
 
 
 profiles = book.results("profiles", p)
@@ -123,7 +140,10 @@ book.explore("profiles")
 report(
     book.results("surfaces", p),
     {
-        f"ρ = {rho}, direct {label}": {"ris_correlation": rho, "direct_db": direct}
+        f"ρ = {rho}, direct {label}": {
+            "ris_correlation": rho,
+            "direct_db": direct,
+        }
         for rho in (0, 0.9)
         for label, direct in (("blocked", -np.inf), ("+30 dB", 30))
     },
@@ -150,14 +170,21 @@ report(
 site = ris.load_channels(p.options["channels"] or book.CANYON)
 print(site)
 share = site.direct_power / (site.direct_power + site.elements)
-print("share of each user's energy in the direct path:", ", ".join(f"{x:.1%}" for x in share))
+print(
+    "share of each user's energy in the direct path:",
+    ", ".join(f"{x:.1%}" for x in share),
+)
 
 # %% tags=["hide-input"]
 report(
     book.results("canyon", p),
     {
         label: {"direct_db": direct}
-        for label, direct in (("as traced", 0), ("direct −20 dB", -20), ("direct blocked", -np.inf))
+        for label, direct in (
+            ("as traced", 0),
+            ("direct −20 dB", -20),
+            ("direct blocked", -np.inf),
+        )
     },
     "On the ray-traced channel the order is much the same again. With the direct path blocked, the proposed method loses a few dB and anchored none.",
     "For three strengths of the direct path, anchored has the lowest reflected error, followed by TDMA. OFDMA without feedback is above 0 dB as traced.",
@@ -188,7 +215,10 @@ both = ris.simulate(
 book.table(
     ["", "all paths", "reflected paths"],
     zip(
-        both.scheme.values, book.db(both["cir_nmse"]), book.db(both["reflected_nmse"]), strict=True
+        both.scheme.values,
+        book.db(both["cir_nmse"]),
+        book.db(both["reflected_nmse"]),
+        strict=True,
     ),
     "Median NMSE in dB. The overall figure flatters both by more than 10 dB.",
 )

@@ -32,7 +32,9 @@ except ModuleNotFoundError as error:
 # %% tags=["parameters"]
 # Parameters
 schemes = "proposed, tdma"
-metrics = "cir_nmse"  # in addition to the defaults: rate, ber, cfo_crb, cir_crb, ...
+metrics = (
+    "cir_nmse"  # in addition to the defaults: rate, ber, cfo_crb, cir_crb, ...
+)
 trials = 50
 seed = 0
 output = None  # a folder
@@ -90,7 +92,9 @@ ebn0_db = -35
 # Scenario fields that are not listed have the paper's values.
 
 # %%
-p = book.read_parameters(globals(), book.EVERY_PARAMETER, sweeps=book.EVERY_PARAMETER)
+p = book.read_parameters(
+    globals(), book.EVERY_PARAMETER, sweeps=book.EVERY_PARAMETER
+)
 
 # %% [markdown]
 # ## The run

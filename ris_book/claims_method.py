@@ -5,9 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 import ris_lib as ris
+from ris_lib.checks import Array
+from ris_lib.objective import Objective
+from ris_lib.searches import Settings, search
 
 from .evidence import Measured, decibels, linear
-from .rules import DEFAULT, LARGE, Claim, Reading, above, at_snr, rate_loss
+from .rules import CLOSE_RATE, DEFAULT, LARGE, Claim, Reading, above, at_snr, rate_loss
 from .stored import load
 
 
@@ -172,24 +175,54 @@ def cost_claims() -> Iterator[Claim]:
             for name, r in (("R = 64", 64), ("R = 100 N", 9600))
         ],
     )
-    channels = (
-        ris.draw_channel(ris.Scenario(bs_y_m=0), np.random.default_rng(seed)) for seed in range(10)
-    )
-    histories = [ris.optimize_phases(ris.tone_channels(g), 10.0).history for g in channels]
-    falls, longest = sum((np.diff(h) < 0).sum() for h in histories), max(map(len, histories)) - 1
+
+
+class _Counted(Objective):
+    """An objective that counts how many settings it is asked to evaluate."""
+
+    evaluations = 0
+
+    def value(self, field: Array) -> float:
+        self.evaluations += 1
+        return super().value(field)
+
+    def along(self, rest: Array, path: int, options: Array) -> Array:
+        self.evaluations += len(options)
+        return super().along(rest, path, options)
+
+
+def optimizer_claims() -> Iterator[Claim]:
+    s, rows = ris.Scenario(bs_y_m=0), []
+    settings = Settings(s.pgm_tolerance, s.pgm_iterations, s.pgm_step, s.pgm_shrink, s.pgm_margin)
+    for seed in range(5):
+        h = ris.tone_channels(ris.draw_channel(s, seed)).astype(complex)
+        f, grid_f, ones = _Counted(h, 10.0), _Counted(h, 10.0), np.ones(s.paths, complex)
+        phases, history, _ = search("pgm", f, ones, settings, None)
+        searched = search("elementwise", grid_f, ones, settings, None)[1][-1]
+        slope = (f.gradient(f.field(phases)) * phases.conj())[1:]
+        rows.append(
+            (
+                (np.diff(history) < 0).sum(),
+                np.linalg.norm(slope.imag) / np.linalg.norm(slope),
+                f.evaluations / grid_f.evaluations,
+                1 - history[-1] / searched,
+            )
+        )
+    falls, tangent, work, loss = np.max(rows, axis=0)
+    live = "worst of 5 live off-specular channels"
     yield Claim(
-        "Every PGM iteration raises the objective.",
+        "The PGM only climbs, and ends at a stationary point.",
         "VI",
-        "No fall, on 10 live off-specular channels.",
+        "No step goes down, and under 1% of the last gradient lies along the constraint.",
         "06_pgm.html#the-algorithm",
-        [Reading("", f"{falls} falls", falls == 0)],
+        [Reading(live, f"{falls:.0f} steps down, {tangent:.3%}", falls == 0 and tangent < 0.01)],
     )
     yield Claim(
         "The PGM needs far less work than a grid search.",
         "abstract, VI",
-        "Under 1% as many iterations as grid points, on those channels.",
+        "Under 10% as many evaluations as even the element-by-element search.",
         "06_pgm.html#against-grid-search",
-        [Reading("", f"at most {longest}, against 16⁶⁴", longest < 0.01 * 16**64)],
+        [Reading(live, f"{work:.2%}", work < 0.1)],
     )
 
     def exact(optimizer: str) -> Measured:
@@ -206,5 +239,6 @@ def cost_claims() -> Iterator[Claim]:
         [
             rate_loss("exhaustive, R = 2", exact("pgm"), exact("exhaustive")),
             rate_loss("element by element, R = 64", pgm, grid),
+            Reading(f"the same, {live}", f"{loss:.2%}".replace("-", "−"), loss < CLOSE_RATE),
         ],
     )

@@ -3,7 +3,22 @@
 from collections.abc import Iterator
 
 from .evidence import Measured, decibels, linear
-from .rules import LARGE, SMALL, STATS, Claim, Reading, above, at_snr, below, gap_to_tdma, rate_loss
+from .rules import (
+    CLOSE_RATE,
+    DEFAULT,
+    LARGE,
+    SMALL,
+    STATS,
+    Claim,
+    Reading,
+    above,
+    at_snr,
+    below,
+    gap_to_tdma,
+    rate_loss,
+)
+
+_REPAIRED = "prefix repaired (rotated), median"
 
 
 def _gains_with_size(metric: str, scheme: str) -> list[Reading]:
@@ -29,18 +44,24 @@ def accuracy_claims() -> Iterator[Claim]:
         _gains_with_size("cfo_nmse", "proposed") + _gains_with_size("cfo_nmse", "tdma"),
     )
     for what, metric, link in (("CFO", "cfo_nmse", cfo), ("channel", "cir_nmse", cir)):
-        shrink = [
-            above(stat, gap_to_tdma(metric, stat, **SMALL) - gap_to_tdma(metric, stat, **LARGE), 1)
-            for stat in STATS
-        ]
+        small, default, large = (
+            gap_to_tdma(metric, "median", **x) for x in (SMALL, DEFAULT, LARGE)
+        )
+        means = gap_to_tdma(metric, "mean", **SMALL) - gap_to_tdma(metric, "mean", **LARGE)
         yield Claim(
             f"The gap to TDMA in {what} error shrinks as M and R grow.",
             "VII",
-            "By over 1 dB, from (20, 16) to (100, 64).",
+            "By over 1 dB, from R = 16 to 64 and from M = 20 to 100.",
             link,
-            shrink,
+            [
+                above("both, median", small - large, 1),
+                above("both, mean", means, 1),
+                above("R alone, median", small - default, 1),
+                above("M alone, median", default - large, 1),
+            ],
         )
         close = [below(stat, gap_to_tdma(metric, stat, **LARGE)) for stat in STATS]
+        close.append(below(_REPAIRED, gap_to_tdma(metric, "median", "rotated", **LARGE)))
         source = "VII" if what == "CFO" else "VII, conclusion"
         yield Claim(
             f"At large M and R the {what} error is close to TDMA's.",
@@ -86,12 +107,46 @@ def accuracy_claims() -> Iterator[Claim]:
         for name in ("ofdma", "proposed")
     ]
     readings.append(above("no feedback, median, total SNR", total[0] - total[1]))
+    feedback = at_snr("cir_nmse", "median", "ofdma_feedback")
+    readings.append(
+        above(f"feedback, {_REPAIRED}", feedback - at_snr("cir_nmse", "median", "rotated"))
+    )
     yield Claim(
         "The proposed method estimates the channel better than OFDMA.",
         "abstract, VII, conclusion",
         "OFDMA's NMSE is higher.",
         cir,
         readings,
+    )
+
+    def fall_of(scheme: str) -> Measured:
+        return at_snr("cir_nmse", "median", scheme, 20) - at_snr("cir_nmse", "median", scheme, 30)
+
+    yield Claim(
+        "Interference between users is what holds OFDMA back.",
+        "VII",
+        "It has a floor: the median falls by under 3 dB from 20 to 30 dB SNR.",
+        cir,
+        [
+            below("no feedback, so the whole CFOs interfere", fall_of("ofdma")),
+            below(
+                "feedback, so only the residual CFOs do, as the paper says",
+                fall_of("ofdma_feedback"),
+            ),
+        ],
+    )
+    yield Claim(
+        "At κ = 4 dB, multipath interference outweighs the noise in the channel error.",
+        "VII",
+        "The median falls by under 3 dB from 10 to 20 dB SNR, at (100, 64).",
+        cir,
+        [
+            below(
+                "",
+                at_snr("cir_nmse", "median", "proposed", **LARGE)
+                - at_snr("cir_nmse", "median", "proposed", 20, **LARGE),
+            )
+        ],
     )
 
     def regions(name: str, study: str, **where: str) -> Reading:
@@ -145,38 +200,47 @@ def data_claims() -> Iterator[Claim]:
         [rate_loss(name, rate(name, **LARGE), best) for name in ("proposed", "tdma", "ofdma")],
     )
 
-    def ratio(worse: str, better: str, residual: bool = False) -> Measured:
-        a, b = (
-            decibels("ber", "ber", "mean", name, residual_cfo=residual, ebn0_db=-34)
-            for name in (worse, better)
-        )
-        return a - b
+    def ber(
+        scheme: str, ebn0_db: float = -34, metric: str = "ber", residual: bool = False
+    ) -> Measured:
+        return decibels("ber", metric, "mean", scheme, residual_cfo=residual, ebn0_db=ebn0_db)
 
-    link, data = (
-        "07_results.html#bit-errors",
-        (("no CFO in the data", False), ("residual CFO", True)),
-    )
+    link, ideal = "07_results.html#bit-errors", ber("tdma", metric="ber_perfect")
+    best = rate("tdma", "rate_perfect", **DEFAULT)
+    lost = (best - rate("tdma", **DEFAULT)) / best
     yield Claim(
-        "TDMA has the lowest BER.",
-        "VII",
-        "The proposed method's is higher, at Eb/N0 = −34 dB.",
+        "Even a small channel error costs much performance.",
+        "abstract",
+        "TDMA's estimate loses over 1% of the rate, or doubles the BER (3 dB) at Eb/N0 = −34 dB.",
         link,
-        [above(name, ratio("proposed", "tdma", residual)) for name, residual in data],
+        [
+            Reading("rate", lost.text("%", 3, 100), lost.low > CLOSE_RATE),
+            above("BER", ber("tdma") - ideal, 3),
+            above("BER with the residual CFO", ber("tdma", residual=True) - ideal, 3),
+        ],
+    )
+    gaps = [(f"Eb/N0 = −{-x} dB", ber("proposed", x) - ber("tdma", x)) for x in (-34, -30)]
+    yield Claim(
+        "TDMA has a lower BER than the proposed method.",
+        "VII",
+        "The ratio is above 0 dB, with no CFO in the data.",
+        link,
+        [above(*gap) for gap in gaps],
     )
     yield Claim(
         "The proposed method's BER is similar to TDMA's.",
         "conclusion",
-        "Within 3 dB (a factor of 2) at Eb/N0 = −34 dB.",
+        "Within 3 dB (a factor of 2), with no CFO in the data.",
         link,
-        [below(name, ratio("proposed", "tdma", residual)) for name, residual in data],
+        [below(*gap) for gap in gaps],
     )
     yield Claim(
         "The proposed method has a lower BER than OFDMA.",
         "abstract, VII",
-        "OFDMA's is higher, at Eb/N0 = −34 dB.",
+        "OFDMA's is higher, at Eb/N0 = −34 dB with no CFO in the data.",
         link,
         [
-            above(name, ratio(rival, "proposed"))
+            above(name, ber(rival) - ber("proposed"))
             for name, rival in (("no feedback", "ofdma"), ("feedback", "ofdma_feedback"))
         ],
     )

@@ -105,8 +105,8 @@ def table(
         return "<tr>" + "".join(f"<{tag}>{html.escape(x)}</{tag}>" for x in row) + "</tr>"
 
     page = (
-        "<div "
-        f'class="ris-table{" ris-prose" * prose}"><p><em>{html.escape(title)}</em></p><table><thead>{tagged("th", cells[0])}</thead>'
+        f'<div class="ris-table{" ris-prose" * prose}"><p><em>{html.escape(title)}</em></p>'
+        f"<table><thead>{tagged('th', cells[0])}</thead>"
         f"<tbody>{''.join(tagged('td', row) for row in cells[1:])}</tbody></table></div>"
     )
     display({"text/html": page, "text/plain": "\n".join(text).strip()}, raw=True)

@@ -2,6 +2,7 @@
 
 import itertools
 import zlib
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -70,14 +71,22 @@ def interval(result: xr.Dataset, metric: str, stat: str) -> tuple[Any, Any, Any]
     return result[metric].sel(stat="median").values, *ends
 
 
+def _numeric(axis: xr.DataArray) -> bool:
+    return axis.dtype.kind in "iuf" and bool(np.isfinite(axis).all())
+
+
+def _scale(metric: str) -> Callable[[Any], Any]:
+    return np.asarray if metric in (*BIT_METRICS, *RATE_METRICS) else db
+
+
 def _plain(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
 def curve(ax: Axes, result: xr.Dataset, metric: str, x: str, stat: str, **look: Any) -> None:
     """Draw one line with its interval. A mean that a few trials dominate gets an open marker."""
-    scale = (lambda value: value) if metric in (*BIT_METRICS, *RATE_METRICS) else db
-    numeric = result[x].dtype.kind in "iuf" and np.isfinite(result[x]).all()
+    scale = _scale(metric)
+    numeric = _numeric(result[x])
     result = result.sortby(x) if numeric else result
     at = result[x].values if numeric else [_plain(value) for value in result[x].values]
     at = np.asarray(at)
@@ -129,7 +138,7 @@ def curves(
         curve(ax, run.data.sel(place), metric, x, stat, **line)
         if run.live is not None and all(value in run.live[axis] for axis, value in place.items()):
             live = run.live[metric].sel(place).sel(stat=stat)
-            values = live.where(live > 0) if metric in (*BIT_METRICS, *RATE_METRICS) else db(live)
+            values = _scale(metric)(live.where(live > 0))
             ax.plot(live[x], values, ls="", marker="x", ms=7, mew=0.9, color=line["color"])
     ax.set(xlabel=LABELS.get(x, x), ylabel=LABELS.get(metric.removesuffix("_perfect"), metric))
     if (
@@ -140,8 +149,7 @@ def curves(
         ax.set_xscale("log")
     if (
         x in ("antennas", "elements", "users", "taps", "snr_db")
-        and chosen[x].dtype.kind in "if"
-        and np.isfinite(chosen[x]).all()
+        and _numeric(chosen[x])
         and chosen[x].size < 9
     ):
         if x != "snr_db" and chosen[x].max() >= 8 * chosen[x].min():
@@ -154,7 +162,7 @@ def curves(
 
 def bound_lines(ax: Axes, result: xr.Dataset, metric: str, x: str, stat: str, **where: Any) -> None:
     """Draw each scheme's Cramér-Rao bound on `metric` as a thin line in its colour."""
-    bound = result[BOUNDS[metric]].sel(where).sel(stat=stat)
+    bound = result[BOUNDS[metric]].sel(where).sel(stat=stat).sortby(x)
     for scheme in bound.scheme.values.tolist():
         ax.plot(bound[x], db(bound.sel(scheme=scheme)), "-", lw=0.8, color=style(scheme)["color"])
     ax.plot([], [], "-", lw=0.8, color="black", label="Cramér-Rao bound")
@@ -182,11 +190,7 @@ def overview(result: xr.Dataset, metric: str) -> Figure:
                 dots(ax, result, metric, stat)
             else:
                 curves(ax, result, metric, x, stat, **where)
-                if (
-                    stat == "mean"
-                    and BOUNDS.get(metric) in result
-                    and result[x].dtype.kind in "iuf"
-                ):
+                if stat == "mean" and BOUNDS.get(metric) in result and _numeric(result[x]):
                     bound_lines(ax, result, metric, x, stat, **where)
             ax.set_title(
                 ", ".join([stat, *(f"{axis} = {_plain(value)}" for axis, value in where.items())])
@@ -198,7 +202,7 @@ def overview(result: xr.Dataset, metric: str) -> Figure:
 
 def dots(ax: Axes, result: xr.Dataset, metric: str, stat: str) -> None:
     """Draw one point with its interval for each scheme, from a result without a sweep."""
-    scale = (lambda value: value) if metric in (*BIT_METRICS, *RATE_METRICS) else db
+    scale = _scale(metric)
     names = result.scheme.values.tolist()
     for row, (name, centre, low, high) in enumerate(
         zip(names, *interval(result, metric, stat), strict=True)
@@ -236,19 +240,22 @@ def panels(
 
 def headline() -> Figure:
     """The one figure of the landing page and the README."""
-    fig, ax = figure(height=2.9)
+    fig, ax = figure(height=2.7)
     paper, ours = load("snr").sel(antennas=20, elements=64), load("anchored")
+    repaired = load("rotated").sel(antennas=20, elements=64).expand_dims(snr_db=[10.0], axis=1)
     names = {
         "ofdma": "OFDMA",
         "proposed": "the paper's method",
         "ofdma_feedback": "OFDMA with feedback",
+        "rotated": "the paper's, prefix repaired",
         "tdma": "TDMA",
         "anchored": "anchored (ours)",
     }
     for scheme, name in names.items():
-        result = (ours if scheme == "anchored" else paper).sel(snr_db=paper.snr_db)
+        result = {"anchored": ours.sel(snr_db=paper.snr_db), "rotated": repaired}.get(scheme, paper)
         label = f"{name}: {result['samples'].sel(scheme=scheme).values[0]}"
-        curves(ax, result, "cir_nmse", "snr_db", "median", {"label": label}, scheme=scheme)
+        look = {"label": label, "zorder": 3 if scheme == "rotated" else 2}
+        curves(ax, result, "cir_nmse", "snr_db", "median", look, scheme=scheme)
     ax.set_ylabel("Median channel NMSE (dB)")
     title = f"Scheme: samples on air\n({paper.trials} trials a point)"
     ax.legend(title=title, loc="center left", bbox_to_anchor=(1, 0.5), alignment="left")

@@ -52,8 +52,10 @@ def rate_loss(name: str, rate: Measured, best: Measured) -> Reading:
 
 
 def at_snr(metric: str, stat: str, scheme: str, snr_db: float = 10, **size: int) -> Measured:
+    if scheme == "rotated":  # stored at 10 dB only
+        return decibels("rotated", metric, stat, scheme, **(size or DEFAULT))
     return decibels("snr", metric, stat, scheme, snr_db=snr_db, **(size or DEFAULT))
 
 
-def gap_to_tdma(metric: str, stat: str, **size: int) -> Measured:
-    return at_snr(metric, stat, "proposed", **size) - at_snr(metric, stat, "tdma", **size)
+def gap_to_tdma(metric: str, stat: str, scheme: str = "proposed", **size: int) -> Measured:
+    return at_snr(metric, stat, scheme, **size) - at_snr(metric, stat, "tdma", **size)

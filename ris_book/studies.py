@@ -57,6 +57,7 @@ STUDIES = {
         ("ofdma_uncorrected",), {**_SIZES, "cfo_variance": [1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3]}
     ),
     "snr": Study(PAPER, {**_SIZES, **_SNR}),
+    "rotated": Study(("rotated",), _SIZES),
     "snr_total": Study(PAPER, {"elements": [16, 64]}, fields={"snr_reference": "total"}),
     "rate": Study(PAPER, _RATE_SIZES, _RATES, _SHORT_SEARCH),
     "grid": Study(

@@ -5,7 +5,7 @@ from functools import partial
 
 from ris_lib import Frame, Scenario, Scheme, pilots
 from ris_lib.anchored import cfo_from_repeats
-from ris_lib.estimators import solve_jointly, solve_slots
+from ris_lib.estimators import Solver, solve_jointly, solve_slots
 
 _plain_repeats = partial(cfo_from_repeats, regularize=False)
 
@@ -20,8 +20,10 @@ VARIANTS = (
     Scheme(
         "bursts+regularized",
         pilots.burst_frame,
-        estimate_channel=partial(solve_jointly, regularize=True),
+        estimate_channel=Solver(partial(solve_jointly, regularize=True)),
     ),
     Scheme("bursts+repeats", partial(_repeated, pilots.burst_frame), _plain_repeats),
-    Scheme("tdma+repeats", partial(_repeated, pilots.tdma_frame), _plain_repeats, solve_slots),
+    Scheme(
+        "tdma+repeats", partial(_repeated, pilots.tdma_frame), _plain_repeats, Solver(solve_slots)
+    ),
 )

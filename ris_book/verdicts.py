@@ -4,7 +4,7 @@ import html
 
 from IPython.display import display
 
-from .claims_method import cost_claims, method_claims
+from .claims_method import cost_claims, method_claims, optimizer_claims
 from .claims_results import accuracy_claims, data_claims
 from .rules import (
     VERDICTS,
@@ -14,7 +14,13 @@ from .rules import (
 
 def claims() -> list[Claim]:
     """Evaluate every claim."""
-    return [*method_claims(), *cost_claims(), *accuracy_claims(), *data_claims()]
+    return [
+        *method_claims(),
+        *cost_claims(),
+        *optimizer_claims(),
+        *accuracy_claims(),
+        *data_claims(),
+    ]
 
 
 def show_verdicts() -> None:
@@ -34,12 +40,10 @@ def show_verdicts() -> None:
     tally = (
         f"Of {len(every)} claims: " + "; ".join(f"{verdicts.count(v)} {v}" for v in VERDICTS) + "."
     )
-    head = (
-        "<tr><th>Claim (section of the paper)</th><th>Rule, and our figure [95% "
-        "interval]</th><th>Verdict</th></tr>"
-    )
+    titles = ("Claim (section of the paper)", "Rule, and our figure [95% interval]", "Verdict")
+    head = "".join(f"<th>{title}</th>" for title in titles)
     page = (
-        f'<p>{tally}</p><div class="ris-table '
-        f'ris-verdicts"><table><thead>{head}</thead><tbody>{"".join(rows)}</tbody></table></div>'
+        f'<p>{tally}</p><div class="ris-table ris-verdicts"><table>'
+        f"<thead><tr>{head}</tr></thead><tbody>{''.join(rows)}</tbody></table></div>"
     )
     display({"text/html": page, "text/plain": tally}, raw=True)

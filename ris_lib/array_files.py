@@ -1,7 +1,9 @@
 """Reading named arrays from .npz and MATLAB files, without unpickling and with sizes first."""
 
 import math
+import struct
 import zipfile
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -15,6 +17,8 @@ from . import checks
 from .checks import Array
 
 _MAX_DEPTH = 8
+# Codes of the MAT-file format: a data type, array classes and a flag.
+_COMPRESSED, _STRUCT, _NUMERIC, _OPAQUE, _LOGICAL = 15, 2, range(6, 16), 17, 0x200
 
 
 @dataclass(frozen=True)
@@ -60,43 +64,51 @@ def _struct_fields(name: str, value: Any, depth: int = 0) -> Iterator[Entry]:
             yield from _struct_fields(f"{name}.{field}", value[field].item(), depth + 1)
     else:
         numeric = isinstance(value, np.ndarray) and value.dtype.kind in "iufc"
-        yield Entry(name, value.shape if numeric else (), (lambda: value) if numeric else None)
+        yield Entry(name, getattr(value, "shape", ()), (lambda: value) if numeric else None)
 
 
-def _unpacked_size(file: IO[bytes]) -> int:
-    """Sum the sizes that the variables of a v5 file declare, and notice a cut-off end."""
-    import zlib
+def _headers(file: IO[bytes]) -> Iterator[tuple[str, tuple[int, ...], int, int]]:
+    """Yield the name, shape, flags and unpacked size of each variable of a v5 file.
 
+    SciPy's `whosmat` fails on MATLAB's strings and tables, and gives no size for a struct.
+    """
     file.seek(126)
-    order: Any = "little" if file.read(2) == b"IM" else "big"
-    position, total, end = 128, 0, file.seek(0, 2)
+    order = "<" if file.read(2) == b"IM" else ">"
+    position, end = 128, file.seek(0, 2)
     while position < end:
         file.seek(position)
-        tag = file.read(8)
-        position += 8 + int.from_bytes(tag[4:], order)
+        head = file.read(4096)
+        kind, size = struct.unpack_from(f"{order}2I", head)
+        position += 8 + size
         if position > end:
             raise EOFError("the file ends inside a variable")
-        if int.from_bytes(tag[:4], order) == 15:  # compressed, with the real tag inside
-            tag = zlib.decompressobj().decompress(file.read(4096), 8)
-        total += int.from_bytes(tag[4:], order)
-    return total
+        if kind == _COMPRESSED:
+            head = zlib.decompressobj().decompress(head[8:], 1024)
+        size, flags, length = struct.unpack_from(f"{order}4xI8xI8xI", head)
+        if flags & 0xFF != _OPAQUE:
+            shape = struct.unpack_from(f"{order}{length // 4}i", head, 32)
+            at = 32 + length + -length % 8
+            tag, length = struct.unpack_from(f"{order}2I", head, at)
+            # A name of up to four letters is packed into its own tag.
+            name = (
+                head[at + 4 : at + 4 + (tag >> 16)] if tag >> 16 else head[at + 8 : at + 8 + length]
+            )
+            yield name.decode("latin-1"), shape, flags, size
 
 
 def _mat5(file: IO[bytes]) -> Iterator[Entry]:
-    from scipy.io import loadmat, whosmat
+    from scipy.io import loadmat
 
     def read(name: str) -> Array:
         file.seek(0)
         return loadmat(file, variable_names=[name])[name]
 
-    size = _unpacked_size(file)
-    file.seek(0)
-    for name, shape, kind in whosmat(file):
-        if kind == "struct" and math.prod(shape) == 1:
+    for name, shape, flags, size in list(_headers(file)):
+        if flags & 0xFF == _STRUCT and math.prod(shape) == 1:
             checks.fits_memory(f"Opening the struct {name!r}", size)
             yield from _struct_fields(name, read(name))
-        else:
-            numeric = kind in ("double", "single") or "int" in kind
+        elif name:
+            numeric = flags & 0xFF in _NUMERIC and not flags & _LOGICAL
             yield Entry(name, shape, partial(read, name) if numeric else None)
 
 
@@ -116,9 +128,10 @@ def _mat73(group: Any, prefix: str = "") -> Iterator[Entry]:
         if isinstance(item, h5py.Dataset):
             numeric = item.dtype.kind in "iufc" or item.dtype.names == ("real", "imag")
             kind = item.attrs.get("MATLAB_class", b"double")
-            plain = not (item.external or item.is_virtual or item.attrs.get("MATLAB_empty", 0))
+            plain = not (item.external or item.is_virtual)
             usable = numeric and plain and kind not in (b"char", b"logical", "char", "logical")
-            yield Entry(prefix + name, item.shape[::-1], partial(read, item) if usable else None)
+            shape = (0, 0) if item.attrs.get("MATLAB_empty", 0) else item.shape[::-1]
+            yield Entry(prefix + name, shape, partial(read, item) if usable else None)
         elif prefix.count(".") < _MAX_DEPTH:
             yield from _mat73(item, f"{prefix}{name}.")
 

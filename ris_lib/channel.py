@@ -9,7 +9,7 @@ from . import tdl
 from .checks import Array
 from .draws import complex_normal
 from .geometry import grid_shape, line_of_sight
-from .scenario import Scenario
+from .scenario import Scenario, scattered_share
 
 
 def stack(g: Array) -> Array:
@@ -27,11 +27,15 @@ def tap_model(scenario: Scenario) -> tuple[Array, Array]:
     s = scenario
     if s.profile != "paper":
         return tdl.sampled(s.profile, s.delay_spread_ns * 1e-9 * s.bandwidth_hz, s.taps)
-    scattered = 1 / (1 + 10 ** (s.kappa_db / 10)) if s.taps > 1 else 0.0
-    first = np.arange(s.taps) == 0
-    return first * math.sqrt(1 - scattered), np.diag(
-        ~first * math.sqrt(scattered / max(s.taps - 1, 1))
-    )
+    scattered, first = scattered_share(s), np.arange(s.taps) == 0
+    fading = ~first if s.taps > 1 else first  # a single tap is Rician
+    return first * math.sqrt(1 - scattered), np.diag(fading * math.sqrt(scattered / fading.sum()))
+
+
+def first_tap_phases(scenario: Scenario) -> Array:
+    """Return the line of sight's phases (user, antenna, path), unless they are drawn."""
+    phases = line_of_sight(scenario)
+    return np.ones_like(phases) if scenario.first_tap == "equal" else phases
 
 
 def path_gains(scenario: Scenario) -> Array:
@@ -54,9 +58,7 @@ def element_correlation(scenario: Scenario) -> Array:
 
 @lru_cache(maxsize=32)
 def _fixed_parts(scenario: Scenario) -> tuple[Array, Array, Array, Array | None]:
-    phases = line_of_sight(scenario).transpose(2, 0, 1).astype(np.complex64)
-    if scenario.first_tap == "equal":
-        phases = np.ones_like(phases)
+    phases = first_tap_phases(scenario).transpose(2, 0, 1).astype(np.complex64)
     root = None
     if scenario.ris_correlation:
         values, vectors = np.linalg.eigh(element_correlation(scenario))
@@ -66,13 +68,15 @@ def _fixed_parts(scenario: Scenario) -> tuple[Array, Array, Array, Array | None]
     return fixed.astype(np.float32), rays.astype(np.float32), phases, root
 
 
-def draw_channel(scenario: Scenario, rng: np.random.Generator) -> Array:
+def draw_channel(scenario: Scenario, rng: np.random.Generator | int) -> Array:
     """Draw one channel in single precision, with axes (user, antenna, path, tap).
+
+    `rng` is a generator or a seed.
 
     >>> draw_channel(Scenario(), np.random.default_rng(0)).shape
     (3, 20, 65, 32)
     """
-    s = scenario
+    s, rng = scenario, np.random.default_rng(rng)
     fixed, rays, phases, root = _fixed_parts(s)
     parts = complex_normal(rng, s.paths, s.users, rays.shape[1], s.antennas).view(np.float32)
     if s.profile == "paper":

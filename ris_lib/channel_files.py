@@ -112,21 +112,35 @@ def _pick(entries: list[Entry]) -> dict[str, Entry]:
     found: dict[str, Entry] = {}
     for name in AXES:
         matches = [e for e in entries if e.name.rsplit(".")[-1].lower() == name]
-        # An unrelated scalar or text called G does not compete with real arrays.
-        matches = [e for e in matches if e.read and (name != "g" or math.prod(e.shape) > 1)] or (
-            [] if name == "g" else matches
+        # A setting or a flag of the same name does not compete with a real array.
+        arrays = [e for e in matches if math.prod(e.shape) > 1]
+        matches = (
+            [e for e in arrays if e.read]
+            or arrays
+            or [e for e in matches if e.read and 0 not in e.shape]
         )
-        if len(matches) > 1:
+        if len(matches) > 1 and arrays:
             raise ValueError(
                 f"{' and '.join(e.name for e in matches)} could each be {name}; keep one"
             )
         if matches:
             found[name] = matches[0]
-    if "g" in found and len(found) > 1:
-        raise ValueError("it mixes the two layouts; keep either g or the hops")
-    if "g" not in found and not {"user_ris", "ris_bs"} <= set(found):
+    g, mixed = (
+        found.pop("g", None),
+        ValueError("it mixes the two layouts; keep either g or the hops"),
+    )
+    if {"user_ris", "ris_bs"} <= set(found):
+        if g and len(g.shape) > 3:
+            raise mixed
+        links = math.prod(found["user_ris"].shape[:1] + found["ris_bs"].shape[1:2])
+        if "direct" in found and math.prod(found["direct"].shape) == 1 < links:
+            del found["direct"]
+        return found
+    if g is None:
         raise ValueError("the channel arrays are missing")
-    return found
+    if any(math.prod(entry.shape) > 1 for entry in found.values()):
+        raise mixed
+    return {"g": g}
 
 
 def _shape(name: str, entry: Entry, matlab: bool) -> tuple[int, ...]:
@@ -201,5 +215,6 @@ def as_channels(channels: Any) -> Channels | None:
         return channels
     if not checks.is_list(channels):
         return load_channels(channels)
-    axes = ("realization", *AXES["g"])[-5 if getattr(channels, "ndim", 4) == 5 else -4 :]
+    several = len(channels) > 0 and getattr(channels[0], "ndim", 3) == 4
+    axes = ("realization",) * several + AXES["g"]
     return _normalized(checks.finite_array("channels", channels, axes))

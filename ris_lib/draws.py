@@ -28,7 +28,7 @@ def complex_normal(rng: np.random.Generator, *shape: int) -> Array:
     out = np.empty(math.prod(shape), np.complex64)
     for start in range(0, out.size, _PIECE):
         piece = out[start : start + _PIECE]
-        words = rng.bit_generator.random_raw(piece.size)
+        words = rng.integers(2**64, size=piece.size, dtype=np.uint64)
         radius = (words >> np.uint64(33)).astype(np.int32).astype(np.float32)
         radius += np.float32(0.5)
         radius *= np.float32(2.0**-31)

@@ -1,5 +1,6 @@
 """CFO and channel estimators. They see an `Observation`, and nothing else."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -61,6 +62,16 @@ def to_paths(estimate: Array | PerPattern) -> Array:
         return estimate
     paths = len(estimate.values)
     return unstack(mix(dft_patterns(paths).conj() / paths, estimate.values))
+
+
+@dataclass(frozen=True)
+class Solver:
+    """A channel estimator that returns g when called, and lets the engine stop a step earlier."""
+
+    solve: Callable[[Observation, Array], Array | PerPattern]
+
+    def __call__(self, seen: Observation, cfo: Array) -> Array:
+        return to_paths(self.solve(seen, cfo))
 
 
 def pair_statistics(seen: Observation) -> tuple[Array, Array, Array]:
@@ -138,6 +149,9 @@ def _each_block(
         else:
             out[slot] += solved * back[block]
     if frame.schedule is None:
+        if (rank := np.linalg.matrix_rank(frame.patterns)) < len(frame.patterns):
+            message = f"The patterns tell only {rank} of {len(frame.patterns)} paths apart."
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
         return unstack(mix(np.linalg.pinv(frame.patterns).T, out))
     return PerPattern(out)
 

@@ -14,6 +14,7 @@ from .checks import Array
 @lru_cache(maxsize=8)
 def dft_patterns(paths: int) -> Array:
     """Return the RIS training patterns Φ[r, b] = exp(−j2πrb / (R+1)), read-only."""
+    paths = checks.whole("paths", paths)
     index = np.arange(paths)
     patterns: Array = np.exp(-2j * np.pi * (np.outer(index, index) % paths) / paths)
     patterns.flags.writeable = False
@@ -36,7 +37,7 @@ class Frame:
     pilots : (user, block, sample)
         The body of each block.
     patterns : (path, block)
-        Reflection coefficients Φ. Row 0 is the direct path.
+        Reflection coefficients Φ. Row 0 is the direct path, and all ones.
     taps : int
         Channel length L that the receiver assumes.
     prefix : int
@@ -74,6 +75,10 @@ class Frame:
                 f"patterns must have one column for each of the {self.blocks} blocks of pilots, "
                 f"got shape {self.patterns.shape}."
             )
+        if not np.allclose(self.patterns[0], 1):
+            raise ValueError(
+                f"patterns must have 1 in all of row 0, the direct path, got {self.patterns[0]}."
+            )
         times = np.arange(-self.prefix, self.pilots.shape[2])
         listen = times if self.listen is None else np.asarray(self.listen)
         if (
@@ -94,7 +99,7 @@ class Frame:
         if pairs.ndim != 2 or pairs.shape[1] != 4 or pairs.dtype.kind not in "iu":
             raise ValueError(
                 "pairs must be whole-number rows (user, block, early, late), got shape "
-                f"{pairs.shape}."
+                f"{pairs.shape} of type {pairs.dtype}."
             )
         user, block, early, late = pairs.T
         lags = set(zip(user, late - early, strict=True))

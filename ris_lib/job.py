@@ -26,6 +26,7 @@ _KEPT_WITH_CHANNELS = ("direct_db",)
 
 
 def _listed(name: str, values: Any) -> list[Any]:
+    values = np.asarray(values).tolist() if hasattr(values, "ndim") else values
     items = list(values) if checks.is_list(values) else [values]
     if not items:
         raise ValueError(f"{name} must hold at least one value, got {values!r}.")
@@ -114,6 +115,8 @@ class Job:
                 raise ValueError(
                     f"{name} cannot be set or swept together with channels, which decide it."
                 )
+        if "scattered" in self.axes.get("snr_reference", [self.base["snr_reference"]]):
+            raise ValueError("snr_reference must be 'path' or 'total' together with channels.")
         self.base |= {name: getattr(channels, name) for name in _SET_BY_CHANNELS}
 
     def _cells(self) -> list[Cell]:

@@ -13,6 +13,7 @@ import numpy as np
 from . import checks, executors
 from .channel_files import as_channels
 from .checks import Array
+from .estimators import cfo_from_pairs
 from .job import Job
 from .metrics import DEFAULT_METRICS
 from .scenario import Scenario
@@ -83,7 +84,7 @@ def simulate(
     Returns
     -------
     xarray.Dataset
-        Linear values over (scheme, *swept fields, stat). `stat` holds the mean, the low and
+        Linear values over (scheme, swept fields, stat). `stat` holds the mean, the low and
         high end of its 95% interval, and the median. `<metric>_trials` holds every trial.
 
     Examples
@@ -115,6 +116,7 @@ def simulate(
         None if bit_errors is None else checks.whole("bit_errors", bit_errors),
         job.asked or [DEFAULT_METRICS[-1]],
     )
+    _warn_of_wraps(job)
     size = _chunk_size(job, trials, workers) if chunk is None else checks.whole("chunk", chunk)
     file = None if store is None else Store(store, job)
     with file.locked() if file else nullcontext():
@@ -177,6 +179,22 @@ def _collect(
             if file and done > saved:
                 file.save(values[..., :done])
     return values[..., :done]
+
+
+def _warn_of_wraps(job: Job) -> None:
+    for cell in () if job.known_cfo else job.cells:
+        s, pairs = cell.scenario, cell.frames[0].pairs
+        if (
+            pairs is None
+            or cell.scheme.estimate_cfo is not cfo_from_pairs
+            or s.cfo_variance is not None
+        ):
+            continue
+        reach = s.subcarriers / (2 * (pairs[:, 3] - pairs[:, 2]).max())
+        if reach < max(map(abs, s.cfo or [0.5])):
+            message = f"{cell.scheme.name} wraps at CFOs beyond ±{reach:.2f}: its lag exceeds N."
+            warnings.warn(message, RuntimeWarning, stacklevel=3)
+            return
 
 
 def _warn_of_undefined(job: Job, values: Array) -> None:

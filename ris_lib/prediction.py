@@ -8,10 +8,9 @@ import numpy as np
 
 from . import checks
 from .bounds import known_cfo_error
-from .channel import element_correlation, path_gains, tap_model, tap_powers
+from .channel import element_correlation, first_tap_phases, path_gains, tap_model, tap_powers
 from .checks import Array
 from .frame import Frame
-from .geometry import line_of_sight
 from .scenario import Scenario
 from .schemes import Scheme, get_scheme
 
@@ -24,10 +23,7 @@ def _block_powers(s: Scenario, frame: Frame) -> Array:
     patterns = frame.patterns * path_gains(s)[:, None]
     coupled = np.vstack([patterns[:1], element_correlation(s) @ patterns[1:]])
     scattered = (patterns.conj() * coupled).real.sum(axis=0)
-    phases = line_of_sight(s)
-    if s.first_tap == "equal":
-        phases = np.ones_like(phases)
-    steady = (abs(phases @ patterns) ** 2).mean(axis=1)
+    steady = (abs(first_tap_phases(s) @ patterns) ** 2).mean(axis=1)
     if s.first_tap == "random":
         steady[:] = (path_gains(s) ** 2).sum()
     return (fixed**2).sum() * steady + (rays**2).sum() * scattered
@@ -54,17 +50,21 @@ class _Terms:
 @lru_cache(maxsize=64)
 def _noise_gain(s: Scenario, scheme: Scheme) -> float:
     """The known-CFO error at unit noise. It is heavy-tailed over the CFOs, so take the median."""
-    from scipy.stats import qmc
+    from scipy.stats import norm, qmc
 
     (frame,) = scheme.frames(s)
     solved = dataclasses.replace(
         frame, pairs=None, listen=np.setdiff1d(frame.listen, frame.pairs[:, 2])
     )
-    offsets = [s.cfo] if s.cfo else qmc.Sobol(s.users, seed=0).random(64) - 0.5
+    spread = qmc.Sobol(s.users, seed=0).random(64)
+    drawn = spread - 0.5 if s.cfo_variance is None else math.sqrt(s.cfo_variance) * norm.ppf(spread)
+    offsets = [s.cfo] if s.cfo else drawn
     return float(np.median([known_cfo_error(solved, cfo, 1.0).mean() for cfo in offsets]))
 
 
 def _terms(s: Scenario, scheme: str | Scheme) -> _Terms:
+    if not isinstance(s, Scenario):
+        raise ValueError(f"scenario must be a Scenario, got {s!r}.")
     chosen = get_scheme(scheme)
     if chosen not in map(get_scheme, PREDICTED):
         raise ValueError(
@@ -81,7 +81,9 @@ def _terms(s: Scenario, scheme: str | Scheme) -> _Terms:
     heard = np.array([abs(frame.delays[kind]).sum(axis=2).T for kind in frame.kinds])
     times = frame.starts + (heard @ frame.listen / heard.sum(axis=2)).T
     lever = ((2 * np.pi * times / s.subcarriers) ** 2 * powers).sum(axis=1) / powers.sum(axis=1)
-    sizes = Scenario(s.users, 1, s.elements, s.taps, prefix=s.prefix, cfo=s.cfo)
+    sizes = Scenario(
+        s.users, 1, s.elements, s.taps, prefix=s.prefix, cfo=s.cfo, cfo_variance=s.cfo_variance
+    )
     floor = _noise_gain(sizes, chosen) / float(tap_powers(s).sum())
     return _Terms(pairs, np.bincount(user, powers[user, block]), gain, lever, floor)
 

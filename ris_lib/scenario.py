@@ -195,12 +195,17 @@ class Scenario:
     @property
     def noise_power(self) -> float:
         """σ², relative to the mean power of one reflected path."""
-        scattered = 1 / (1 + 10 ** (self.kappa_db / 10))
+        scattered = scattered_share(self)
         reference = {"path": 1, "total": self.paths, "scattered": scattered}[self.snr_reference]
         return float(reference * 10 ** (-self.snr_db / 10))
 
 
 FIELDS = {field.name: field for field in dataclasses.fields(Scenario)}
+
+
+def scattered_share(scenario: Scenario) -> float:
+    """Return 1 / (1 + κ), the share of a path's power that is not the line of sight."""
+    return 1 / (1 + 10 ** (scenario.kappa_db / 10))
 
 
 def stage_keys(scenario: Scenario) -> dict[str, tuple[Any, ...]]:

@@ -14,6 +14,7 @@ from .checks import Array
 from .estimators import (
     Observation,
     PerPattern,
+    Solver,
     cfo_from_pairs,
     solve_body,
     solve_combs,
@@ -55,7 +56,7 @@ class Scheme:
     name: str
     frame: Callable[[Scenario], Frame]
     estimate_cfo: Callable[[Observation], Array] = cfo_from_pairs
-    estimate_channel: Callable[[Observation, Array], Array | PerPattern] = solve_jointly
+    estimate_channel: Callable[[Observation, Array], Array] = Solver(solve_jointly)
     sync: Callable[[Scenario], Frame] | None = None
     feedback: bool = False
 
@@ -107,6 +108,7 @@ class Scheme:
         received : (antenna, sample)
             Starts with the first sample of `waveform`. Up to taps − 1 samples of echo may follow.
             With `feedback`, the second frame must have been sent with corrected oscillators.
+            For "proposed", they must follow eqs. (1) and (12), which no real link does.
         scenario : Scenario
             Gives the frame's sizes and the assumed powers; only the ratio of those matters.
         known_cfo : (user,), optional
@@ -149,7 +151,9 @@ def estimated_cfo(scheme: Scheme, seen: Observation) -> Array:
 
 def estimated_channel(scheme: Scheme, seen: Observation, cfo: Array) -> Array | PerPattern:
     """Call a scheme's channel estimator and check what it returns."""
-    g = scheme.estimate_channel(seen, np.zeros_like(cfo) if scheme.feedback else cfo.copy())
+    estimator = scheme.estimate_channel
+    solve = estimator.solve if isinstance(estimator, Solver) else estimator
+    g = solve(seen, np.zeros_like(cfo) if scheme.feedback else cfo.copy())
     if isinstance(g, PerPattern):
         return g
     frame = seen.frame
@@ -177,20 +181,20 @@ def _regularized(seen: Observation, cfo: Array) -> Array | PerPattern:
 SCHEMES = {
     scheme.name: scheme
     for scheme in (
-        Scheme("proposed", pilots.proposed_frame, cfo_from_pairs, solve_body),
-        Scheme("tdma", pilots.tdma_frame, cfo_from_pairs, solve_slots),
-        Scheme("ofdma", pilots.ofdma_frame, cfo_from_pairs, solve_combs, pilots.sync_frame),
+        Scheme("proposed", pilots.proposed_frame, cfo_from_pairs, Solver(solve_body)),
+        Scheme("tdma", pilots.tdma_frame, cfo_from_pairs, Solver(solve_slots)),
+        Scheme("ofdma", pilots.ofdma_frame, cfo_from_pairs, Solver(solve_combs), pilots.sync_frame),
         Scheme(
             "ofdma_feedback",
             pilots.ofdma_frame,
             cfo_from_pairs,
-            solve_combs,
+            Solver(solve_combs),
             pilots.sync_frame,
             True,
         ),
-        Scheme("ofdma_uncorrected", pilots.ofdma_frame, _no_cfo, solve_combs),
-        Scheme("rotated", pilots.rotated_frame, cfo_from_pairs, solve_body),
-        Scheme("anchored", _anchored_frame, cfo_from_repeats, _regularized),
+        Scheme("ofdma_uncorrected", pilots.ofdma_frame, _no_cfo, Solver(solve_combs)),
+        Scheme("rotated", pilots.rotated_frame, cfo_from_pairs, Solver(solve_body)),
+        Scheme("anchored", _anchored_frame, cfo_from_repeats, Solver(_regularized)),
     )
 }
 

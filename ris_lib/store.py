@@ -123,9 +123,12 @@ class Store:
                 f"store {self.name!r} holds a run with different settings: {'; '.join(changed)}. "
                 f"{_UNTOUCHED}"
             )
-        if not reproduces(self.job, values, 0):
+        # An edit may change only some trials, so take a spread of them, and the worst.
+        worst = np.nan_to_num(values[0]).reshape(-1, values.shape[-1]).max(axis=0).argmax()
+        sample = {worst, *np.linspace(0, values.shape[-1] - 1, 8).astype(int)}
+        if not all(reproduces(self.job, values, int(trial)) for trial in sample):
             raise ValueError(
-                f"store {self.name!r} holds a different run: its first trial does not come out "
+                f"store {self.name!r} holds a different run: a stored trial does not come out "
                 f"the same, so a scheme's code has changed. {_UNTOUCHED}"
             )
         return values

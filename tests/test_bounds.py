@@ -14,7 +14,7 @@ def random_frame(blocks):
     pilots, patterns = (
         np.exp(2j * np.pi * rng.random(shape)) for shape in ((2, blocks, 7), (3, blocks))
     )
-    return ris.Frame(pilots, patterns, 3, prefix=3)
+    return ris.Frame(pilots, patterns / patterns[0], 3, prefix=3)
 
 
 FRAMES = {
@@ -85,3 +85,11 @@ def test_required_inverts_the_prediction():
     assert ris.required(s, "antennas", -30, "tdma") == np.inf
     with pytest.raises(ValueError, match="proposed, rotated, tdma"):
         ris.predict(s, "ofdma")
+
+
+def test_the_prediction_follows_the_cfo_distribution():
+    s = ris.Scenario(2, 8, 8, 8, snr_db=50, cfo_variance=1e-4)
+    simulated = ris.simulate(s, trials=400, known_cfo=True, progress=False)["cir_nmse"].sel(
+        stat="median"
+    )
+    assert abs(db(ris.predict(s)["known_cfo_nmse"] / simulated.item())) < 2

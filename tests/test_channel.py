@@ -92,3 +92,14 @@ def test_cfo_distributions():
     assert power() == pytest.approx(1 / 12, rel=0.1)
     assert power(cfo_variance=1e-4) == pytest.approx(1e-4, rel=0.1)
     assert power(cfo=[0.3, 0, 0]) == pytest.approx(0.03)
+
+
+@pytest.mark.parametrize("rng", [3, np.random.Generator(np.random.MT19937(3))])
+def test_any_generator_or_seed(rng):
+    g = ris.draw_channel(ris.Scenario(kappa_db=-np.inf), rng)
+    assert (abs(g) ** 2).sum(axis=-1).mean() == pytest.approx(1, abs=0.02)
+
+
+def test_a_single_tap_is_rician():
+    g = channel(taps=1, kappa_db=0, first_tap="equal", antennas=100)
+    assert (g.mean(), g.var()) == pytest.approx((0.5**0.5, 0.5), abs=0.02)

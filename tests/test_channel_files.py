@@ -183,7 +183,12 @@ def test_simulate_takes_sizes_and_realizations_in_turn(save):
 
 
 @pytest.mark.parametrize(
-    "options", [{"sweep": {"antennas": [1, 2]}}, {"scenario": SMALL.replace(kappa_db=0)}]
+    "options",
+    [
+        {"sweep": {"antennas": [1, 2]}},
+        {"scenario": SMALL.replace(kappa_db=0)},
+        {"scenario": {"snr_reference": "scattered"}},
+    ],
 )
 def test_the_model_cannot_be_set_beside_channels(options):
     with pytest.raises(ValueError, match="together with channels"):
@@ -194,3 +199,26 @@ def test_the_canyon():
     site = ris.load_channels(CANYON)
     assert site.g.shape == (1, 3, 16, 65, 31)
     assert (site.direct_power / (site.direct_power + 64) > 0.979).all()
+
+
+@MATLAB
+def test_unrelated_variables_with_our_names(save):
+    assert relative(ris.load_channels(save(g=G, cfg={"direct": 1.0})).g, scaled(G)) < 1e-12
+    hops = {name: HOPS[name] for name in ("user_ris", "ris_bs")}
+    expected = ris.load_channels(save(**hops)).g
+    for extra in ({"G": normal(4, 3)}, {"direct": np.zeros((0, 0))}, {"direct": 0.0}):
+        assert relative(ris.load_channels(save(**hops, **extra)).g, expected) == 0
+
+
+def test_beside_a_matlab_string(tmp_path):
+    """MATLAB saves strings and tables as opaque objects (class 17), which have no dimensions."""
+
+    def element(kind, content):
+        return np.array([kind, len(content)], "<u4").tobytes() + content + bytes(-len(content) % 8)
+
+    savemat(plain := io.BytesIO(), {"g": G})
+    savemat(inner := io.BytesIO(), {"x": np.ones((6, 1), "u4")})
+    texts = b"".join(element(1, text) for text in (b"note", b"MCOS", b"string"))
+    opaque = element(14, element(6, bytes([17]) + bytes(7)) + texts + inner.getvalue()[128:])
+    (tmp_path / "a.mat").write_bytes(plain.getvalue()[:128] + opaque + plain.getvalue()[128:])
+    assert relative(ris.load_channels(tmp_path / "a.mat").g, scaled(G)) < 1e-12

@@ -123,6 +123,7 @@ def test_zadoff_chu_shifts_are_orthogonal(length):
         ({"pilots": np.ones((2, 3))}, "pilots"),
         ({"patterns": np.ones((3, 2))}, "one column for each"),
         ({"listen": [3, 1]}, "listen"),
+        ({"patterns": np.eye(3)}, "row 0"),
         ({"listen": []}, "listen"),
         ({"pairs": [[0, 0, 0, 1]]}, "each of the users"),
         ({"pairs": [[0, 0, 0, 1], [1, 7, 0, 1]]}, "blocks from 0 to 2"),
@@ -130,4 +131,6 @@ def test_zadoff_chu_shifts_are_orthogonal(length):
 )
 def test_bad_frames(change, message):
     with pytest.raises(ValueError, match=message):
-        ris.Frame(**{"pilots": np.ones((2, 3, 4)), "patterns": np.eye(3), "taps": 2} | change)
+        ris.Frame(
+            **{"pilots": np.ones((2, 3, 4)), "patterns": ris.dft_patterns(3), "taps": 2} | change
+        )

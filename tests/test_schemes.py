@@ -128,7 +128,7 @@ def test_patterns_other_than_the_dft():
         base = ris.get_scheme("tdma").frame(s)
         patterns = np.exp(2j * np.pi * np.random.default_rng(0).random((s.paths, s.paths + 2)))
         return dataclasses.replace(
-            base, pilots=base.pilots[:, [0] * (s.paths + 2)], patterns=patterns
+            base, pilots=base.pilots[:, [0] * (s.paths + 2)], patterns=patterns / patterns[0]
         )
 
     result = ris.simulate(SMALL.replace(snr_db=np.inf), ris.Scheme("random", frame), trials=2)
@@ -166,3 +166,21 @@ def test_a_faulty_scheme_is_named(change, message):
 def test_transposed_samples_are_refused():
     with pytest.raises(ValueError, match=r"\(antenna, sample\) with the 100 samples"):
         ris.get_scheme("tdma").estimate(np.ones((100, 3)), SMALL)
+
+
+def test_a_built_in_estimator_returns_an_array():
+    tdma = ris.get_scheme("tdma")
+    halved = dataclasses.replace(tdma, estimate_channel=lambda *x: 0.5 * tdma.estimate_channel(*x))
+    result = ris.simulate(SMALL.replace(snr_db=np.inf), halved, trials=1)
+    assert result["cir_nmse_trials"].item() == pytest.approx(0.25)
+
+
+def test_a_frame_that_cannot_work_is_warned_of():
+    with pytest.warns(RuntimeWarning, match="wraps at CFOs beyond ±0.25"):
+        ris.simulate(SMALL.replace(prefix=20), "proposed", trials=1)
+    frame = ris.get_scheme("tdma").frame(SMALL)
+    short = dataclasses.replace(
+        frame, pilots=frame.pilots[:, :3], patterns=frame.patterns[:, :3], pairs=None
+    )
+    with pytest.warns(RuntimeWarning, match="only 3 of 5 paths"):
+        ris.simulate(SMALL, ris.Scheme("short", lambda s: short), trials=1, known_cfo=True)

@@ -140,6 +140,8 @@ def test_prefix_follows_the_taps_and_per_user_lists():
     result = ris.simulate(SMALL, "rotated", {"taps": [3, 7], "cfo": [0.1, 0.2]}, trials=1)
     assert result["samples"].values.tolist() == [[5 * 11, 5 * 23]]
     swept = ris.simulate(SMALL, "tdma", {"cfo": [[0.1, 0.2], [0.3, 0.2]]}, trials=1)
+    again = ris.simulate(SMALL, "tdma", {"taps": result.taps}, trials=1)
+    assert again.taps.values.tolist() == [3, 7]
     assert swept.cfo.values.tolist() == ["[0.1, 0.2]", "[0.3, 0.2]"]
 
 

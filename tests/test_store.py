@@ -142,3 +142,15 @@ def test_second_writer_then_interrupt_then_resume(tmp_path, how, workers):
         process.kill()
     trials = xr.load_dataset(path).trials + 5
     same_trials(run(path, trials), run(trials=trials))
+
+
+def test_an_edit_that_changes_only_some_trials_is_noticed(tmp_path):
+    rotated = ris.get_scheme("rotated")
+
+    def clipped(limit):
+        return ris.Scheme(
+            "mine", rotated.frame, lambda x: rotated.estimate_cfo(x).clip(-limit, limit)
+        )
+
+    run(tmp_path / "run.nc", 9, schemes=clipped(0.5), seed=2)
+    refused(tmp_path / "run.nc", "code has changed", schemes=clipped(0.4), seed=2)

@@ -74,6 +74,8 @@ def test_what_each_part_gives():
 def test_the_headline_gap_to_tdma():
     gaps = nmse("snr", "proposed", "median", snr_db=10) - nmse("snr", "tdma", "median", snr_db=10)
     assert round(gaps[0, 1]) == 7 and (gaps[1] > gaps[0]).all() and gaps.min() > 6.5
+    repaired = nmse("rotated", "rotated", "median") - nmse("snr", "tdma", "median", snr_db=10)
+    assert round(repaired[0, 1]) == 3 == round(repaired.min()) and (repaired[1] > repaired[0]).all()
 
 
 def test_the_prediction_holds_at_full_scale():
@@ -105,7 +107,6 @@ def test_the_landing_pages_summary_follows_the_verdicts():
         "estimated accurately": 1,
         "channel better than OFDMA": 1,
         "channel error is close": 2,
-        "channel error shrinks": 2,
         "As κ grows": 2,
     }
     for words, rank in expected.items():
