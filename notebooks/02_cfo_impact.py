@@ -112,11 +112,11 @@ book.check(
 # %% [markdown]
 # ## A CFO moves the channel to another element
 #
-# Pattern $r$ is a complex sinusoid over the blocks, and $\boldsymbol\Phi^{-1}$ tells the elements
-# apart by its frequency. A CFO turns each block by a further $2\pi\epsilon_k L_\text{s}/N$, which
-# *adds to that frequency*. The estimator credits the channel to a place that lies
-# $\epsilon_k (R+1) L_\text{s}/N$ elements away. The larger the surface, the smaller the CFO that
-# it takes.
+# Element $r$'s coefficient is a complex sinusoid over the blocks, and $\boldsymbol\Phi^{-1}$ tells
+# the elements apart by its frequency. A CFO turns each block by a further
+# $2\pi\epsilon_k L_\text{s}/N$, which *adds to that frequency*. The estimator credits the channel
+# to a place that lies $\epsilon_k (R+1) L_\text{s}/N$ elements away. The larger the surface, the
+# smaller the CFO that it takes.
 
 # %% tags=["hide-input"]
 book.explore("smear")

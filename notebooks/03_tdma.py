@@ -54,7 +54,7 @@ K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 # In every block, each user in turn sends the same $L$ samples twice. The first copy plays the part
 # of a prefix, so the frame needs no other.
 #
-# The samples are a *Zadoff-Chu sequence*, $z(n) = e^{-j\pi qn(n + L \bmod 2)/L}$, with a *root*
+# The samples are a *Zadoff-Chu sequence*, $z(n) = e^{-j\pi qn(n + (L \bmod 2))/L}$, with a *root*
 # $q$ that shares no factor with $L$. Such a sequence has constant modulus, and its $L$ cyclic
 # shifts are orthogonal. Each user gets its own root.
 

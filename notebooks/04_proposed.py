@@ -20,6 +20,7 @@
 
 # %% tags=["hide-input"]
 import dataclasses
+import warnings
 
 import numpy as np
 
@@ -253,7 +254,8 @@ book.table(
 # %% [markdown]
 # The corrected formula matches the mean over the users. It matches no single user, because the
 # paths are not independent: in the mirror geometry the whole line of sight lands in block 0, and
-# only user 1 leads there. The other users see the scattered power alone.
+# only user 1 leads there. The other users see the scattered power alone, so for them the formula
+# as printed happens to be right.
 #
 # ## The channel by least squares
 #
@@ -478,9 +480,9 @@ print(
 print(f"The worst 1% of the trials carry {share:.0%} of the mean.")
 
 # %% [markdown]
-# A mean like this does not settle, however many trials we run. The book therefore shows medians
-# beside means, and draws an open marker wherever the worst 1% of the trials carry more than a
-# quarter of a mean.
+# With two users the true mean is infinite. With three it settles slowly, if at all. The book
+# therefore shows medians beside means, and draws an open marker wherever the worst 1% of the
+# trials carry more than a quarter of a mean.
 #
 # ## What we learned
 #
@@ -495,9 +497,10 @@ print(f"The worst 1% of the trials carry {share:.0%} of the mean.")
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide solution", "code_prompt_show": "Show solution"} tags=["hide-cell"]
 alone = ris.Scenario(users=1, snr_db=np.inf, cfo=[0.49])
-error = np.sqrt(
-    ris.simulate(alone, "proposed", trials=1)["cfo_mse"].sel(stat="mean").item()
-)
+with warnings.catch_warnings(record=True) as caught:
+    result = ris.simulate(alone, "proposed", trials=1)
+print("Warning:", caught[0].message)
+error = np.sqrt(result["cfo_mse"].sel(stat="mean").item())
 print(
     f"It wraps, since the range is ±32/68 = ±0.47. The estimate is off by {error:.3f} = 32/34."
 )

@@ -284,8 +284,8 @@ book.table(
 )
 
 # %% [markdown]
-# The methods end close together. The PGM can even beat the exhaustive search, since its phases are
-# not confined to the grid.
+# The methods end within 0.5% of each other. At small $R$ the PGM sometimes stops on a local
+# maximum. At large $R$ it gains a little from not being confined to a grid.
 #
 # ## The mirror geometry
 #

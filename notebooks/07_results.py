@@ -158,8 +158,33 @@ print(
 
 # %% [markdown]
 # More antennas improve only the CFO estimate. The proposed method soon reaches the floor that its
-# noise amplification sets, so its gap to TDMA *widens* with $M$.
+# noise amplification sets, so its gap to TDMA *widens* with $M$. It narrows by 1 to 2 dB from
+# $R=16$ to 64.
 #
+# In fairness, `proposed` lacks the repair of the prefix. The repaired scheme, `rotated`, has a
+# better CFO estimate and a better conditioned matrix. At $M=20$ and $R=64$ it comes within about 3
+# dB of TDMA in the median, but its gap widens with $M$ too:
+
+# %% tags=["hide-input"]
+repaired = book.results("rotated", p).data.sel(scheme="rotated", stat="median")
+book.table(
+    ["M", "R", "CFO MSE", "channel NMSE"],
+    [
+        (
+            m,
+            r,
+            *(
+                book.db(repaired[x].sel(antennas=m, elements=r))
+                for x in ("cfo_mse", "cir_nmse")
+            ),
+        )
+        for m in repaired.antennas.values
+        for r in repaired.elements.values
+    ],
+    f"Medians of rotated in dB, from {repaired.trials} trials",
+)
+
+# %% [markdown]
 # If the SNR counts all paths together, "10 dB" is $-8$ dB per path at $R=64$, and every scheme is
 # swamped:
 
@@ -419,11 +444,11 @@ book.table(
 #
 # ## What we learned
 #
-# - The method works, with the shortest frame, and it beats OFDMA as long as OFDMA's users cannot
-#   correct their oscillators.
-# - It trails TDMA by 7 dB or more in channel error, and the gap does not close with $M$ or $R$.
-# - The rate in this geometry barely depends on the estimate. The BER depends heavily on what is
-#   left of the CFO.
+# - The method works, with the shortest frame. From 10 dB per path on, its median beats OFDMA
+#   without feedback. It loses to OFDMA with feedback, and at low SNR to both.
+# - Its median channel error trails TDMA's by 7 dB or more, or by 3 dB or more once the prefix is
+#   repaired. More antennas widen the gap.
+# - The rate barely depends on the estimate. The BER depends heavily on what is left of the CFO.
 #
 # ## Exercises
 #

@@ -173,8 +173,8 @@ book.table(
 )
 
 # %% [markdown]
-# Using every sample brings some gain, most of all for TDMA, which throws half of its samples away.
-# One extra block brings far more.
+# Using every sample would gain 4 dB for `rotated`, and 11 dB for TDMA, which throws half of its
+# samples away. One extra block gains 60 dB.
 #
 # The reason is this. With $R+1$ patterns for $R+1$ paths, every block has its own unknown channel,
 # and that channel can absorb any phase. So the turn *between* blocks, which is by far the largest
@@ -306,7 +306,8 @@ book.explore("design")
 # %% [markdown]
 # ## What we learned
 #
-# - The paper's estimators reach the bound for the samples that they use. The loss is in the frame.
+# - The paper's estimators reach the bound for the samples that they use. The samples that they
+#   discard are worth some dB, but the large loss is in the frame.
 # - When every block has a new pattern, the length of the frame magnifies the CFO error and does
 #   nothing to reduce it.
 # - Repeating one pattern lowers the bound by orders of magnitude.

@@ -211,7 +211,7 @@ for ax, stat in zip(axes, ("mean", "median"), strict=True):
     ax.set_title(stat)
 book.show(
     fig,
-    "Bursts and repeats each give about 6 dB in the median, but the repeats only pay once the matrix is well conditioned. Regularization matters for the mean. TDMA with repeats is the most accurate of all.",
+    "Bursts and repeats each give about 6 dB in the median, but the repeats only pay once the matrix is well conditioned. Regularization helps a little, in the mean. TDMA with repeats is the most accurate of all.",
     "A dot plot of eight schemes, from about −15 dB for rotated to about −28 dB for TDMA with repeats.",
     parts,
 )
@@ -301,8 +301,8 @@ book.explore("residual")
 # ## Where it breaks
 #
 # We now push on each assumption. *Phase noise* makes each oscillator's phase a random walk, whose
-# strength is its linewidth. *Drift* changes the CFO steadily during the frame. Both bend the
-# straight phase ramp that the anchors assume.
+# strength is its linewidth, in subcarrier spacings. *Drift* changes the CFO steadily, by so many
+# spacings every $N$ samples. Both bend the straight phase ramp that the anchors assume.
 
 # %% tags=["hide-input"]
 sweeps = {
@@ -358,7 +358,8 @@ book.table(["Setting", "value: lead of anchored over tdma in dB"], rows)
 #
 # - Three extra blocks make the CFO error irrelevant, as long as the oscillators are steady over
 #   the frame.
-# - Bursts and repeats matter about equally. Regularization removes the heavy tail.
+# - Bursts and repeats matter about equally. Regularization gains little with three users, but with
+#   two it guards against a nearly singular matrix (exercise 3).
 # - The repeats are not tied to our frame: they lift TDMA to its own known-CFO error as well.
 #
 # ## Exercises
@@ -383,4 +384,27 @@ for snr, failed in zip(
 spacing = 10e6 / 96
 print(
     f"a linewidth of {1e-4 * spacing:.0f} Hz, and a drift of {1e-5 * spacing**2 / 1e3:.0f} kHz a second"
+)
+
+# %% [markdown]
+# **3.** With two users, the burst matrix is ill-conditioned at some CFOs. Scan their difference,
+# with and without regularization.
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide solution", "code_prompt_show": "Show solution"} tags=["hide-cell"]
+plain = ris.Scheme("not regularized", anchored.frame, anchored.estimate_cfo)
+scan = {"cfo": [[d / 2, -d / 2] for d in (0.001, 0.01, 0.1, 0.5, 0.9, 0.99)]}
+two = ris.simulate(
+    ris.Scenario(users=2, antennas=4),
+    [plain, anchored],
+    scan,
+    3,
+    p.seed,
+    progress=False,
+)
+book.table(
+    ["CFOs", "not regularized", "anchored"],
+    zip(
+        two.cfo.values, *book.db(two["cir_nmse"].sel(stat="mean")), strict=True
+    ),
+    "Mean channel NMSE in dB",
 )

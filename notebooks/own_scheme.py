@@ -119,6 +119,9 @@ book.table(
 )
 
 # %% [markdown]
+# The bounds are for unbiased estimators, so regularization can take a channel error slightly below
+# its bound.
+#
 # To change one step of a built-in scheme, use
 # `dataclasses.replace(ris.get_scheme("rotated"), name="mine", estimate_cfo=...)`, as
 # [chapter 4](04_proposed.ipynb#the-lag) does. `Frame(listen=...)` keeps only the samples that you

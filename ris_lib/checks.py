@@ -43,7 +43,8 @@ def whole(name: str, value: Any, low: int = 1, high: float = math.inf) -> int:
     if not (
         _is_number(value) and low <= value <= high and abs(value) != math.inf and value % 1 == 0
     ):
-        span = f"of at least {low}" if high == math.inf else f"from {low} to {int(high)}"
+        far = high >= 1e18 and not (_is_number(value) and value > high)  # no use in naming it
+        span = f"of at least {low}" if far else f"from {low} to {int(high)}"
         raise ValueError(f"{name} must be a whole number {span}, got {value!r}.")
     return int(value)
 

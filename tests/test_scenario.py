@@ -33,7 +33,7 @@ def test_every_field_refuses_nonsense_by_name(name, value):
     [
         ({"antenas": 4}, "Did you mean 'antennas'"),
         ({"snr": 4}, "Did you mean 'snr_db'"),
-        ({"users": 0}, "users must be a whole number from 1"),
+        ({"users": 0}, "users must be a whole number of at least 1"),
         ({"taps": -3}, "taps.*-3"),
         ({"antennas": 2.5}, "antennas.*2.5"),
         ({"antennas": True}, "antennas"),
