@@ -37,6 +37,7 @@ sphinx:
     html_css_files: [book.css]
     html_theme_options:
       navbar_persistent: []
+    default_role: code
     autodoc_member_order: bysource
     autodoc_typehints: none
     napoleon_use_ivar: true

@@ -117,4 +117,4 @@ def check(claim: str, ours: Any, theirs: Any, within: float = 1e-9) -> None:
     gap = np.max(np.abs(np.subtract(ours, theirs))) / np.max(np.abs(theirs))
     if not gap < within:
         raise AssertionError(f"{claim}: they differ by {gap:.1e}, more than {within:g}.")
-    print(f"{claim}: they agree to better than {within:g}.")
+    print(f"✓ {claim}: equal within {within:g}")

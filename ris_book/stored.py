@@ -39,7 +39,7 @@ def _adapted(study: Study, p: Parameters) -> Study:
             sweep[name] = sorted({*sweep[name], value}) if name == list(sweep)[-1] else [value]
         elif study.channels is None or name == "snr_db":
             fields[name] = value
-    sweep |= {name: values for name, values in p.sweep.items() if name in sweep}
+    sweep |= {name: sorted(values) for name, values in p.sweep.items() if name in sweep}
     s = p.scenario
     if "elements" in sweep:
         sweep["elements"] = [r for r in sweep["elements"] if r >= s.users - 1] or [s.elements]

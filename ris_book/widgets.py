@@ -74,7 +74,8 @@ class Explorer:
         for control in controls:
             control.observe(update, "value")
         update()
-        return ipywidgets.VBox([*controls, image, text])
+        question = ipywidgets.HTML(f"<b>{html.escape(self.question)}</b>")
+        return ipywidgets.VBox([question, *controls, image, text])
 
     def page(self) -> tuple[str, str]:
         """Return HTML that needs no kernel and no network, and the first answer."""

@@ -46,22 +46,22 @@ class Channels:
 
     @property
     def users(self) -> int:
-        """K."""
+        """The number of users, K."""
         return int(self.g.shape[1])
 
     @property
     def antennas(self) -> int:
-        """M."""
+        """The number of antennas, M."""
         return int(self.g.shape[2])
 
     @property
     def elements(self) -> int:
-        """R."""
+        """The number of RIS elements, R."""
         return int(self.g.shape[3]) - 1
 
     @property
     def taps(self) -> int:
-        """L."""
+        """The number of taps, L."""
         return int(self.g.shape[4])
 
     @cached_property

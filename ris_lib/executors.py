@@ -43,7 +43,7 @@ def on_cores(job: Job, chunks: Chunks, workers: int) -> Generator[Array, None, N
     pool = get_reusable_executor(workers, timeout=10, env=one_thread)
     try:
         yield from _in_order(
-            lambda *chunk: pool.submit(job.run, *chunk), chunks, lambda: 3 * workers
+            lambda *chunk: pool.submit(job.slimmed(*chunk).run, *chunk), chunks, lambda: 3 * workers
         )
     except BaseException:
         pool.shutdown(wait=True, kill_workers=True)

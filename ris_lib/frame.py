@@ -117,7 +117,7 @@ class Frame:
 
     @property
     def users(self) -> int:
-        """K."""
+        """The number of users, K."""
         return int(self.pilots.shape[0])
 
     @property

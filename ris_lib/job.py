@@ -1,5 +1,6 @@
 """A checked request to simulate, which any process can run for any range of trials."""
 
+import copy
 import dataclasses
 import itertools
 import math
@@ -26,6 +27,8 @@ _KEPT_WITH_CHANNELS = ("direct_db",)
 
 
 def _listed(name: str, values: Any) -> list[Any]:
+    if checks.is_list(values) and len(values) > MAX_POINTS:
+        raise ValueError(f"{name} must hold at most {MAX_POINTS} values, got {len(values)}.")
     values = np.asarray(values).tolist() if hasattr(values, "ndim") else values
     items = list(values) if checks.is_list(values) else [values]
     if not items:
@@ -147,6 +150,15 @@ class Job:
             "known_cfo": self.known_cfo,
             "channels": None if self.channels is None else self.channels.digest,
         }
+
+    def slimmed(self, first: int, stop: int) -> "Job":
+        """Return a copy to send to a worker, with only the realizations that these trials use."""
+        if self.channels is None or len(self.channels.g) <= stop - first:
+            return self
+        slim, trials = copy.copy(self), np.roll(np.arange(first, stop), first)
+        g = self.channels.g[trials % len(self.channels.g)]  # trial t is at t mod its length
+        slim.channels = dataclasses.replace(self.channels, g=g)
+        return slim
 
     def run(self, first: int, stop: int) -> Array:
         """Return the values of trials `first` to `stop` − 1, as (metric, scheme, *sweep, trial)."""

@@ -184,7 +184,7 @@ class Scenario:
 
     @property
     def paths(self) -> int:
-        """R + 1: the direct path and one for each element."""
+        """R + 1, the direct path and one for each element."""
         return self.elements + 1
 
     @property

@@ -222,3 +222,9 @@ def test_beside_a_matlab_string(tmp_path):
     opaque = element(14, element(6, bytes([17]) + bytes(7)) + texts + inner.getvalue()[128:])
     (tmp_path / "a.mat").write_bytes(plain.getvalue()[:128] + opaque + plain.getvalue()[128:])
     assert relative(ris.load_channels(tmp_path / "a.mat").g, scaled(G)) < 1e-12
+
+
+def test_workers_get_the_right_realizations():
+    options = {"channels": list(normal(7, 2, 3, 5, 4)), "trials": 17, "progress": False}
+    same_trials(ris.simulate(**options, workers=2, chunk=3), ris.simulate(**options))
+    same_trials(ris.simulate(**options, workers=2, chunk=5), ris.simulate(**options))

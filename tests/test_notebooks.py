@@ -130,7 +130,7 @@ def test_every_chapter_has_its_own_explorer():
 
 
 def test_an_explorer_shows_an_error_in_place():
-    slider, _, text = (
+    _, slider, _, text = (
         Explorer("?", (Slider("x", (1, 0), 1),), lambda fig, x: f"<{1 / x}>").widget().children
     )
     assert text.value == "&lt;1.0&gt;"

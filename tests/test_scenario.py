@@ -65,6 +65,7 @@ def test_bad_fields(fields, message):
         ({"sweep": {"users": [2, 9]}}, "elements must be at least"),
         ({"metrics": ["rates"]}, "Did you mean 'rate'"),
         ({"metrics": "rate", "sweep": {"snr_db": [np.inf]}}, "finite"),
+        ({"sweep": {"antennas": range(1, 10**12)}}, "at most 100000"),
         ({"trials": 0}, "trials"),
         ({"trials": 10**12}, "GB"),
         ({"seed": -1}, "seed"),
