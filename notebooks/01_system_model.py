@@ -44,9 +44,7 @@ kappa_db = 4
 seed = 1
 
 # %%
-p = book.read_parameters(
-    globals(), "users antennas elements taps snr_db kappa_db seed"
-)
+p = book.read_parameters(globals(), "users antennas elements taps snr_db kappa_db seed")
 s, rng = p.scenario, np.random.default_rng(p.seed)
 K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 
@@ -124,9 +122,7 @@ print(
 user = ris.positions(s)[0][0]
 d_user, d_bs = np.linalg.norm(user), np.hypot(s.bs_x_m, s.bs_y_m)
 cosines = user[0] / d_user * s.bs_x_m / d_bs
-loss_db = book.db(
-    256 * np.pi**2 * d_user**2 * d_bs**2 / (2 * 2 * 0.15**4 * cosines)
-)
+loss_db = book.db(256 * np.pi**2 * d_user**2 * d_bs**2 / (2 * 2 * 0.15**4 * cosines))
 book.check("Path loss, here and in ris_lib", loss_db, ris.path_loss_db(s)[0])
 
 noise_dbm = -174 + book.db(10e6) + 5  # 10 MHz, noise figure 5 dB
@@ -183,18 +179,15 @@ g_bar = np.einsum("kmrl,rb->kmbl", g, Phi)
 
 # %%
 cfo = rng.uniform(-0.5, 0.5, K)
-symbols = np.exp(
-    0.5j * np.pi * rng.integers(4, size=(K, R + 1, N))
-)  # QPSK on every tone
+# QPSK on every tone
+symbols = np.exp(0.5j * np.pi * rng.integers(4, size=(K, R + 1, N)))
 x = np.fft.ifft(symbols, norm="ortho")
 frame = ris.Frame(x, Phi, L, prefix=s.prefix_length)
 waveform = ris.receive(frame, g, cfo).reshape(M, R + 1, frame.period)[
     ..., frame.prefix :
 ]
 
-time = frame.period * np.arange(R + 1)[:, None] + np.arange(
-    N
-)  # (block, sample)
+time = frame.period * np.arange(R + 1)[:, None] + np.arange(N)  # (block, sample)
 turn = np.exp(2j * np.pi * cfo[:, None, None] * time / N)
 delayed = np.stack([np.roll(x, l, axis=-1) for l in range(L)], axis=-1)
 y = np.einsum("kbu,kbul,kmbl->mbu", turn, delayed, g_bar, optimize=True)
@@ -262,9 +255,7 @@ print(f"{offsets[kept >= 0.99].max():.3f} spacings")
 # **2.** Drop the prefix. Which samples of a block still obey (1)?
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide solution", "code_prompt_show": "Show solution"} tags=["hide-cell"]
-bare = ris.receive(ris.Frame(x, Phi, L, prefix=0), g, np.zeros(K)).reshape(
-    M, R + 1, N
-)
+bare = ris.receive(ris.Frame(x, Phi, L, prefix=0), g, np.zeros(K)).reshape(M, R + 1, N)
 circular = np.einsum("kbul,kmbl->mbu", delayed, g_bar, optimize=True)
 right = abs(bare - circular).max(axis=(0, 1)) < 1e-9
 print(

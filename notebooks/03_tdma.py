@@ -93,9 +93,7 @@ g, cfo = ris.draw_channel(s, rng).astype(complex), rng.uniform(-0.5, 0.5, K)
 received = ris.receive(frame, g, cfo, s.noise_power, rng)
 slots = received.reshape(M, R + 1, K, 2 * L)
 
-correlation = (slots[..., L - 1].conj() * slots[..., 2 * L - 1]).sum(
-    axis=(0, 1)
-)
+correlation = (slots[..., L - 1].conj() * slots[..., 2 * L - 1]).sum(axis=(0, 1))
 cfo_hat = N / (2 * np.pi * L) * np.angle(correlation)
 print("true     ", cfo.round(4), "\nestimated", cfo_hat.round(4))
 
@@ -108,9 +106,8 @@ print("true     ", cfo.round(4), "\nestimated", cfo_hat.round(4))
 time = np.arange(frame.samples).reshape(R + 1, K, 2 * L)
 second = (slots * np.exp(-2j * np.pi * cfo_hat[:, None] * time / N))[..., L:]
 z = frame.pilots[:, 0].reshape(K, K, 2 * L)[range(K), range(K), :L]
-g_bar = (
-    np.fft.ifft(np.fft.fft(second) * np.fft.fft(z).conj()) / L
-)  # (antenna, block, user, tap)
+# (antenna, block, user, tap)
+g_bar = np.fft.ifft(np.fft.fft(second) * np.fft.fft(z).conj()) / L
 g_hat = np.einsum("mbkl,rb->kmrl", g_bar, frame.patterns.conj()) / (R + 1)
 
 library = tdma.estimate(received, s)
@@ -126,15 +123,11 @@ book.check("This channel and ris_lib's", g_hat, library.g)
 # %%
 sweep = {"snr_db": [0, 10, 20, 30]}
 estimated = ris.simulate(s, "tdma", sweep, p.trials, p.seed, progress=False)
-known = ris.simulate(
-    s, "tdma", sweep, p.trials, p.seed, known_cfo=True, progress=False
-)
+known = ris.simulate(s, "tdma", sweep, p.trials, p.seed, known_cfo=True, progress=False)
 
 # %% tags=["hide-input"]
 fig, ax = book.figure()
-book.curves(
-    ax, estimated, "cir_nmse", "snr_db", look={"label": "CFO estimated"}
-)
+book.curves(ax, estimated, "cir_nmse", "snr_db", look={"label": "CFO estimated"})
 book.curves(
     ax,
     known,
@@ -144,8 +137,8 @@ book.curves(
 )
 book.show(
     fig,
-    "Mean channel NMSE of TDMA, with its 95% interval. The two lines are parallel: there is no floor, but the CFO error costs about 11 dB at every SNR.",
-    "Two parallel lines fall with the SNR, about 11 dB apart.",
+    "Mean channel NMSE of TDMA, with its 95% interval. The two lines are parallel: there is no floor, but the CFO error costs 10 to 11 dB at every SNR.",
+    "Two parallel lines fall with the SNR, about 10 dB apart.",
     p.trials,
 )
 columns = (estimated["cfo_mse"], estimated["cir_nmse"], known["cir_nmse"])
@@ -212,9 +205,7 @@ more = ris.simulate(
     p.seed,
     progress=False,
 )
-print(
-    book.db(more["cir_nmse"].sel(scheme="tdma", stat="median")).round(1), "dB"
-)
+print(book.db(more["cir_nmse"].sel(scheme="tdma", stat="median")).round(1), "dB")
 print(
     "It worsens: the pair stays L samples apart, while the frame that magnifies its error grows."
 )

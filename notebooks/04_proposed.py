@@ -48,14 +48,8 @@ p = book.read_parameters(
     globals(), "users antennas elements taps snr_db kappa_db trials seed"
 )
 s, rng = p.scenario, np.random.default_rng(p.seed)
-K, M, R, L, N, L_cp = (
-    s.users,
-    s.antennas,
-    s.elements,
-    s.taps,
-    s.subcarriers,
-    s.prefix_length,
-)
+K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
+L_cp = s.prefix_length
 
 # %% [markdown]
 # ## The staircase
@@ -76,9 +70,8 @@ K, M, R, L, N, L_cp = (
 proposed = ris.get_scheme("proposed")
 (frame,) = proposed.frames(s)
 roots = [q for q in range(1, 2 * K * L) if np.gcd(q, L) == 1][:K]
-x = np.array(
-    [[np.tile(ris.zadoff_chu(L, q), K)] * (R + 1) for q in roots]
-)  # (user, block, sample)
+# (user, block, sample)
+x = np.array([[np.tile(ris.zadoff_chu(L, q), K)] * (R + 1) for q in roots])
 for k, b in np.ndindex(K, R + 1):
     x[k, b, : L * ((k - b) % K)] = 0  # k counts from 0 in code
 book.check("Eq. (10) and ris_lib's pilots", x, frame.pilots)
@@ -129,35 +122,29 @@ book.show(
 # %%
 g, cfo = ris.draw_channel(s, rng).astype(complex), rng.uniform(-0.5, 0.5, K)
 g_bar = np.einsum("kmrl,rb->kmbl", g, frame.patterns)
-delayed = np.stack(
-    [np.roll(x, l, axis=-1) for l in range(L)], axis=-1
-)  # x_k((u − l) mod N)
+# x_k((u − l) mod N)
+delayed = np.stack([np.roll(x, l, axis=-1) for l in range(L)], axis=-1)
 y_tilde = np.einsum("kbul,kmbl->kmbu", delayed, g_bar, optimize=True)
 blocks, u1, u2 = np.arange(R + 1), L - 1, L - 1 - L_cp
 
 
-def turn(
-    offsets: np.ndarray, u: np.ndarray
-) -> np.ndarray:  # (user, block, sample)
-    return np.exp(
-        2j * np.pi * offsets[:, None, None] * (frame.starts[:, None] + u) / N
-    )
+def turn(offsets: np.ndarray, u: np.ndarray) -> np.ndarray:  # (user, block, sample)
+    return np.exp(2j * np.pi * offsets[:, None, None] * (frame.starts[:, None] + u) / N)
 
 
 def noise(*shape: int) -> np.ndarray:
     return np.sqrt(s.noise_power / 2) * rng.normal(size=(*shape, 2)) @ [1, 1j]
 
 
-body = (turn(cfo, np.arange(N))[:, None] * y_tilde).sum(axis=0) + noise(
-    M, R + 1, N
-)  # (1), (11)
-early = (turn(cfo, u2)[:, None, :, 0] * y_tilde[..., u1]).sum(axis=0) + noise(
-    M, R + 1
-)  # (12)
+# (1), (11)
+body = (turn(cfo, np.arange(N))[:, None] * y_tilde).sum(axis=0) + noise(M, R + 1, N)
+# (12)
+early = (turn(cfo, u2)[:, None, :, 0] * y_tilde[..., u1]).sum(axis=0) + noise(M, R + 1)
 c = early.conj() * body[..., u1]  # (13)
+# (14)
 cfo_hat = np.array(
     [N / (2 * np.pi * L_cp) * np.angle(c[:, k::K].sum()) for k in range(K)]
-)  # (14)
+)
 print("true     ", cfo.round(4), "\nestimated", cfo_hat.round(4))
 
 # %% [markdown]
@@ -225,12 +212,10 @@ for _ in range(p.trials):
     channel = np.einsum(
         "kmrl,rb->kmbl", ris.draw_channel(s, rng), frame.patterns, optimize=True
     )
-    signal = np.einsum(
-        "kbl,kmbl->mb", delayed[:, :, u1], channel
-    )  # the leader's ỹ(u₁)
-    nu = (signal + noise(40, M, R + 1)).conj() * (
-        signal + noise(40, M, R + 1)
-    ) - abs(signal) ** 2
+    signal = np.einsum("kbl,kmbl->mb", delayed[:, :, u1], channel)  # the leader's ỹ(u₁)
+    nu = (signal + noise(40, M, R + 1)).conj() * (signal + noise(40, M, R + 1)) - abs(
+        signal
+    ) ** 2
     nu_bar.append([nu[..., k::K].mean(axis=(1, 2)) for k in range(K)])
 measured = (np.abs(nu_bar) ** 2).mean(axis=(0, 2))
 
@@ -242,13 +227,9 @@ def formula(P: float) -> float:
 scattered = 1 / (1 + 10 ** (s.kappa_db / 10))
 rows = {f"simulated, user {k + 1}": measured[k] for k in range(K)}
 rows |= {"simulated, mean over users": measured.mean()}
-rows |= {
-    "formula with E|g|²": formula(1),
-    "formula with Var(g)": formula(scattered),
-}
+rows |= {"formula with E|g|²": formula(1), "formula with Var(g)": formula(scattered)}
 book.table(
-    ["", "variance (dB)"],
-    [(name, book.db(value)) for name, value in rows.items()],
+    ["", "variance (dB)"], [(name, book.db(value)) for name, value in rows.items()]
 )
 
 # %% [markdown]
@@ -294,9 +275,8 @@ book.table(
 
 
 # %%
-def matrices(
-    offsets: np.ndarray, shifts: np.ndarray
-) -> np.ndarray:  # (15) with t = K, for each block
+# (15) with t = K, for each block
+def matrices(offsets: np.ndarray, shifts: np.ndarray) -> np.ndarray:
     return (
         (turn(offsets, np.arange(N))[..., None] * shifts)
         .transpose(1, 2, 0, 3)
@@ -304,12 +284,12 @@ def matrices(
     )
 
 
-solved = np.linalg.solve(
-    matrices(cfo_hat, delayed), body.transpose(1, 2, 0)
-)  # (16), (18)
+# (16), (18)
+solved = np.linalg.solve(matrices(cfo_hat, delayed), body.transpose(1, 2, 0))
+# (19)
 g_hat = np.einsum(
     "bklm,rb->kmrl", solved.reshape(R + 1, K, L, M), frame.patterns.conj()
-) / (R + 1)  # (19)
+) / (R + 1)
 
 samples = np.zeros((M, R + 1, frame.period), complex)
 samples[..., L_cp:], samples[..., L_cp + u2] = body, early
@@ -365,12 +345,9 @@ for name, prefix in (
     ("last samples", np.arange(-L_cp, 0) % N),
 ):
     sent = np.concatenate([x[..., prefix], x], axis=-1)
-    shifts = np.stack(
-        [np.roll(sent, l, axis=-1) for l in range(L)], axis=-1
-    )  # true from u = u₂ on
-    pair = np.einsum(
-        "kbul,kmbl->umb", shifts[:, :, [L_cp + u2, L_cp + u1]], g_bar
-    )
+    # true from u = u₂ on
+    shifts = np.stack([np.roll(sent, l, axis=-1) for l in range(L)], axis=-1)
+    pair = np.einsum("kbul,kmbl->umb", shifts[:, :, [L_cp + u2, L_cp + u1]], g_bar)
     mismatch = np.linalg.norm(pair[0] - pair[1]) / np.linalg.norm(pair[1])
     singular_values = np.linalg.svd(
         matrices(cfo, shifts[:, :, L_cp:])[:K], compute_uv=False
@@ -445,9 +422,7 @@ gaps = np.geomspace(1e-4, 0.9, 30)
 gains = [ris.known_cfo_error(two, [d / 2, -d / 2], 2.0).mean() for d in gaps]
 run = book.results("snr", p)
 errors = (
-    run.data["cir_nmse_trials"]
-    .sel(scheme="proposed")
-    .isel(antennas=0, elements=-1)
+    run.data["cir_nmse_trials"].sel(scheme="proposed").isel(antennas=0, elements=-1)
 )
 errors = np.sort(errors.sel(snr_db=s.snr_db, method="nearest").dropna("trial"))
 
@@ -511,12 +486,7 @@ print(
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide solution", "code_prompt_show": "Show solution"} tags=["hide-cell"]
 longer = ris.simulate(
-    ris.Scenario(),
-    "proposed",
-    {"prefix": [34, 64]},
-    p.trials,
-    p.seed,
-    progress=False,
+    ris.Scenario(), "proposed", {"prefix": [34, 64]}, p.trials, p.seed, progress=False
 )
 for metric in ("cfo_mse", "cir_nmse"):
     print(

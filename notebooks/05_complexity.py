@@ -133,15 +133,12 @@ frame = ris.get_scheme("proposed").frames(s.replace(elements=max(R, K)))[0]
 cfo = np.linspace(-0.4, 0.3, K)
 
 
-def matrix(
-    b: int,
-) -> np.ndarray:  # eq. (15), with time counted from the start of the frame
+# eq. (15), with time counted from the start of the frame
+def matrix(b: int) -> np.ndarray:
     shifts = np.stack(
         [np.roll(frame.pilots[:, b], l, axis=-1) for l in range(L)], axis=-1
     )
-    turn = np.exp(
-        2j * np.pi * np.outer(cfo, frame.starts[b] + np.arange(N)) / N
-    )
+    turn = np.exp(2j * np.pi * np.outer(cfo, frame.starts[b] + np.arange(N)) / N)
     return np.hstack(turn[..., None] * shifts)
 
 
@@ -156,10 +153,7 @@ counts = ris.multiplications(K, M, R, L)
 book.table(
     ["", *counts["proposed"], "total"],
     [
-        (
-            name,
-            *(f"{n / 1e6:.2f}" for n in (*steps.values(), sum(steps.values()))),
-        )
+        (name, *(f"{n / 1e6:.2f}" for n in (*steps.values(), sum(steps.values()))))
         for name, steps in counts.items()
     ],
     f"Millions of complex multiplications at R = {R}",

@@ -77,9 +77,8 @@ R, snr = s.elements, 10 ** (s.snr_db / 10)
 # $$
 
 # %%
-h = ris.tone_channels(ris.draw_channel(s, rng)).astype(
-    complex
-)  # (antenna × tone, path)
+# (antenna × tone, path)
+h = ris.tone_channels(ris.draw_channel(s, rng)).astype(complex)
 
 
 def objective(phi: np.ndarray) -> float:
@@ -150,8 +149,7 @@ slopes = np.array(
     [(objective(phi + t * d) - objective(phi - t * d)) / (2 * t) for t in steps]
 )
 errors = {
-    name: abs(2 * np.vdot(d, x).real / slopes - 1)
-    for name, x in candidates.items()
+    name: abs(2 * np.vdot(d, x).real / slopes - 1) for name, x in candidates.items()
 }
 for name, error in errors.items():
     print(f"{name}: {'passes' if error.min() < 1e-6 else 'fails'}")
@@ -160,10 +158,7 @@ for name, error in errors.items():
 fig, ax = book.figure()
 for name, error in errors.items():
     ax.loglog(steps, error, label=name)
-ax.set(
-    xlabel="Step t of the central difference",
-    ylabel="Relative error of the slope",
-)
+ax.set(xlabel="Step t of the central difference", ylabel="Relative error of the slope")
 book.show(
     fig,
     "Only the gradient of eq. (29) converges to the numerical slope. Rounding sets the left arm of the V, and truncation the right.",
@@ -196,9 +191,7 @@ for _ in range(3):
     uphill = np.r_[0, gradient(phi)[1:]]  # the direct path stays at 1
     for mu in 1000 * 0.5 ** np.arange(80):
         moved = np.exp(1j * np.angle(phi + mu * uphill))  # (31), (32)
-        if objective(moved) - history[-1] >= 1e-5 * np.sum(
-            abs(moved - phi) ** 2
-        ):
+        if objective(moved) - history[-1] >= 1e-5 * np.sum(abs(moved - phi) ** 2):
             break
     phi = moved
     history.append(objective(phi))
@@ -268,12 +261,7 @@ for r in (2, 3, R):
     ]
     methods = ["pgm", "elementwise"] + ["exhaustive"] * (r <= 3)
     means = [
-        np.mean(
-            [
-                ris.optimize_phases(x, snr, m).objective / len(x)
-                for x in channels
-            ]
-        )
+        np.mean([ris.optimize_phases(x, snr, m).objective / len(x) for x in channels])
         for m in methods
     ]
     rows.append([r, *(f"{mean:.3f}" for mean in means), "out of reach"][:4])
@@ -338,13 +326,7 @@ book.table(
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide solution", "code_prompt_show": "Show solution"} tags=["hide-cell"]
 sweep = {"elements": [4, 64], "pgm_tolerance": [1e-9, 1e-5]}
 rates = ris.simulate(
-    ris.Scenario(),
-    "proposed",
-    sweep,
-    p.trials,
-    p.seed,
-    metrics="rate",
-    progress=False,
+    ris.Scenario(), "proposed", sweep, p.trials, p.seed, metrics="rate", progress=False
 )
 for r, (full, short) in zip(
     sweep["elements"],

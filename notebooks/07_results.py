@@ -20,9 +20,9 @@
 #
 # Lines are stored results from 5000 realizations, and bands are 95% intervals. Crosses come from a
 # small live run with another seed, so they scatter. An open marker is a mean that a few trials
-# dominate ([chapter 4](04_proposed.ipynb#a-heavy-tail)). If you change a parameter, the figures
-# are computed afresh. `snr_db`, `ebn0_db` and `kappa_db` may also be lists, which replace those
-# axes.
+# dominate ([chapter 4](04_proposed.ipynb#a-heavy-tail)), and an arrow is an upper bound where no
+# bit error was seen. If you change a parameter, the figures are computed afresh. `snr_db`,
+# `ebn0_db` and `kappa_db` may also be lists, which replace those axes.
 
 # %% tags=["hide-input"]
 import numpy as np
@@ -98,12 +98,9 @@ book.check(
 run, bounds = book.results("snr", p, live=True), book.results("bounds", p)
 book.show(
     book.panels(
-        run,
-        [("cfo_nmse", "mean"), ("cfo_mse", "mean")],
-        ["proposed", "tdma"],
-        bounds,
+        run, [("cfo_nmse", "mean"), ("cfo_mse", "mean")], ["proposed", "tdma"], bounds
     ),
-    "Fig. 7. The CFO error falls with SNR, M and R. The gap between the schemes is the same in every panel. In the lower row the bounds hide behind the curves.",
+    "Fig. 7. The CFO error falls with SNR, M and R. The gap between the schemes is 7 to 8 dB in every panel. In the lower row the bounds hide behind the curves.",
     "Eight panels of parallel lines that fall by 10 dB a decade, with TDMA about 8 dB below the proposed method.",
     run,
 )
@@ -143,9 +140,7 @@ by_size("cfo_mse", "mean", ["proposed", "tdma"])
 # %% tags=["hide-input"]
 four = ["proposed", "tdma", "ofdma", "ofdma_feedback"]
 book.show(
-    book.panels(
-        run, [("cir_nmse", "mean"), ("cir_nmse", "median")], four, bounds
-    ),
+    book.panels(run, [("cir_nmse", "mean"), ("cir_nmse", "median")], four, bounds),
     "Fig. 8. TDMA is best. OFDMA without feedback has a floor from the other users' leakage; with feedback it beats the proposed method. In the lower row, thin lines bound proposed and TDMA when the CFO is known.",
     "Eight panels. OFDMA is flat near −5 dB, and the other three fall with the SNR: proposed highest, then OFDMA with feedback, then TDMA.",
     run,
@@ -158,7 +153,7 @@ print(
 
 # %% [markdown]
 # More antennas improve only the CFO estimate. The proposed method soon reaches the floor that its
-# noise amplification sets, so its gap to TDMA *widens* with $M$. It narrows by 1 to 2 dB from
+# noise amplification sets, so its gap to TDMA *widens* with $M$. It narrows by about 2 dB from
 # $R=16$ to 64.
 #
 # In fairness, `proposed` lacks the repair of the prefix. The repaired scheme, `rotated`, has a
@@ -223,13 +218,7 @@ for ax, m in zip(axes[0], rate.data.antennas.values, strict=True):
         "zorder": 3,
     }
     book.curves(
-        ax,
-        rate.data,
-        "rate_perfect",
-        "elements",
-        look=ideal,
-        antennas=m,
-        scheme="tdma",
+        ax, rate.data, "rate_perfect", "elements", look=ideal, antennas=m, scheme="tdma"
     )
     book.curves(
         ax,
@@ -257,14 +246,10 @@ fig, axes = book.figure(
     2, rate.data.sizes["antennas"], 5, sharex=True, sharey="row", squeeze=False
 )
 for row, metric, label in zip(
-    axes,
-    ("rate", "combining_rate"),
-    ("eq. (23)", "combining rate"),
-    strict=True,
+    axes, ("rate", "combining_rate"), ("eq. (23)", "combining rate"), strict=True
 ):
     loss = 100 * (
-        1
-        - rate.data[f"{metric}_trials"] / rate.data[f"{metric}_perfect_trials"]
+        1 - rate.data[f"{metric}_trials"] / rate.data[f"{metric}_perfect_trials"]
     )
     mean, half = (
         loss.mean("trial"),
@@ -280,11 +265,7 @@ for row, metric, label in zip(
                 label=name,
                 **book.style(name),
             )
-        ax.set(
-            xlabel="RIS elements R",
-            ylabel=f"Loss in {label} (%)",
-            title=f"M = {m}",
-        )
+        ax.set(xlabel="RIS elements R", ylabel=f"Loss in {label} (%)", title=f"M = {m}")
         ax.label_outer()
 book.show(
     fig,
@@ -327,10 +308,7 @@ ber = book.results("ber", p, live=True)
 gain = book.db(ber.data["array_gain"].sel(stat="mean").mean())
 fig, axes = book.figure(1, 2, 4.2, sharey=True)
 for ax, residual, title in zip(
-    axes,
-    (False, True),
-    ("No CFO in the data", "With the residual CFO"),
-    strict=True,
+    axes, (False, True), ("No CFO in the data", "With the residual CFO"), strict=True
 ):
     ideal = {
         "label": "true channel",
@@ -349,24 +327,21 @@ for ax, residual, title in zip(
         scheme="tdma",
     )
     book.curves(ax, ber, "ber", "ebn0_db", residual_cfo=residual, scheme=four)
-    ax.secondary_xaxis(
-        "top", (lambda x: x + gain, lambda x: x - gain)
-    ).set_xlabel("After combining (dB)")
-    ax.set(title=title, ylim=(1e-8, 1))
+    ax.secondary_xaxis("top", (lambda x: x + gain, lambda x: x - gain)).set_xlabel(
+        "After combining (dB)"
+    )
+    ax.set(title=title, ylim=(1e-9, 1))
     ax.label_outer()
 book.show(
     fig,
-    "Fig. 11. Without a CFO in the data, TDMA and OFDMA with feedback follow the true channel, and rare bad estimates give the proposed method a floor. With the residual CFO, every scheme fails. An arrow is an upper bound where no error was seen.",
-    "On the left, waterfall curves, with OFDMA flat at the top and the proposed method flattening near 1e-3. On the right, all schemes stay above 0.1.",
+    "Fig. 11. Without a CFO in the data, TDMA and OFDMA with feedback follow the true channel, and rare bad estimates give the proposed method a floor. With the residual CFO, every scheme fails.",
+    "On the left, waterfall curves, with OFDMA flat at the top and the proposed method flattening below 1e-3. On the right, all schemes stay above 0.1.",
     ber,
 )
 point = ber.data["ber"].sel(stat="mean").sel(ebn0_db=-34, method="nearest")
 book.table(
     ["", "no CFO in the data", "residual CFO"],
-    [
-        (name, *(f"{x:.1e}" for x in point.sel(scheme=name).values))
-        for name in four
-    ],
+    [(name, *(f"{x:.1e}" for x in point.sel(scheme=name).values)) for name in four],
     f"Mean BER at Eb/N0 = {point.ebn0_db.item():g} dB, or {point.ebn0_db.item() + gain:.1f} dB after combining",
 )
 
@@ -407,13 +382,7 @@ fig, axes = book.figure(1, 2, 3.8)
 for ax, metric in zip(axes, ("cir_nmse", "cfo_mse"), strict=True):
     for label, (study, where, look) in readings.items():
         book.curves(
-            ax,
-            study,
-            metric,
-            "kappa_db",
-            "median",
-            look | {"label": label},
-            **where,
+            ax, study, metric, "kappa_db", "median", look | {"label": label}, **where
         )
 book.show(
     fig,
@@ -427,9 +396,7 @@ book.table(
         (
             label,
             *book.db(
-                study.data["cir_nmse"].sel(
-                    scheme="proposed", stat="median", **where
-                )
+                study.data["cir_nmse"].sel(scheme="proposed", stat="median", **where)
             ),
         )
         for label, (study, where, _) in readings.items()
@@ -482,6 +449,4 @@ print(
     book.db(equal["cir_nmse"].sel(scheme="proposed", stat="median")).round(1),
     "dB at κ = −10, 4 and 20 dB",
 )
-print(
-    "No: it behaves like the mirror geometry, and changes by a few dB at most."
-)
+print("No: it behaves like the mirror geometry, and changes by a few dB at most.")

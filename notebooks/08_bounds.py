@@ -84,20 +84,13 @@ g, cfo = ris.draw_channel(toy, rng).astype(complex), np.array([0.21, -0.33])
 
 
 def samples(unknowns: np.ndarray) -> np.ndarray:
-    y = ris.receive(
-        frame, unknowns[2:].view(complex).reshape(g.shape), unknowns[:2]
-    )
-    return y.reshape(2, frame.blocks, -1)[
-        ..., frame.clean + frame.prefix
-    ].ravel()
+    y = ris.receive(frame, unknowns[2:].view(complex).reshape(g.shape), unknowns[:2])
+    return y.reshape(2, frame.blocks, -1)[..., frame.clean + frame.prefix].ravel()
 
 
 true = np.r_[cfo, g.ravel().view(float)]
 J = np.array(
-    [
-        (samples(true + d) - samples(true - d)) / 2e-6
-        for d in 1e-6 * np.eye(len(true))
-    ]
+    [(samples(true + d) - samples(true - d)) / 2e-6 for d in 1e-6 * np.eye(len(true))]
 ).T
 fisher = 2 / toy.noise_power * (J.conj().T @ J).real
 numerical = np.diag(np.linalg.inv(fisher))[:2]
@@ -124,11 +117,7 @@ book.check(
 
 # %%
 A = J[:, 2::2]  # the derivatives by the taps' real parts
-trace = (
-    toy.noise_power
-    * np.trace(np.linalg.inv(A.conj().T @ A)).real
-    / toy.antennas
-)
+trace = toy.noise_power * np.trace(np.linalg.inv(A.conj().T @ A)).real / toy.antennas
 book.check(
     "The trace and ris.known_cfo_error",
     trace,
@@ -145,9 +134,7 @@ book.check(
 
 # %%
 g, cfo = ris.draw_channel(s, rng), rng.uniform(-0.5, 0.5, s.users)
-rotated, tdma = (
-    ris.get_scheme(name).frames(s)[0] for name in ("rotated", "tdma")
-)
+rotated, tdma = (ris.get_scheme(name).frames(s)[0] for name in ("rotated", "tdma"))
 again = np.r_[: rotated.blocks, 0]
 frames = {
     "rotated": rotated,
@@ -155,19 +142,13 @@ frames = {
     "tdma": tdma,
     "tdma, every clean sample": dataclasses.replace(tdma, listen=None),
     "rotated, block 0 again at the end": dataclasses.replace(
-        rotated,
-        pilots=rotated.pilots[:, again],
-        patterns=rotated.patterns[:, again],
+        rotated, pilots=rotated.pilots[:, again], patterns=rotated.patterns[:, again]
     ),
 }
 book.table(
     ["Frame", "samples on air", "bound on the CFO MSE (dB)"],
     [
-        (
-            name,
-            f.samples,
-            book.db(ris.cfo_bound(f, g, cfo, s.noise_power).mean()),
-        )
+        (name, f.samples, book.db(ris.cfo_bound(f, g, cfo, s.noise_power).mean()))
         for name, f in frames.items()
     ],
 )
@@ -208,22 +189,15 @@ book.table(
 
 # %%
 paper = ris.Scenario()
-B, K, N, noise, scattered = (
-    paper.paths,
-    paper.users,
-    paper.subcarriers,
-    paper.noise_power,
-    1 / (1 + 10**0.4),
-)
+B, K, noise = paper.paths, paper.users, paper.noise_power
+scattered = 1 / (1 + 10**0.4)
 w = scattered / B + (1 - scattered) * (np.arange(B) == 0)
+# E = B², n = B
 cfo_mse = (
-    (K / (2 * np.pi)) ** 2
-    / paper.antennas
-    * (noise / B**2 + noise**2 / (2 * B**3))
-)  # E = B², n = B
-nmse = (
-    noise / B + cfo_mse * (w * (2 * np.pi * (2 * np.arange(B) + 1)) ** 2).sum()
-)  # t_b = (2b + 1) N
+    (K / (2 * np.pi)) ** 2 / paper.antennas * (noise / B**2 + noise**2 / (2 * B**3))
+)
+# t_b = (2b + 1) N
+nmse = noise / B + cfo_mse * (w * (2 * np.pi * (2 * np.arange(B) + 1)) ** 2).sum()
 print(
     f"by hand {book.db(nmse):.1f} dB, ris.predict {book.db(ris.predict(paper, 'tdma')['cir_nmse']):.1f} dB"
 )
@@ -243,10 +217,7 @@ for name, scenario in (("proposed", fixed), ("tdma", s)):
         scenario, name, {"snr_db": snrs}, p.trials, p.seed, progress=False
     )
     predicted = book.db(
-        [
-            ris.predict(scenario.replace(snr_db=x), name)["cir_nmse"]
-            for x in snrs
-        ]
+        [ris.predict(scenario.replace(snr_db=x), name)["cir_nmse"] for x in snrs]
     )
     book.curves(
         ax,
@@ -261,10 +232,7 @@ for name, scenario in (("proposed", fixed), ("tdma", s)):
         **book.style(name) | {"marker": "", "label": f"{name}, predicted"},
     )
     rows.append(
-        (
-            name,
-            *predicted - book.db(run["cir_nmse"].sel(scheme=name, stat="mean")),
-        )
+        (name, *predicted - book.db(run["cir_nmse"].sel(scheme=name, stat="mean")))
     )
 book.show(
     fig,
@@ -272,9 +240,7 @@ book.show(
     "Two straight lines with simulated points on them, except at the lowest SNR, where the points lie below.",
     p.trials,
 )
-book.table(
-    ["", *snrs], rows, "Predicted minus simulated mean NMSE in dB, by SNR in dB"
-)
+book.table(["", *snrs], rows, "Predicted minus simulated mean NMSE in dB, by SNR in dB")
 
 # %% [markdown]
 # ## A designer's question
@@ -332,10 +298,6 @@ for r in (16, 64, 256):
     terms = ris.predict(ris.Scenario(elements=r), "tdma")
     print(
         f"R = {r}: "
-        + ", ".join(
-            f"{name} {book.db(value):.1f} dB" for name, value in terms.items()
-        )
+        + ", ".join(f"{name} {book.db(value):.1f} dB" for name, value in terms.items())
     )
-print(
-    "Hardly. The CFO error falls as 1/R², and the lever of the ramp grows as R²."
-)
+print("Hardly. The CFO error falls as 1/R², and the lever of the ramp grows as R².")

@@ -82,9 +82,7 @@ extra = frame.samples / ris.get_scheme("proposed").samples(s) - 1
 print(
     f"anchors at blocks {anchors}; {frame.samples} samples, {extra:.1%} more than proposed"
 )
-print(
-    f"peak amplitude {abs(anchored.waveform(s)).max():.0f}, as for every scheme"
-)
+print(f"peak amplitude {abs(anchored.waveform(s)).max():.0f}, as for every scheme")
 
 # %% [markdown]
 # ## Lining up the anchors
@@ -94,14 +92,9 @@ print(
 # by whole turns. So we go from near to far, and each step settles the next one's ambiguity.
 
 # %%
-g, cfo = (
-    ris.draw_channel(s, rng).astype(complex),
-    rng.uniform(-0.45, 0.45, s.users),
-)
+g, cfo = ris.draw_channel(s, rng).astype(complex), rng.uniform(-0.45, 0.45, s.users)
 received = ris.receive(frame, g, cfo, s.noise_power, rng)
-y = received.T.reshape(frame.blocks, frame.period, -1)[
-    :, frame.clean + frame.prefix
-]
+y = received.T.reshape(frame.blocks, frame.period, -1)[:, frame.clean + frame.prefix]
 
 user, block = frame.pairs[:, :2].T
 products = (y[block, frame.rows(-1)].conj() * y[block, -1]).sum(axis=1)
@@ -111,17 +104,14 @@ estimate = np.array(
 print(f"coarse: error {book.db(np.mean((estimate - cfo) ** 2)):.0f} dB")
 
 for b in anchors[1:]:
-    first, later = (
-        np.linalg.pinv(frame.matrix(0, estimate)) @ y[[0, b]]
-    ).reshape(2, s.users, -1)
+    first, later = (np.linalg.pinv(frame.matrix(0, estimate)) @ y[[0, b]]).reshape(
+        2, s.users, -1
+    )
     lever = 2 * np.pi * frame.starts[b] / N
     estimate += (
-        np.angle(np.vecdot(first, later) * np.exp(-1j * lever * estimate))
-        / lever
+        np.angle(np.vecdot(first, later) * np.exp(-1j * lever * estimate)) / lever
     )
-    print(
-        f"with block {b}: error {book.db(np.mean((estimate - cfo) ** 2)):.0f} dB"
-    )
+    print(f"with block {b}: error {book.db(np.mean((estimate - cfo) ** 2)):.0f} dB")
 
 book.check(
     "This estimate and ris_lib's",
@@ -140,11 +130,7 @@ book.check(
 edge = s.replace(cfo=np.resize([0.4999, -0.4999], s.users))
 wrapped = (
     ris.simulate(
-        edge,
-        ["rotated", "anchored"],
-        trials=3 * p.trials,
-        seed=p.seed,
-        progress=False,
+        edge, ["rotated", "anchored"], trials=3 * p.trials, seed=p.seed, progress=False
     )["cfo_mse_trials"]
     > 0.01
 )
@@ -265,13 +251,7 @@ ideal = {
     "lw": 0.8,
 }
 book.curves(
-    ax,
-    ber,
-    "ber_perfect",
-    "ebn0_db",
-    look=ideal,
-    residual_cfo=True,
-    scheme="tdma",
+    ax, ber, "ber_perfect", "ebn0_db", look=ideal, residual_cfo=True, scheme="tdma"
 )
 book.show(
     fig,
@@ -313,11 +293,7 @@ fig, axes = book.figure(2, 3, 5.2, sharey=True)
 rows = []
 for ax, (study, axis) in zip(axes.flat, sweeps.items(), strict=True):
     run = book.results(study, p)
-    lengths = (
-        [{"taps": x} for x in run.data.taps.values]
-        if study == "users"
-        else [{}]
-    )
+    lengths = [{"taps": x} for x in run.data.taps.values] if study == "users" else [{}]
     for where, look in zip(
         lengths, ({}, {"marker": "", "lw": 0.8, "label": None}), strict=False
     ):
@@ -403,8 +379,6 @@ two = ris.simulate(
 )
 book.table(
     ["CFOs", "not regularized", "anchored"],
-    zip(
-        two.cfo.values, *book.db(two["cir_nmse"].sel(stat="mean")), strict=True
-    ),
+    zip(two.cfo.values, *book.db(two["cir_nmse"].sel(stat="mean")), strict=True),
     "Mean channel NMSE in dB",
 )

@@ -15,8 +15,8 @@
 # **How far is the PGM from the best phases, and what do real phase shifters cost?**
 #
 # At $R=64$ no grid can tell us the optimum. This chapter, which is not in the paper, gives a
-# faster search that ends higher, and a proven bound on what is left to gain. We keep the notation
-# of [chapter 6](06_pgm.ipynb#the-problem).
+# search that ends higher, and much sooner on hard channels, and a proven bound on what is left to
+# gain. We keep the notation of [chapter 6](06_pgm.ipynb#the-problem).
 
 # %% tags=["hide-input"]
 import numpy as np
@@ -56,17 +56,18 @@ snr = 10 ** (s.snr_db / 10)
 # $\boldsymbol\phi^\mathsf{H}\boldsymbol H^\mathsf{H}\boldsymbol H\boldsymbol\phi$ is smooth,
 # favours much the same phases, and needs only one small matrix. `method="best"` uses that:
 #
-# 1. It maximizes the power from about twenty starts, by repeating
-#    $\boldsymbol\phi \leftarrow P(\boldsymbol H^\mathsf{H}\boldsymbol H\boldsymbol\phi)$.
+# 1. It maximizes the power by repeating
+#    $\boldsymbol\phi \leftarrow P(\boldsymbol H^\mathsf{H}\boldsymbol H\boldsymbol\phi)$ from
+#    about twenty starts.
 # 2. From the best of them it climbs the true objective with L-BFGS, a quasi-Newton method. It
 #    works on the angles, so no projection is needed.
 # 3. It lets the direct path's phase move too, and turns everything back at the end. A common turn
 #    of all elements is then one easy step, where the PGM needs hundreds.
 
 # %%
-h = ris.tone_channels(
-    ris.draw_channel(s.replace(kappa_db=-np.inf), rng)
-).astype(complex)
+h = ris.tone_channels(ris.draw_channel(s.replace(kappa_db=-np.inf), rng)).astype(
+    complex
+)
 gram, phi = h.conj().T @ h, np.ones(s.paths, complex)
 for _ in range(200):
     phi = np.exp(1j * np.angle(gram @ phi))
@@ -80,12 +81,8 @@ print(f"PGM {pgm.objective / len(h):.2f}, best {best.objective / len(h):.2f}")
 # %% tags=["hide-input"]
 fig, ax = book.figure()
 for name, found in (("PGM", pgm), ("best", best)):
-    ax.semilogx(
-        1 + np.arange(len(found.history)), found.history / len(h), label=name
-    )
-ax.axhline(
-    best.upper_bound / len(h), color="black", ls=":", label="upper bound"
-)
+    ax.semilogx(1 + np.arange(len(found.history)), found.history / len(h), label=name)
+ax.axhline(best.upper_bound / len(h), color="black", ls=":", label="upper bound")
 ax.set(xlabel="Iteration + 1", ylabel="Objective per row (nats)")
 book.show(
     fig,
@@ -121,9 +118,7 @@ book.show(
 # common tangent works better.
 
 # %%
-h = ris.tone_channels(ris.draw_channel(ris.Scenario(bs_y_m=0), rng)).astype(
-    complex
-)
+h = ris.tone_channels(ris.draw_channel(ris.Scenario(bs_y_m=0), rng)).astype(complex)
 best = ris.optimize_phases(h, 10.0, "best")
 a = 1 + 10 * abs(h @ best.phases) ** 2
 Q = 10 * (h.conj().T / a) @ h
@@ -133,28 +128,20 @@ bound = (
     + d.sum()
     + len(d) * np.linalg.eigvalsh(Q - np.diag(d))[-1]
 )
-assert best.objective <= min(
-    bound, best.upper_bound
-)  # the library tunes d a little further
+# the library tunes d a little further
+assert best.objective <= min(bound, best.upper_bound)
 print(
     f"per row: objective {best.objective / len(h):.3f}, this bound {bound / len(h):.3f}, upper_bound {best.upper_bound / len(h):.3f}"
 )
 
 # %%
 rows = []
-for label, scenario in (
-    ("line of sight", s),
-    ("none", s.replace(kappa_db=-np.inf)),
-):
+for label, scenario in (("line of sight", s), ("none", s.replace(kappa_db=-np.inf))):
     shares = []
     for _ in range(p.trials):
         h = ris.tone_channels(ris.draw_channel(scenario, rng))
-        pgm, best = (
-            ris.optimize_phases(h, snr, method) for method in ("pgm", "best")
-        )
-        shares.append(
-            np.array([pgm.objective, best.objective]) / best.upper_bound
-        )
+        pgm, best = (ris.optimize_phases(h, snr, method) for method in ("pgm", "best"))
+        shares.append(np.array([pgm.objective, best.objective]) / best.upper_bound)
     rows.append((label, *(f"{share:.1%}" for share in np.mean(shares, axis=0))))
 book.table(
     ["Channel", "PGM", "best"],
@@ -187,10 +174,7 @@ coarse = ris.simulate(
 mean = coarse.sel(scheme="tdma", stat="mean")
 
 # %% tags=["hide-input"]
-labels, rate = (
-    ["1 bit", "2 bits", "3 bits", "any phase"],
-    mean["rate_perfect"].values,
-)
+labels, rate = ["1 bit", "2 bits", "3 bits", "any phase"], mean["rate_perfect"].values
 fig, ax = book.figure(height=3)
 ax.bar_label(
     ax.bar(labels[:3], 100 * (1 - rate[:3] / rate[3]), width=0.5), fmt="%.1f%%"
@@ -207,11 +191,7 @@ gain = book.db(mean["array_gain"])
 book.table(
     ["", "rate, eq. (23)", "combining rate", "power lost (dB)"],
     zip(
-        labels,
-        rate,
-        mean["combining_rate_perfect"].values,
-        gain[3] - gain,
-        strict=True,
+        labels, rate, mean["combining_rate_perfect"].values, gain[3] - gain, strict=True
     ),
     "Rates in bit/s/Hz",
 )
@@ -249,6 +229,4 @@ small = rng.normal(size=(6, 4)) + 1j * rng.normal(size=(6, 4))
 searched = ris.optimize_phases(small, snr, "exhaustive", levels=32).objective
 limit = ris.optimize_phases(small, snr, "pgm").upper_bound
 assert searched <= limit
-print(
-    f"the best of 32³ settings is {searched:.1f}, and the bound is {limit:.1f}"
-)
+print(f"the best of 32³ settings is {searched:.1f}, and the bound is {limit:.1f}")

@@ -41,9 +41,7 @@ trials = 3  # when a parameter has changed
 seed = 1
 
 # %%
-p = book.read_parameters(
-    globals(), "snr_db delay_spread_ns channels trials seed"
-)
+p = book.read_parameters(globals(), "snr_db delay_spread_ns channels trials seed")
 s, rng = p.scenario, np.random.default_rng(p.seed)
 
 # %% [markdown]
@@ -66,16 +64,12 @@ print(
 
 
 # %% tags=["hide-input"]
-def report(
-    run: book.Run, cases: dict[str, dict], caption: str, alt: str
-) -> None:
+def report(run: book.Run, cases: dict[str, dict], caption: str, alt: str) -> None:
     fig, (left, right) = book.figure(1, 2, 4, sharey=True)
     schemes, rows = run.data.scheme.values, {"nmse": [], "rate": []}
     for label, where in cases.items():
         at = run.data.sel(where)
-        rows["nmse"].append(
-            (label, *book.db(at["reflected_nmse"].sel(stat="median")))
-        )
+        rows["nmse"].append((label, *book.db(at["reflected_nmse"].sel(stat="median"))))
         rows["rate"].append(
             (
                 label,
@@ -88,12 +82,8 @@ def report(
             book.style(name) | {"linestyle": ""},
             np.arange(len(cases)) + 0.07 * (i - 3),
         )
-        left.plot(
-            [row[i + 1] for row in rows["nmse"]], place, label=name, **look
-        )
-        right.plot(
-            [100 * row[i + 1] / row[-1] for row in rows["rate"]], place, **look
-        )
+        left.plot([row[i + 1] for row in rows["nmse"]], place, label=name, **look)
+        right.plot([100 * row[i + 1] / row[-1] for row in rows["rate"]], place, **look)
     left.set(
         xlabel="Median reflected-path NMSE (dB)",
         yticks=range(len(cases)),
@@ -108,9 +98,7 @@ def report(
         rows["nmse"],
         "Median reflected-path NMSE in dB; feedback and uncorrected are the OFDMA variants",
     )
-    book.table(
-        ["", *short, "ideal"], rows["rate"], "Mean rate of eq. (23) in bit/s/Hz"
-    )
+    book.table(["", *short, "ideal"], rows["rate"], "Mean rate of eq. (23) in bit/s/Hz")
 
 
 profiles = book.results("profiles", p)
@@ -140,10 +128,7 @@ book.explore("profiles")
 report(
     book.results("surfaces", p),
     {
-        f"ρ = {rho}, direct {label}": {
-            "ris_correlation": rho,
-            "direct_db": direct,
-        }
+        f"ρ = {rho}, direct {label}": {"ris_correlation": rho, "direct_db": direct}
         for rho in (0, 0.9)
         for label, direct in (("blocked", -np.inf), ("+30 dB", 30))
     },

@@ -32,9 +32,7 @@ except ModuleNotFoundError as error:
 # %% tags=["parameters"]
 # Parameters
 schemes = "proposed, tdma"
-metrics = (
-    "cir_nmse"  # in addition to the defaults: rate, ber, cfo_crb, cir_crb, ...
-)
+metrics = "cir_nmse"  # in addition to the defaults: rate, ber, cfo_crb, cir_crb, ...
 trials = 50
 seed = 0
 output = None  # a folder
@@ -92,9 +90,7 @@ ebn0_db = -35
 # Scenario fields that are not listed have the paper's values.
 
 # %%
-p = book.read_parameters(
-    globals(), book.EVERY_PARAMETER, sweeps=book.EVERY_PARAMETER
-)
+p = book.read_parameters(globals(), book.EVERY_PARAMETER, sweeps=book.EVERY_PARAMETER)
 
 # %% [markdown]
 # ## The run

@@ -38,9 +38,7 @@ seed = 1
 workers = 2
 
 # %%
-p = book.read_parameters(
-    globals(), "users antennas elements taps trials seed workers"
-)
+p = book.read_parameters(globals(), "users antennas elements taps trials seed workers")
 s = p.scenario
 
 # %% [markdown]
@@ -64,13 +62,10 @@ s = p.scenario
 
 # %%
 def three_periods(s: ris.Scenario) -> ris.Frame:
-    slots = np.kron(
-        np.eye(s.users), np.tile(ris.zadoff_chu(s.taps), 3)
-    )  # (user, sample)
+    # (user, sample)
+    slots = np.kron(np.eye(s.users), np.tile(ris.zadoff_chu(s.taps), 3))
     return ris.Frame(
-        np.repeat(slots[:, None], s.paths, axis=1),
-        ris.dft_patterns(s.paths),
-        s.taps,
+        np.repeat(slots[:, None], s.paths, axis=1), ris.dft_patterns(s.paths), s.taps
     )
 
 
@@ -109,10 +104,7 @@ book.table(
     zip(
         at.scheme.values,
         at["samples"].values,
-        *(
-            book.db(at[m])
-            for m in ("cfo_mse", "cfo_crb", "cir_nmse", "cir_crb")
-        ),
+        *(book.db(at[m]) for m in ("cfo_mse", "cfo_crb", "cir_nmse", "cir_crb")),
         strict=True,
     ),
     "Means in dB at an SNR of 10 dB",
@@ -141,13 +133,9 @@ pattern = np.repeat(frame.patterns, frame.period, axis=1)  # (path, sample)
 
 rng = np.random.default_rng(p.seed)
 g, cfo = ris.draw_channel(s, rng), rng.uniform(-0.5, 0.5, s.users)
-time = (
-    np.arange(sent.shape[1]) - frame.prefix
-)  # time 0 is the end of the first prefix
+time = np.arange(sent.shape[1]) - frame.prefix  # time 0 is the end of the first prefix
 received = (
-    np.sqrt(s.noise_power / 2)
-    * rng.normal(size=(s.antennas, len(time), 2))
-    @ [1, 1j]
+    np.sqrt(s.noise_power / 2) * rng.normal(size=(s.antennas, len(time), 2)) @ [1, 1j]
 )
 for k, m, r in np.ndindex(g.shape[:3]):
     echo = np.convolve(sent[k] * pattern[r], g[k, m, r])[: len(time)]
