@@ -15,13 +15,6 @@ bibtex_bibfiles: [book/references.bib]
 parse:
   myst_enable_extensions: [colon_fence, dollarmath]
 
-html:
-  extra_footer: An independent reproduction, not affiliated with the paper's authors.
-
-launch_buttons:
-  notebook_interface: jupyterlab
-  binderhub_url: ""
-
 sphinx:
   extra_extensions: [sphinx-mathjax-offline, sphinx.ext.autodoc, sphinx.ext.napoleon]
   config:
@@ -35,7 +28,8 @@ sphinx:
     nb_code_prompt_hide: Hide code
     html_static_path: [book/_static]
     html_css_files: [book.css]
-    html_theme_options:
+    html_theme_options: # these replace Jupyter Book's `html` and `launch_buttons` sections
+      extra_footer: An independent reproduction, not affiliated with the paper's authors.
       navbar_persistent: []
     default_role: code
     autodoc_member_order: bysource

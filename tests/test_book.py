@@ -77,6 +77,7 @@ def test_links_images_and_weight(html, name):
             assert not url.fragment or f'id="{unquote(url.fragment)}"' in target.read_text(), url
             weight += target.stat().st_size if tag.name == "img" else 0
     assert weight <= 3e6
+    assert "not affiliated with the paper's authors" in soup.select_one(".extra_footer").text
     assert all(image.get("alt") for image in soup.select("article img"))
 
 
