@@ -193,7 +193,7 @@ class _Counted(Objective):
 
 def optimizer_claims() -> Iterator[Claim]:
     s, rows = ris.Scenario(bs_y_m=0), []
-    settings = Settings(s.pgm_tolerance, s.pgm_iterations, s.pgm_step, s.pgm_shrink, s.pgm_margin)
+    settings = Settings.of(s)
     for seed in range(5):
         h = ris.tone_channels(ris.draw_channel(s, seed)).astype(complex)
         f, grid_f, ones = _Counted(h, 10.0), _Counted(h, 10.0), np.ones(s.paths, complex)

@@ -9,7 +9,7 @@ from typing import Any
 
 import ris_lib as ris
 from ris_lib import checks
-from ris_lib.job import Job
+from ris_lib.job import check_sweep
 from ris_lib.metrics import METRICS
 from ris_lib.scenario import FIELDS, PER_USER
 
@@ -144,6 +144,6 @@ def read_parameters(
             source = f"  (from {typed!r})" if isinstance(typed, str) and typed != value else ""
             said.append(f"{name} = {value!r}{', swept' if name in p.sweep else ''}{source}")
     if p.options.get("channels") is None:  # with a file, the sizes are not known yet
-        Job(p.fields, "tdma", p.sweep)
+        check_sweep(p.fields, p.sweep)
     print("\n".join(said))
     return p

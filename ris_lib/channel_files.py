@@ -23,9 +23,8 @@ AXES = {
 }
 _EXPECTED = (
     "Expected g (user, antenna, path, tap), optionally with a leading realization axis; or "
-    "user_ris "
-    "(user, element, tap), ris_bs (element, antenna, tap) and optionally direct (user, antenna, "
-    "tap)."
+    "user_ris (user, element, tap), ris_bs (element, antenna, tap) and optionally "
+    "direct (user, antenna, tap)."
 )
 
 
@@ -82,9 +81,8 @@ class Channels:
         with np.errstate(divide="ignore"):
             direct = 10 * np.log10(self.direct_power)
         return (
-            f"Channels: {len(self.g)} realization(s), {self.users} users, {self.antennas} "
-            "antennas, "
-            f"{self.elements} elements, {self.taps} taps.\n"
+            f"Channels: {len(self.g)} realization(s), {self.users} users, "
+            f"{self.antennas} antennas, {self.elements} elements, {self.taps} taps.\n"
             f"Each user's mean reflected path was scaled from {listed(self.gain_db)} dB to 0 dB, "
             "and snr_db refers to it.\n"
             f"The direct path keeps its relative strength: {listed(direct)} dB."

@@ -63,6 +63,19 @@ def _axes(sweep: Mapping[str, Any] | None) -> tuple[dict[str, Any], dict[str, li
     return fixed, axes
 
 
+def _points(base: Mapping[str, Any], axes: dict[str, list[Any]]) -> list[Scenario]:
+    return [
+        Scenario(**{**base, **dict(zip(axes, values, strict=True))})
+        for values in itertools.product(*axes.values())
+    ]
+
+
+def check_sweep(fields: Mapping[str, Any], sweep: Mapping[str, Any]) -> None:
+    """Raise a ValueError unless every point of the sweep is a valid scenario."""
+    fixed, axes = _axes(sweep)
+    _points({**fields, **fixed}, axes)
+
+
 class Job:
     """Everything that decides the value of a trial."""
 
@@ -95,10 +108,7 @@ class Job:
         self.base = {**{name: field.default for name, field in FIELDS.items()}, **given, **fixed}
         if channels is not None:
             self._adopt(channels)
-        self.points = [
-            Scenario(**{**self.base, **dict(zip(self.axes, values, strict=True))})
-            for values in itertools.product(*self.axes.values())
-        ]
+        self.points = _points(self.base, self.axes)
         self.base = {
             name: getattr(self.points[0], name) for name in FIELDS if name not in self.axes
         }

@@ -206,8 +206,8 @@ def _warn_of_undefined(job: Job, values: Array) -> None:
     if named:
         warnings.warn(
             f"Undefined values (a singular solve, or a division by zero): {'; '.join(named)}. "
-            "They are "
-            "stored as NaN, counted in '<metric>_undefined' and left out of the statistics.",
+            "They are stored as NaN, counted in '<metric>_undefined' and left out of the "
+            "statistics.",
             RuntimeWarning,
             stacklevel=3,
         )

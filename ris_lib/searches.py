@@ -8,6 +8,7 @@ import numpy as np
 
 from .checks import Array
 from .objective import Objective, gram, power_method, project
+from .scenario import Scenario
 
 Found = tuple[Array, list[float], str]
 
@@ -25,6 +26,11 @@ class Settings:
     shrink: float
     margin: float
     levels: int = 16
+
+    @classmethod
+    def of(cls, s: Scenario) -> "Settings":
+        """Return the options that a scenario sets."""
+        return cls(s.pgm_tolerance, s.pgm_iterations, s.pgm_step, s.pgm_shrink, s.pgm_margin)
 
     def converged(self, history: list[float]) -> bool:
         """Tell whether the last relative gain was below the tolerance."""

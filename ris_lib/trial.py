@@ -147,10 +147,7 @@ class Trial:
             turns, levels = self.rng("ris phases").random(s.elements), 2 ** (s.phase_bits or 52)
             return np.exp(2j * np.pi * np.r_[0, np.floor(turns * levels) / levels])
         snr = 1 / (s.noise_power * s.rate_gap) if s.noise_power else 1e6  # 60 dB stands in for inf
-        settings = Settings(
-            s.pgm_tolerance, s.pgm_iterations, s.pgm_step, s.pgm_shrink, s.pgm_margin
-        )
-        return search(s.optimizer, Objective(h, snr), ones, settings, s.phase_bits)[0]
+        return search(s.optimizer, Objective(h, snr), ones, Settings.of(s), s.phase_bits)[0]
 
     def responses(self, cell: Cell, perfect: bool) -> tuple[Array, Array]:
         """The believed and the true (tone, antenna) response under the chosen RIS phases."""
