@@ -51,6 +51,7 @@ def _models(frame: Frame, cfo: Array) -> Iterator[tuple[Array, Array, Array, Arr
 
 
 def _offsets(frame: Frame, cfo: Any) -> Array:
+    checks.instance("frame", frame, Frame)
     offsets = checks.finite_array("cfo", cfo, ("user",)).real.astype(float)
     if len(offsets) != frame.users:
         raise ValueError(
@@ -67,6 +68,8 @@ def cfo_bound(frame: Frame, g: Any, cfo: Any, noise_power: float) -> Array:
 
     Parameters
     ----------
+    frame : Frame
+        One of `scheme.frames(scenario)`.
     g : (user, antenna, path, tap)
         The true channel.
     cfo : (user,)

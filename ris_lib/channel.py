@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from . import tdl
-from .checks import Array
+from .checks import Array, instance
 from .draws import complex_normal
 from .geometry import grid_shape, line_of_sight
 from .scenario import Scenario, scattered_share
@@ -76,6 +76,7 @@ def draw_channel(scenario: Scenario, rng: np.random.Generator | int) -> Array:
     >>> draw_channel(Scenario(), np.random.default_rng(0)).shape
     (3, 20, 65, 32)
     """
+    instance("scenario", scenario, Scenario)
     s, rng = scenario, np.random.default_rng(rng)
     fixed, rays, phases, root = _fixed_parts(s)
     parts = complex_normal(rng, s.paths, s.users, rays.shape[1], s.antennas).view(np.float32)

@@ -77,6 +77,12 @@ def flag(name: str, value: object) -> bool:
     return bool(value)
 
 
+def instance(name: str, value: object, kind: type) -> None:
+    """Refuse anything but a `kind`."""
+    if not isinstance(value, kind):
+        raise ValueError(f"{name} must be of type {kind.__name__}, got {type(value).__name__}.")
+
+
 def is_list(value: object) -> bool:
     """Tell a sequence of values from one value."""
     return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0

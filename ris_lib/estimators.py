@@ -222,6 +222,7 @@ def least_squares(
     -------
     The estimate (user, antenna, path, tap); NaN if a block's system is singular.
     """
+    checks.instance("seen", seen, Observation)
     if np.shape(cfo) != (seen.frame.users,):
         raise ValueError(
             f"cfo must hold one value for each of the {seen.frame.users} users, got {cfo!r}."

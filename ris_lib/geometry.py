@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .checks import Array
+from .checks import Array, instance
 from .scenario import Scenario
 
 LIGHT_SPEED = 3e8
@@ -23,6 +23,7 @@ def _centred(count: int) -> Array:
 
 def positions(scenario: Scenario) -> tuple[Array, Array, Array]:
     """Return the (x, y, z) in metres of the users, the RIS elements and the antennas."""
+    instance("scenario", scenario, Scenario)
     s, wavelength = scenario, LIGHT_SPEED / scenario.carrier_hz
     users = np.zeros((s.users, 3))
     users[:, 0] = s.user_x_m or 200 + np.arange(s.users)

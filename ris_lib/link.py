@@ -58,6 +58,7 @@ def receive(
     -------
     Samples with axes (antenna, sample), from the start of the first prefix.
     """
+    checks.instance("frame", frame, Frame)
     g = checks.finite_array("g", g, ("user", "antenna", "path", "tap"))
     cfo = checks.finite_array("cfo", cfo, ("user",)).real
     noise_power = checks.real("noise_power", noise_power, 0)

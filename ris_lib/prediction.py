@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import warnings
 from functools import lru_cache
 
 import numpy as np
@@ -63,8 +64,7 @@ def _noise_gain(s: Scenario, scheme: Scheme) -> float:
 
 
 def _terms(s: Scenario, scheme: str | Scheme) -> _Terms:
-    if not isinstance(s, Scenario):
-        raise ValueError(f"scenario must be a Scenario, got {s!r}.")
+    checks.instance("scenario", s, Scenario)
     chosen = get_scheme(scheme)
     if chosen not in map(get_scheme, PREDICTED):
         raise ValueError(
@@ -92,7 +92,9 @@ def predict(scenario: Scenario, scheme: str | Scheme = "proposed") -> dict[str, 
     """Predict `cfo_mse`, `cir_nmse` and its part `known_cfo_nmse`, as linear values.
 
     It covers "proposed", "rotated" and "tdma", and holds while the NMSE is below about −10 dB
-    and no CFO estimate wraps. Unless `cfo` is fixed, it uses the median noise gain.
+    and no CFO estimate wraps. It predicts the mean, with one exception. For "proposed" and
+    "rotated" with random CFOs it predicts a typical draw, close to the median NMSE. Rare
+    near-singular draws put their mean several dB higher.
     """
     terms, noise = _terms(scenario, scheme), scenario.noise_power
     return {
@@ -107,6 +109,7 @@ def required(
 ) -> float:
     """Return the `snr_db` or the `antennas` at which `predict` reaches `nmse_db`.
 
+    For "proposed" and "rotated" with random CFOs, about half of the draws then reach it.
     The answer is inf if no number of antennas will do, since they lower only the CFO error.
 
     >>> round(required(Scenario(), "snr_db", nmse_db=-20, scheme="tdma"))
@@ -115,6 +118,9 @@ def required(
     field = checks.choice("field", field, ("snr_db", "antennas"))
     target = 10 ** (checks.real("nmse_db", nmse_db, -200, 0) / 10)
     terms, noise = _terms(scenario, scheme), scenario.noise_power
+    if target > 0.1:
+        message = f"The prediction is too pessimistic above −10 dB, and nmse_db is {nmse_db}."
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
     if terms.floor == math.inf:
         return math.inf
     if field == "antennas":

@@ -72,6 +72,7 @@ class Scheme:
 
     def frames(self, scenario: Scenario) -> tuple[Frame, ...]:
         """Return the frames in the order they are sent. The last one starts the clock."""
+        checks.instance("scenario", scenario, Scenario)
         blind = scenario.replace(cfo=None)
         frames = [build(blind) for build in (self.sync, self.frame) if build is not None]
         wanted = (scenario.users, scenario.paths, scenario.taps)

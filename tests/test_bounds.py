@@ -83,6 +83,8 @@ def test_required_inverts_the_prediction():
     antennas = ris.required(s, "antennas", -20, "tdma")
     assert nmse_db(antennas=antennas) <= -20 < nmse_db(antennas=antennas - 1)
     assert ris.required(s, "antennas", -30, "tdma") == np.inf
+    with pytest.warns(RuntimeWarning, match="too pessimistic"):
+        ris.required(s, "snr_db", -3, "tdma")
     with pytest.raises(ValueError, match="proposed, rotated, tdma"):
         ris.predict(s, "ofdma")
 
