@@ -46,19 +46,21 @@ p = book.read_parameters(
     globals(), "users antennas elements taps snr_db kappa_db trials seed"
 )
 s, rng = p.scenario, np.random.default_rng(p.seed)
-N = s.subcarriers
 
 # %% [markdown]
 # ## Three changes
 #
+# We start from `rotated`, and use every clean sample of it, those in the prefix too.
+#
 # 1. **Bursts.** Each user sends one Zadoff-Chu period in its own slot, behind a standard prefix.
 #    Only the echoes overlap, so the matrix is far better conditioned than the staircase's. The
-#    slots rotate, and the last slot's user gives a clean pair as in `rotated`.
+#    length must be odd (exercise 3), so for even $L$ a zero comes first. The slots rotate, and the
+#    last slot's user gives a clean pair as in `rotated`.
 # 2. **Repeats.** Block 0 is sent three more times: at once, a little later, and last. These
 #    *anchors* share one channel, so any turn between them is CFO.
-# 3. **Regularization.** The solve uses every clean sample, and adds noise power over tap power to
-#    the diagonal of $\boldsymbol{\mathcal X}^\mathsf{H}\boldsymbol{\mathcal X}$. The estimator is
-#    told both powers. This tames the rare bad matrix.
+# 3. **Regularization.** The solve adds noise power over tap power to the diagonal of
+#    $\boldsymbol{\mathcal X}^\mathsf{H}\boldsymbol{\mathcal X}$. The estimator is told both
+#    powers. This keeps it from amplifying the noise at low SNR.
 
 # %% tags=["hide-input"]
 anchored = ris.get_scheme("anchored")
@@ -91,40 +93,45 @@ print(f"peak amplitude {abs(anchored.waveform(s)).max():.0f}, as for every schem
 # error off the angle between them. The far anchor is the most precise, but its angle is ambiguous
 # by whole turns. So we go from near to far, and each step settles the next one's ambiguity.
 
+
 # %%
-g, cfo = ris.draw_channel(s, rng).astype(complex), rng.uniform(-0.45, 0.45, s.users)
-received = ris.receive(frame, g, cfo, s.noise_power, rng)
-y = received.T.reshape(frame.blocks, frame.period, -1)[:, frame.clean + frame.prefix]
+def line_up(s: ris.Scenario) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Draw one frame. Return the true CFOs, each step's estimate, and ris_lib's."""
+    (frame,) = anchored.frames(s)
+    g = ris.draw_channel(s, rng).astype(complex)
+    cfo = rng.uniform(-0.45, 0.45, s.users)
+    received = ris.receive(frame, g, cfo, s.noise_power, rng)
+    y = received.T.reshape(frame.blocks, frame.period, -1)
+    y = y[:, frame.clean + frame.prefix]
 
-user, block = frame.pairs[:, :2].T
-products = (y[block, frame.rows(-1)].conj() * y[block, -1]).sum(axis=1)
-estimate = np.array(
-    [np.angle(products[user == k].sum()) / (2 * np.pi) for k in range(s.users)]
-)
-print(f"coarse: error {book.db(np.mean((estimate - cfo) ** 2)):.0f} dB")
+    user, block = frame.pairs[:, :2].T
+    products = (y[block, frame.rows(-1)].conj() * y[block, -1]).sum(axis=1)
+    sums = [products[user == k].sum() for k in range(s.users)]
+    steps = [np.angle(sums) / (2 * np.pi)]
 
-for b in anchors[1:]:
-    first, later = (np.linalg.pinv(frame.matrix(0, estimate)) @ y[[0, b]]).reshape(
-        2, s.users, -1
-    )
-    lever = 2 * np.pi * frame.starts[b] / N
-    estimate += (
-        np.angle(np.vecdot(first, later) * np.exp(-1j * lever * estimate)) / lever
-    )
-    print(f"with block {b}: error {book.db(np.mean((estimate - cfo) ** 2)):.0f} dB")
+    for b in np.flatnonzero((frame.patterns == 1).all(axis=0))[1:]:
+        solved = np.linalg.pinv(frame.matrix(0, steps[-1])) @ y[[0, b]]
+        first, later = solved.reshape(2, s.users, -1)
+        lever = 2 * np.pi * frame.starts[b] / s.subcarriers
+        left = np.vecdot(first, later) * np.exp(-1j * lever * steps[-1])
+        steps.append(steps[-1] + np.angle(left) / lever)
+    return cfo, np.array(steps), anchored.estimate(received, s).cfo
 
-book.check(
-    "This estimate and ris_lib's",
-    1 + estimate,
-    1 + anchored.estimate(received, s).cfo,
-    within=1e-3,
-)
+
+cfo, steps, _ = line_up(s)
+labels = ["coarse", *(f"with block {b}" for b in anchors[1:])]
+for label, step in zip(labels, steps, strict=True):
+    print(f"{label}: error {book.db(np.mean((step - cfo) ** 2)):.0f} dB")
+
+# In the paper's scenario the coarse estimate is off by about 5e-4, and would fail this.
+_, steps, library = line_up(ris.Scenario())
+book.check("This estimate and ris_lib's", 1 + steps[-1], 1 + library, within=1e-5)
 
 # %% [markdown]
 # The library also averages the earlier anchors, and handles one more case. Near $\pm0.5$ the
 # coarse estimate may have wrapped. It then tries both signs, and keeps the one under which the
 # first two anchors agree. They can tell the two apart unless the block period is a multiple of
-# $N$.
+# $N$, as it is for $K=L=2$.
 
 # %%
 edge = s.replace(cfo=np.resize([0.4999, -0.4999], s.users))
@@ -154,10 +161,13 @@ for ax, metric in zip(axes, ("cir_nmse", "cfo_mse"), strict=True):
     book.bound_lines(ax, bounds.data, metric, "snr_db", "mean")
 book.show(
     fig,
-    "Means; the thin lines are the bounds for anchored. From −20 dB up, the CFO error of anchored follows its bound. Regularization takes its channel error below the bound for unbiased estimators at low SNR. At −30 dB its CFO estimate breaks down.",
-    "Anchored lies about 10 dB below TDMA in channel error and about 60 dB below in CFO error, except at the lowest SNR.",
+    "Means; the thin lines are the bounds for anchored. From −10 dB up, the CFO error of anchored stays within 3 dB of its bound. Below that, a single trial that picks a wrong turn can dominate the mean. Regularization takes its channel error below the bound for unbiased estimators at low SNR.",
+    "Anchored lies about 10 dB below TDMA in channel error and about 60 dB below in CFO error, except at the two lowest SNRs.",
     run,
 )
+lost = (run.data["cfo_mse_trials"].sel(scheme="anchored") > 1e-5).sum("trial")
+counts = [f"{n.item()} at {n.snr_db.item():g} dB" for n in lost if n]
+print(f"trials of anchored with a wrong turn: {', '.join(counts) or 'none'}")
 snrs = known.data.snr_db.values
 mean = run.data["cir_nmse"].sel(stat="mean", snr_db=snrs)
 ideal = known.data["cir_nmse"].sel(stat="mean", scheme="anchored")
@@ -177,12 +187,14 @@ book.table(
 # ## What each part gives
 #
 # To be fair to the baselines, we add the parts one at a time, and give the same repeats to the
-# staircase and to TDMA. `anchored` is bursts, repeats and regularization together.
+# staircase and to TDMA. `staircase` is `rotated` with every clean sample, and `anchored` is bursts,
+# repeats and regularization together.
 
 # %% tags=["hide-input"]
 parts = book.results("ingredients", p)
 order = [
     "rotated",
+    "staircase",
     "staircase+repeats",
     "bursts",
     "bursts+regularized",
@@ -195,10 +207,11 @@ fig, axes = book.figure(1, 2, sharey=True)
 for ax, stat in zip(axes, ("mean", "median"), strict=True):
     book.dots(ax, parts.data.sel(scheme=order), "cir_nmse", stat)
     ax.set_title(stat)
+    ax.locator_params("x", nbins=4)
 book.show(
     fig,
-    "Bursts and repeats each give about 6 dB in the median, but the repeats only pay once the matrix is well conditioned. Regularization helps a little, in the mean. TDMA with repeats is the most accurate of all.",
-    "A dot plot of eight schemes, from about −15 dB for rotated to about −28 dB for TDMA with repeats.",
+    "In the median, the extra samples give 2 dB, the bursts 5 dB and the repeats another 5 dB. On the staircase, whose matrix amplifies the noise, the repeats give only 2 dB. Regularization adds almost nothing at this SNR. TDMA with repeats is the most accurate of all.",
+    "A dot plot of nine schemes, from about −15 dB for rotated to about −28 dB for TDMA with repeats.",
     parts,
 )
 nmse = parts.data["cir_nmse"]
@@ -226,7 +239,7 @@ for name in [*parts.data.scheme.values[:7], "tdma+repeats"]:
 ax.set(xlabel="Samples on air", ylabel="Median channel NMSE (dB)")
 book.show(
     fig,
-    "Accuracy against airtime; lower left is better. TDMA with repeats buys about 1 dB over anchored, for half as many samples again.",
+    "Accuracy against airtime; lower left is better. TDMA with repeats buys under 2 dB over anchored, for half as many samples again.",
     "A scatter plot in which anchored sits alone in the lower left corner.",
     parts,
 )
@@ -235,9 +248,13 @@ book.show(
 # ## Through to the data
 #
 # With no CFO in the data blocks, a good channel estimate hardly shows in the BER
-# ([Fig. 11](07_results.ipynb#bit-errors)). With the residual CFO left in, it is the difference
-# between a working link and none. A practical receiver would also track the phase during the data,
-# which would help the other schemes; we do not model that.
+# ([Fig. 11](07_results.ipynb#bit-errors)). With the residual CFO left in, the *CFO* estimate
+# decides between a working link and none. So the credit here goes to the repeats, on any frame.
+#
+# For the combining rate, we count each tone's mean gain over the data blocks as signal. Its
+# variation, and the leakage from other tones, count as noise. The paper's rate (23) has no CFO in
+# it. A practical receiver would also track the phase during the data, which would help the schemes
+# without repeats; we do not model that.
 
 # %% tags=["hide-input"]
 ber = book.results("ber", p)
@@ -255,23 +272,20 @@ book.curves(
 )
 book.show(
     fig,
-    "16-PSK with the residual CFO left in the data blocks. Only anchored follows the ideal curve.",
-    "Five schemes stay flat above a BER of 0.1, while anchored falls along the ideal waterfall.",
+    "16-PSK with the residual CFO left in the data blocks. The three schemes with repeats lie on top of each other, on or near the ideal curve.",
+    "Five schemes stay flat above a BER of 0.1, while the three with repeats fall along the ideal waterfall.",
     ber,
 )
-point = ber.data.sel(stat="mean", residual_cfo=True, ebn0_db=-32)
+rows = []
+for name in ber.data.scheme.values:
+    point = ber.data.sel(scheme=name, stat="mean", ebn0_db=-32)
+    left, none = (point.sel(residual_cfo=x) for x in (True, False))
+    rates = (left.combining_rate, none.combining_rate, left.rate)
+    rows.append((name, f"{left.ber.item():.1e}", *(f"{x.item():.2f}" for x in rates)))
 book.table(
-    ["", "BER at −32 dB", "rate, eq. (23)", "combining rate"],
-    [
-        (
-            x.scheme.item(),
-            f"{x.ber.item():.1e}",
-            f"{x.rate.item():.2f}",
-            f"{x.combining_rate.item():.3f}",
-        )
-        for x in (point.sel(scheme=name) for name in point.scheme.values)
-    ],
-    "Means. The rates, in bit/s/Hz, depend on the channel estimate only.",
+    ["", "BER at −32 dB", "combining rate", "the same, no CFO", "rate, eq. (23)"],
+    rows,
+    "Means with the residual CFO, and rates in bit/s/Hz. Without repeats, about half of the combining rate or more is lost.",
 )
 
 # %% tags=["hide-input"]
@@ -320,37 +334,39 @@ book.show(
 book.table(["Setting", "value: lead of anchored over tdma in dB"], rows)
 
 # %% [markdown]
-# - **Low SNR.** The first figure showed the threshold, between −20 and −30 dB. Below it the
-#   anchors pick the wrong turn.
+# - **Low SNR.** The first figure showed the threshold, near −20 dB. Below it the anchors pick the
+#   wrong turn.
 # - **Few antennas** do no harm at 10 dB, but they raise that threshold (exercise 1).
-# - **A small surface** averages less noise, and three extra blocks are then a large overhead.
-# - **A wrong noise level** matters only when it is much too high, which shrinks the estimate
-#   towards zero.
-# - **Phase noise and drift** remove the known-CFO accuracy. From a linewidth of $10^{-4}$ or a
-#   drift of $10^{-5}$, the error is no longer set by the noise. TDMA suffers too, since it extends
-#   a short measurement over a longer frame.
+# - **A small surface** averages less noise, and raises the threshold too. At $R=2$ the lead over
+#   TDMA halves to 5 dB, and the three extra blocks double the frame.
+# - **A wrong noise level** costs almost nothing when it is 20 dB too low. Too high a level shrinks the
+#   estimate towards zero: 10 dB too high costs 3 dB, and 20 dB too high costs 13 dB and the lead.
+# - **Phase noise** costs 1 dB at a linewidth of $10^{-5}$, and 5 dB at $10^{-4}$.
+# - **Drift** costs 2 dB at $10^{-5}$, and 17 dB at $10^{-4}$. Under both drift and phase noise
+#   TDMA does worse still, since it extends a short measurement over a longer frame.
 #
 # ## What we learned
 #
 # - Three extra blocks make the CFO error irrelevant, as long as the oscillators are steady over
 #   the frame.
-# - Bursts and repeats matter about equally. Regularization gains little with three users, but with
-#   two it guards against a nearly singular matrix (exercise 3).
-# - The repeats are not tied to our frame: they lift TDMA to its own known-CFO error as well.
+# - Bursts and repeats matter about equally. Regularization pays only at low SNR.
+# - The repeats are not tied to our frame: they lift TDMA to its own known-CFO error as well,
+#   and they alone keep the data link working.
 #
 # ## Exercises
 #
-# **1.** Find the threshold with one antenna and no line of sight.
+# **1.** Find the threshold with one antenna and no line of sight, and with four elements.
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide solution", "code_prompt_show": "Show solution"} tags=["hide-cell"]
-hard = ris.Scenario(antennas=1, kappa_db=-np.inf)
-errors = ris.simulate(
-    hard, "anchored", {"snr_db": [-20, -10, 0]}, 20, p.seed, progress=False
-)["cfo_mse_trials"]
-for snr, failed in zip(
-    errors.snr_db.values, (errors[0] > 1e-5).sum("trial").values, strict=True
-):
-    print(f"{snr:g} dB: {failed} of 20 trials lock on to a wrong turn")
+hard = {
+    "one antenna": ris.Scenario(antennas=1, kappa_db=-np.inf),
+    "four elements": ris.Scenario(elements=4),
+}
+sweep, rows = {"snr_db": [-20, -10, 0]}, []
+for label, scenario in hard.items():
+    run = ris.simulate(scenario, "anchored", sweep, 20, p.seed, progress=False)
+    rows.append((label, *(run["cfo_mse_trials"][0] > 1e-5).sum("trial").values))
+book.table(["", *sweep["snr_db"]], rows, "Trials of 20 with a wrong turn, by SNR in dB")
 
 # %% [markdown]
 # **2.** How steady must an oscillator be? Convert a linewidth of $10^{-4}$ and a drift of
@@ -363,22 +379,13 @@ print(
 )
 
 # %% [markdown]
-# **3.** With two users, the burst matrix is ill-conditioned at some CFOs. Scan their difference,
-# with and without regularization.
+# **3.** Why must the burst have an odd length? With equal CFOs, the $N$ columns of a block's body
+# are the cyclic shifts of one burst. So the matrix's singular values are the magnitudes of the
+# burst's $N$-point DFT. Find the smallest for two users, with 31 and with 32 samples.
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide solution", "code_prompt_show": "Show solution"} tags=["hide-cell"]
-plain = ris.Scheme("not regularized", anchored.frame, anchored.estimate_cfo)
-scan = {"cfo": [[d / 2, -d / 2] for d in (0.001, 0.01, 0.1, 0.5, 0.9, 0.99)]}
-two = ris.simulate(
-    ris.Scenario(users=2, antennas=4),
-    [plain, anchored],
-    scan,
-    3,
-    p.seed,
-    progress=False,
-)
-book.table(
-    ["CFOs", "not regularized", "anchored"],
-    zip(two.cfo.values, *book.db(two["cir_nmse"].sel(stat="mean")), strict=True),
-    "Mean channel NMSE in dB",
-)
+for length in (31, 32):
+    spectrum = abs(np.fft.fft(ris.zadoff_chu(length), 64))
+    print(f"length {length}: from {spectrum.min():.2f} to {spectrum.max():.2f}")
+print("A chirp of even length is symmetric, so at one frequency its halves cancel.")
+print("For odd K it lies between two bins, and unequal CFOs can still hit it.")

@@ -1,6 +1,7 @@
 """A study's results for a chapter: the stored ones, or fresh ones if a parameter has changed."""
 
 import dataclasses
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -45,6 +46,8 @@ def _adapted(study: Study, p: Parameters) -> Study:
         sweep["elements"] = [r for r in sweep["elements"] if r >= s.users - 1] or [s.elements]
     if "users" in sweep:
         sweep["users"] = [k for k in sweep["users"] if k <= s.paths]
+    if "scattered" in sweep.get("snr_reference", ()):  # a pure line of sight has no such power
+        sweep["kappa_db"] = [k for k in sweep["kappa_db"] if k < math.inf]
     own = study.channels and p.options.get("channels")
     return dataclasses.replace(
         study, fields=fields, sweep=sweep, channels=Path(own) if own else study.channels

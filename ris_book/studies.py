@@ -7,7 +7,7 @@ from typing import Any
 
 import ris_lib as ris
 
-from .variants import VARIANTS
+from .variants import STAIRCASE_REPEATS, TDMA_REPEATS, VARIANTS
 
 RESULTS = Path(__file__).parents[1] / "book" / "results"
 CANYON = Path(__file__).parent / "data" / "raytraced_canyon.npz"
@@ -27,8 +27,10 @@ class Study:
 
     def arguments(self) -> dict[str, Any]:
         """Return the keywords that define the run, apart from the trial count."""
+        # A swept field's default may clash with `fields`: 3 users do not fit 1 element.
+        first = {name: values[0] for name, values in self.sweep.items()}
         return {
-            "scenario": ris.Scenario(**self.fields),
+            "scenario": ris.Scenario(**self.fields | first),
             "schemes": self.schemes,
             "sweep": self.sweep,
             "metrics": self.metrics,
@@ -67,7 +69,7 @@ STUDIES = {
         ("tdma",), {"optimizer": ["pgm", "exhaustive"]}, ("rate_perfect",), {"elements": 2}
     ),
     "ber": Study(
-        (*PAPER, "rotated", "anchored"),
+        (*PAPER, "rotated", "anchored", STAIRCASE_REPEATS, TDMA_REPEATS),
         {"residual_cfo": [False, True], "ebn0_db": [-46, -42, -38, -36, -34, -32, -30, -28]},
         ("ber", "ber_perfect", "array_gain", *_RATES),
         _SHORT_SEARCH,
@@ -77,16 +79,16 @@ STUDIES = {
     "kappa_tap": Study(("proposed",), _KAPPA, fields={"first_tap": "random"}),
     # Beyond the paper.
     "bounds": Study(("proposed", "tdma"), {**_SIZES, **_SNR}, _BOUNDS, trials=200),
-    "anchored_bounds": Study(("anchored",), _WIDE_SNR, _BOUNDS, trials=200),
+    "anchored_bounds": Study(("anchored",), _WIDE_SNR, _BOUNDS),
     "anchored": Study(("tdma", "anchored"), _WIDE_SNR),
     "anchored_known": Study(("anchored",), _SNR, known_cfo=True),
     "ingredients": Study((*EVERY, *VARIANTS)),
-    "users": Study(_RIVALS, {"taps": [15, 16], "users": [2, 3, 4, 5, 6]}, trials=2000),
-    "few_antennas": Study(_RIVALS, {"antennas": [1, 4]}, trials=2000),
-    "few_elements": Study(_RIVALS, {"elements": [2, 4, 16]}, trials=2000),
-    "mismatch": Study(_RIVALS, {"noise_mismatch_db": [-20, 10, 20]}, trials=2000),
-    "phase_noise": Study(_RIVALS, {"linewidth": [1e-6, 1e-5, 1e-4, 1e-3]}, trials=2000),
-    "drift": Study(_RIVALS, {"cfo_drift": [1e-6, 1e-5, 1e-4]}, trials=2000),
+    "users": Study(_RIVALS, {"taps": [15, 16], "users": [2, 3, 4, 5, 6]}),
+    "few_antennas": Study(_RIVALS, {"antennas": [1, 4]}),
+    "few_elements": Study(_RIVALS, {"elements": [2, 4, 16]}),
+    "mismatch": Study(_RIVALS, {"noise_mismatch_db": [-20, 0, 10, 20]}),
+    "phase_noise": Study(_RIVALS, {"linewidth": [1e-6, 1e-5, 1e-4, 1e-3]}),
+    "drift": Study(_RIVALS, {"cfo_drift": [1e-6, 1e-5, 1e-4]}),
     "profiles": Study(
         EVERY,
         {"profile": ["paper", "TDL-A", "TDL-B", "TDL-C", "TDL-D", "TDL-E"]},

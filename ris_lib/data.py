@@ -38,6 +38,29 @@ def combiner(estimated: Array) -> Array:
     return weights
 
 
+def _leakage(phase: Array) -> tuple[Array, Array]:
+    """Return each block's leakage coefficients, and which of them links (to tone, from tone)."""
+    tones, users = phase.shape[1:]
+    n = np.arange(tones)
+    leak = (np.fft.fft(np.exp(1j * phase), axis=1) / tones).reshape(len(phase), -1)
+    return leak, (n[:, None] - n) % tones * users + n % users
+
+
+def combined_powers(weights: Array, true: Array, phase: Array | None) -> tuple[Array, Array]:
+    """Return each tone's useful power and its distortion, for independent unit-power symbols.
+
+    Only the mean gain over the blocks is useful. Its variation and the other tones' leakage
+    are distortion. `phase` is as in `combined_symbols`.
+    """
+    own = (weights * true).sum(axis=1)
+    if phase is None:
+        return abs(own) ** 2, np.zeros(len(own))
+    leak, index = _leakage(phase)
+    useful = abs(own * leak.mean(axis=0)[index.diagonal()]) ** 2
+    total = (abs(weights @ true.T) ** 2 * (abs(leak) ** 2).mean(axis=0)[index]).sum(axis=1)
+    return useful, np.maximum(total - useful, 0)
+
+
 def combined_symbols(symbols: Array, weights: Array, true: Array, phase: Array | None) -> Array:
     """Return the noise-free combiner output, with the axes (block, tone) of `symbols`.
 
@@ -48,10 +71,7 @@ def combined_symbols(symbols: Array, weights: Array, true: Array, phase: Array |
     if phase is None:
         combined = symbols * (weights * true).sum(axis=1)
         return combined
-    tones, users = phase.shape[1:]
-    n = np.arange(tones)
-    leak = (np.fft.fft(np.exp(1j * phase), axis=1) / tones).reshape(len(phase), -1)
-    index = (n[:, None] - n) % tones * users + n % users  # (to tone, from tone)
+    leak, index = _leakage(phase)
     cross = weights @ true.T
     combined = np.array(
         [(row[index] * cross) @ sent for row, sent in zip(leak, symbols, strict=True)]

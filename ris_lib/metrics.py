@@ -64,9 +64,11 @@ def rate(trial: Trial, cell: Cell, perfect: bool = False) -> float:
 
 
 def combining_rate(trial: Trial, cell: Cell, perfect: bool = False) -> float:
-    """The rate in bit/s/Hz of one receiver that combines the antennas with its estimate."""
+    """The rate in bit/s/Hz after combining with the estimate. `residual_cfo` acts as noise."""
     believed, true = trial.responses(cell, perfect)
-    return data.rate(cell.scenario, abs((data.combiner(believed) * true).sum(axis=1)) ** 2)
+    phase = None if perfect else trial.residual_phase(cell)
+    useful, distortion = data.combined_powers(data.combiner(believed), true, phase)
+    return data.rate(cell.scenario, useful / (1 + distortion / cell.scenario.noise_power))
 
 
 def ber(trial: Trial, cell: Cell, perfect: bool = False) -> float:
@@ -119,10 +121,11 @@ METRICS: dict[str, Callable[[Trial, Cell], float]] = {
 }
 BIT_METRICS = ("ber", "ber_perfect")
 RATE_METRICS = tuple(name for name in METRICS if "rate" in name)
+_LAST_STAGE = {"combining_rate": "symbols", **dict.fromkeys(BIT_METRICS, "detection")}
 
 
 def measure(name: str, trial: Trial, cell: Cell) -> float:
     """Return a metric, computed once for all the cells in which it must be the same."""
     scheme = None if name.endswith("_perfect") or name == "array_gain" else cell.scheme.name
-    key = cell.keys["detection" if name in BIT_METRICS else "phases"]
+    key = cell.keys[_LAST_STAGE.get(name, "phases")]
     return trial.once((name, key, scheme), None, lambda: METRICS[name](trial, cell))

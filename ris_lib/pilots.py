@@ -72,8 +72,14 @@ def rotated_frame(s: Scenario) -> Frame:
 
 
 def burst_frame(s: Scenario) -> Frame:
-    """One period of root 1 from each user, in a slot that changes from block to block."""
-    bursts = _fill(np.arange(s.users) == _turn(s), zadoff_chu(s.taps)[None])
+    """One period of root 1 from each user, in a slot that changes from block to block.
+
+    A chirp of even length has a null in its spectrum, which makes the matrix singular at some
+    CFOs. So for even L the burst is one sample shorter, and starts one sample late.
+    """
+    late = 1 - s.taps % 2
+    burst = np.pad(zadoff_chu(s.taps - late), (late, 0))
+    bursts = _fill(np.arange(s.users) == _turn(s), burst[None])
     return _leader_last(s, bursts, s.taps - 1 - s.prefix_length)
 
 

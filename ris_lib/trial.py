@@ -167,6 +167,16 @@ class Trial:
             return self.once(("perfect", cell.keys["phases"]), None, compute)
         return self.once("responses", (cell.keys["phases"], cell.scheme.name), compute)
 
+    def residual_phase(self, cell: Cell) -> Array | None:
+        """The phase that the CFO estimate leaves in the data, (block, sample, user), if asked."""
+        s, frame = cell.scenario, cell.frames[-1]
+        if not s.residual_cfo:
+            return None
+        first = frame.origin - frame.prefix + frame.samples + s.prefix_length
+        starts = first + (s.subcarriers + s.prefix_length) * np.arange(s.data_blocks or s.paths)
+        missed = oscillators(s, self.cfo(cell) - self.estimate(cell)[0], self.seed, self.index)
+        return missed(starts[:, None] + np.arange(s.subcarriers))
+
     def symbols(self, cell: Cell, perfect: bool) -> tuple[Array, Array]:
         """The sent point numbers and the noisy combiner output, both (block, tone)."""
         s = cell.scenario
@@ -175,15 +185,7 @@ class Trial:
         def compute() -> tuple[Array, Array, Array]:
             sent = self.rng("symbols").integers(s.psk_order, size=shape)
             believed, true = self.responses(cell, perfect)
-            phase = None
-            if s.residual_cfo and not perfect:
-                frame = cell.frames[-1]
-                first = frame.origin - frame.prefix + frame.samples + s.prefix_length
-                starts = first + (s.subcarriers + s.prefix_length) * np.arange(shape[0])
-                missed = oscillators(
-                    s, self.cfo(cell) - self.estimate(cell)[0], self.seed, self.index
-                )
-                phase = missed(starts[:, None] + np.arange(s.subcarriers))
+            phase = None if perfect else self.residual_phase(cell)
             clean = data.combined_symbols(
                 data.psk(sent, s.psk_order), data.combiner(believed), true, phase
             )

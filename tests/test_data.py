@@ -97,6 +97,29 @@ def test_residual_cfo_against_the_time_domain():
         assert relative(combined, (weights * np.fft.fft(y, axis=0)).sum(axis=1)) < 1e-12
 
 
+def test_useful_power_and_distortion_against_sent_symbols():
+    rng = np.random.default_rng(0)
+    true, believed = rng.normal(size=(2, 6, 3, 2)) @ [1, 1j]
+    weights, phase = data.combiner(believed), 0.4 * rng.normal(size=(4, 6, 2))
+    sent = data.psk(rng.integers(16, size=(20_000, 6)), 16)
+    heard = data.combined_symbols(sent, weights, true, np.tile(phase, (5000, 1, 1)))
+    gain = (heard * sent.conj()).mean(axis=0)
+    measured = abs(gain) ** 2, (abs(heard - gain * sent) ** 2).mean(axis=0)
+    np.testing.assert_allclose(data.combined_powers(weights, true, phase), measured, rtol=0.06)
+
+
+def test_the_combining_rate_with_a_residual_cfo_has_a_closed_form():
+    """On a flat channel, the useful share is the squared mean of the phasor over the data."""
+    s = ris.Scenario(1, 2, 3, 1, kappa_db=np.inf, cfo=[0.01], data_blocks=9, optimizer="ones")
+    result = ris.simulate(
+        s, "ofdma_uncorrected", {"residual_cfo": [False, True]}, 1, metrics="combining_rate"
+    )
+    period = 1 + s.prefix_length
+    steady, turning = 2 ** (period * result["combining_rate_trials"].values.ravel()) - 1
+    share = abs(np.exp(2j * np.pi * 0.01 * period * np.arange(9)).mean()) ** 2
+    assert turning == pytest.approx(share * steady / (1 + (1 - share) * steady), rel=1e-5)
+
+
 def test_a_residual_cfo_hurts_only_if_it_was_missed():
     s = STEADY.replace(snr_db=np.inf, ebn0_db=np.inf, cfo=[1e-3] * 3)
     ber = ris.simulate(

@@ -108,6 +108,19 @@ def test_changed_parameters_are_computed_afresh(capsys):
     assert run.data["samples"].sel(scheme="tdma").values.tolist() == [24 * b for b in (3, 4, 5, 17)]
 
 
+@pytest.mark.parametrize(
+    "study, typed, axis, expected",
+    [
+        ("users", {"users": 1, "elements": 1}, "users", [1, 2]),
+        ("few_elements", {"users": 66, "elements": 65}, "elements", [65]),
+        ("kappa_snr", {"kappa_db": "inf", "elements": 2}, "kappa_db", [-10, -4, 4, 14, 20]),
+    ],
+)
+def test_a_study_keeps_the_points_that_the_parameters_allow(study, typed, axis, expected):
+    run = book.results(study, read(**typed, antennas=1, taps=2, trials=1, seed=0))
+    assert run.data[axis].values.tolist() == expected
+
+
 def batch(folder, **typed):
     sizes = {"users": 2, "antennas": 2, "elements": 3, "taps": 4, "snr_db": "0,10"}
     defaults = {"schemes": "tdma,rotated", "trials": 4, "channels": None, "output": str(folder)}

@@ -3,7 +3,8 @@ import dataclasses
 import numpy as np
 import pytest
 from helpers import SMALL, db, draw, relative, same_trials, scenarios, seeds
-from hypothesis import given
+from hypothesis import example, given
+from hypothesis import strategies as st
 
 import ris_lib as ris
 from ris_lib.schemes import SCHEMES
@@ -100,6 +101,35 @@ def test_anchored_does_not_wrap(users, taps):
     assert (result["cfo_mse_trials"] < 1e-9).all()
 
 
+@given(
+    st.integers(2, 6), st.integers(1, 16), st.lists(st.floats(-0.5, 0.5), min_size=6, max_size=6)
+)
+@example(2, 32, [0] * 6)
+@example(6, 8, [0.3] * 6)
+def test_the_bursts_are_well_conditioned_at_any_cfo(users, taps, cfo):
+    """Least squares loses at most 4 dB against orthogonal pilots of the same length."""
+    (frame,) = ris.get_scheme("anchored").frames(ris.Scenario(users, 1, users, taps))
+    values = np.linalg.svd(frame.matrix(0, np.array(cfo[:users])), compute_uv=False)
+    assert db((values**-2).sum() / users) < 4
+
+
+def test_a_burst_of_even_length_would_be_singular():
+    (frame,) = ris.get_scheme("anchored").frames(ris.Scenario(2, 1, 2, 8))
+    even = dataclasses.replace(
+        frame, pilots=np.kron(abs(frame.pilots[..., 7::8]), ris.zadoff_chu(8))
+    )
+    assert np.isinf(ris.known_cfo_error(even, [0, 0], 1)).all()
+    assert np.isfinite(ris.known_cfo_error(frame, [0, 0], 1)).all()
+
+
+@pytest.mark.parametrize("users, taps", [(2, 2), (2, 16), (4, 8), (6, 4), (3, 7)])
+def test_anchored_has_no_error_floor(users, taps):
+    s = ris.Scenario(users, elements=16, taps=taps, snr_db=50, cfo=[0.1] * users)
+    result = ris.simulate(s, ["anchored", "tdma"], trials=10)
+    anchored, tdma = result["cir_nmse"].sel(stat="mean").values
+    assert anchored < tdma
+
+
 def test_peak_power_is_one():
     for scheme in SCHEMES.values():
         assert [abs(f.pilots).max() for f in scheme.frames(SMALL)] == pytest.approx(
@@ -184,3 +214,21 @@ def test_a_frame_that_cannot_work_is_warned_of():
     )
     with pytest.warns(RuntimeWarning, match="only 3 of 5 paths"):
         ris.simulate(SMALL, ris.Scheme("short", lambda s: short), trials=1, known_cfo=True)
+
+
+@pytest.mark.parametrize(
+    "call, wanted",
+    [
+        (lambda x, g: ris.cfo_bound(x, g, [0, 0], 1), "frame must be of type Frame"),
+        (lambda x, g: ris.known_cfo_error(x, [0, 0], 1), "frame must be of type Frame"),
+        (lambda x, g: ris.receive(x, g, [0, 0]), "frame must be of type Frame"),
+        (lambda x, g: ris.least_squares(x, [0, 0]), "seen must be of type Observation"),
+        (lambda x, g: ris.draw_channel(x, 0), "scenario must be of type Scenario"),
+        (lambda x, g: ris.path_loss_db(x), "scenario must be of type Scenario"),
+        (lambda x, g: ris.predict(x), "scenario must be of type Scenario"),
+        (lambda x, g: ris.get_scheme("tdma").samples(x), "scenario must be of type Scenario"),
+    ],
+)
+def test_the_wrong_kind_of_object_is_named(call, wanted):
+    with pytest.raises(ValueError, match=f"{wanted}, got tuple"):
+        call(ris.get_scheme("tdma").frames(SMALL), ris.draw_channel(SMALL, 0))

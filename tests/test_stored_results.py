@@ -64,11 +64,58 @@ def test_anchored_meets_its_targets():
     assert (nmse("users", "anchored") < nmse("users", "tdma")).all()
 
 
-def test_what_each_part_gives():
-    names = ["rotated", "bursts", "bursts+repeats", "anchored", "tdma+repeats"]
-    np.testing.assert_allclose(
-        -np.diff(nmse("ingredients", names, "median")), [6, 6, 0, 1], atol=0.7
+@pytest.mark.parametrize(
+    "names, gains",
+    [
+        ("rotated staircase bursts bursts+repeats anchored tdma+repeats", [2, 5, 5, 0, 2]),
+        ("staircase staircase+repeats", [2]),
+    ],
+)
+def test_what_each_part_gives(names, gains):
+    assert np.round(-np.diff(nmse("ingredients", names.split(), "median"))).tolist() == gains
+
+
+@pytest.mark.parametrize(
+    "study, where, cost",
+    [
+        ("few_antennas", {"antennas": [1, 4]}, [0, 0]),
+        ("mismatch", {"noise_mismatch_db": [-20, 0, 10, 20]}, [0, 0, 3, 13]),
+        ("phase_noise", {"linewidth": [1e-5, 1e-4]}, [1, 5]),
+        ("drift", {"cfo_drift": [1e-5, 1e-4]}, [2, 17]),
+    ],
+)
+def test_what_stress_costs_anchored(study, where, cost):
+    lost = nmse(study, "anchored", **where) - nmse("ingredients", "anchored")
+    assert np.round(lost).tolist() == cost
+
+
+def test_where_anchored_keeps_its_lead():
+    def lead(study, **where):
+        return nmse(study, "tdma", **where) - nmse(study, "anchored", **where)
+
+    for study in ("few_antennas", "few_elements", "phase_noise", "drift"):
+        assert (lead(study) > 0).all()
+    assert round(lead("few_elements", elements=2)) == 5
+    assert (lead("mismatch") > 0).tolist() == [True, True, True, False]
+
+
+def test_anchored_follows_its_bound_down_to_a_threshold():
+    error, bound = (
+        db(load(study)[metric].sel(scheme="anchored", stat="mean"))
+        for study, metric in (("anchored", "cfo_mse"), ("anchored_bounds", "cfo_crb"))
     )
+    gap = error - bound  # from −30 dB up
+    assert gap[0] > 30 and (gap[2:] > 0).all() and (gap[2:] < 3).all()
+
+
+def test_only_schemes_with_repeats_survive_the_residual_cfo():
+    result = load("ber").sel(stat="mean", residual_cfo=True, ebn0_db=slice(None, -32))
+    repeats = ["anchored", "staircase+repeats", "tdma+repeats"]
+    result["share"] = result["combining_rate"] / result["combining_rate_perfect"]
+    good, bad = result.sel(scheme=repeats), result.drop_sel(scheme=repeats)
+    np.testing.assert_allclose(good["ber"], good["ber_perfect"], rtol=0.2)
+    assert good["share"].min() > 0.99
+    assert bad["ber"].min() > 0.1 and round(bad["share"].max().item(), 1) == 0.5
 
 
 def test_the_headline_gap_to_tdma():
