@@ -247,7 +247,9 @@ book.table(["", *snrs], rows, "Predicted minus simulated mean NMSE in dB, by SNR
 #
 # The formula can be solved for the noise or for $M$, so no simulation is needed. Antennas shrink
 # only the CFO term. If the known-CFO error is already above the target, no array is large enough,
-# and the answer is `inf`. For the staircase, the answers refer to a typical draw of the CFOs.
+# and the answer is `inf`. For TDMA the target is the mean. For the staircase it is a typical draw
+# of the CFOs, close to the median: rare draws put [its mean](07_results.ipynb#channel-error)
+# several dB higher.
 
 # %%
 book.table(

@@ -150,9 +150,9 @@ book.table(
 )
 
 # %% [markdown]
-# With a line of sight the bound closes the question: both methods have found the optimum, to the
-# digits shown. Without one a gap remains. Much of it belongs to the bound, since one tangent
-# overestimates the mean logarithm of a Rayleigh-fading row by 0.58 nats.
+# With the paper's line of sight the bound closes the question: both methods have found the optimum,
+# to the digits shown. With a weak one or none, a gap remains. Much of it belongs to the bound, since
+# one tangent overestimates the mean logarithm of a Rayleigh-fading row by 0.58 nats.
 #
 # ## Phases of a few bits
 #
@@ -204,7 +204,7 @@ book.explore("bits")
 #
 # - A start from the received power, followed by L-BFGS, ends at least as high as the PGM on
 #   average.
-# - With a line of sight, the bound proves that there is nothing left to gain.
+# - With a strong line of sight, the bound proves that there is nothing left to gain.
 # - Two bits cost under 1 dB of received power, and three bits very little.
 #
 # ## Exercises

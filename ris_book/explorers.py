@@ -223,7 +223,8 @@ def _design(fig: Figure, scheme: str, antennas: int) -> str:
     ax.axhline(-20, color="#888888", ls=":", label="target")
     ax.set(xlabel="SNR (dB)", ylabel="Channel NMSE (dB)", ylim=(-60, 10))
     ax.legend(loc="upper right")
-    return f"An NMSE of −20 dB needs an SNR of {ris.required(s, 'snr_db', -20, scheme):.1f} dB."
+    stat, needed = "mean" if scheme == "tdma" else "median", ris.required(s, "snr_db", -20, scheme)
+    return f"A {stat} NMSE of −20 dB needs an SNR of {needed:.1f} dB."
 
 
 def _residual(fig: Figure, scheme: str, snr_db: float) -> str:
