@@ -396,7 +396,9 @@ book.table(
         (
             label,
             *book.db(
-                study.data["cir_nmse"].sel(scheme="proposed", stat="median", **where)
+                study.data["cir_nmse"]
+                .sel(scheme="proposed", stat="median", **where)
+                .reindex(kappa_db=kappa.data.kappa_db)
             ),
         )
         for label, (study, where, _) in readings.items()

@@ -90,6 +90,11 @@ def test_a_misspelt_parameter_is_caught_first(script):
         exec(cells[2].source, namespace)
 
 
+def test_the_results_chapter_takes_a_pure_line_of_sight(tmp_path):
+    """One reading of Fig. 12 has no SNR there, and leaves that point out."""
+    execute(ROOT / "notebooks/07_results.py", tmp_path, **CHANGED | {"kappa_db": "inf", "taps": 2})
+
+
 def test_papermill_fails_on_a_misspelt_parameter(tmp_path):
     with pytest.raises(papermill.PapermillExecutionError, match="Did you mean 'antennas'"):
         execute(ROOT / "notebooks/experiment.py", tmp_path, antenas=4)
