@@ -8,7 +8,7 @@ import numpy as np
 from . import checks
 from .channel import stack
 from .checks import Array
-from .scenario import Scenario
+from .scenario import Scenario, data_block_count
 
 
 def tone_channels(g: Any) -> Array:
@@ -97,7 +97,7 @@ def bit_errors(sent: Array, received: Array, order: int) -> int:
 def data_bits(scenario: Scenario) -> int:
     """Return the bits that one trial sends."""
     s = scenario
-    return (s.data_blocks or s.paths) * s.subcarriers * (s.psk_order.bit_length() - 1)
+    return data_block_count(s) * s.subcarriers * (s.psk_order.bit_length() - 1)
 
 
 def psk_ber(ebn0: Any, order: int = 16) -> Array:

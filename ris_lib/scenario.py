@@ -161,7 +161,7 @@ class Scenario:
         self._check_size()
 
     def _check_size(self) -> None:
-        tones, blocks = self.subcarriers, self.data_blocks or self.paths
+        tones, blocks = self.subcarriers, data_block_count(self)
         arrays = 80 * tones * self.antennas * self.paths
         matrices = 64 * (self.paths**2 + self.users * tones**2)
         frames = 64 * self.users * (self.paths + blocks) * (tones + self.prefix_length)
@@ -206,6 +206,11 @@ FIELDS = {field.name: field for field in dataclasses.fields(Scenario)}
 def scattered_share(scenario: Scenario) -> float:
     """Return 1 / (1 + κ), the share of a path's power that is not the line of sight."""
     return 1 / (1 + 10 ** (scenario.kappa_db / 10))
+
+
+def data_block_count(scenario: Scenario) -> int:
+    """Return the data blocks of one trial."""
+    return scenario.data_blocks or scenario.paths
 
 
 def stage_keys(scenario: Scenario) -> dict[str, tuple[Any, ...]]:

@@ -15,7 +15,7 @@ from .estimators import Observation, PerPattern, to_paths
 from .frame import Frame, dft_patterns, mix
 from .link import kept_samples, oscillators
 from .objective import Objective
-from .scenario import Scenario
+from .scenario import Scenario, data_block_count
 from .schemes import Scheme, assumed_noise, estimated_cfo, estimated_channel
 from .searches import Settings, search
 
@@ -172,15 +172,19 @@ class Trial:
         s, frame = cell.scenario, cell.frames[-1]
         if not s.residual_cfo:
             return None
-        first = frame.origin - frame.prefix + frame.samples + s.prefix_length
-        starts = first + (s.subcarriers + s.prefix_length) * np.arange(s.data_blocks or s.paths)
-        missed = oscillators(s, self.cfo(cell) - self.estimate(cell)[0], self.seed, self.index)
-        return missed(starts[:, None] + np.arange(s.subcarriers))
+
+        def compute() -> Array:
+            first = frame.origin - frame.prefix + frame.samples + s.prefix_length
+            starts = first + (s.subcarriers + s.prefix_length) * np.arange(data_block_count(s))
+            missed = oscillators(s, self.cfo(cell) - self.estimate(cell)[0], self.seed, self.index)
+            return missed(starts[:, None] + np.arange(s.subcarriers))
+
+        return self.once("residual phase", (cell.keys["symbols"], cell.scheme.name), compute)
 
     def symbols(self, cell: Cell, perfect: bool) -> tuple[Array, Array]:
         """The sent point numbers and the noisy combiner output, both (block, tone)."""
         s = cell.scenario
-        shape = (s.data_blocks or s.paths, s.subcarriers)
+        shape = (data_block_count(s), s.subcarriers)
 
         def compute() -> tuple[Array, Array, Array]:
             sent = self.rng("symbols").integers(s.psk_order, size=shape)
