@@ -27,10 +27,8 @@ class Study:
 
     def arguments(self) -> dict[str, Any]:
         """Return the keywords that define the run, apart from the trial count."""
-        # A swept field's default may clash with `fields`: 3 users do not fit 1 element.
-        first = {name: values[0] for name, values in self.sweep.items()}
         return {
-            "scenario": ris.Scenario(**self.fields | first),
+            "scenario": self.fields,  # as a dict, it is checked only together with the sweep
             "schemes": self.schemes,
             "sweep": self.sweep,
             "metrics": self.metrics,
