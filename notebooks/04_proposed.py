@@ -179,14 +179,9 @@ book.show(
     p.trials,
 )
 last = lag.sel(snr_db=30, stat="median")
-book.table(
-    ["", "CFO MSE", "channel NMSE"],
-    zip(
-        last.scheme.values,
-        book.db(last["cfo_mse"]),
-        book.db(last["cir_nmse"]),
-        strict=True,
-    ),
+book.db_table(
+    last,
+    {"CFO MSE": "cfo_mse", "channel NMSE": "cir_nmse"},
     "Medians in dB at an SNR of 30 dB",
 )
 
@@ -394,14 +389,9 @@ book.check(
 both = ris.simulate(
     s, ["proposed", "rotated"], trials=p.trials, seed=p.seed, progress=False
 ).sel(stat="median")
-book.table(
-    ["", "CFO MSE", "channel NMSE"],
-    zip(
-        both.scheme.values,
-        book.db(both["cfo_mse"]),
-        book.db(both["cir_nmse"]),
-        strict=True,
-    ),
+book.db_table(
+    both,
+    {"CFO MSE": "cfo_mse", "channel NMSE": "cir_nmse"},
     f"Medians in dB, from {p.trials} trials",
 )
 

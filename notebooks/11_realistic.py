@@ -197,14 +197,9 @@ both = ris.simulate(
     seed=p.seed,
     progress=False,
 ).sel(stat="median")
-book.table(
-    ["", "all paths", "reflected paths"],
-    zip(
-        both.scheme.values,
-        book.db(both["cir_nmse"]),
-        book.db(both["reflected_nmse"]),
-        strict=True,
-    ),
+book.db_table(
+    both,
+    {"all paths": "cir_nmse", "reflected paths": "reflected_nmse"},
     "Median NMSE in dB. The overall figure flatters both by more than 10 dB.",
 )
 

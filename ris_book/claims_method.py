@@ -7,10 +7,11 @@ import numpy as np
 import ris_lib as ris
 from ris_lib.checks import Array
 from ris_lib.objective import Objective
+from ris_lib.scenario import scattered_share
 from ris_lib.searches import Settings, search
 
 from .evidence import Measured, decibels, linear
-from .rules import CLOSE_RATE, DEFAULT, LARGE, Claim, Reading, above, at_snr, rate_loss
+from .rules import CLOSE_RATE, DEFAULT, LARGE, Claim, Reading, above, at_snr, fall_from, rate_loss
 from .stored import load
 
 
@@ -77,11 +78,6 @@ def method_claims() -> Iterator[Claim]:
         ],
     )
 
-    def fall(scheme: str, **size: int) -> Measured:
-        return at_snr("cfo_mse", "mean", scheme, 20, **size) - at_snr(
-            "cfo_mse", "mean", scheme, 30, **size
-        )
-
     printed = ris.simulate(s.replace(antennas=4), _as_printed(s), {"snr_db": [20, 30]}, 20)[
         "cfo_mse"
     ].sel(stat="mean")
@@ -92,7 +88,7 @@ def method_claims() -> Iterator[Claim]:
         "No floor: the CFO MSE falls by over 9 dB from 20 to 30 dB SNR.",
         "04_proposed.html#the-lag",
         [
-            above("dividing by the true lag", fall("proposed"), 9),
+            above("dividing by the true lag", fall_from("cfo_mse", "mean", "proposed", 20), 9),
             Reading("dividing by L, as printed (20 live trials)", f"{drop:z.1f} dB", drop > 9),
         ],
     )
@@ -107,7 +103,7 @@ def method_claims() -> Iterator[Claim]:
     independent = decibels("kappa_tap", "cfo_mse", "mean", "proposed", kappa_db=s.kappa_db)
     misses = [
         ("E|g|², independent paths", independent - formula_db(1)),
-        ("Var(g) as printed", independent - formula_db(1 / (1 + 10 ** (s.kappa_db / 10)))),
+        ("Var(g) as printed", independent - formula_db(scattered_share(s))),
         ("E|g|², the paper's geometry", at_snr("cfo_mse", "mean", "proposed") - formula_db(1)),
     ]
     yield Claim(

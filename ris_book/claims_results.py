@@ -14,8 +14,10 @@ from .rules import (
     above,
     at_snr,
     below,
+    fall_from,
     gap_to_tdma,
     rate_loss,
+    shortfall,
 )
 
 _REPAIRED = "prefix repaired (rotated), median"
@@ -70,15 +72,12 @@ def accuracy_claims() -> Iterator[Claim]:
             link,
             close,
         )
-    fall = at_snr("cfo_nmse", "median", "proposed", 20, **LARGE) - at_snr(
-        "cfo_nmse", "median", "proposed", 30, **LARGE
-    )
     yield Claim(
         "At large M and R, interference rather than noise sets the CFO error.",
         "VII",
         "The median falls by under 3 dB from 20 to 30 dB SNR.",
         cfo,
-        [below("", fall)],
+        [below("", fall_from("cfo_nmse", "median", "proposed", 20, **LARGE))],
     )
     yield Claim(
         "The channel error falls with M and R.",
@@ -119,19 +118,19 @@ def accuracy_claims() -> Iterator[Claim]:
         readings,
     )
 
-    def fall_of(scheme: str) -> Measured:
-        return at_snr("cir_nmse", "median", scheme, 20) - at_snr("cir_nmse", "median", scheme, 30)
-
     yield Claim(
         "Interference between users is what holds OFDMA back.",
         "VII",
         "It has a floor: the median falls by under 3 dB from 20 to 30 dB SNR.",
         cir,
         [
-            below("no feedback, so the whole CFOs interfere", fall_of("ofdma")),
+            below(
+                "no feedback, so the whole CFOs interfere",
+                fall_from("cir_nmse", "median", "ofdma", 20),
+            ),
             below(
                 "feedback, so only the residual CFOs do, as the paper says",
-                fall_of("ofdma_feedback"),
+                fall_from("cir_nmse", "median", "ofdma_feedback", 20),
             ),
         ],
     )
@@ -140,13 +139,7 @@ def accuracy_claims() -> Iterator[Claim]:
         "VII",
         "The median falls by under 3 dB from 10 to 20 dB SNR, at (100, 64).",
         cir,
-        [
-            below(
-                "",
-                at_snr("cir_nmse", "median", "proposed", **LARGE)
-                - at_snr("cir_nmse", "median", "proposed", 20, **LARGE),
-            )
-        ],
+        [below("", fall_from("cir_nmse", "median", "proposed", 10, **LARGE))],
     )
 
     def regions(name: str, study: str, **where: str) -> Reading:
@@ -180,8 +173,7 @@ def data_claims() -> Iterator[Claim]:
         return linear("rate", metric, "mean", scheme, **size)
 
     def loss(**size: int) -> Measured:
-        best = rate("proposed", "rate_perfect", **size)
-        return (best - rate("proposed", **size)) / best
+        return shortfall(rate("proposed", **size), rate("proposed", "rate_perfect", **size))
 
     link, shrink = "07_results.html#rate", loss(antennas=20, elements=4) - loss(**LARGE)
     yield Claim(
@@ -206,8 +198,7 @@ def data_claims() -> Iterator[Claim]:
         return decibels("ber", metric, "mean", scheme, residual_cfo=residual, ebn0_db=ebn0_db)
 
     link, ideal = "07_results.html#bit-errors", ber("tdma", metric="ber_perfect")
-    best = rate("tdma", "rate_perfect", **DEFAULT)
-    lost = (best - rate("tdma", **DEFAULT)) / best
+    lost = shortfall(rate("tdma", **DEFAULT), rate("tdma", "rate_perfect", **DEFAULT))
     yield Claim(
         "Even a small channel error costs much performance.",
         "abstract",

@@ -3,12 +3,13 @@
 from collections.abc import Callable
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import ris_lib as ris
 from ris_lib.checks import Array
 from ris_lib.estimators import to_paths
-from ris_lib.geometry import line_of_sight
+from ris_lib.geometry import LIGHT_SPEED, line_of_sight
 from ris_lib.job import Job
 from ris_lib.link import leakage
 from ris_lib.metrics import cir_nmse
@@ -20,6 +21,11 @@ from .plots import db, style
 from .widgets import Explorer, Slider
 
 PAPER = ris.Scenario()
+
+
+def _complex_plane(ax: Axes, reach: float, title: str) -> None:
+    ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+    ax.set(xlabel="In phase", ylabel="Quadrature", title=title)
 
 
 def _subcarriers(fig: Figure, cfo: float) -> str:
@@ -37,14 +43,7 @@ def _subcarriers(fig: Figure, cfo: float) -> str:
     sent = np.exp(0.5j * np.pi * (np.random.default_rng(0).integers(4, size=(4, N)) + 0.5))
     got = np.fft.fft(np.fft.ifft(sent) * np.exp(2j * np.pi * cfo * np.arange(N) / N))
     right.plot(got.real.ravel(), got.imag.ravel(), ".", ms=3, ls="")
-    right.set(
-        xlim=(-2, 2),
-        ylim=(-2, 2),
-        aspect="equal",
-        xlabel="In phase",
-        ylabel="Quadrature",
-        title="QPSK after the DFT",
-    )
+    _complex_plane(right, 2, "QPSK after the DFT")
     kept = abs(leakage(cfo, N)) ** 2
     return f"A tone keeps {kept:.2%} of its power and turns by {180 * cfo * (N - 1) / N:.0f}°."
 
@@ -132,7 +131,8 @@ def _beam(fig: Figure, iteration: int) -> str:
         (found.phases, found.history) if iteration else (np.ones(_OFF.paths), found.history[:1])
     )
     users, elements, antennas = ris.positions(_OFF)
-    angles, wavenumber = np.radians(np.linspace(-90, 90, 361)), 2 * np.pi * _OFF.carrier_hz / 3e8
+    angles = np.radians(np.linspace(-90, 90, 361))
+    wavenumber = 2 * np.pi * _OFF.carrier_hz / LIGHT_SPEED
     arriving = np.exp(-1j * wavenumber * np.linalg.norm(elements - users[0], axis=1))
     pattern = np.exp(1j * wavenumber * np.outer(np.sin(angles), elements[:, 1])) @ (
         arriving * phases[1:]
@@ -177,14 +177,7 @@ def _constellation(fig: Figure, scenario: ris.Scenario, scheme: str) -> tuple[Ar
         color=style(scheme)["color"],
     )
     ax.plot(np.cos(np.arange(16) * np.pi / 8), np.sin(np.arange(16) * np.pi / 8), "k+", ls="")
-    ax.set(
-        xlim=(-1.5, 1.5),
-        ylim=(-1.5, 1.5),
-        aspect="equal",
-        xlabel="In phase",
-        ylabel="Quadrature",
-        title="16-PSK after combining",
-    )
+    _complex_plane(ax, 1.5, "16-PSK after combining")
     return trial.cfo(cell) - trial.estimate(cell)[0], db(cir_nmse(trial, cell))
 
 

@@ -13,7 +13,7 @@ from scipy.special import bdtrik
 
 from ris_lib.metrics import BIT_METRICS, RATE_METRICS
 
-from .display import COLOURS, DASHES, figure, shared_legend
+from .display import COLOURS, DASHES, figure, shared_legend, table
 from .stored import Run, load
 
 _ORDER = ("proposed", "tdma", "ofdma_feedback", "ofdma", "anchored", "rotated", "ofdma_uncorrected")
@@ -45,6 +45,12 @@ def db(value: Any) -> Any:
     """Return 10 log10 of a power ratio, as a float or a plain array."""
     with np.errstate(divide="ignore"):
         return 10 * np.log10(np.asarray(value, float))[()]
+
+
+def db_table(point: xr.Dataset, columns: dict[str, str], title: str) -> None:
+    """Display a row for each scheme, in dB. `columns` maps each heading to its metric."""
+    values = (db(point[metric]) for metric in columns.values())
+    table(["", *columns], zip(point.scheme.values, *values, strict=True), title)
 
 
 def style(scheme: str) -> dict[str, Any]:

@@ -46,8 +46,12 @@ def below(name: str, x: Measured, limit: float = CLOSE_DB) -> Reading:
     return Reading(name, x.text(), x.high < limit)
 
 
+def shortfall(rate: Measured, best: Measured) -> Measured:
+    return (best - rate) / best
+
+
 def rate_loss(name: str, rate: Measured, best: Measured) -> Reading:
-    loss = (best - rate) / best
+    loss = shortfall(rate, best)
     return Reading(name, loss.text("%", 3, 100), loss.high < CLOSE_RATE)
 
 
@@ -55,6 +59,12 @@ def at_snr(metric: str, stat: str, scheme: str, snr_db: float = 10, **size: int)
     if scheme == "rotated":  # stored at 10 dB only
         return decibels("rotated", metric, stat, scheme, **(size or DEFAULT))
     return decibels("snr", metric, stat, scheme, snr_db=snr_db, **(size or DEFAULT))
+
+
+def fall_from(metric: str, stat: str, scheme: str, snr_db: float, **size: int) -> Measured:
+    """Return how much an error falls over the next 10 dB of SNR."""
+    low, high = (at_snr(metric, stat, scheme, x, **size) for x in (snr_db, snr_db + 10))
+    return low - high
 
 
 def gap_to_tdma(metric: str, stat: str, scheme: str = "proposed", **size: int) -> Measured:
