@@ -57,6 +57,7 @@ kappa_db = 4
 prefix = None
 patterns = "dft"
 guard = 0
+receiver = "own"
 snr_reference = "path"
 noise_mismatch_db = 0
 refresh_blocks = 12

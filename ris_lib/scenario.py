@@ -78,6 +78,8 @@ class Scenario:
         "RIS patterns of the training: 'dft', or 'hadamard', which needs only ±1")
     guard: int = _field(0, "link", partial(_size, low=0),
         "silent samples before each training block, in which the RIS switches")
+    receiver: str = _field("own", "link", _words("own", "whole"),
+        "each scheme's 'own', or 'whole': least squares over every sample, with refined CFOs")
     snr_reference: str = _field("path", "training", _words("path", "total", "scattered"),
         "the power that the SNR refers to: one 'path', the 'total' of R+1 paths, "
         "or the 'scattered' taps of one path")

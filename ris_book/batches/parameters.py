@@ -50,12 +50,9 @@ _OPTIONS: dict[str, Callable[[str, Any], Any]] = {
     "channel_taps": _optional(checks.whole),
 }
 EVERY_PARAMETER = (*FIELDS, *_OPTIONS, *_TEXT, "layout")
-# A reader's copy of an older experiment notebook lacks these, and gets their defaults.
-_ADDED_FIELDS = (
-    "patterns guard refresh_blocks refresh_period_s group_size speed_mps tracking tracking_pilots"
-)
+# A reader's copy of an older experiment notebook may lack these, and gets their defaults.
 _ADDED = dict.fromkeys(("layout", "channel_taps")) | {
-    name: FIELDS[name].default for name in _ADDED_FIELDS.split()
+    name: field.default for name, field in FIELDS.items() if field.kw_only
 }
 
 

@@ -58,6 +58,11 @@ class Job:
         self.base = {n: getattr(self.points[0], n) for n in FIELDS if n not in self.axes}
         if extra & set(RATE_METRICS) and any(point.noise_power == 0 for point in self.points):
             raise ValueError("snr_db must be finite to measure a rate, got inf.")
+        if "cir_crb" in extra and any(point.receiver == "whole" for point in self.points):
+            raise ValueError(
+                "cir_crb needs receiver='own'. With 'whole', known_cfo=True gives the error that "
+                "is left with the true CFOs."
+            )
         self.shape = (len(self.metrics), len(self.schemes), *map(len, self.axes.values()))
         self.cells = self._cells()
         for cell in self.cells if "net_rate" in extra else ():

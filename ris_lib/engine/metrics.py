@@ -106,9 +106,12 @@ def array_gain(trial: Trial, cell: Cell) -> float:
 
 
 def cfo_crb(trial: Trial, cell: Cell) -> float:
-    """Cramér-Rao bound on `cfo_mse`, for the samples that the CFO estimator sees."""
-    frame, g, cfo = cell.frames[0], trial.g(cell), trial.cfo(cell)
-    unit = trial.once(cfo_bound, (cell.keys["link"], frame), lambda: cfo_bound(frame, g, cfo, 1.0))
+    """Cramér-Rao bound on `cfo_mse`, for the samples from which the receiver takes the CFOs."""
+    frame, cfo, receiver = cell.frames[0], trial.cfo(cell), cell.scenario.receiver
+    if receiver == "whole":
+        frame, cfo = cell.frames[-1], cfo * (not cell.scheme.feedback)
+    bound = partial(cfo_bound, frame, trial.g(cell), cfo, 1.0, receiver)
+    unit = trial.once(cfo_bound, (cell.keys["link"], frame, *cfo), bound)
     return float(unit.mean() * cell.scenario.noise_power)
 
 

@@ -15,7 +15,7 @@ from ..training.frame import Frame
 from ..training.link import Oscillators, oscillators
 from ..training.observation import Observation
 from ..training.patterns import dft_patterns
-from ..training.scheme import assumed_noise, estimated_cfo, estimated_channel
+from ..training.scheme import assumed_noise, estimated_cfo, estimated_channel, estimated_whole
 from ..training.shortcuts import ChannelEstimate, to_paths
 from ..transmission import data
 from .cell import Cell, shared
@@ -118,14 +118,21 @@ class TrainingStage:
     def estimate(self, cell: Cell) -> tuple[Array, ChannelEstimate]:
         """The scheme's CFO and channel estimates."""
         scheme, first, last = cell.scheme, cell.frames[0], cell.frames[-1]
+        whole = cell.scenario.receiver == "whole"
+        last = last.whole if whole else last
         if scheme.sync:
             seen = self._observe(cell, first, self._sync_signal(cell, first), "sync noise")
         else:
-            seen = self._observe(cell, first, self._signal(cell, first), "noise")
-        cfo = self.channel.cfo(cell) if self.known_cfo else estimated_cfo(scheme, seen)
+            seen = self._observe(cell, last, self._signal(cell, last), "noise")
+        if self.known_cfo:
+            cfo = self.channel.cfo(cell)
+        else:
+            cfo = estimated_cfo(scheme, seen.narrowed(first))
         if scheme.sync:
             signal = self._signal(cell, last, *(cfo if scheme.feedback else ()))
             seen = self._observe(cell, last, signal, "noise")
+        if whole:
+            return estimated_whole(scheme, seen, cfo, self.known_cfo)
         return cfo, estimated_channel(scheme, seen, cfo)
 
     @shared("training", by_scheme=True)

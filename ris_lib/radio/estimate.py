@@ -108,7 +108,7 @@ def estimate_recording(
         A SigMF recording with its channels interleaved, or a raw complex64 file as GNU Radio
         writes it. The files of a list are further antennas, which start at the same instant.
     scenario : Scenario
-        The one that was sent. Its `bandwidth_hz` is the sample rate.
+        The one that was sent. Its `bandwidth_hz` is the sample rate, and its `receiver` is used.
     earlier : (user, antenna, path, tap), optional
         For "refresh": an earlier estimate of "rank_one", in any scale.
     progress : bool
@@ -143,7 +143,15 @@ def estimate_recording(
     received = samples[:, start : start + length] - found.dc[:, None]
     powers = _tap_powers(frame, found)
     cfo, g = run_estimators(
-        chosen, frames, received, found.noise_power, powers, None, found.cfo, earlier
+        chosen,
+        frames,
+        received,
+        found.noise_power,
+        powers,
+        None,
+        found.cfo,
+        earlier,
+        scenario.receiver,
     )
     if abs(cfo - found.cfo).max() > 0.5:  # in noise, the fit may have chosen the wrong alias
         other = fit(frame, cut(samples, frame, start, blocks), cfo, blocks, steps=1)

@@ -9,7 +9,7 @@ from ..arrays import Array
 from ..scenario import Scenario
 from ..training.frame import Frame
 from ..training.observation import Observation
-from ..training.pairs import cfo_from_pairs, pair_statistics
+from ..training.pairs import cfo_from_pairs, cfo_from_ramp, pair_statistics
 from ..training.scheme import Scheme
 from ..training.sequences import fill_slots, queue_places, zadoff_chu
 from ..training.shortcuts import ChannelEstimate, Solver
@@ -120,15 +120,8 @@ def cfo_from_repeats(seen: Observation, regularize: bool = True) -> Array:
 def lined_up(seen: Observation, cfo: Array, regularize: bool = True) -> Array:
     """Return the CFOs nearest to `cfo` under which the repeats give the same channel."""
     frame, repeats = seen.frame, _repeats(seen.frame)
-    levers = 2 * np.pi * frame.starts[repeats] / frame.subcarriers
     for _ in range(2):  # the second pass removes what the coarse error leaked between users
-        products = _agreement(seen, cfo, repeats, regularize)
-        error = np.zeros(frame.users)
-        for i in range(1, len(repeats)):
-            gaps = levers[i] - levers[:i]
-            left = (products[:, i, :i] * np.exp(-1j * np.outer(error, gaps))).sum(axis=1)
-            error += np.angle(left) / gaps.mean()
-        cfo = cfo + error
+        cfo = cfo + cfo_from_ramp(_agreement(seen, cfo, repeats, regularize), frame, repeats)
     return cfo
 
 

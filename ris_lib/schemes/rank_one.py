@@ -32,15 +32,18 @@ def best_rank_one(h: Array) -> tuple[Array, Array]:
     return column, column.conj().swapaxes(-1, -2) @ h
 
 
-def solve_rank_one(seen: Observation, cfo: Array) -> Array:
-    """The estimate of `anchored`, with each element's matrices replaced by their best fits."""
-    g = to_paths(solve_regularized(seen, cfo))
-    if not np.isfinite(g).all():
-        return g
+def fit_rank_one(seen: Observation, g: Array) -> Array:
+    """Replace each element's matrices by their best fits."""
     h = to_bins(g)
     column, row = best_rank_one(h[1:])
     h[1:] = column * row
     return from_bins(h)
+
+
+def solve_rank_one(seen: Observation, cfo: Array) -> Array:
+    """The estimate of `anchored`, and then that fit."""
+    g = to_paths(solve_regularized(seen, cfo))
+    return fit_rank_one(seen, g) if np.isfinite(g).all() else g
 
 
 def lacks_shared_hop(g: Array, tolerated: float) -> str | None:
@@ -58,6 +61,11 @@ def lacks_shared_hop(g: Array, tolerated: float) -> str | None:
 
 
 RANK_ONE = Scheme(
-    "rank_one", anchored_frame, cfo_from_repeats, solve_rank_one, doubt=lacks_shared_hop
+    "rank_one",
+    anchored_frame,
+    cfo_from_repeats,
+    solve_rank_one,
+    doubt=lacks_shared_hop,
+    refine=fit_rank_one,
 )
 SCHEMES = (RANK_ONE,)

@@ -52,9 +52,12 @@ def _directions(seen: Observation) -> Array:
 
 
 def _fit(seen: Observation, cfo: Array, directions: Array) -> tuple[Array, float]:
-    """Return the channel, and the energy that it leaves unexplained."""
-    frame = seen.frame
-    h = to_bins(to_paths(solve_groups(seen, cfo))).astype(complex)
+    return _split(seen, to_paths(solve_groups(seen, cfo)), directions)
+
+
+def _split(seen: Observation, g: Array, directions: Array) -> tuple[Array, float]:
+    """Split each row's sum among its elements. Also return the energy that is left over."""
+    frame, h = seen.frame, to_bins(g).astype(complex)
     row_of = np.unique(frame.patterns.round(10) + 0, axis=0, return_inverse=True)[1].ravel()
     # The members of a row hold equal shares of its sum. The ridge is its noise over their power.
     path_power = np.mean(abs(h[1:]) ** 2) * len(row_of[1:]) / len(set(row_of[1:]))
@@ -95,6 +98,10 @@ def solve_along_directions(seen: Observation, cfo: Array) -> Array:
     return _fit(seen, cfo, _directions(seen))[0]
 
 
+def _along_directions(seen: Observation, g: Array) -> Array:
+    return _split(seen, g, _directions(seen))[0]
+
+
 SCHEMES = (
     Scheme(
         "refresh",
@@ -103,5 +110,6 @@ SCHEMES = (
         solve_along_directions,
         earlier=RANK_ONE,
         doubt=lacks_shared_hop,
+        refine=_along_directions,
     ),
 )

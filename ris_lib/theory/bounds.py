@@ -1,4 +1,4 @@
-"""Cramér-Rao bounds for any pilot frame, from its `clean` samples."""
+"""Cramér-Rao bounds for any pilot frame, from its `clean` samples or from all."""
 
 from typing import Any
 
@@ -8,6 +8,7 @@ from .. import checks
 from ..arrays import Array, mix, stack
 from ..training.frame import Frame
 from ..training.solving import invert
+from .all_samples import fisher_of_all_samples
 from .groups import distinct_patterns, is_tied, models, split, ties
 
 
@@ -17,7 +18,7 @@ def _offsets(frame: Frame, cfo: Any) -> Array:
     return checks.per_user("cfo", offsets, frame.users)
 
 
-def cfo_bound(frame: Frame, g: Any, cfo: Any, noise_power: float) -> Array:
+def cfo_bound(frame: Frame, g: Any, cfo: Any, noise_power: float, receiver: str = "own") -> Array:
     """Return each user's least variance of an unbiased CFO estimate, with the channel unknown.
 
     The Fisher matrix is (2/σ²) Re DᴴPD. D holds the samples' derivatives by the CFOs, and P
@@ -31,6 +32,8 @@ def cfo_bound(frame: Frame, g: Any, cfo: Any, noise_power: float) -> Array:
         The true channel.
     cfo : (user,)
         The true offsets.
+    receiver : str
+        "own" counts the frame's `clean` samples, and "whole" all of them.
     """
     g = checks.finite_array("g", g, ("user", "antenna", "path", "tap")).astype(complex)
     cfo, noise_power = _offsets(frame, cfo), checks.real("noise_power", noise_power, 0)
@@ -40,6 +43,14 @@ def cfo_bound(frame: Frame, g: Any, cfo: Any, noise_power: float) -> Array:
             f"g must have the frame's (users, paths, taps) = {users, len(frame.patterns), taps}, "
             f"got shape {g.shape}."
         )
+    if checks.choice("receiver", receiver, ("own", "whole")) == "whole":
+        return _inverse_diagonal(*fisher_of_all_samples(frame, g, cfo), noise_power)
+    return _inverse_diagonal(*_fisher_of_clean_samples(frame, g, cfo), noise_power)
+
+
+def _fisher_of_clean_samples(frame: Frame, g: Array, cfo: Array) -> tuple[Array, float]:
+    """Return Re DᴴPD, and the energy of D."""
+    users, taps = frame.users, frame.taps
     channels = mix(split(frame)[0].T, stack(g))
     fisher, scale, tied = np.zeros((users, users)), 0.0, is_tied(frame)
     basis, ruled_out = ties(frame, cfo)[1] if tied else None, 0
@@ -65,6 +76,10 @@ def cfo_bound(frame: Frame, g: Any, cfo: Any, noise_power: float) -> Array:
             ruled_out += np.tensordot(z, basis[unknowns[:, 0]].conj(), axes=([2, 1], [0, 1]))
     if tied:
         fisher += np.tensordot(np.conj(ruled_out), ruled_out, axes=([1, 2], [1, 2])).real
+    return fisher, scale
+
+
+def _inverse_diagonal(fisher: Array, scale: float, noise_power: float) -> Array:
     values, vectors = np.linalg.eigh(fisher)
     seen = values > 1e-14 * scale
     bound = noise_power / 2 * (vectors[:, seen] ** 2 / values[seen]).sum(axis=1)

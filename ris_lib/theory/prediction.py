@@ -77,6 +77,8 @@ def _terms(s: Scenario, scheme: str | Scheme) -> _Terms:
         )
     if s.linewidth or s.cfo_drift or s.speed_mps:
         raise ValueError("A prediction needs linewidth = 0 and cfo_drift = 0, and speed_mps = 0.")
+    if s.receiver != "own":
+        raise ValueError("A prediction needs receiver='own'.")
     if s.profile == "two_hop":
         raise ValueError("A prediction needs independent paths, which profile='two_hop' lacks.")
     (frame,) = chosen.frames(s)

@@ -6,80 +6,12 @@ So least squares leaves a residual. If the model is right, that residual is nois
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
+from .block_model import BlockModel
 from .frame import Frame
-
-
-class BlockModel:
-    """Least squares with a channel of its own for each block, whose echo runs into the next."""
-
-    def __init__(self, frame: Frame, cfo: Array, blocks: range, taps: int) -> None:
-        sent = frame.waveform().reshape(frame.users, frame.blocks, frame.period)
-        self.users, self.times = frame.users, np.arange(2 * frame.period)[:, None]
-        self.rate = 2 * np.pi / frame.subcarriers  # radians a sample, for a CFO of 1
-        delay = self.times - np.arange(taps)
-        on_air = (delay >= 0) & (delay < frame.period)
-        rotation = np.exp(1j * self.rate * cfo[:, None, None] * self.times)
-        by_kind = {
-            kind: np.hstack(list(sent[:, kind, delay * on_air] * on_air * rotation))
-            for kind in {frame.kinds[b] for b in blocks}
-        }
-        # Each maps a block's channels to its own samples, and below them to the next block's.
-        self.matrices = [by_kind[frame.kinds[b]] for b in blocks]
-
-        # The normal equations couple only neighbours, so one pass eliminates the blocks in turn.
-        self.inverses: list[Array] = []
-        self.couplings: list[Array] = []
-        ridge, self.unknowns = 1e-10 * frame.period, 0.0
-        for i, matrix in enumerate(self.matrices):
-            heard = matrix if i + 1 < len(blocks) else matrix[: frame.period]
-            normal = heard.conj().T @ heard + ridge * np.eye(matrix.shape[1])
-            if i:
-                echo = self.matrices[i - 1][frame.period : frame.period + taps]
-                self.couplings.append(coupling := matrix[: len(echo)].conj().T @ echo)
-                normal -= coupling @ self.inverses[-1] @ coupling.conj().T
-            self.inverses.append(np.linalg.inv(normal))
-            self.unknowns += len(normal) - ridge * np.trace(self.inverses[-1]).real
-        self.spare = len(blocks) * frame.period - self.unknowns  # the residual's degrees of freedom
-
-    def solve(self, y: Array) -> Array:
-        """Return the channels (block, user × tap, column) for samples (block, sample, column)."""
-        x: list[Array] = []
-        for i, matrix in enumerate(self.matrices):
-            samples = y[i : i + 2].reshape(-1, y.shape[2])
-            matched = matrix[: len(samples)].conj().T @ samples
-            x.append(self.inverses[i] @ (matched - self.couplings[i - 1] @ x[-1] if i else matched))
-        for i in reversed(range(len(x) - 1)):
-            x[i] -= self.inverses[i] @ (self.couplings[i].conj().T @ x[i + 1])
-        return np.array(x)
-
-    def send(self, x: Array, weights: Any = 1) -> Array:
-        """Return the samples that these channels give, each weighted by its time in the block."""
-        parts = np.array([m @ block for m, block in zip(self.matrices, x, strict=True)]) * weights
-        own, echo = np.split(parts, 2, axis=1)
-        own[1:] += echo[:-1]
-        return own
-
-    def residual(self, y: Array) -> Array:
-        """Return what no channel explains."""
-        return y - self.send(self.solve(y))
-
-    def cfo_step(self, x: Array, residual: Array) -> Array:
-        """Return the change of the CFOs that lowers the residual most, to first order."""
-        owner = np.arange(x.shape[1])[:, None] * self.users // x.shape[1]
-        slopes = np.array(
-            [
-                self.residual(self.send(x * (owner == k), 1j * self.rate * self.times)).ravel()
-                for k in range(self.users)
-            ]
-        )
-        normal, right = (slopes.conj() @ slopes.T).real, (slopes.conj() @ residual.ravel()).real
-        return np.clip(np.linalg.lstsq(normal, right, rcond=1e-9)[0], -0.2, 0.2)
-
 
 ROUNDING = 1e-7
 """A residual below this share of the signal's power counts as a perfect fit."""

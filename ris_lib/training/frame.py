@@ -1,6 +1,6 @@
 """A pilot frame: what the users send, what the RIS does, and which samples are kept."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -31,7 +31,8 @@ class Frame:
         Rows (user, block, early time, late time) of samples that differ only by that user's
         CFO. The default CFO estimator correlates them.
     listen : (sample,), optional
-        Rising times that the receiver keeps in each block; all by default. Fewer run faster.
+        Rising times that the receiver keeps in each block; all but the guard by default.
+        Fewer run faster.
     origin : int
         The time at which the first body starts.
     prefix_from : str
@@ -132,6 +133,16 @@ class Frame:
         rotation = np.exp(2j * np.pi / self.subcarriers * np.outer(times, cfo))
         rotated: Array = self.delays[self.kinds[block]][self.rows(times)] * rotation[..., None]
         return rotated.reshape(len(times), -1)
+
+    @cached_property
+    def senders(self) -> Array:
+        """Whether each (user, block) holds any pilots."""
+        return np.any(self.pilots, axis=2)
+
+    @cached_property
+    def whole(self) -> "Frame":
+        """The same frame, with every sample kept."""
+        return replace(self, listen=np.arange(-self.lead, self.pilots.shape[2]))
 
     # Tables for speed, each worked out at its first use.
     kinds = cached_property(frame_tables.kinds)

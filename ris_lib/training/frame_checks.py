@@ -27,8 +27,8 @@ def checked_fields(frame: "Frame") -> Iterator[tuple[str, Any]]:
         )
     if not np.allclose(direct := frame.patterns[0], 1):
         raise ValueError(f"patterns must have 1 in all of row 0, the direct path, got {direct}.")
-    times = np.arange(-frame.prefix, frame.pilots.shape[2])
-    listen = times if frame.listen is None else np.asarray(frame.listen)
+    times = np.arange(-frame.lead, frame.pilots.shape[2])
+    listen = times[frame.guard :] if frame.listen is None else np.asarray(frame.listen)
     if not (listen.size and np.array_equal(listen, np.intersect1d(listen, times))):
         raise ValueError(
             f"listen must be rising times from {times[0]} to {times[-1]}, got {listen}."

@@ -1,6 +1,6 @@
 """What an estimator gets to see."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -42,3 +42,9 @@ class Observation:
         if rows.ndim == 1 and rows.size and (np.diff(rows) == 1).all():
             return self.samples[:, rows[0] : rows[-1] + 1]
         return self.samples[:, rows]
+
+    def narrowed(self, frame: Frame) -> "Observation":
+        """Return only what `frame` listens to. It must otherwise equal this one's frame."""
+        if frame is self.frame:
+            return self
+        return replace(self, samples=self.at(frame.listen), frame=frame)

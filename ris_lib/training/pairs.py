@@ -1,8 +1,9 @@
-"""The CFO from pairs of repeated samples: eqs. (13) and (14)."""
+"""The CFO from repeated samples, as in eqs. (13) and (14), and from repeated blocks."""
 
 import numpy as np
 
 from ..arrays import Array
+from .frame import Frame
 from .observation import Observation
 
 
@@ -22,3 +23,18 @@ def cfo_from_pairs(seen: Observation) -> Array:
     """Estimate each CFO by eq. (14), dividing by the true lag. It wraps at ±N / (2 lag)."""
     correlation, _, lag = pair_statistics(seen)
     return np.angle(correlation) * seen.frame.subcarriers / (2 * np.pi * lag)
+
+
+def cfo_from_ramp(products: Array, frame: Frame, repeats: Array) -> Array:
+    """Return the CFO that is left in the channel estimates of blocks with the same pattern.
+
+    `products` (user, repeat, repeat) are their inner products. Each repeat resolves the phase
+    ambiguity of the next, more distant one.
+    """
+    levers = 2 * np.pi * frame.starts[repeats] / frame.subcarriers
+    error = np.zeros(len(products))
+    for i in range(1, len(repeats)):
+        gaps = levers[i] - levers[:i]
+        left = (products[:, i, :i] * np.exp(-1j * np.outer(error, gaps))).sum(axis=1)
+        error += np.angle(left) / gaps.mean()
+    return error

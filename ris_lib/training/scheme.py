@@ -12,6 +12,7 @@ from .. import checks
 from ..arrays import Array
 from ..propagation.channel import tap_powers
 from ..scenario import Scenario
+from . import whole
 from .frame import Frame
 from .observation import Observation
 from .pairs import cfo_from_pairs
@@ -51,6 +52,8 @@ class Scheme:
         Says what that channel lacks for this scheme, or returns None.
     holds_pattern : bool
         The RIS keeps block 0's pattern for the data, whatever the `optimizer`.
+    refine : function of an Observation and a channel, optional
+        The receiver "whole" takes the place of `estimate_channel`, and then applies this.
     """
 
     name: str
@@ -62,13 +65,15 @@ class Scheme:
     earlier: "Scheme | None" = None
     doubt: Callable[[Array, float], str | None] | None = None
     holds_pattern: bool = False
+    refine: Callable[[Observation, Array], Array] | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
             raise ValueError(f"name must be a non-empty string, got {self.name!r}.")
-        for name in ("frame", "estimate_cfo", "estimate_channel", "sync", "doubt"):
+        optional = ("sync", "doubt", "refine")
+        for name in ("frame", "estimate_cfo", "estimate_channel", *optional):
             value = getattr(self, name)
-            if not callable(value) and (value is not None or name not in ("sync", "doubt")):
+            if not callable(value) and (value is not None or name not in optional):
                 raise ValueError(f"{name} must be a function, got a {type(value).__name__}.")
         if self.earlier is not None and getattr(self.earlier, "earlier", True) is not None:
             raise ValueError("earlier must be a Scheme that has no earlier one itself.")
@@ -91,6 +96,8 @@ class Scheme:
                 )
         if scenario.guard:
             frames = [dataclasses.replace(frame, guard=scenario.guard) for frame in frames]
+        if scenario.receiver == "whole":
+            whole.check_frame(frames[-1])
         if len(frames) == 2:
             sync, main = frames
             origin = main.origin - main.lead - sync.samples + sync.lead
@@ -120,7 +127,7 @@ class Scheme:
             For "proposed", they must follow eqs. (1) and (12). For the paper's waveform over a
             real link, use "printed".
         scenario : Scenario
-            Gives the frame's sizes and the assumed powers; only the ratio of those matters.
+            Gives the frame's sizes, the `receiver`, and the assumed powers, whose ratio matters.
         known_cfo : (user,), optional
             Use these offsets instead of estimating them.
         earlier : (user, antenna, path, tap), optional
@@ -137,7 +144,9 @@ class Scheme:
         noise, powers = assumed_noise(scenario), tap_powers(scenario)
         if known_cfo is not None:
             known_cfo = np.array(scenario.replace(cfo=known_cfo, cfo_variance=None).cfo)
-        found = run_estimators(self, frames, received, noise, powers, known_cfo, None, earlier)
+        found = run_estimators(
+            self, frames, received, noise, powers, known_cfo, None, earlier, scenario.receiver
+        )
         if cause := misfit(frames[0], received, found.cfo, scenario.noise_power / powers.sum()):
             warnings.warn(
                 f"The samples do not fit {self.name!r}, so the estimate may be wrong: {cause}. "
@@ -157,18 +166,22 @@ def run_estimators(
     known_cfo: Array | None = None,
     rough_cfo: Array | None = None,
     earlier: Any = None,
+    receiver: str = "own",
 ) -> Estimate:
     """Cut aligned samples (antenna, sample) into the frames' blocks, and estimate from them."""
     earlier = _checked_earlier(scheme, frames[-1], len(received), earlier)
-    seen, ends = [], np.cumsum([frame.samples for frame in frames])
+    heard, ends = [], np.cumsum([frame.samples for frame in frames])
     for frame, part in zip(frames, np.split(received, ends, axis=1), strict=False):
-        kept = part.T.reshape(frame.blocks, frame.period, -1)[:, frame.listen + frame.lead]
-        seen.append(Observation(kept, frame, noise_power, powers, rough_cfo, earlier))
-    cfo = estimated_cfo(scheme, seen[0]) if known_cfo is None else known_cfo
+        blocks = part.T.reshape(frame.blocks, frame.period, -1)
+        heard.append(Observation(blocks, frame.whole, noise_power, powers, rough_cfo, earlier))
+    first, last = heard[0].narrowed(frames[0]), heard[-1].narrowed(frames[-1])
+    cfo = estimated_cfo(scheme, first) if known_cfo is None else known_cfo
     if scheme.doubt:
-        plain = to_paths(solve_groups(seen[-1], cfo)) if earlier is None else earlier
+        plain = to_paths(solve_groups(last, cfo)) if earlier is None else earlier
         warn_of_doubt(scheme, plain, 4 * noise_power / powers.sum())  # its own error, with room
-    return Estimate(cfo, to_paths(estimated_channel(scheme, seen[-1], cfo)))
+    if receiver == "whole":
+        return estimated_whole(scheme, heard[-1], cfo, known_cfo is not None)
+    return Estimate(cfo, to_paths(estimated_channel(scheme, last, cfo)))
 
 
 def _checked_earlier(scheme: Scheme, frame: Frame, antennas: int, earlier: Any) -> Array | None:
@@ -214,13 +227,29 @@ def estimated_channel(scheme: Scheme, seen: Observation, cfo: Array) -> ChannelE
     estimator = scheme.estimate_channel
     solve = estimator.solve if isinstance(estimator, Solver) else estimator
     g = solve(seen, np.zeros_like(cfo) if scheme.feedback else cfo.copy())
-    if isinstance(g, PerPattern):
-        return g
+    return g if isinstance(g, PerPattern) else _checked_channel(scheme, "estimate_channel", seen, g)
+
+
+def estimated_whole(scheme: Scheme, seen: Observation, cfo: Array, known: bool) -> Estimate:
+    """Run the receiver "whole" on the scheme's last frame, starting from its own CFO estimate."""
+    corrected = cfo * scheme.feedback  # what the users have taken off their oscillators
+    remaining, g = whole.estimate(seen, cfo - corrected, known, unheard(scheme, seen.frame))
+    if scheme.refine and np.isfinite(g).all():
+        g = _checked_channel(scheme, "refine", seen, scheme.refine(seen, g))
+    return Estimate(corrected + remaining, g)
+
+
+def unheard(scheme: Scheme, frame: Frame) -> int:
+    """Return how many first samples of the last frame hold the echo of a CFO stage before it."""
+    return frame.taps - 1 if scheme.sync else 0
+
+
+def _checked_channel(scheme: Scheme, step: str, seen: Observation, g: Any) -> Array:
     frame = seen.frame
     wanted = (frame.users, seen.samples.shape[2], len(frame.patterns), frame.taps)
     if np.shape(g) != wanted:
         raise ValueError(
-            f"estimate_channel of {scheme.name!r} must return axes (user, antenna, path, tap) "
+            f"{step} of {scheme.name!r} must return axes (user, antenna, path, tap) "
             f"= {wanted}, got shape {np.shape(g)}."
         )
     return np.asarray(g, seen.samples.dtype)

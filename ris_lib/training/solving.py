@@ -36,15 +36,17 @@ def invert(matrix: Array, ridge: Array | None = None) -> Array:
     return inverse if np.linalg.norm(matrix) * np.linalg.norm(inverse) < SINGULAR else undefined
 
 
+def tap_ridge(seen: Observation) -> Array:
+    """Return the assumed noise power over the assumed power of each (user × tap)."""
+    powers = np.maximum(seen.tap_powers, 1e-9 * seen.tap_powers.max())
+    return np.tile(seen.noise_power / powers, seen.frame.users)
+
+
 def block_inverse(
     seen: Observation, block: int, cfo: Array, times: Array, regularize: bool
 ) -> Array:
     """Return the inverse in eq. (16), regularized by noise over tap power if asked."""
-    ridge = None
-    if regularize:
-        powers = np.maximum(seen.tap_powers, 1e-9 * seen.tap_powers.max())
-        ridge = np.tile(seen.noise_power / powers, seen.frame.users)
-    return invert(seen.frame.matrix(block, cfo, times), ridge)
+    return invert(seen.frame.matrix(block, cfo, times), tap_ridge(seen) if regularize else None)
 
 
 def solve_jointly(

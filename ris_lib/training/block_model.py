@@ -1,0 +1,136 @@
+"""Least squares over all the samples of a frame, at a cost that grows only with its length.
+
+Each block has a channel of its own, and its echo runs on into the first samples of the next block.
+So a block is coupled to its two neighbours alone, and two sweeps solve the whole system.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from .frame import Frame
+
+
+class BlockModel:
+    """The samples of some blocks as a linear function of their channels, for given CFOs.
+
+    Samples have the axes (block, sample, antenna), with guards and prefixes. Channels have
+    (block, user × tap, antenna), each as it is at its own block's first sample.
+
+    Parameters
+    ----------
+    ridge : (user × tap,), optional
+        Added to the normal equations.
+    unheard : int
+        The first samples to leave out, because they hold the echo of something else.
+    """
+
+    def __init__(
+        self, frame: Frame, cfo: Array, blocks: range, taps: int, ridge: Any = 0, unheard: int = 0
+    ) -> None:
+        self.users, self.period, self.unheard = frame.users, frame.period, unheard
+        self.reach = min(taps - 1, frame.period)  # of an echo into the next block
+        self.times = np.arange(self.period + self.reach)[:, None]
+        self.rate = 2 * np.pi / frame.subcarriers  # radians a sample, for a CFO of 1
+
+        # As in eq. (15), a column is a user's pilots, delayed by a tap and rotated by its CFO.
+        sent = frame.waveform().reshape(frame.users, frame.blocks, frame.period)
+        delay = self.times - np.arange(taps)
+        on_air = (delay >= 0) & (delay < frame.period)
+        rotation = np.exp(1j * self.rate * cfo[:, None, None] * self.times)
+        by_kind = {
+            kind: np.hstack(list(sent[:, kind, delay * on_air] * on_air * rotation))
+            for kind in {frame.kinds[b] for b in blocks}
+        }
+        self.matrices = [by_kind[frame.kinds[b]] for b in blocks]
+        self.matrices[0] = self.matrices[0] * (self.times >= unheard)
+        self.matrices[-1] = self.matrices[-1] * (
+            self.times < self.period
+        )  # its echo comes too late
+
+        least = 1e-10 * frame.period  # keeps a singular system solvable
+        self._eliminate(np.maximum(ridge, np.full(frame.users * taps, least)))
+        self.spare = len(blocks) * frame.period - unheard - self.unknowns
+
+    def _eliminate(self, ridge: Array) -> None:
+        """Invert each block's normal equations, given what the blocks before it can explain."""
+        self.inverses: list[Array] = []
+        self.solvers: list[Array] = []
+        self.unknowns = 0.0  # those that the samples determine
+        explained = np.zeros((self.reach, self.reach), complex)  # of the block's first samples
+        latest: dict[int, tuple[Array, Array, Array]] = {}
+        for matrix in self.matrices:
+            # The recursion soon settles. Blocks with the same pilots then share one inverse.
+            if id(matrix) not in latest or (abs(latest[id(matrix)][0] - explained) > 1e-12).any():
+                head, adjoint = matrix[: self.reach], matrix.conj().T
+                normal = adjoint @ matrix - head.conj().T @ explained @ head + np.diag(ridge)
+                inverse = np.linalg.inv(normal)
+                latest[id(matrix)] = explained, inverse, inverse @ adjoint
+            _, inverse, solver = latest[id(matrix)]
+            self.inverses.append(inverse)
+            self.solvers.append(solver)
+            self.unknowns += len(ridge) - ridge @ inverse.diagonal().real
+            explained = matrix[self.period :] @ solver[:, self.period :]
+
+    def solve(self, y: Array) -> Array:
+        """Return the channels that fit the samples `y` best, in the precision of those."""
+        period, reach = self.period, self.reach
+        matrices, solvers = _cast(self.matrices, y), _cast(self.solvers, y)
+        x = np.empty((len(y), len(self.inverses[0]), y.shape[2]), solvers[0].dtype)
+        # Forwards: solve each block with its echo, after taking off the echo of the one before.
+        for b in range(len(y)):
+            after = y[b + 1, :reach] if b + 1 < len(y) else np.zeros_like(y[b, :reach])
+            heard = np.concatenate([y[b], after], dtype=x.dtype)
+            if b > 0:
+                heard[:reach] -= matrices[b - 1][period:] @ x[b - 1]
+            x[b] = solvers[b] @ heard
+        # Backwards: the next block's own pilots were mistaken for echo, so take them off too.
+        for b in reversed(range(len(y) - 1)):
+            x[b] -= solvers[b][:, period:] @ (matrices[b + 1][:reach] @ x[b + 1])
+        return x
+
+    def send(self, x: Array, weights: Any = 1, user: int | None = None) -> Array:
+        """Return the samples that the channels give, or one `user`'s part of them.
+
+        `weights` multiplies each sample by a factor that depends on the `times` since its pilots'
+        block began.
+        """
+        taps = x.shape[1] // self.users
+        columns = slice(None) if user is None else slice(user * taps, (user + 1) * taps)
+        y = np.zeros((len(x) + 1, self.period, x.shape[2]), x.dtype)
+        stream = y.reshape(-1, x.shape[2])
+        for b, matrix in enumerate(_cast(self.matrices, x, weights)):
+            start = b * self.period
+            stream[start : start + len(matrix)] += matrix[:, columns] @ x[b, columns]
+        return y[:-1]
+
+    def left_by(self, x: Array, y: Array) -> Array:
+        """Return what the channels `x` leave unexplained of the samples `y`."""
+        residual = y - self.send(x)
+        residual[0, : self.unheard] = 0
+        return residual
+
+    def residual(self, y: Array) -> Array:
+        """Return what no channel explains."""
+        return self.left_by(self.solve(y), y)
+
+    def slopes(self, x: Array) -> list[Array]:
+        """Return the samples' derivative by each user's CFO, with the channels `x` held."""
+        return [self.send(x, 1j * self.rate * self.times, user) for user in range(self.users)]
+
+    def cfo_step(self, x: Array, residual: Array) -> Array:
+        """Return the change of the CFOs that lowers the residual most: a Gauss-Newton step."""
+        # Only the part of a slope that no change of channel could mimic tells of the CFO.
+        slopes = [self.residual(slope) for slope in self.slopes(x)]
+        normal = np.array([[np.vdot(a, b).real for a in slopes] for b in slopes], float)
+        right = np.array([np.vdot(slope, residual).real for slope in slopes], float)
+        return np.clip(np.linalg.lstsq(normal, right, rcond=1e-9)[0], -0.2, 0.2)
+
+
+def _cast(matrices: list[Array], like: Array, weights: Any = 1) -> list[Array]:
+    """Weight the matrices and give them the precision of `like`, each distinct one once."""
+    dtype = np.result_type(like, np.complex64)
+    distinct = {id(matrix): matrix for matrix in matrices}
+    cast = {key: (weights * matrix).astype(dtype) for key, matrix in distinct.items()}
+    return [cast[id(matrix)] for matrix in matrices]
