@@ -3,13 +3,17 @@
 The names below are the interface. The paper's methods are in the folder `schemes`.
 """
 
-from . import moved
+from . import released
 from .engine.montecarlo import simulate
 from .engine.realization import Realization
+from .estimation.observation import Observation
+from .estimation.pairs import cfo_from_pairs
+from .estimation.solving import least_squares
 from .files.channel_files import load_channels
 from .files.channels import Channels
 from .propagation.channel import draw_channel
 from .propagation.geometry import path_loss_db, positions
+from .propagation.link import receive
 from .radio.estimate import RecordingEstimate, estimate_recording
 from .radio.transmit import write_waveforms
 from .scenario import Scenario
@@ -19,17 +23,13 @@ from .theory.bounds import cfo_bound, known_cfo_error
 from .theory.cost import multiplications, paper_operations, pilot_overhead
 from .theory.prediction import predict, required
 from .training.frame import Frame
-from .training.link import receive
-from .training.observation import Observation
-from .training.pairs import cfo_from_pairs
 from .training.patterns import dft_patterns, hadamard_patterns
 from .training.sequences import zadoff_chu
-from .training.solving import least_squares
 from .transmission.data import psk_ber, tone_channels
 from .transmission.phases import PhaseResult, optimize_phases
 
 __version__ = "1.0.0"
-__getattr__ = moved.OldPaths(__name__, moved.HOMES).attribute
+__getattr__ = released.install().attribute
 
 __all__ = [
     "Channels", "Estimate", "Frame", "Observation", "PhaseResult", "Realization",

@@ -45,7 +45,7 @@ class Draws:
 
     def __init__(self, seed: int, trial: int) -> None:
         self.seed, self.trial = seed, trial
-        self._drawn: dict[str, Array] = {}
+        self._drawn: dict[str, tuple[np.random.Generator, Array]] = {}
 
     def rng(self, purpose: str) -> np.random.Generator:
         """Return this trial's stream for one purpose, from its start."""
@@ -56,8 +56,11 @@ class Draws:
         return Draws(self.seed + 2**63, self.trial)
 
     def noise(self, purpose: str, shape: tuple[int, ...]) -> Array:
-        """Return unit noise from that stream. It is drawn again only if more is needed."""
+        """Return unit noise from that stream. Only what is still missing is drawn."""
         size = math.prod(shape)
-        if len(self._drawn.get(purpose, ())) < size:
-            self._drawn[purpose] = complex_normal(self.rng(purpose), size)
-        return self._drawn[purpose][:size].reshape(shape)
+        rng, drawn = self._drawn.get(purpose) or (self.rng(purpose), np.empty(0, np.complex64))
+        if len(drawn) < size:
+            more = complex_normal(rng, size - len(drawn))
+            drawn = np.concatenate([drawn, more]) if len(drawn) else more
+            self._drawn[purpose] = rng, drawn
+        return drawn[:size].reshape(shape)

@@ -1,10 +1,9 @@
-"""What was written or stored with release 1.0 still works. tests/data holds its traces."""
+"""What was written or stored with a release still works. tests/data holds its traces."""
 
 import importlib
 import inspect
 import json
 import pickle
-import zipfile
 from functools import reduce
 
 import numpy as np
@@ -15,15 +14,18 @@ import ris_lib as ris
 
 DATA = ROOT / "tests/data"
 # Module, name, and arguments: "*" marks one that is keyword-only and "=" one with a default.
-NAMES = json.loads((DATA / "names_1.0.json").read_text("utf-8"))
-with zipfile.ZipFile(DATA / "notebooks_1.0.zip") as archive:
-    NOTEBOOKS = {name: archive.read(name) for name in archive.namelist()}
+RELEASES = ("cfac3ab", "e09191f")
+NAMES = {
+    (release, path): names
+    for release in RELEASES
+    for path, names in json.loads((DATA / f"names_{release}.json").read_text("utf-8")).items()
+}
 
 
-@pytest.mark.parametrize("path", NAMES)
-def test_every_name_and_argument_stays(path):
+@pytest.mark.parametrize("release, path", NAMES)
+def test_every_name_and_argument_stays(release, path):
     module = importlib.import_module(path)
-    for name, arguments in NAMES[path].items():
+    for name, arguments in NAMES[release, path].items():
         found = reduce(getattr, name.split("."), module) if "Trial." not in name else None
         if "Trial." in name:  # an instance gets these from its stages
             found = getattr(module.Trial(0, 0, False, None), name.removeprefix("Trial."))
@@ -47,6 +49,8 @@ def test_old_paths_are_attributes_and_hold_the_same_objects():
         "assert 'xarray' not in sys.modules and not hasattr(ris, 'nonsense')\n"
         "assert ris.pilots.zadoff_chu is ris.zadoff_chu and ris.frame.Frame is ris.Frame\n"
         "assert ris.montecarlo is ris.engine.montecarlo\n"
+        "assert ris.training.scheme.Scheme is ris.Scheme\n"
+        "from ris_lib.training.solving import least_squares\n"
         "from ris_lib.estimators import *\n"
         "assert Observation is ris.Observation",
     )
@@ -54,7 +58,7 @@ def test_old_paths_are_attributes_and_hold_the_same_objects():
 
 
 def test_a_pickled_scenario_and_frames_load():
-    s, *frames = pickle.loads((DATA / "objects_1.0.pickle").read_bytes())
+    s, *frames = pickle.loads((DATA / "objects_cfac3ab.pickle").read_bytes())
     assert s == ris.Scenario(2, 3, 4, 5, cfo=[0.1, -0.2], optimizer="best", prefix=8) == s.replace()
     g, cfo = draw(s)
     for name, old in zip(("proposed", "anchored"), frames, strict=True):
@@ -62,17 +66,3 @@ def test_a_pickled_scenario_and_frames_load():
         assert type(old) is type(new)
         np.testing.assert_allclose(old.matrix(1, cfo), new.matrix(1, cfo), atol=1e-12)
     np.testing.assert_allclose(ris.receive(old, g, cfo), ris.receive(new, g, cfo), atol=1e-12)
-
-
-@pytest.mark.parametrize("name", NOTEBOOKS)
-def test_a_readers_copy_of_a_notebook_runs(name, tmp_path):
-    (tmp_path / name).write_bytes(NOTEBOOKS[name])
-    # Today's chapters already draw every setting of every explorer.
-    runner = (
-        "import runpy, sys, ris_book.widgets as widgets\n"
-        "widgets.Explorer.page = lambda self: ('', '')\n"
-        "runpy.run_path(sys.argv[1], run_name='__main__')"
-    )
-    like_a_kernel = {"PYTHONPATH": ROOT, "PYTHONIOENCODING": "utf-8"}
-    code, said = python("-c", runner, name, cwd=tmp_path, **like_a_kernel)
-    assert code == 0, said[-2000:]

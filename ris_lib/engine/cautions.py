@@ -5,8 +5,8 @@ import warnings
 import numpy as np
 
 from ..arrays import Array
-from ..training.pairs import cfo_from_pairs
-from ..training.scheme import warn_of_doubt
+from ..estimation.pairs import cfo_from_pairs
+from ..schemes.scheme import warn_of_doubt
 from .job import Job
 from .trial import Trial
 

@@ -1,8 +1,8 @@
 """One scheme at one sweep point, and how cells share their work."""
 
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass
-from functools import wraps
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache, wraps
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,11 +10,17 @@ import numpy as np
 from ..arrays import Array
 from ..files.channels import Channels
 from ..propagation.channel import path_gains, tap_powers
-from ..scenario import Scenario
+from ..scenario import STAGES, Scenario, stage_keys
+from ..schemes.scheme import Scheme
 from ..training.frame import Frame
-from ..training.scheme import Scheme
 
 T = TypeVar("T")
+
+SINGLE_PRECISION_LIMIT = 1e6
+"""Received power over noise up to which rounding in single precision stays far below the noise."""
+
+KEPT_FRAME_BYTES = 30e6
+"""Beyond this, frames are built anew for each trial, so that a long sweep needs no more memory."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +29,7 @@ class Cell:
 
     scenario: Scenario
     scheme: Scheme
-    frames: tuple[Frame, ...]
+    frames: Sequence[Frame]
     keys: dict[str, int]
     dtype: type
     tap_powers: Array
@@ -36,6 +42,54 @@ def assumed_tap_powers(scenario: Scenario, channels: Channels | None) -> Array:
         return tap_powers(scenario)
     direct = channels.direct_power.mean() * path_gains(scenario)[0] ** 2
     return np.full(scenario.taps, (scenario.elements + direct) / scenario.taps)
+
+
+@dataclass(frozen=True, eq=False)
+class _Rebuilt(Sequence[Frame]):
+    """A scheme's frames, of which only the latest in use are held."""
+
+    scheme: Scheme
+    scenario: Scenario
+
+    def __getitem__(self, index: Any) -> Any:
+        return _latest_frames(self)[index]
+
+    def __len__(self) -> int:
+        return len(_latest_frames(self))
+
+
+@lru_cache(maxsize=2)
+def _latest_frames(of: _Rebuilt) -> tuple[Frame, ...]:
+    return of.scheme.frames(of.scenario)
+
+
+@dataclass
+class CellMaker:
+    """Makes cells that can share a trial: equal steps get equal keys, and equal frames are one."""
+
+    numbers: dict[tuple[Any, ...], int] = field(default_factory=dict)
+    frames: dict[str, Frame] = field(default_factory=dict)
+    frame_bytes: int = 0
+
+    def cell(self, scheme: Scheme, point: Scenario, channels: Channels | None) -> Cell:
+        """Return the cell of one scheme at one point."""
+        powers = assumed_tap_powers(point, channels)
+        single = powers.sum() <= SINGLE_PRECISION_LIMIT * point.noise_power
+        dtype, fields = np.complex64 if single else np.complex128, stage_keys(point)
+        keys = {s: self.numbers.setdefault((single, *fields[s]), len(self.numbers)) for s in STAGES}
+        earlier = None
+        if scheme.earlier:  # one such frame serves every length of the short one
+            any_length = point.replace(refresh_blocks=Scenario.refresh_blocks)
+            earlier = self.cell(scheme.earlier, any_length, channels)
+        return Cell(point, scheme, self._frames(scheme, point), keys, dtype, powers, earlier)
+
+    def _frames(self, scheme: Scheme, point: Scenario) -> Sequence[Frame]:
+        built = scheme.frames(point)
+        new = [frame for frame in built if frame.key not in self.frames]
+        if new and self.frame_bytes > KEPT_FRAME_BYTES:
+            return _Rebuilt(scheme, point)
+        self.frame_bytes += sum(frame.pilots.nbytes + frame.patterns.nbytes for frame in new)
+        return tuple(self.frames.setdefault(frame.key, frame) for frame in built)
 
 
 def shared(

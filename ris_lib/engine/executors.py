@@ -6,13 +6,23 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
-from typing import Any
+from typing import Any, Protocol
 
 from ..arrays import Array
-from .job import Job
+from .cell import Cell
 from .source import CODE
 
 Chunks = Iterable[tuple[int, int]]
+
+
+class Task(Protocol):
+    """A `Job`, or a `Bundle` of them."""
+
+    cells: list[Cell]
+
+    def run(self, first: int, stop: int) -> Array: ...
+
+    def slimmed(self, first: int, stop: int) -> "Task": ...
 
 
 def cores() -> int:
@@ -23,7 +33,7 @@ def cores() -> int:
 
 
 def run(
-    job: Job, trials: range, size: int | None, workers: int, scheduler: Any
+    job: Task, trials: range, size: int | None, workers: int, scheduler: Any
 ) -> Generator[Array, None, None]:
     """Yield the values of `trials` in order, in chunks of `size` or of a size that suits."""
 
@@ -41,9 +51,10 @@ def run(
         yield from in_process(job, chunks(1))
 
 
-def _chunk_size(job: Job, trials: int, threads: int) -> int:
+def _chunk_size(job: Task, trials: int, threads: int) -> int:
     """Aim at about half a second a chunk, and at several chunks for each thread."""
-    work = sum(1e5 + p.subcarriers * p.antennas * p.paths for p in job.points) * len(job.schemes)
+    points = [cell.scenario for cell in job.cells]
+    work = sum(1e5 + p.subcarriers * p.antennas * p.paths for p in points)
     return max(1, min(int(3e7 / work), math.ceil(trials / (4 * threads))))
 
 
@@ -65,7 +76,7 @@ def _in_order(
 
 
 @lru_cache(maxsize=1)
-def _unpacked(job: bytes) -> Job:
+def _unpacked(job: bytes) -> Task:
     return pickle.loads(job)
 
 
@@ -103,13 +114,13 @@ def _checked_task(remedy: str) -> Callable[..., Array]:
     return trials
 
 
-def in_process(job: Job, chunks: Chunks) -> Generator[Array, None, None]:
+def in_process(job: Task, chunks: Chunks) -> Generator[Array, None, None]:
     """Run each chunk here."""
     for chunk in chunks:
         yield job.run(*chunk)
 
 
-def on_cores(job: Job, chunks: Chunks, workers: int) -> Generator[Array, None, None]:
+def on_cores(job: Task, chunks: Chunks, workers: int) -> Generator[Array, None, None]:
     """Run on worker processes. Loky neither re-imports the script nor needs schemes in a module."""
     from cloudpickle import dumps
     from loky import get_reusable_executor
@@ -158,7 +169,7 @@ def _threads(client: Any) -> int:
     return int(sum(client.nthreads().values()))
 
 
-def on_cluster(job: Job, chunks: Chunks, scheduler: Any) -> Generator[Array, None, None]:
+def on_cluster(job: Task, chunks: Chunks, scheduler: Any) -> Generator[Array, None, None]:
     """Run on dask.distributed, which computes a lost worker's chunks again."""
     from cloudpickle import dumps
 

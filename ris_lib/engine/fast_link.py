@@ -5,8 +5,8 @@ from functools import lru_cache
 import numpy as np
 
 from ..arrays import Array
+from ..propagation.link import Oscillators
 from ..training.frame import Frame
-from ..training.link import Oscillators
 
 
 def kept_samples(frame: Frame, channels: list[Array], phase: Oscillators) -> Array:

@@ -3,7 +3,8 @@
 import copy
 import dataclasses
 import itertools
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,16 +12,12 @@ import numpy as np
 from .. import checks
 from ..arrays import Array
 from ..files.channels import Channels
-from ..scenario import FIELDS, STAGES, Scenario, stage_keys
-from ..schemes import Scheme, get_scheme
-from ..training.frame import Frame
-from .cell import Cell, assumed_tap_powers
+from ..scenario import FIELDS, STAGES, Scenario
+from ..schemes import get_scheme
+from .cell import Cell, CellMaker
 from .metrics import DEFAULT_METRICS, METRICS, RATE_METRICS, data_share, measure
 from .sweep import as_list, refuse_repeats, split_sweep, sweep_points
 from .trial import Trial
-
-SINGLE_PRECISION_LIMIT = 1e6
-"""Received power over noise up to which rounding in single precision stays far below the noise."""
 
 _SET_BY_CHANNELS = ("users", "antennas", "elements", "taps")
 _KEPT_WITH_CHANNELS = ("direct_db", "bandwidth_hz")
@@ -38,6 +35,8 @@ class Job:
         seed: int = 0,
         known_cfo: bool = False,
         channels: Channels | None = None,
+        trials: int = 1,
+        maker: CellMaker | None = None,
     ) -> None:
         if not isinstance(scenario, Scenario | Mapping | None):
             raise ValueError(f"scenario must be a Scenario or a dict of fields, got {scenario!r}.")
@@ -50,6 +49,8 @@ class Job:
         self.metrics = [name for name in METRICS if name in extra or name in DEFAULT_METRICS]
         self.asked = sorted(extra)
         fixed, self.axes = split_sweep(sweep)
+        self.shape = (len(self.metrics), len(self.schemes), *map(len, self.axes.values()))
+        checks.fits_memory(f"A result with trials={trials}", 32 * math.prod(self.shape) * trials)
         given = dataclasses.asdict(scenario) if isinstance(scenario, Scenario) else scenario or {}
         self.base = {**{name: field.default for name, field in FIELDS.items()}, **given, **fixed}
         if channels is not None:
@@ -63,8 +64,8 @@ class Job:
                 "cir_crb needs receiver='own'. With 'whole', known_cfo=True gives the error that "
                 "is left with the true CFOs."
             )
-        self.shape = (len(self.metrics), len(self.schemes), *map(len, self.axes.values()))
-        self.cells = self._cells()
+        maker, pairs = maker or CellMaker(), itertools.product(self.schemes, self.points)
+        self.cells = [maker.cell(scheme, point, channels) for scheme, point in pairs]
         for cell in self.cells if "net_rate" in extra else ():
             data_share(cell)  # it refuses a period that is too short
 
@@ -81,25 +82,6 @@ class Job:
         if "scattered" in self.axes.get("snr_reference", [self.base["snr_reference"]]):
             raise ValueError("snr_reference must be 'path' or 'total' together with channels.")
         self.base |= {name: getattr(channels, name) for name in _SET_BY_CHANNELS}
-
-    def _cells(self) -> list[Cell]:
-        numbers: dict[tuple[Any, ...], int] = {}
-        shared: dict[str, Frame] = {}
-
-        def cell(scheme: Scheme, point: Scenario) -> Cell:
-            powers = assumed_tap_powers(point, self.channels)
-            single = powers.sum() <= SINGLE_PRECISION_LIMIT * point.noise_power
-            dtype, fields = np.complex64 if single else np.complex128, stage_keys(point)
-            keys = {s: numbers.setdefault((single, *fields[s]), len(numbers)) for s in STAGES}
-            frames = tuple(shared.setdefault(frame.key, frame) for frame in scheme.frames(point))
-            earlier = None
-            if scheme.earlier:  # one such frame serves every length of the short one
-                earlier = cell(
-                    scheme.earlier, point.replace(refresh_blocks=Scenario.refresh_blocks)
-                )
-            return Cell(point, scheme, frames, keys, dtype, powers, earlier)
-
-        return [cell(*pair) for pair in itertools.product(self.schemes, self.points)]
 
     def settings(self) -> dict[str, Any]:
         """Return what a stored run must share with this one, apart from the code."""
@@ -124,23 +106,39 @@ class Job:
 
     def run(self, first: int, stop: int) -> Array:
         """Return the values of trials `first` to `stop` − 1, as (metric, scheme, *sweep, trial)."""
-        from threadpoolctl import threadpool_limits
+        return run_together([self], first, stop)[0]
 
-        def sharing(index: int) -> tuple[int, ...]:
-            channel, *later = self.cells[index].keys.values()
-            return channel, index // len(self.points), *later
 
-        # Once it has freed a block this large, glibc reuses its pages for smaller arrays. Fresh
-        # pages for each array would cost a fifth of the run time.
-        np.empty(31 << 20, np.uint8)
-        order = sorted(range(len(self.cells)), key=sharing)
-        out = np.empty((len(self.metrics), len(self.cells), stop - first))
-        # The matrices are too small to gain from threads, and undefined values are counted later.
-        with threadpool_limits(1), np.errstate(divide="ignore", invalid="ignore"):
-            for index in range(first, stop):
-                trial = Trial(self.seed, index, self.known_cfo, self.channels)
-                for c in order:
-                    cell = self.cells[c]
-                    out[:, c, index - first] = [measure(m, trial, cell) for m in self.metrics]
-        out[~np.isfinite(out)] = np.nan
-        return out.reshape(*self.shape, -1)
+def run_together(jobs: Sequence[Job], first: int, stop: int) -> list[Array]:
+    """Return each job's `run`. Jobs with one `CellMaker` share their draws, estimates and searches.
+
+    They must have the same seed, `known_cfo` and channels.
+    """
+    from threadpoolctl import threadpool_limits
+
+    outs = [np.empty((len(job.cells), len(job.metrics), stop - first)) for job in jobs]
+    work = [
+        (cell, job.metrics, row)
+        for job, out in zip(jobs, outs, strict=True)
+        for cell, row in zip(job.cells, out, strict=True)
+    ]
+    work.sort(key=lambda item: _sharing(item[0]))
+    # Once it has freed a block this large, glibc reuses its pages for smaller arrays. Fresh
+    # pages for each array would cost a fifth of the run time.
+    np.empty(31 << 20, np.uint8)
+    # The matrices are too small to gain from threads, and undefined values are counted later.
+    with threadpool_limits(1), np.errstate(divide="ignore", invalid="ignore"):
+        for index in range(first, stop):
+            trial = Trial(jobs[0].seed, index, jobs[0].known_cfo, jobs[0].channels)
+            for cell, metrics, row in work:
+                row[:, index - first] = [measure(name, trial, cell) for name in metrics]
+    return [
+        np.where(np.isfinite(out), out, np.nan).swapaxes(0, 1).reshape(*job.shape, -1)
+        for job, out in zip(jobs, outs, strict=True)
+    ]
+
+
+def _sharing(cell: Cell) -> tuple[Any, ...]:
+    """Sort by this, and the cells that share a step follow each other."""
+    channel, *later = cell.keys.values()
+    return cell.scenario.antennas, cell.scenario.elements, channel, cell.scheme.name, *later

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Array, stack
+from ..estimation.shortcuts import PerPattern, to_paths
 from ..scenario import data_block_count
 from ..theory.bounds import cfo_bound, known_cfo_error
-from ..training.shortcuts import PerPattern, to_paths
 from ..transmission import data
 from ..transmission.tracking import pilot_tones
 from .cell import Cell

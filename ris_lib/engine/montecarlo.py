@@ -1,9 +1,8 @@
 """`simulate`: many trials of several schemes over a sweep."""
 
-import math
 import os
 import time
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import closing, nullcontext
 from typing import TYPE_CHECKING, Any
 
@@ -20,9 +19,6 @@ from .job import Job
 
 if TYPE_CHECKING:
     import xarray as xr
-
-    from .stopping import StoppingRule
-    from .store import Store
 
 CHECKPOINT_SECONDS = 5.0
 PROGRESS_SECONDS = 3.0
@@ -54,6 +50,7 @@ def simulate(
         The paper's by default. A dict of fields is checked only together with the sweep
         and the channels, so it need not be a valid scenario on its own.
     schemes : names or Scheme objects
+        The paper's method is "printed". The default is its circular model.
     sweep : dict, optional
         Scenario fields, each with a list of values. Every combination is run.
     trials : int
@@ -88,7 +85,7 @@ def simulate(
 
     Examples
     --------
-    >>> result = simulate(Scenario(), ["proposed", "tdma"], {"snr_db": [0, 10]}, trials=5)
+    >>> result = simulate(Scenario(), ["printed", "tdma"], {"snr_db": [0, 10]}, trials=5)
     >>> result["cir_nmse"].dims
     ('scheme', 'snr_db', 'stat')
     """
@@ -102,8 +99,7 @@ def simulate(
     workers = executors.cores() if workers == -1 else checks.whole("workers", workers, 1, most)
     if scheduler is not None and workers > 1:
         raise ValueError("Give workers or scheduler, not both.")
-    job = Job(scenario, schemes, sweep, metrics, seed, known_cfo, as_channels(channels))
-    checks.fits_memory(f"A result with trials={trials}", 32 * math.prod(job.shape) * trials)
+    job = Job(scenario, schemes, sweep, metrics, seed, known_cfo, as_channels(channels), trials)
     rule = StoppingRule(job, interval_db, bit_errors, job.asked or ["cir_nmse"])
     warn_of_wraps(job)
     warn_of_unchecked(job)
@@ -113,24 +109,24 @@ def simulate(
     with file.locked() if file else nullcontext():
         values = file.load()[..., :trials] if file else np.empty((*job.shape, 0))
         source = executors.run(job, range(values.shape[-1], trials), size, workers, scheduler)
-        values = _collect(source, values, trials, rule, file, progress)
+        values = collect(source, values, trials, rule.enough, file.save if file else None, progress)
     warn_of_undefined(job, values)
     return to_dataset(job, values)
 
 
-def _collect(
+def collect(
     source: Generator[Array, None, None],
     stored: Array,
     trials: int,
-    rule: "StoppingRule",
-    file: "Store | None",
+    enough_of: Callable[[Array], int | None],
+    save: Callable[[Array], None] | None,
     show: bool,
 ) -> Array:
     """Append chunks until the cap or the rule ends the run, with checkpoints on the way."""
     from tqdm import tqdm
 
     done = saved = stored.shape[-1]
-    end = rule.enough(stored) or trials
+    end = enough_of(stored) or trials
     if done >= end:
         return stored[..., :end]
     values = np.empty((*stored.shape[:-1], trials))
@@ -143,14 +139,14 @@ def _collect(
                 values[..., done : done + part.shape[-1]] = part
                 done += part.shape[-1]
                 bar.update(part.shape[-1])
-                if enough := rule.enough(values[..., :done]):
+                if enough := enough_of(values[..., :done]):
                     done = enough
                     break
-                if file and (began := time.monotonic()) >= due:
-                    file.save(values[..., :done])
+                if save and (began := time.monotonic()) >= due:
+                    save(values[..., :done])
                     saved = done
                     due = began + max(CHECKPOINT_SECONDS, 50 * (time.monotonic() - began))
         finally:
-            if file and done > saved:
-                file.save(values[..., :done])
+            if save and done > saved:
+                save(values[..., :done])
     return values[..., :done]

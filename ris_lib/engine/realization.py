@@ -6,9 +6,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..checks import choice, whole
+from ..estimation.shortcuts import to_paths
 from ..scenario import Scenario
-from ..training.scheme import Estimate
-from ..training.shortcuts import to_paths
+from ..schemes.scheme import Estimate
 from ..transmission.tracking import pilot_tones
 from .job import Job
 from .metrics import METRICS, measure

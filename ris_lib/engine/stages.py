@@ -8,15 +8,16 @@ import numpy as np
 
 from ..arrays import Array, mix, stack
 from ..draws import Draws
+from ..estimation.observation import Observation
+from ..estimation.shortcuts import ChannelEstimate, to_paths
 from ..files.channels import Channels
 from ..propagation.channel import Drawn, channel_from, draw_cfo, draw_rays, hops, path_gains
+from ..propagation.link import Oscillators, oscillators
 from ..propagation.motion import Waves, split_into_waves
+from ..scenario import stage_keys
+from ..schemes.scheme import assumed_noise, estimated_cfo, estimated_channel, estimated_whole
 from ..training.frame import Frame
-from ..training.link import Oscillators, oscillators
-from ..training.observation import Observation
 from ..training.patterns import dft_patterns
-from ..training.scheme import assumed_noise, estimated_cfo, estimated_channel, estimated_whole
-from ..training.shortcuts import ChannelEstimate, to_paths
 from ..transmission import data
 from .cell import Cell, shared
 from .fast_link import kept_samples
@@ -33,7 +34,7 @@ class ChannelStage:
 
     def _drawn(self, cell: Cell) -> Drawn:
         s = cell.scenario
-        kind = ([hop.shape for hop in hops(s)], s.first_tap)
+        kind = ([hop.shape for hop in hops(s)], stage_keys(s.replace(kappa_db=0))["channel"])
         if self._rays[0] != kind:  # one draw serves every κ
             drawn = draw_rays(s, self.draws.rng("channel"))
             self._rays = kind, drawn[:2] + (self.later._drawn(cell) if self.later else drawn)[2:]

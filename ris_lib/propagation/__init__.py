@@ -1,1 +1,1 @@
-"""Where everything stands, and the channels between."""
+"""The channel, and the link that carries a frame over it."""

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arrays import Array
+from ..diagnosis.fit import Fit, cut, fit
+from ..diagnosis.symptoms import EXCERPT_BLOCKS, is_clipped, is_lopsided, is_uneven, wants_more_taps
 from ..files.recordings import open_recording
 from ..propagation.channel import tap_powers
 from ..scenario import Scenario
 from ..schemes import get_scheme
-from ..training.fit import Fit, cut, fit
 from ..training.frame import Frame
-from ..training.symptoms import EXCERPT_BLOCKS, is_clipped, is_lopsided, is_uneven, wants_more_taps
 from .search import Detector, pair_lag
 from .timing import align, locate, middle, strongest
 

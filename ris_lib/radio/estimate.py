@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..diagnosis.fit import Fit, cut, fit
+from ..diagnosis.symptoms import has_no_signal, is_real
 from ..files.recordings import Recording, open_recording
 from ..propagation.channel import tap_powers
 from ..scenario import Scenario
 from ..schemes import get_scheme
-from ..training.fit import Fit, cut, fit
+from ..schemes.scheme import Scheme, run_estimators
 from ..training.frame import Frame
-from ..training.scheme import Scheme, run_estimators
-from ..training.symptoms import has_no_signal, is_real
 from .diagnosis import diagnose, wrong_frame
 from .search import Detector
 from .timing import locate, middle, settle, strongest

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..diagnosis.fit import Fit, cut, excerpt_model, fit
+from ..diagnosis.symptoms import EXCERPT_ANTENNAS, EXCERPT_BLOCKS
 from ..files.recordings import Recording
-from ..training.fit import BlockModel, Fit, cut, fit
 from ..training.frame import Frame
-from ..training.symptoms import EXCERPT_ANTENNAS, EXCERPT_BLOCKS
 from .search import Detector
 
 
@@ -23,10 +23,10 @@ def _residuals(
     frame: Frame, samples: Array, starts: Array, cfo: Array, blocks: range
 ) -> tuple[Array, Array, float]:
     """Return each start's residual energy and delay profile, and the residual's dimension."""
-    model = BlockModel(frame, cfo, blocks, frame.taps)
+    model = excerpt_model(frame, cfo, blocks, frame.taps)
     y = np.concatenate([cut(samples, frame, start, blocks) for start in starts], axis=2)
     x = model.solve(y.astype(complex))
-    left = (abs(y - model.send(x)) ** 2).sum(axis=(0, 1)).reshape(len(starts), -1).sum(axis=1)
+    left = (abs(model.left_by(x, y)) ** 2).sum(axis=(0, 1)).reshape(len(starts), -1).sum(axis=1)
     x = x[: max(1, len(x) - 1)]  # the last block lacks its echo, which makes it noisy
     profiles = (abs(x) ** 2).reshape(-1, frame.taps, len(starts), len(samples)).sum(axis=(0, 3))
     return left, profiles.T, model.spare * len(samples)

@@ -12,8 +12,8 @@ from ..files.recordings import import_sigmf
 from ..files.safe_files import write_atomically
 from ..scenario import Scenario
 from ..schemes import get_scheme
+from ..schemes.scheme import Scheme
 from ..training.frame import Frame
-from ..training.scheme import Scheme
 
 
 def _schedule(frames: tuple[Frame, ...], sample_rate_hz: float) -> bytes:

@@ -1,8 +1,8 @@
 """The built-in schemes. Each file holds one family's frames and estimators."""
 
 from .. import checks
-from ..training.scheme import Estimate, Scheme, assumed_noise, estimated_cfo, estimated_channel
 from . import anchored, baselines, ofdma, printed, proposed, rank_one, refresh, tdma
+from .scheme import Estimate, Scheme, assumed_noise, estimated_cfo, estimated_channel
 
 __all__ = [
     "Estimate", "SCHEMES", "Scheme", "assumed_noise", "estimated_cfo", "estimated_channel",

@@ -6,15 +6,15 @@ import math
 import numpy as np
 
 from ..arrays import Array
+from ..estimation.observation import Observation
+from ..estimation.pairs import cfo_from_pairs, cfo_from_ramp, pair_statistics
+from ..estimation.shortcuts import ChannelEstimate, Solver
+from ..estimation.solving import block_inverse, solve_jointly
 from ..scenario import Scenario
 from ..training.frame import Frame
-from ..training.observation import Observation
-from ..training.pairs import cfo_from_pairs, cfo_from_ramp, pair_statistics
-from ..training.scheme import Scheme
 from ..training.sequences import fill_slots, queue_places, zadoff_chu
-from ..training.shortcuts import ChannelEstimate, Solver
-from ..training.solving import block_inverse, solve_jointly
 from .proposed import leader_last
+from .scheme import Scheme
 
 
 def burst_frame(s: Scenario) -> Frame:

@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
+from ..estimation.shortcuts import Solver
+from ..estimation.solving import solve_groups
 from ..scenario import Scenario
 from ..training.frame import Frame
-from ..training.scheme import Scheme
-from ..training.shortcuts import Solver
-from ..training.solving import solve_groups
 from .anchored import burst_frame, cfo_from_repeats, shared_rows, with_repeats
+from .scheme import Scheme
 
 
 def on_off_frame(s: Scenario) -> Frame:

@@ -1,20 +1,20 @@
-"""Two receivers for the paper's waveform as printed, whose prefix copies a block's first samples.
+"""The paper's method: its waveform as printed, whose prefix copies a block's first samples.
 
-Plain least squares fails on that waveform, since a few directions of the channel barely reach
-the samples. Neither receiver is known to be the one that the paper's authors ran.
+Plain least squares on a block's body fails, since the echo of some taps arrives after it. The
+ridge is ours, and so is the second receiver here.
 """
 
 import numpy as np
 
 from ..arrays import Array
+from ..estimation.observation import Observation
+from ..estimation.pairs import cfo_from_pairs
+from ..estimation.shortcuts import ChannelEstimate, Solver, solve_each_block
+from ..estimation.solving import invert
 from ..scenario import Scenario
 from ..training.frame import Frame
-from ..training.observation import Observation
-from ..training.pairs import cfo_from_pairs
-from ..training.scheme import Scheme
-from ..training.shortcuts import ChannelEstimate, Solver, solve_each_block
-from ..training.solving import invert
 from .proposed import proposed_frame
+from .scheme import Scheme
 
 
 def printed_frame(s: Scenario, root_step: int = 1) -> Frame:
@@ -23,14 +23,16 @@ def printed_frame(s: Scenario, root_step: int = 1) -> Frame:
     return Frame(f.pilots, f.patterns, f.taps, f.prefix, f.pairs, f.listen, prefix_from="start")
 
 
-def solve_with_ridge(seen: Observation, cfo: Array) -> ChannelEstimate:
-    """Eq. (16) with the true matrix of the N body samples, and σ²L/P on the normal equations.
+def ridge_for(noise_power: float, tap_powers: Array) -> float:
+    """Return σ²L/P. P is the power of all paths together; how the taps share it is not used."""
+    noise_share = max(noise_power / tap_powers.sum(), 1e-12)  # rounding is noise too
+    return float(noise_share * len(tap_powers))
 
-    P is the assumed power of all paths together. How the taps share it is not used.
-    """
+
+def solve_with_ridge(seen: Observation, cfo: Array) -> ChannelEstimate:
+    """Eq. (16) with the true matrix of the N body samples, and a ridge on the normal equations."""
     frame, body = seen.frame, np.arange(seen.frame.subcarriers)
-    noise_share = max(seen.noise_power / seen.tap_powers.sum(), 1e-12)  # rounding is noise too
-    ridge = np.full(frame.subcarriers, noise_share * frame.taps)
+    ridge = np.full(len(body), ridge_for(seen.noise_power, seen.tap_powers))
 
     def inverse(block: int) -> Array:
         return invert(frame.matrix(block, cfo, body), ridge)

@@ -1,17 +1,17 @@
-"""The paper's method (section IV): a staircase of pilots, solved for all users at once."""
+"""The paper's staircase of pilots (section IV), in its circular model and in a rotated frame."""
 
 import numpy as np
 
 from ..arrays import Array
+from ..estimation.observation import Observation
+from ..estimation.pairs import cfo_from_pairs
+from ..estimation.shortcuts import ChannelEstimate, Solver
+from ..estimation.solving import solve_jointly
 from ..scenario import Scenario
 from ..training.frame import Frame
-from ..training.observation import Observation
-from ..training.pairs import cfo_from_pairs
 from ..training.patterns import training_patterns
-from ..training.scheme import Scheme
 from ..training.sequences import fill_slots, leader_pairs, queue_places, user_sequences
-from ..training.shortcuts import ChannelEstimate, Solver
-from ..training.solving import solve_jointly
+from .scheme import Scheme
 
 
 def staircase(s: Scenario, root_step: int = 1) -> Array:

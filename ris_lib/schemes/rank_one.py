@@ -7,10 +7,10 @@ has rank one, and K + M − 1 unknowns in place of KM.
 import numpy as np
 
 from ..arrays import Array
-from ..training.observation import Observation
-from ..training.scheme import Scheme
-from ..training.shortcuts import to_paths
+from ..estimation.observation import Observation
+from ..estimation.shortcuts import to_paths
 from .anchored import anchored_frame, cfo_from_repeats, solve_regularized
+from .scheme import Scheme
 
 
 def to_bins(g: Array) -> Array:

@@ -10,14 +10,14 @@ import math
 import numpy as np
 
 from ..arrays import Array
+from ..estimation.observation import Observation
+from ..estimation.shortcuts import to_paths
+from ..estimation.solving import solve_groups
 from ..scenario import Scenario
 from ..training.frame import Frame
-from ..training.observation import Observation
-from ..training.scheme import Scheme
-from ..training.shortcuts import to_paths
-from ..training.solving import solve_groups
 from .anchored import coarse_cfo, lined_up, reordered, shared_rows
 from .rank_one import RANK_ONE, best_rank_one, from_bins, lacks_shared_hop, to_bins
+from .scheme import Scheme
 
 
 def least_refresh_blocks(scenario: Scenario) -> int:

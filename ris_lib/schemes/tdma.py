@@ -3,14 +3,14 @@
 import numpy as np
 
 from ..arrays import Array
+from ..estimation.observation import Observation
+from ..estimation.pairs import cfo_from_pairs
+from ..estimation.shortcuts import ChannelEstimate, Solver, solve_each_block
 from ..scenario import Scenario
 from ..training.frame import Frame
-from ..training.observation import Observation
-from ..training.pairs import cfo_from_pairs
 from ..training.patterns import block_count, training_patterns
-from ..training.scheme import Scheme
 from ..training.sequences import fill_slots, user_sequences
-from ..training.shortcuts import ChannelEstimate, Solver, solve_each_block
+from .scheme import Scheme
 
 
 def tdma_frame(s: Scenario) -> Frame:

@@ -4,7 +4,7 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array, mix, stack
-from ..training.block_model import BlockModel
+from ..estimation.block_model import BlockModel
 from ..training.frame import Frame
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array, mix, stack
+from ..estimation.solving import invert
 from ..training.frame import Frame
-from ..training.solving import invert
 from .all_samples import fisher_of_all_samples
 from .groups import distinct_patterns, is_tied, models, split, ties
 

@@ -1,31 +1,44 @@
 """Closed-form predictions of the CFO error and the channel NMSE, without a simulation."""
 
+import bisect
 import dataclasses
 import math
 import warnings
-from functools import lru_cache
+from collections.abc import Callable
+from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 
 from .. import checks
 from ..arrays import Array
 from ..propagation.channel import (
+    draw_cfo,
     element_correlation,
     first_tap_phases,
     path_gains,
     tap_model,
     tap_powers,
 )
-from ..scenario import Scenario
+from ..scenario import FIELDS, STAGES, Scenario
 from ..schemes import Scheme, get_scheme
+from ..schemes.printed import ridge_for
 from ..training.frame import Frame
 from .bounds import block_by_block_error
 
-PREDICTED = ("proposed", "rotated", "tdma")
+PREDICTED = ("printed", "proposed", "rotated", "tdma")
+
+MODELLED = (
+    "users antennas elements taps snr_db kappa_db prefix patterns guard snr_reference "
+    "noise_mismatch_db cfo cfo_variance first_tap profile delay_spread_ns bandwidth_hz "
+    "ris_correlation direct_db carrier_hz element_spacing antenna_spacing bs_x_m bs_y_m user_x_m "
+    "user_y_m refresh_blocks group_size"
+).split()
+"""The fields up to the training that a prediction follows, or that its schemes do not use."""
 
 
 def _block_powers(s: Scenario, frame: Frame) -> Array:
-    """E‖ḡ‖² at one antenna, with axes (user, block)."""
+    """E|ḡ|² at one antenna, with axes (user, block, tap)."""
     fixed, rays = tap_model(s)
     patterns = frame.patterns * path_gains(s)[:, None]
     coupled = np.vstack([patterns[:1], element_correlation(s) @ patterns[1:]])
@@ -33,7 +46,72 @@ def _block_powers(s: Scenario, frame: Frame) -> Array:
     steady = (abs(first_tap_phases(s) @ patterns) ** 2).mean(axis=1)
     if s.first_tap == "random":
         steady[:] = (path_gains(s) ** 2).sum()
-    return (fixed**2).sum() * steady + (rays**2).sum() * scattered
+    return steady[..., None] * fixed**2 + scattered[:, None] * (rays**2).sum(axis=1)
+
+
+class _Quantiles(np.random.Generator):
+    """A generator whose numbers lie at given quantiles. Evenly spread ones need fewer draws."""
+
+    def __init__(self, quantiles: Array, seed: int) -> None:
+        super().__init__(np.random.PCG64(seed))
+        self.quantiles = quantiles
+
+    def random(self, *size: Any, **options: Any) -> Any:
+        return 1 - self.quantiles
+
+    def standard_normal(self, *size: Any, **options: Any) -> Any:
+        from scipy.special import ndtri
+
+        return ndtri(self.quantiles)
+
+
+def _typical_cfos(s: Scenario, count: int) -> list[Array]:
+    from scipy.stats import qmc
+
+    spread = qmc.Sobol(s.users, seed=0).random(1 if s.cfo else count)
+    return [draw_cfo(s, _Quantiles(point, seed)) for seed, point in enumerate(spread)]
+
+
+@lru_cache(maxsize=64)
+def _noise_gain(s: Scenario, scheme: Scheme) -> float:
+    """The known-CFO error at unit noise. It is heavy-tailed over the CFOs, so take the median."""
+    (frame,) = scheme.frames(s)
+    listen = np.setdiff1d(frame.listen, frame.pairs[:, 2])
+    solved = dataclasses.replace(frame, pairs=None, listen=listen)
+    return float(np.median([block_by_block_error(solved, x).mean() for x in _typical_cfos(s, 64)]))
+
+
+def _plain_error(s: Scenario, scheme: Scheme, noise: float) -> float:
+    """The known-CFO NMSE of plain least squares."""
+    return noise * _noise_gain(_any_power(s), scheme) / float(tap_powers(s).sum())
+
+
+@lru_cache(maxsize=2)
+def _directions(s: Scenario) -> tuple[Array, Array]:
+    """The eigenvalues and eigenvectors of XᴴX for `printed`, by CFO draw and leader."""
+    (frame,), body = get_scheme("printed").frames(s), np.arange(s.subcarriers)
+    X = np.array([[frame.matrix(b, x, body) for b in range(s.users)] for x in _typical_cfos(s, 4)])
+    return np.linalg.eigh(X.conj().swapaxes(-1, -2) @ X)
+
+
+def _ridge_error(s: Scenario, powers: Array, noise: float) -> float:
+    """The known-CFO NMSE of `printed`: what the ridge holds back, plus the noise let through."""
+    strengths, V = _directions(_any_power(s))
+    told = noise * 10 ** (s.noise_mismatch_db / 10)
+    ridge = ridge_for(told, tap_powers(s))
+    held_back = (V * (ridge / (strengths + ridge))[..., None, :]) @ V.conj().swapaxes(-1, -2)
+    passed = abs(V) ** 2 @ (strengths / (strengths + ridge) ** 2)[..., None]
+    held_back, passed = (abs(held_back) ** 2).mean(axis=0), passed.mean(axis=0)[..., 0]
+    blocks, error = powers.shape[1], np.zeros(s.subcarriers)
+    for b in range(blocks):
+        error += held_back[b % s.users] @ powers[:, b].ravel() + noise * passed[b % s.users]
+    by_user = error.reshape(s.users, -1).sum(axis=1) / powers.sum(axis=(1, 2))
+    return float(by_user.mean()) * s.paths / blocks  # spare blocks average some of it out
+
+
+def _any_power(s: Scenario) -> Scenario:
+    """The same frame and CFOs, so that a cache serves every SNR and array."""
+    return s.replace(antennas=1, snr_db=0)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,29 +121,30 @@ class _Terms:
     pairs: Array
     energy: Array
     gain: Array  # from the correlation's angle to the CFO
-    lever: Array  # from the squared CFO error to the NMSE
-    floor: float  # known-CFO NMSE at unit noise
+    levers: Array  # from the CFO error to each block's rotation
+    shares: Array  # of the channel's power in each block
+    known_cfo_nmse: Callable[[float], float]  # of the noise power
+    with_ridge: bool
 
     def cfo_mse(self, noise: float, antennas: float) -> Array:
         spread = noise / self.energy + self.pairs * noise**2 / (2 * self.energy**2)
         return self.gain**2 * spread / antennas
 
     def nmse(self, noise: float, antennas: float) -> float:
-        return float((self.lever * self.cfo_mse(noise, antennas)).mean()) + self.floor * noise
+        known = self.known_cfo_nmse(noise)
+        rotation = self.levers**2 * self.cfo_mse(noise, antennas)[:, None]  # E θ²
+        if self.with_ridge:  # E|exp(jθ) − 1|² in full, for the part that the ridge lets through
+            rotation = -2 * np.expm1(-rotation / 2) * max(1 - known, 0)
+        return known + float((self.shares * rotation).sum(axis=1).mean())
 
 
-@lru_cache(maxsize=64)
-def _noise_gain(s: Scenario, scheme: Scheme) -> float:
-    """The known-CFO error at unit noise. It is heavy-tailed over the CFOs, so take the median."""
-    from scipy.stats import norm, qmc
-
-    (frame,) = scheme.frames(s)
-    listen = np.setdiff1d(frame.listen, frame.pairs[:, 2])
-    solved = dataclasses.replace(frame, pairs=None, listen=listen)
-    spread = qmc.Sobol(s.users, seed=0).random(64)
-    drawn = spread - 0.5 if s.cfo_variance is None else math.sqrt(s.cfo_variance) * norm.ppf(spread)
-    offsets = [s.cfo] if s.cfo else drawn
-    return float(np.median([block_by_block_error(solved, np.array(cfo)).mean() for cfo in offsets]))
+def _refuse_the_unknown(s: Scenario) -> None:
+    for name, field in FIELDS.items():
+        matters = field.metadata["stage"] <= STAGES.index("training")
+        if matters and name not in MODELLED and getattr(s, name) != field.default:
+            raise ValueError(f"A prediction needs {name} = {field.default!r}: it models no other.")
+    if s.profile == "two_hop":
+        raise ValueError("A prediction needs independent paths, which profile='two_hop' lacks.")
 
 
 def _terms(s: Scenario, scheme: str | Scheme) -> _Terms:
@@ -75,40 +154,36 @@ def _terms(s: Scenario, scheme: str | Scheme) -> _Terms:
         raise ValueError(
             f"scheme must be one of {', '.join(PREDICTED)} for a prediction, got {chosen.name!r}."
         )
-    if s.linewidth or s.cfo_drift or s.speed_mps:
-        raise ValueError("A prediction needs linewidth = 0 and cfo_drift = 0, and speed_mps = 0.")
-    if s.receiver != "own":
-        raise ValueError("A prediction needs receiver='own'.")
-    if s.profile == "two_hop":
-        raise ValueError("A prediction needs independent paths, which profile='two_hop' lacks.")
+    _refuse_the_unknown(s)
     (frame,) = chosen.frames(s)
-    powers = _block_powers(s, frame)
+    by_tap = _block_powers(s, frame)
+    powers = by_tap.sum(axis=2)
     user, block, early, late = frame.pairs.T
     pairs = np.bincount(user)
     gain = s.subcarriers / (2 * np.pi * np.bincount(user, late - early) / pairs)
     # Each user's estimate refers to the middle of the samples that hold its pilots.
     heard = np.array([abs(frame.delays[kind]).sum(axis=2).T for kind in frame.kinds])
     times = frame.starts + (heard @ frame.listen / heard.sum(axis=2)).T
-    lever = ((2 * np.pi * times / s.subcarriers) ** 2 * powers).sum(axis=1) / powers.sum(axis=1)
-    kept = {name: getattr(s, name) for name in ("prefix", "patterns", "cfo", "cfo_variance")}
-    sizes = Scenario(s.users, 1, s.elements, s.taps, **kept)
-    floor = _noise_gain(sizes, chosen) / float(tap_powers(s).sum())
-    return _Terms(pairs, np.bincount(user, powers[user, block]), gain, lever, floor)
+    levers, shares = 2 * np.pi * times / s.subcarriers, powers / powers.sum(axis=1, keepdims=True)
+    with_ridge = chosen.name == "printed"
+    error = partial(_ridge_error, s, by_tap) if with_ridge else partial(_plain_error, s, chosen)
+    energy = np.bincount(user, powers[user, block])
+    return _Terms(pairs, energy, gain, levers, shares, error, with_ridge)
 
 
 def predict(scenario: Scenario, scheme: str | Scheme = "proposed") -> dict[str, float]:
     """Predict `cfo_mse`, `cir_nmse` and its part `known_cfo_nmse`, as linear values.
 
-    It covers "proposed", "rotated" and "tdma", and holds while the NMSE is below about −10 dB
-    and no CFO estimate wraps. It predicts the mean, with one exception. For "proposed" and
-    "rotated" with random CFOs it predicts a typical draw, close to the median NMSE. Rare
-    near-singular draws put their mean several dB higher.
+    It covers "printed", "tdma", "proposed" and "rotated". It holds while no CFO estimate wraps,
+    and the NMSE is below about −10 dB, or −4 dB for "printed". It predicts the mean. But for
+    "proposed" and "rotated" with random CFOs it predicts a typical draw, close to the median NMSE:
+    rare near-singular draws put their mean several dB higher.
     """
     terms, noise = _terms(scenario, scheme), scenario.noise_power
     return {
         "cfo_mse": float(terms.cfo_mse(noise, scenario.antennas).mean()),
         "cir_nmse": terms.nmse(noise, scenario.antennas),
-        "known_cfo_nmse": terms.floor * noise,
+        "known_cfo_nmse": terms.known_cfo_nmse(noise),
     }
 
 
@@ -118,24 +193,28 @@ def required(
     """Return the `snr_db` or the `antennas` at which `predict` reaches `nmse_db`.
 
     For "proposed" and "rotated" with random CFOs, about half of the draws then reach it.
-    The answer is inf if no number of antennas will do, since they lower only the CFO error.
+    The answer is inf if none will do: antennas lower only the CFO error, and "printed" levels off.
 
     >>> round(required(Scenario(), "snr_db", nmse_db=-20, scheme="tdma"))
     13
     """
+    from scipy.optimize import brentq
+
     field = checks.choice("field", field, ("snr_db", "antennas"))
     target = 10 ** (checks.real("nmse_db", nmse_db, -200, 0) / 10)
     terms, noise = _terms(scenario, scheme), scenario.noise_power
-    if target > 0.1:
+    if target > 0.1 and not terms.with_ridge:
         message = f"The prediction is too pessimistic above −10 dB, and nmse_db is {nmse_db}."
         warnings.warn(message, RuntimeWarning, stacklevel=2)
-    if terms.floor == math.inf:
-        return math.inf
     if field == "antennas":
-        room = target - terms.floor * noise
-        ramp = terms.nmse(noise, 1) - terms.floor * noise
-        return max(1, math.ceil(ramp / room)) if room > 0 else math.inf
-    one, two = (terms.nmse(x, scenario.antennas) for x in (1, 2))
-    a, b = two / 2 - one, 2 * one - two / 2  # NMSE = aσ⁴ + bσ²
-    noise = 2 * target / (b + math.sqrt(b * b + 4 * a * target))
-    return 10 * math.log10(scenario.replace(snr_db=0).noise_power / noise)
+        counts = range(1, 10**18)
+        place = bisect.bisect(counts, False, key=lambda m: terms.nmse(noise, m) <= target)
+        return counts[place] if place < len(counts) else math.inf
+
+    def excess(snr_db: float) -> float:
+        noise = scenario.replace(snr_db=0).noise_power * 10 ** (-snr_db / 10)
+        return terms.nmse(noise, scenario.antennas) / target - 1
+
+    if excess(-300) <= 0:  # a ridge never does worse than guessing zero
+        return -math.inf
+    return float(brentq(excess, -300, 300)) if excess(300) < 0 else math.inf

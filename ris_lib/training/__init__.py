@@ -1,1 +1,1 @@
-"""What every scheme shares: the frame, the link and the common estimators."""
+"""What is sent: pilots, RIS patterns, and the frame that holds them."""

@@ -1,14 +1,17 @@
 """A pilot frame: what the users send, what the RIS does, and which samples are kept."""
 
-from dataclasses import dataclass, replace
+import hashlib
+import pickle
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from .. import checks
 from ..arrays import Array
-from . import frame_tables
-from .frame_checks import checked_fields
+from .frame_checks import checked_listen, checked_pairs, checked_patterns
+from .patterns import dft_patterns
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +56,22 @@ class Frame:
     guard: int = 0
 
     def __post_init__(self) -> None:
-        for name, value in checked_fields(self):
+        def keep(name: str, value: Any) -> None:
             object.__setattr__(self, name, value)
+
+        pilots = checks.finite_array("pilots", self.pilots, ("user", "block", "sample"))
+        keep("pilots", pilots.astype(complex))
+        keep("patterns", checked_patterns(self.patterns, self.blocks))
+        keep("taps", checks.whole("taps", self.taps))
+        keep("prefix", checks.whole("prefix", self.prefix, 0))
+        keep("guard", checks.whole("guard", self.guard, 0))
+        keep("prefix_from", checks.choice("prefix_from", self.prefix_from, ("end", "start")))
+        times = np.arange(-self.lead, pilots.shape[2])
+        listen = times[self.guard :] if self.listen is None else self.listen
+        keep("listen", checked_listen(listen, times))
+        if self.pairs is not None:
+            keep("pairs", checked_pairs(self.pairs, self.users, self.blocks))
+            self.rows(self.pairs[:, 2:])  # it refuses times that are not kept
 
     @property
     def users(self) -> int:
@@ -144,10 +161,41 @@ class Frame:
         """The same frame, with every sample kept."""
         return replace(self, listen=np.arange(-self.lead, self.pilots.shape[2]))
 
-    # Tables for speed, each worked out at its first use.
-    kinds = cached_property(frame_tables.kinds)
-    delays = cached_property(frame_tables.delays)
-    schedule = cached_property(frame_tables.schedule)
-    pattern_numbers = cached_property(frame_tables.pattern_numbers)
-    unmixing = cached_property(frame_tables.unmixing)
-    key = cached_property(frame_tables.key)
+    # The rest is for speed: alike blocks, and alike frames, share their work.
+
+    @cached_property
+    def kinds(self) -> list[int]:
+        """For each block, the first block with the same pilots."""
+        first: dict[bytes, int] = {}
+        return [first.setdefault(self.pilots[:, b].tobytes(), b) for b in range(self.blocks)]
+
+    @cached_property
+    def delays(self) -> dict[int, Array]:
+        """`delayed` at the kept times, for each kind of block."""
+        return {kind: self.delayed(kind, self.listen) for kind in set(self.kinds)}
+
+    @cached_property
+    def schedule(self) -> Array | None:
+        """The DFT pattern of each block, if the frame uses all of those and no others."""
+        dft = dft_patterns(len(self.patterns))
+        nearest: Array = abs(dft.conj().T @ self.patterns).argmax(axis=0)
+        same = np.allclose(dft[:, nearest], self.patterns, rtol=0, atol=1e-12)
+        return nearest if same and len(set(nearest)) == len(dft) else None
+
+    @cached_property
+    def pattern_numbers(self) -> Array:
+        """For each block, a number that it shares with the blocks of the same pattern."""
+        return np.unique(self.patterns.round(10) + 0, axis=1, return_inverse=True)[1].ravel()
+
+    @cached_property
+    def unmixing(self) -> tuple[Array, int]:
+        """The patterns' pseudo-inverse as (path, block), and how many paths they tell apart."""
+        inverse = np.linalg.pinv(self.patterns, 1e-12)
+        return inverse.T, round(np.sum(inverse.T * self.patterns).real)
+
+    @cached_property
+    def key(self) -> str:
+        """Equal for frames that give the same received samples."""
+        given = (getattr(self, field.name) for field in fields(self))
+        values = [(x.shape, x.tobytes()) if isinstance(x, np.ndarray) else x for x in given]
+        return hashlib.sha256(pickle.dumps((type(self).__name__, values))).hexdigest()

@@ -11,17 +11,23 @@ from ..scenario import Scenario
 from .hadamard import hadamard
 
 
-@lru_cache(maxsize=8)
+def _checked(paths: int) -> int:
+    paths = checks.whole("paths", paths)
+    checks.fits_memory(f"The patterns for paths={paths}", 48 * paths**2)
+    return paths
+
+
+@lru_cache(maxsize=3)
 def dft_patterns(paths: int) -> Array:
     """Return the RIS training patterns Φ[r, b] = exp(−j2πrb / (R+1)), read-only."""
-    paths = checks.whole("paths", paths)
+    paths = _checked(paths)
     index = np.arange(paths)
     patterns: Array = np.exp(-2j * np.pi * (np.outer(index, index) % paths) / paths)
     patterns.flags.writeable = False
     return patterns
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=3)
 def hadamard_patterns(paths: int) -> Array:
     """Return patterns of ±1: the first rows of the smallest Hadamard matrix that has enough.
 
@@ -30,7 +36,7 @@ def hadamard_patterns(paths: int) -> Array:
     >>> hadamard_patterns(65).shape
     (65, 68)
     """
-    orders = itertools.count(checks.whole("paths", paths))
+    orders = itertools.count(_checked(paths))
     matrix = next(m for m in map(hadamard, orders) if m is not None)
     matrix = matrix * matrix[0]
     patterns: Array = (matrix * matrix[:, :1])[:paths].astype(complex)

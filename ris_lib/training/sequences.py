@@ -20,6 +20,7 @@ def zadoff_chu(length: int, root: int = 1) -> Array:
     length, root = checks.whole("length", length), checks.whole("root", root)
     if math.gcd(length, root) != 1:
         raise ValueError(f"root must be coprime to length = {length}, got {root}.")
+    checks.fits_memory(f"A sequence with length={length}", 48 * length)
     n = np.arange(length)
     return np.exp(-1j * np.pi * (root * n * (n + length % 2) % (2 * length)) / length)
 

@@ -11,6 +11,9 @@ from helpers import SMALL, copy_library, python, same_trials
 
 import ris_lib as ris
 from ris_lib.engine import executors
+from ris_lib.engine.job import Job
+
+pytestmark = pytest.mark.slow
 
 LOCAL = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
 
@@ -151,7 +154,7 @@ def test_chunks_fill_a_large_cluster(monkeypatch):
     monkeypatch.setattr(executors, "_threads", lambda client: 2000)
     monkeypatch.setattr(executors, "on_cluster", lambda job, chunks, client: chunks)
     with in_threads(0) as cluster:
-        job, address = executors.Job(SMALL, "tdma"), cluster.scheduler_address
+        job, address = Job(SMALL, "tdma"), cluster.scheduler_address
         assert len(list(executors.run(job, range(5000), None, 1, address))) >= 2000
 
 

@@ -118,13 +118,14 @@ def test_single_precision_agrees_with_double(monkeypatch):
         )  # 41 dB is the edge
 
     single = run()
-    monkeypatch.setattr(job, "SINGLE_PRECISION_LIMIT", 0)
+    monkeypatch.setattr("ris_lib.engine.cell.SINGLE_PRECISION_LIMIT", 0)
     double = run()
     assert not single.equals(double)
     np.testing.assert_allclose(single["cir_nmse_trials"], double["cir_nmse_trials"], rtol=0.01)
     np.testing.assert_allclose(single["cfo_mse_trials"], double["cfo_mse_trials"], rtol=0.02)
 
 
+@pytest.mark.slow
 def test_workers_in_a_script_without_a_main_guard(tmp_path):
     script = tmp_path / "run.py"
     script.write_text(
@@ -188,6 +189,7 @@ def test_stopping_at_an_interval():
     assert ris.simulate(SMALL, "tdma", trials=60, interval_db=1e-3).trials == 60
 
 
+@pytest.mark.slow
 def test_stopping_at_an_error_count():
     result = ris.simulate(
         SMALL.replace(ebn0_db=-5),

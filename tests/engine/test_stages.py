@@ -1,11 +1,20 @@
 """Cells share their work, and one trial can be looked into."""
 
+import traceback
+from functools import partial
+
 import numpy as np
 import pytest
 from helpers import SMALL, same_trials
 
 import ris_lib as ris
-from ris_lib.engine import stages
+from ris_lib.engine import cell, data_stages, stages
+from ris_lib.engine.bundle import Bundle, simulate_together
+from ris_lib.engine.job import Job
+from ris_lib.engine.metrics import METRICS
+from ris_lib.engine.store import read_result
+from ris_lib.engine.trial import Trial
+from ris_lib.scenario import FIELDS, STAGES
 
 
 @pytest.mark.parametrize("first_tap", ["geometric", "random"])
@@ -38,3 +47,84 @@ def test_a_realization_is_a_trial_of_simulate():
     np.testing.assert_allclose(one.symbols() ** 16, 1, atol=0.3)  # points of 16-PSK
     with pytest.raises(ValueError, match="Did you mean 'ber'"):
         one.metric("berr")
+
+
+def test_a_long_sweep_holds_few_frames_and_gives_the_same_values(monkeypatch):
+    sweep = {"elements": [4, 5, 6, 7]}
+    kept = ris.simulate(SMALL, ["printed", "ofdma"], sweep, trials=2)
+    monkeypatch.setattr(cell, "KEPT_FRAME_BYTES", 1)
+    maker = cell.CellMaker()
+    Job(SMALL, ["printed", "ofdma"], sweep, maker=maker)
+    assert len(maker.frames) == 1
+    same_trials(ris.simulate(SMALL, ["printed", "ofdma"], sweep, trials=2), kept, rtol=0)
+
+
+def test_a_result_too_large_is_refused_before_any_point_is_built(monkeypatch):
+    monkeypatch.setattr("ris_lib.engine.job.sweep_points", None)
+    with pytest.raises(ValueError, match="trials=100000 would need"):
+        ris.simulate(None, "printed", {"snr_db": np.linspace(0, 30, 5000)}, 100_000)
+
+
+RUNS = [
+    {"scenario": SMALL, "schemes": ["printed", "tdma"], "sweep": {"snr_db": [0, 10]}},
+    {"scenario": SMALL, "schemes": "printed", "metrics": "rate", "sweep": {"elements": [2, 4]}},
+    {"scenario": SMALL, "schemes": "printed", "metrics": "ber"},
+]
+
+
+def test_a_bundle_draws_and_searches_once(monkeypatch):
+    calls, draw, search = [], stages.draw_rays, data_stages.search
+    monkeypatch.setattr(stages, "draw_rays", lambda *x: calls.append("draw") or draw(*x))
+    monkeypatch.setattr(data_stages, "search", lambda *x: calls.append("search") or search(*x))
+    Bundle(RUNS).run(0, 1)
+    assert calls == ["draw", "search"] * 2  # for each of the two surfaces
+
+
+def test_a_bundle_gives_each_run_its_own_result_and_resumes(tmp_path):
+    runs = {tmp_path / f"{i}.nc": run for i, run in enumerate(RUNS)}
+    simulate_together(runs, 3)
+    ris.simulate(**RUNS[1], trials=9, store=tmp_path / "1.nc")  # one checkpoint is ahead
+    for run, together in zip(RUNS, simulate_together(runs, 6), strict=True):
+        same_trials(together, ris.simulate(**run, trials=6), rtol=1e-6)
+    assert [read_result(path).trials for path in runs] == [6, 9, 6]
+
+
+def test_each_field_is_read_and_no_sooner_than_its_stage(monkeypatch):
+    """A field that nothing reads, or that an earlier step does, would be ignored in a sweep."""
+    first_read, running = {}, []
+
+    def copying():
+        callers = {frame.f_code.co_name for frame, _ in traceback.walk_stack(None)}
+        return callers & {"replace", "stage_keys", "__post_init__", "__hash__", "__eq__"}
+
+    def spy(self, name):
+        if name in FIELDS and running and not copying():
+            first_read[name] = min(first_read.get(name, 9), running[-1])
+        return object.__getattribute__(self, name)
+
+    def staged(stage, step):
+        running.append(STAGES.index(stage))
+        step()
+        running.pop()
+
+    monkeypatch.setattr(ris.Scenario, "__getattribute__", spy)
+    base = SMALL.replace(speed_mps=1, linewidth=1e-5, tracking=True, refresh_period_s=0.7)
+    for name, change in (
+        ("refresh", {"profile": "two_hop", "optimizer": "random"}),
+        ("grouped", {"profile": "TDL-A", "taps": 16, "cfo_variance": 0.01}),
+    ):
+        s, scheme, trial = base.replace(**change), ris.get_scheme(name), Trial(0, 0, False, None)
+        (one,) = Job(s, scheme).cells
+        staged("channel", partial(trial.g, one))
+        staged("link", partial(scheme.frames, s))
+        staged("link", partial(trial.cfo, one))
+        staged("link", partial(trial.channel.phase(one), np.arange(3)))
+        staged("link", partial(trial.channel.per_block, one, one.frames[0]))
+        staged("training", partial(trial.estimate, one))
+        staged("phases", partial(trial.responses, one, False))
+        staged("symbols", partial(METRICS["net_rate"], trial, one))
+        staged("detection", partial(METRICS["ber"], trial, one))
+        staged("detection", partial(ris.path_loss_db, s))
+    assert [
+        name for name, x in FIELDS.items() if first_read.get(name, -1) < x.metadata["stage"]
+    ] == []

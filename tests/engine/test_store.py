@@ -54,7 +54,7 @@ def test_more_trials_extend_and_fewer_keep(path):
 
 
 def test_a_released_file_resumes(tmp_path):
-    path = shutil.copy(ROOT / "tests/data/format1.nc", tmp_path)
+    path = shutil.copy(ROOT / "tests/data/format1_cfac3ab.nc", tmp_path)
     options = {
         "schemes": ["proposed", "anchored"],
         "sweep": {"snr_db": [0, 10]},
@@ -64,6 +64,16 @@ def test_a_released_file_resumes(tmp_path):
     old, resumed = xr.load_dataset(path), run(path, 5, **options)
     same_trials(resumed.isel(trial=slice(3)), old, rtol=0)
     same_trials(resumed, run(trials=5, **options), rtol=1e-3)
+
+
+def test_a_released_file_with_the_later_schemes_resumes(tmp_path):
+    path = shutil.copy(ROOT / "tests/data/format1_e09191f.nc", tmp_path)
+    old = xr.load_dataset(path)
+    was = json.loads(old.settings)
+    arguments = was["scenario"], was["schemes"], dict(was["sweep"]), 5, was["seed"]
+    resumed = ris.simulate(*arguments, metrics=was["metrics"], store=path)
+    same_trials(resumed.isel(trial=slice(3)), old, rtol=0)
+    same_trials(resumed, ris.simulate(*arguments, metrics=was["metrics"]), rtol=1e-2)
 
 
 @pytest.mark.parametrize(
@@ -127,6 +137,7 @@ def test_a_file_that_is_open_elsewhere_is_extended(path):
 
 @pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs POSIX signals")
 @pytest.mark.parametrize("how, workers", [("SIGINT", 2), ("SIGKILL", 1)])
+@pytest.mark.slow
 def test_second_writer_then_interrupt_then_resume(tmp_path, how, workers):
     path = tmp_path / "run.nc"
     script = (
@@ -206,6 +217,7 @@ ris.simulate(ris.{scenario!r}, dying, store=sys.argv[1])
 
 
 @pytest.mark.parametrize("code", ["ENOLCK", "ENOSYS", "EOPNOTSUPP"])
+@pytest.mark.slow
 def test_a_file_system_without_locks(path, monkeypatch, code):
     fcntl = pytest.importorskip("fcntl")
 
@@ -240,6 +252,7 @@ RUGGED = {
 
 
 @pytest.mark.parametrize("way", ["gain", "phase", "noise"])
+@pytest.mark.slow
 def test_a_run_with_searches_resumes_on_another_processor(tmp_path, monkeypatch, way):
     first = run(tmp_path / "run.nc", 3, **RUGGED)
     replace_draw_channel(way, monkeypatch.setattr)

@@ -11,6 +11,8 @@ import ris_lib as ris
 from ris_lib.files.recordings import Recording
 from ris_lib.radio.search import Detector
 
+pytestmark = pytest.mark.slow
+
 pytestmark = pytest.mark.filterwarnings("error")
 TINY, MEDIUM = ris.Scenario(2, 2, 2, 8, 30), ris.Scenario(3, 4, 16, 16, 20)
 ANCHORED = ris.get_scheme("anchored")

@@ -70,6 +70,7 @@ def test_known_cfo_error_matches_its_closed_form(name):
     assert result["cir_nmse"].sel(stat="mean").item() == pytest.approx(expected, rel=0.03)
 
 
+@pytest.mark.slow
 def test_reference_values():
     """From a separate plain NumPy simulation of 1000 trials."""
     names = ["proposed", "tdma", "ofdma", "ofdma_feedback", "rotated", "anchored"]

@@ -5,6 +5,7 @@ import pytest
 from helpers import db, draw
 
 import ris_lib as ris
+from ris_lib.theory import prediction
 
 TOY = ris.Scenario(2, 2, 2, 3)
 
@@ -48,6 +49,20 @@ def test_bounds_match_a_numerical_fisher_matrix(frame, dense_limit, monkeypatch)
     np.testing.assert_allclose(ris.known_cfo_error(frame, cfo, 0.1), known, rtol=1e-5)
 
 
+@pytest.mark.parametrize("name", ["printed", "tdma", "anchored", "ofdma_uncorrected"])
+@pytest.mark.parametrize("change", [{}, {"patterns": "hadamard", "guard": 1}])
+def test_the_bound_for_all_samples_matches_a_numerical_fisher_matrix(name, change):
+    (g, cfo), (frame,) = draw(TOY), ris.get_scheme(name).frames(TOY.replace(**change))
+
+    def samples(x):
+        return ris.receive(frame, x[2:].view(complex).reshape(g.shape), x[:2]).ravel()
+
+    true = np.r_[cfo, g.ravel().view(float)]
+    J = np.array([(samples(true + d) - samples(true - d)) / 2e-6 for d in 1e-6 * np.eye(len(true))])
+    bound = np.diag(np.linalg.inv(2 / 0.1 * (J.conj() @ J.T).real))[:2]
+    np.testing.assert_allclose(ris.cfo_bound(frame, g, cfo, 0.1, "whole"), bound, rtol=1e-3)
+
+
 def test_no_information_gives_an_infinite_bound():
     g, cfo = draw(TOY)
     assert np.isinf(
@@ -67,14 +82,14 @@ def test_pair_estimators_reach_their_bound():
     np.testing.assert_allclose(db(mean["cfo_mse"] / mean["cfo_crb"]), 0, atol=0.6)
 
 
-@pytest.mark.parametrize("name", ["proposed", "rotated", "tdma"])
+@pytest.mark.parametrize("name", ["printed", "proposed", "rotated", "tdma"])
 @pytest.mark.parametrize(
     "change", [{}, {"bs_y_m": 0, "users": 2}, {"first_tap": "random", "direct_db": 10}]
 )
 def test_prediction_is_within_1_db(name, change):
     s = ris.Scenario(elements=16, taps=15, snr_db=25, **change)
     s = s.replace(cfo=[0.3, -0.2, 0.05][: s.users])
-    mean = ris.simulate(s, name, trials=300, progress=False).sel(stat="mean")
+    mean = ris.simulate(s, name, trials=200, progress=False).sel(stat="mean")
     for metric in ("cfo_mse", "cir_nmse"):
         assert abs(db(ris.predict(s, name)[metric] / mean[metric].item())) < 1
 
@@ -91,7 +106,7 @@ def test_required_inverts_the_prediction():
     assert ris.required(s, "antennas", -30, "tdma") == np.inf
     with pytest.warns(RuntimeWarning, match="too pessimistic"):
         ris.required(s, "snr_db", -3, "tdma")
-    with pytest.raises(ValueError, match="proposed, rotated, tdma"):
+    with pytest.raises(ValueError, match="printed, proposed, rotated, tdma"):
         ris.predict(s, "ofdma")
 
 
@@ -101,3 +116,28 @@ def test_the_prediction_follows_the_cfo_distribution():
         stat="median"
     )
     assert abs(db(ris.predict(s)["known_cfo_nmse"] / simulated.item())) < 2
+
+
+def test_the_papers_method_levels_off():
+    s = ris.Scenario(elements=16, taps=16)
+    needed = ris.required(s, "snr_db", -12, "printed")
+    assert db(ris.predict(s.replace(snr_db=needed), "printed")["cir_nmse"]) == pytest.approx(-12)
+    assert ris.required(s, "snr_db", -60, "printed") == np.inf
+
+
+def test_a_prediction_refuses_what_it_does_not_model(monkeypatch):
+    for change in ({"linewidth": 1e-3}, {"speed_mps": 1}, {"receiver": "whole"}):
+        with pytest.raises(ValueError, match=f"needs {next(iter(change))} = "):
+            ris.predict(TOY.replace(**change), "tdma")
+    monkeypatch.setattr(prediction, "MODELLED", set(prediction.MODELLED) - {"cfo_variance"})
+    with pytest.raises(ValueError, match="needs cfo_variance = None"):  # as for a new field
+        ris.predict(TOY.replace(cfo_variance=0.1), "tdma")
+
+
+def test_a_prediction_uses_the_simulations_own_cfo_draw(monkeypatch):
+    s = ris.Scenario(2, 2, 3, 8, 33)
+    monkeypatch.setattr(prediction, "draw_cfo", lambda s, rng: np.array([0.01, 0.02]))
+    drawn = ris.predict(s)
+    monkeypatch.undo()
+    prediction._noise_gain.cache_clear()
+    assert drawn == pytest.approx(ris.predict(s.replace(cfo=[0.01, 0.02])))

@@ -21,6 +21,7 @@ def constructible(limit):
     return sorted({n * 2**m for n in seeds for m in range(11) if n * 2**m < limit})
 
 
+@pytest.mark.slow
 def test_every_order_up_to_1032():
     found = {order: matrix for order in range(1, 1033) if (matrix := hadamard(order)) is not None}
     assert list(found) == constructible(1033)
@@ -76,3 +77,12 @@ def test_anchored_loses_under_half_a_db():
 def test_a_guard_of_the_whole_echo_makes_every_kept_sample_clean():
     (frame,) = ris.get_scheme("rotated").frames(ris.Scenario(2, 1, 1, 5, guard=4))
     assert len(dataclasses.replace(frame, listen=None).clean) == frame.period - 4
+
+
+@pytest.mark.parametrize(
+    "build, size",
+    [(ris.dft_patterns, 10**5), (ris.hadamard_patterns, 10**5), (ris.zadoff_chu, 10**10)],
+)
+def test_what_would_not_fit_in_memory_is_refused(build, size):
+    with pytest.raises(ValueError, match=f"={size} would need about"):
+        build(size)

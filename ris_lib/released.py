@@ -1,7 +1,12 @@
-"""The module paths of release 1.0, such as `ris_lib.anchored`, lead to today's modules."""
+"""Only for programs written against an earlier release. Nothing in the library needs this file.
 
+Old module paths, such as `ris_lib.anchored`, lead to today's modules.
+"""
+
+import dataclasses
 import sys
 from collections import defaultdict
+from collections.abc import Iterator
 from importlib import import_module
 from importlib.abc import Loader
 from importlib.machinery import ModuleSpec
@@ -10,12 +15,14 @@ from typing import Any
 
 # For each folder, the old modules whose names it holds. "old:new" names another file.
 HOMES = {
-    "": "channel:arrays frame:arrays",
-    "propagation": "channel geometry tdl",
-    "training": "frame frame:patterns link pilots:sequences estimators:solving estimators:pairs "
-    "estimators:shortcuts",
+    "": "channel:arrays frame:arrays moved:released training.frame_tables:released",
+    "training": "frame frame:patterns pilots:sequences",
+    "propagation": "channel geometry tdl link training.link",
+    "estimation": "estimators:solving estimators:pairs estimators:shortcuts training.observation "
+    "training.pairs training.shortcuts training.solving estimators:observation",
+    "diagnosis": "training.fit training.symptoms",
     "schemes": "anchored frame:proposed pilots:proposed pilots:tdma pilots:ofdma pilots:anchored "
-    "estimators:proposed estimators:tdma estimators:ofdma",
+    "estimators:proposed estimators:tdma estimators:ofdma training.scheme",
     "transmission": "data objective phases searches",
     "theory": "bounds cost prediction",
     "files": "array_files channel_files",
@@ -31,7 +38,7 @@ class OldPaths(Loader):
         self.package, self.homes = package, defaultdict(list)
         for folder, entries in table.items():
             for old, _, new in (entry.partition(":") for entry in entries.split()):
-                home = ".".join(filter(None, (package, folder, new or old)))
+                home = ".".join(filter(None, (package, folder, new or old.split(".")[-1])))
                 self.homes[f"{package}.{old}"].append(home)
         sys.meta_path.insert(0, self)
 
@@ -51,3 +58,40 @@ class OldPaths(Loader):
         if f"{self.package}.{name}" not in self.homes:
             raise AttributeError(f"module {self.package!r} has no attribute {name!r}")
         return import_module(f"{self.package}.{name}")
+
+    def import_nested(self) -> None:
+        """Make the old modules inside folders attributes of those."""
+        for name in self.homes:
+            if name.count(".") > 1:
+                import_module(name)
+
+
+def put_back(module: str, **names: Any) -> None:
+    """Give a module that still exists some names that it once had."""
+    vars(import_module(module)).update(names)
+
+
+def _table(name: str) -> Any:
+    return lambda frame: getattr(frame, name)
+
+
+kinds, delays, schedule, pattern_numbers, unmixing, key = map(
+    _table, "kinds delays schedule pattern_numbers unmixing key".split()
+)
+
+
+def _checked_fields(frame: Any) -> Iterator[tuple[str, Any]]:
+    return ((field.name, getattr(frame, field.name)) for field in dataclasses.fields(frame))
+
+
+def install() -> OldPaths:
+    """Do all of this for `ris_lib`, once its own modules are imported."""
+    from .engine.cell import SINGLE_PRECISION_LIMIT
+    from .engine.job import Job
+
+    put_back("ris_lib.engine.job", SINGLE_PRECISION_LIMIT=SINGLE_PRECISION_LIMIT)
+    put_back("ris_lib.engine.executors", Job=Job)
+    put_back("ris_lib.training.frame_checks", checked_fields=_checked_fields)
+    paths = OldPaths("ris_lib", HOMES)
+    paths.import_nested()
+    return paths

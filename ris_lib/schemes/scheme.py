@@ -10,15 +10,15 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
+from ..diagnosis.symptoms import misfit
+from ..estimation import whole
+from ..estimation.observation import Observation
+from ..estimation.pairs import cfo_from_pairs
+from ..estimation.shortcuts import ChannelEstimate, PerPattern, Solver, to_paths
+from ..estimation.solving import solve_groups, solve_jointly
 from ..propagation.channel import tap_powers
 from ..scenario import Scenario
-from . import whole
-from .frame import Frame
-from .observation import Observation
-from .pairs import cfo_from_pairs
-from .shortcuts import ChannelEstimate, PerPattern, Solver, to_paths
-from .solving import solve_groups, solve_jointly
-from .symptoms import misfit
+from ..training.frame import Frame
 
 
 class Estimate(NamedTuple):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from .frame import Frame
+from ..training.frame import Frame
 
 
 @dataclass(frozen=True, eq=False)

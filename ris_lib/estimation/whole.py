@@ -10,15 +10,13 @@ import math
 import numpy as np
 
 from ..arrays import Array, mix, unstack
+from ..training.frame import Frame
 from .block_model import BlockModel
-from .frame import Frame
 from .observation import Observation
 from .pairs import cfo_from_ramp
 from .solving import tap_ridge
 
 MOST_STEPS = 10
-SMALL_STEP = 1e-4
-"""After a step below this, in subcarrier spacings, the next would be lost in the noise."""
 
 
 def estimate(seen: Observation, cfo: Array, known: bool, unheard: int) -> tuple[Array, Array]:
@@ -48,9 +46,9 @@ def refined_cfo(seen: Observation, cfo: Array, unheard: int) -> Array:
         if model.spare < 1:  # any CFO fits
             break
         x = model.solve(y)
-        step = model.cfo_step(x, model.left_by(x, y))
+        step, deviation = model.gauss_newton(x, model.left_by(x, y))
         cfo = cfo + step
-        if abs(step).max() < SMALL_STEP:
+        if (step**2 <= deviation).all():  # the next step, about that square, would drown in noise
             break
     return cfo
 

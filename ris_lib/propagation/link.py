@@ -9,7 +9,7 @@ import numpy as np
 from .. import checks, draws
 from ..arrays import Array
 from ..scenario import Scenario
-from .frame import Frame
+from ..training.frame import Frame
 
 Oscillators = Callable[[Array], Array]
 """Maps sample times to each user's phase in radians, on a new last axis."""

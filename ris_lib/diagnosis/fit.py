@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from .block_model import BlockModel
-from .frame import Frame
+from ..estimation.block_model import BlockModel
+from ..training.frame import Frame
 
 ROUNDING = 1e-7
 """A residual below this share of the signal's power counts as a perfect fit."""
@@ -49,17 +49,23 @@ def cut(samples: Array, frame: Frame, start: int, blocks: range) -> Array:
     return (samples[:, times * inside] * inside).T.reshape(len(blocks), frame.period, -1)
 
 
+def excerpt_model(frame: Frame, cfo: Array, blocks: range, taps: int) -> BlockModel:
+    """Return the model of some blocks, without the samples that hear the block before them."""
+    unheard = min(taps - 1, frame.period) if blocks.start > 0 else 0
+    return BlockModel(frame, cfo, blocks, taps, unheard=unheard)
+
+
 def fit(
     frame: Frame, y: Array, cfo: Array, blocks: range, steps: int = 2, more_taps: int = 0
 ) -> Fit:
     """Fit the channels and a DC offset to the blocks `y`, after `steps` refinements of the CFOs."""
     y = y.astype(complex)
     for step in range(steps + 1):
-        model = BlockModel(frame, cfo, blocks, frame.taps + more_taps)
+        model = excerpt_model(frame, cfo, blocks, frame.taps + more_taps)
         of_ones = model.residual(np.ones((*y.shape[:2], 1)))
         dc = np.tensordot(of_ones[..., 0].conj(), y, 2) / max(np.vdot(of_ones, of_ones).real, 1e-3)
         x = model.solve(y - dc)
-        residual = y - dc - model.send(x)
+        residual = model.left_by(x, y - dc)
         if step < steps:
             cfo = cfo + model.cfo_step(x, residual)
     block_powers, left = (abs(y - dc) ** 2).mean(axis=(1, 2)), (abs(residual) ** 2).sum(axis=(1, 2))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
-from .frame import Frame
+from ..training.frame import Frame
 from .observation import Observation
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from .. import draws
 from ..arrays import Array
+from ..training.frame import Frame
 from .fit import ROUNDING, Fit, cut, fit
-from .frame import Frame
 
 EXCERPT_BLOCKS, EXCERPT_ANTENNAS = 12, 4
 """How much of a frame a quick check looks at."""

@@ -1,5 +1,6 @@
 """The channel by least squares, for any frame: eqs. (15) to (19)."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -47,6 +48,13 @@ def block_inverse(
 ) -> Array:
     """Return the inverse in eq. (16), regularized by noise over tap power if asked."""
     return invert(seen.frame.matrix(block, cfo, times), tap_ridge(seen) if regularize else None)
+
+
+def solve_blocks(
+    seen: Observation, cfo: Array, inverse: Callable[[int], Array], samples: Array
+) -> Array:
+    """Apply each block's `inverse` to its samples, and undo the patterns: eqs. (18) and (19)."""
+    return to_paths(solve_each_block(seen, cfo, inverse, samples))
 
 
 def solve_jointly(

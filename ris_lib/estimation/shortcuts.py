@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, mix, unstack
+from ..training.patterns import dft_patterns
 from .observation import Observation
-from .patterns import dft_patterns
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from .frame import Frame
+from ..training.frame import Frame
 
 
 class BlockModel:
@@ -45,9 +45,8 @@ class BlockModel:
         }
         self.matrices = [by_kind[frame.kinds[b]] for b in blocks]
         self.matrices[0] = self.matrices[0] * (self.times >= unheard)
-        self.matrices[-1] = self.matrices[-1] * (
-            self.times < self.period
-        )  # its echo comes too late
+        within_frame = self.times < self.period  # the last block's echo comes too late
+        self.matrices[-1] = self.matrices[-1] * within_frame
 
         least = 1e-10 * frame.period  # keeps a singular system solvable
         self._eliminate(np.maximum(ridge, np.full(frame.users * taps, least)))
@@ -120,12 +119,20 @@ class BlockModel:
         return [self.send(x, 1j * self.rate * self.times, user) for user in range(self.users)]
 
     def cfo_step(self, x: Array, residual: Array) -> Array:
-        """Return the change of the CFOs that lowers the residual most: a Gauss-Newton step."""
+        """Return the change of the CFOs that lowers the residual most."""
+        return self.gauss_newton(x, residual)[0]
+
+    def gauss_newton(self, x: Array, residual: Array) -> tuple[Array, Array]:
+        """Return that step, and the standard deviation that the noise gives it."""
         # Only the part of a slope that no change of channel could mimic tells of the CFO.
         slopes = [self.residual(slope) for slope in self.slopes(x)]
         normal = np.array([[np.vdot(a, b).real for a in slopes] for b in slopes], float)
         right = np.array([np.vdot(slope, residual).real for slope in slopes], float)
-        return np.clip(np.linalg.lstsq(normal, right, rcond=1e-9)[0], -0.2, 0.2)
+        step = np.linalg.lstsq(normal, right, rcond=1e-9)[0]
+        left = max(float(np.vdot(residual, residual).real) - step @ right, 0)
+        noise_power = left / (max(self.spare, 1) * x.shape[2])
+        deviation = np.sqrt(noise_power / np.maximum(2 * normal.diagonal(), 1e-100))
+        return np.clip(step, -0.2, 0.2), deviation
 
 
 def _cast(matrices: list[Array], like: Array, weights: Any = 1) -> list[Array]:

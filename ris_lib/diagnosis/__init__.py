@@ -1,0 +1,1 @@
+"""Whether samples from outside follow the model."""

@@ -1,0 +1,1 @@
+"""From received samples to CFOs and channels: the estimators that the schemes share."""
