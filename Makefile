@@ -7,16 +7,21 @@ READY := .venv/ready
 export OPENBLAS_NUM_THREADS := 1
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: book test lab notebooks results bench crosscheck installcheck roundingcheck
+.PHONY: book lint quick test paper lab notebooks results bench crosscheck installcheck roundingcheck
 
 book: $(READY)
 	rm -rf _build
 	$(BIN)/jupyter-book build . --all --warningiserror --keep-going
 
-test: $(READY)
+lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+quick: lint
+	$(BIN)/pytest -q -n 2 -m "not slow" tests ris_lib --ignore tests/book
+
+test: lint
 	$(BIN)/pytest --nbval --nbval-current-env -n 2 --dist loadfile --no-loadscope-reorder
 
 lab: $(READY)
@@ -25,6 +30,9 @@ lab: $(READY)
 notebooks: $(READY)
 	$(BIN)/ruff format --quiet notebooks/*.py
 	$(BIN)/python -m ris_book.refresh $(ONLY)
+
+paper: $(READY)
+	$(BIN)/python -m ris_book.recompute --paper $(if $(TRIALS),--trials $(TRIALS))
 
 results: $(READY)
 	$(BIN)/python -m ris_book.recompute $(ONLY)

@@ -18,3 +18,8 @@ def _compare_outputs(cell, new, old):
 
 
 IPyNbCell.compare_outputs = _compare_outputs
+
+
+def pytest_runtest_setup(item):
+    if isinstance(item, IPyNbCell):
+        item.output_timeout = 300  # nbval's 5 s for a figure to arrive can pass on a busy machine

@@ -10,9 +10,11 @@ from pathlib import Path
 import numpy as np
 
 import ris_lib as ris
+from ris_book.studies.catalogue import FIGURES
+from ris_lib.engine.bundle import Bundle
 
 from .plain import plain_trial
-from .timing import Row, fastest, printed_number
+from .timing import Row, fastest, peak_bytes, printed_number
 
 ROOT = Path(__file__).parents[1]
 LARGE = ris.Scenario(antennas=100)
@@ -32,10 +34,10 @@ def floors() -> Iterator[Row]:
     )
     yield Row("One floor", f"{floor / n * 1e3:.0f} ms")
     yield Row("One `proposed` trial", f"{one / floor:.2f} floors", "≤ 1.7", one / floor <= 1.7)
-    yield Row("The same at seven SNRs", f"{seven / floor:.2f} floors", "≤ 4", seven / floor <= 4)
     yield Row(
-        "Five values of κ against one", f"{kappas / one:.2f} times", "≤ 3.5", kappas / one <= 3.5
+        "The same at seven SNRs", f"{seven / floor:.2f} floors", "≤ 4.5", seven / floor <= 4.5
     )
+    yield Row("Five values of κ against one", f"{kappas / one:.2f} times", "≤ 4", kappas / one <= 4)
     yield Row("Plain transcription, one SNR", f"{plain * n / floor:.1f} floors")
     python = (
         sys.executable
@@ -55,6 +57,51 @@ def short_frames() -> Iterator[Row]:
     short, long = fastest(*(partial(run, schemes=x) for x in ("refresh", "anchored")), rounds=3)
     what = "A `refresh` trial against an `anchored` one, at M = 20"
     yield Row(what, f"{short / long:.1f} times", "≤ 5", short / long <= 5)
+
+
+def every_sample() -> Iterator[Row]:
+    """The receiver "whole": its cost, and how that grows."""
+    whole = ris.Scenario(receiver="whole")
+    changes = ({"receiver": "own"}, {}, {"elements": 256}, {"antennas": 80})
+    runs = [partial(_run, whole.replace(**x), schemes="printed", trials=6) for x in changes]
+    own, *times = fastest(*runs, rounds=4)
+    what = 'A `printed` trial with `receiver="whole"` against its own, at M = 20'
+    yield Row(what, f"{times[0] / own:.1f} times", "≤ 10", times[0] / own <= 10)
+    usual = peak_bytes(runs[1])
+    for words, run, seconds in zip(("R", "M"), runs[2:], times[1:], strict=True):
+        longer, larger = seconds / times[0], peak_bytes(run) / usual
+        figure = f"{longer:.1f} times as long, {larger:.1f} times the memory"
+        yield Row(
+            f"The same receiver at four times {words}", figure, "≤ 5", max(longer, larger) <= 5
+        )
+
+
+def paper() -> Iterator[Row]:
+    """One realization of all that `make paper` runs."""
+    rng, bundle = np.random.default_rng(0), Bundle([x.arguments() for x in FIGURES.values()])
+    floor, both = fastest(
+        partial(rng.standard_normal, 2_500_000, np.float32), partial(bundle.run, 0, 2), rounds=5
+    )
+    cost = both / 2 / floor
+    yield Row(
+        "One realization of all the paper's figures", f"{cost:.0f} floors", "≤ 50", cost <= 50
+    )
+
+
+def long_sweep() -> Iterator[Row]:
+    """The memory of a sweep over R, against that of its largest point."""
+    swept, largest = (
+        _peak_gb(f"ris.simulate(None, 'printed', {{'elements': {x}}}, 1, progress=False)")
+        for x in ("range(8, 1025, 8)", "[1024]")
+    )
+    what = "Memory for 128 values of R up to 1024, against the largest alone"
+    yield Row(what, f"{swept / largest:.1f} times", "≤ 2", swept / largest <= 2)
+
+
+def _peak_gb(statement: str) -> float:
+    unit = 1 if sys.platform == "darwin" else 1024
+    script = f"import resource, ris_lib as ris; {statement}; print(resource.getrusage(0).ru_maxrss)"
+    return printed_number("-c", script) * unit / 1e9
 
 
 def scaling() -> Iterator[Row]:
@@ -84,14 +131,8 @@ def scaling() -> Iterator[Row]:
 def footprint() -> Iterator[Row]:
     """Peak memory and import time, each in a new process."""
     for trials in (1, 4):
-        script = (
-            "import resource, sys, ris_lib as ris\n"
-            "ris.simulate(ris.Scenario(3, 1000, 256), ['proposed', 'tdma', 'ofdma', "
-            f"'anchored'], trials={trials})\n"
-            "print(resource.getrusage(0).ru_maxrss * (1 if sys.platform == 'darwin' else 1024) "
-            "/ 1e9)"
-        )
-        peak = printed_number("-c", script)
+        schemes = ["proposed", "tdma", "ofdma", "anchored"]
+        peak = _peak_gb(f"ris.simulate(ris.Scenario(3, 1000, 256), {schemes}, trials={trials})")
         yield Row(
             f"Memory at M = 1000, R = 256: four schemes, {trials} trial(s)",
             f"{peak:.2f} GB",

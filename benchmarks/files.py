@@ -1,8 +1,7 @@
 """How the time and memory of reading a file grow with its size."""
 
 import tempfile
-import tracemalloc
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
@@ -11,16 +10,7 @@ from scipy.io import savemat
 
 import ris_lib as ris
 
-from .timing import Row, fastest
-
-
-def peak_memory(call: Callable[[], object]) -> int:
-    """Return the most bytes that a call holds at once."""
-    tracemalloc.start()
-    call()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
+from .timing import Row, fastest, peak_bytes
 
 
 def channel_files() -> Iterator[Row]:
@@ -34,7 +24,7 @@ def channel_files() -> Iterator[Row]:
             path = Path(folder, f"{count}.mat")
             savemat(path, {name: np.fft.fft(rng.normal(size=x), 64) for name, x in shapes.items()})
             loads.append(partial(ris.load_channels, path, layout))
-        (short, long), (small, large) = fastest(*loads, rounds=3), map(peak_memory, loads)
+        (short, long), (small, large) = fastest(*loads, rounds=3), map(peak_bytes, loads)
     figure = f"{long / short:.1f} times as long, {large / small:.1f} times the memory"
     met = max(long / short, large / small) <= 13
     yield Row("A channel file of 400 realizations against 40", figure, "≤ 13", met)

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import time
+import tracemalloc
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -25,6 +26,16 @@ def fastest(*calls: Callable[[], object], rounds: int = 1) -> list[float]:
             call()
             best[i] = min(best[i], time.perf_counter() - began)
     return best
+
+
+def peak_bytes(call: Callable[[], object]) -> int:
+    """Return the most memory that a call's arrays take at once."""
+    tracemalloc.start()
+    try:
+        call()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 def printed_number(*arguments: object, python: object = sys.executable) -> float:

@@ -1,4 +1,4 @@
-"""`make results`: run the studies, resumably, and write them to book/results."""
+"""`make paper` and `make results`: run the studies, resumably, and write them to book/results."""
 
 import argparse
 import time
@@ -9,11 +9,15 @@ import xarray as xr
 
 import ris_lib as ris
 from ris_lib.checks import choice
+from ris_lib.engine.bundle import simulate_together
 from ris_lib.files.safe_files import write_atomically
 
-from .figures.display import encode
-from .figures.plots import headline
-from .studies.catalogue import RESULTS, STUDIES
+from .batches.downloads import figure_files
+from .batches.parameters import Parameters
+from .figures import paper
+from .figures.display import dress, encode
+from .studies.catalogue import FIGURES, RESULTS, RETIRED, STUDIES, Study
+from .studies.stored import stored_as
 
 CHECKPOINTS = RESULTS.parents[1] / ".checkpoints"
 
@@ -39,25 +43,69 @@ def publish(result: xr.Dataset, path: Path) -> None:
     write_atomically(path, result.to_netcdf(engine="h5netcdf", encoding=encoding))
 
 
+def _write_headline() -> None:
+    write_atomically(RESULTS / "headline.png", encode(paper.headline(), "png", 140))
+
+
+def paper_figures(trials: int, folder: Path) -> None:
+    """Run the paper's studies together, and write each figure. Only a full run is published."""
+    runs = {CHECKPOINTS / f"{name}.nc": study.arguments() for name, study in FIGURES.items()}
+    results = simulate_together(runs, trials)
+    variance, snr, search, rate, ber, kappa = results
+    figures = {
+        "fig02": paper.fig02(variance),
+        "fig05": paper.fig05(),
+        "fig07": paper.fig07(snr),
+        "fig08": paper.fig08(snr),
+        "fig09": paper.fig09(search, rate),
+        "fig10": paper.fig10(rate),
+        "fig11": paper.fig11(ber),
+        "fig12": paper.fig12(kappa),
+    }
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, fig in figures.items():
+        dress(fig, None if name == "fig05" else trials)
+        for file, content in figure_files(fig, name, Parameters()).items():
+            write_atomically(folder / file, content)
+    print(f"Wrote a PDF and a CSV of {', '.join(figures)} to {folder}, from {trials} trials.")
+    if trials == Study.trials:
+        for name, result in zip(FIGURES, results, strict=True):
+            publish(result, RESULTS / f"{name}.nc")
+        _write_headline()
+
+
+def studies(names: list[str], most_trials: int | None) -> None:
+    """Run and publish studies one by one."""
+    for name in names:
+        study, began = STUDIES[name], time.monotonic()
+        trials = min(study.trials, most_trials or study.trials)
+        result = ris.simulate(
+            **study.arguments(), trials=trials, workers=-1, store=CHECKPOINTS / f"{name}.nc"
+        )
+        publish(result, RESULTS / f"{stored_as(name) or name}.nc")
+        print(f"{name}: {trials} trials, {(time.monotonic() - began) / 60:.1f} min", flush=True)
+
+
 def main() -> None:
-    """Run the named studies, or all."""
+    """Run the paper's figures, the named studies, or all."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", help=f"any of {', '.join(STUDIES)}")
     parser.add_argument("--trials", type=int, help="stop here for now; a later run goes on")
+    parser.add_argument("--paper", action="store_true", help="only the paper's figures")
     options = parser.parse_args()
     try:
-        for name in [choice("study", name, STUDIES) for name in options.studies] or STUDIES:
-            study, began = STUDIES[name], time.monotonic()
-            trials = min(study.trials, options.trials or study.trials)
-            result = ris.simulate(
-                **study.arguments(), trials=trials, workers=-1, store=CHECKPOINTS / f"{name}.nc"
-            )
-            publish(result, RESULTS / f"{name}.nc")
-            print(f"{name}: {trials} trials, {(time.monotonic() - began) / 60:.1f} min", flush=True)
         if not options.studies:
-            write_atomically(RESULTS / "headline.png", encode(headline(), "png", 140))
+            trials = Study.trials if options.trials is None else options.trials
+            paper_figures(trials, Path("runs", "paper"))
+        if not options.paper:
+            names = [x if x in RETIRED else choice("study", x, STUDIES) for x in options.studies]
+            studies(names or [x for x in STUDIES if x not in FIGURES], options.trials)
+        if not options.studies and not options.paper:
+            _write_headline()
     except ValueError as error:
         raise SystemExit(str(error)) from error
+    except KeyboardInterrupt:
+        raise SystemExit("Stopped. The same command goes on from here.") from None
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """The direction of the imports, and what leads a reader through the folders."""
 
 import ast
+import graphlib
 import re
 import tomllib
 from importlib.util import resolve_name
@@ -13,9 +14,10 @@ from ris_lib.scenario import FIELDS
 
 # A module may import from its own folder and from those before it.
 ORDER = {
-    "ris_lib": "moved arrays checks draws scenario propagation training schemes transmission "
-    "theory files radio engine __init__",
-    "ris_book": "studies figures explorers verdicts batches recompute refresh __init__",
+    "ris_lib": "arrays checks draws scenario training propagation estimation diagnosis schemes "
+    "transmission theory files radio engine released __init__",
+    "ris_book": "studies figures explorers verdicts batches recompute refresh launch pages "
+    "released __init__",
 }
 MODULES = sorted(path.relative_to(ROOT) for name in ORDER for path in (ROOT / name).rglob("*.py"))
 
@@ -42,6 +44,16 @@ def test_imports_run_one_way(path):
             assert first not in ("xarray", "distributed", "loky") or place == "engine"
         elif first == "ris_lib":
             assert not {"trial", "stages", "cell", "job", "shortcuts"} & set(rest), rest
+
+
+def test_no_modules_import_each_other():
+    names = {".".join(path.with_suffix("").parts): path for path in MODULES}
+    graph = {
+        name: {".".join(parts[:n]) for parts in imports(path) for n in (-1, None)}
+        & (set(names) - {name})
+        for name, path in names.items()
+    }
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(MODULES)
 
 
 def test_every_folder_is_installed_and_has_its_tests():

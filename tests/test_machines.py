@@ -32,6 +32,7 @@ def test_the_pins_admit_every_python_that_the_readme_names():
         assert list(admitted.filter(pythons)) == pythons, name
 
 
+@pytest.mark.slow
 def test_the_tests_collect_without_posix_names():
     # The libraries are imported first, since on Windows they take other branches.
     script = (
@@ -70,6 +71,7 @@ def test_printing_in_a_windows_code_page():
     assert code == 0 and "equal within" in said and "snr_db = -5.0" in said, said
 
 
+@pytest.mark.slow
 def test_an_installed_package_brings_the_stored_results(tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
     for folder in ("ris_lib", "ris_book", "book/results"):
@@ -86,7 +88,7 @@ def test_an_installed_package_brings_the_stored_results(tmp_path):
         "import pathlib, ris_book as book\n"
         "assert pathlib.Path.cwd() in book.studies.RESULTS.resolve().parents\n"
         "print(len(list(book.studies.RESULTS.glob('*.nc'))), 'studies')\n"
-        "print(book.results('snr', book.read_parameters({'trials': 8}, 'trials')))"
+        "print(book.results('fig07_08_snr', book.read_parameters({'trials': 8}, 'trials')))"
     )
     _, said = python("-c", script, cwd=site)
     assert f"{len(STUDIES)} studies" in said and "5000 trials a point, stored" in said, said
@@ -94,8 +96,8 @@ def test_an_installed_package_brings_the_stored_results(tmp_path):
 
 def test_missing_results_are_never_replaced_by_a_few_trials(tmp_path, monkeypatch):
     monkeypatch.setattr(stored, "RESULTS", tmp_path)
-    with pytest.raises(FileNotFoundError, match="make results ONLY=snr"):
-        book.results("snr", book.read_parameters({"trials": 8}, "trials"))
+    with pytest.raises(FileNotFoundError, match="make results ONLY=fig12_kappa"):
+        book.results("fig12_kappa", book.read_parameters({"trials": 8}, "trials"))
 
 
 def test_the_pages_workflow_has_left_node_20():

@@ -7,7 +7,7 @@ on:
   workflow_dispatch:
 
 permissions:
-  contents: read
+  contents: write # for the branch `launch`
   pages: write
   id-token: write
 
@@ -17,6 +17,8 @@ concurrency:
 jobs:
   publish:
     runs-on: ubuntu-latest
+    env:
+      BOOK_REPOSITORY: ${{ github.server_url }}/${{ github.repository }}
     environment:
       name: github-pages
       url: ${{ steps.deployment.outputs.page_url }}
@@ -26,6 +28,12 @@ jobs:
         with:
           python-version: "3.11"
       - run: make book
+      - name: Publish the notebooks that Binder and Colab open
+        run: |
+          .venv/bin/python -m ris_book.launch "$BOOK_REPOSITORY" "$GITHUB_SHA"
+          git -c user.name=github-actions -c user.email=github-actions@users.noreply.github.com \
+            commit -am "Add install cells"
+          git push --force origin HEAD:refs/heads/launch
       - uses: actions/upload-pages-artifact@v5
         with:
           path: _build/html

@@ -1,6 +1,5 @@
 """A batch run and its files: NetCDF, CSV, MATLAB and vector figures."""
 
-import csv
 import io
 import itertools
 import json
@@ -18,7 +17,7 @@ from ris_lib.engine.metrics import METRICS
 from ris_lib.engine.store import read_result
 from ris_lib.files.safe_files import FileInUse, write_atomically
 
-from ..figures.curve_table import inert
+from ..figures.curve_table import csv_bytes, inert
 from ..figures.display import say, show, table
 from ..figures.loaded import FLATTERING_DB, flattery_db, show_channels
 from ..figures.plots import LABELS, overview
@@ -50,8 +49,7 @@ def tidy(result: xr.Dataset) -> list[list[Any]]:
 
 def export(result: xr.Dataset, folder: Path) -> list[str]:
     """Write a result as CSV, as a MATLAB file and as figures. Return the file names."""
-    text, matlab = io.StringIO(), io.BytesIO()
-    csv.writer(text).writerows([inert(x) for x in row] for row in tidy(result))
+    text, matlab = csv_bytes(map(inert, row) for row in tidy(result)), io.BytesIO()
     variables: dict[str, Any] = {"settings": result.attrs["settings"]}
     variables["dims"] = np.array(result["samples"].dims, object)
     for name, variable in result.variables.items():
@@ -59,7 +57,7 @@ def export(result: xr.Dataset, folder: Path) -> list[str]:
         # MATLAB rounds any arithmetic that involves an integer array, so numbers are doubles.
         variables[str(name)] = values.astype(object if values.dtype.kind in "UO" else float)
     savemat(matlab, variables, do_compression=True, oned_as="column")
-    files = {"results.csv": text.getvalue().encode(), "results.mat": matlab.getvalue()}
+    files = {"results.csv": text, "results.mat": matlab.getvalue()}
     for metric in measured(result):
         fig = overview(result, metric)
         for kind in ("pdf", "svg"):

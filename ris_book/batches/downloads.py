@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from ris_lib.files.safe_files import write_atomically
 
-from ..figures.curve_table import curve_rows
+from ..figures.curve_table import csv_bytes, curve_rows
 from ..figures.display import say
 from .parameters import Parameters
 
@@ -23,21 +23,25 @@ def _describe(p: Parameters) -> str:
 
 def figure_files(fig: Figure, name: str, p: Parameters) -> dict[str, bytes]:
     """Return the CSV and the PDF of a figure, by file name."""
-    text, pdf = io.StringIO(), io.BytesIO()
-    csv.writer(text).writerows(curve_rows(fig, _describe(p)))
-    fig.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-    table = text.getvalue().encode("ascii", "backslashreplace")
+    table = csv_bytes(curve_rows(fig, f"the notebook's: {_describe(p)}"))
+    fig.savefig(pdf := io.BytesIO(), format="pdf", metadata={"CreationDate": None})
     return {f"{name}.csv": table, f"{name}.pdf": pdf.getvalue()}
 
 
-def _write(files: dict[str, bytes], folder: Path, parameters: str) -> None:
+def _runs_in(table: bytes) -> set[tuple[str | None, ...]]:
+    rows = csv.DictReader(io.StringIO(table.decode("utf-8-sig", "replace")))
+    return {(row.get("parameters"), row.get("trials")) for row in rows}
+
+
+def _write(files: dict[str, bytes], folder: Path, p: Parameters) -> None:
     """Write a figure's files, unless those already there come from other parameters."""
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"output must be a folder, but {str(folder)!r} is a file.")
     table, pdf = (folder / name for name in files)
-    saved = table.read_text("ascii", "replace") if table.exists() else ""
-    theirs = {row.get("parameters") for row in csv.DictReader(io.StringIO(saved))}
-    if (table.exists() or pdf.exists()) and theirs != {parameters}:
+    theirs = _runs_in(table.read_bytes() if table.exists() else b"")
+    # A table may also name the notebook's parameters alone.
+    same = theirs == _runs_in(files[table.name]) or {x for x, _ in theirs} == {_describe(p)}
+    if (table.exists() or pdf.exists()) and not same:
         raise ValueError(
             f"output {str(folder)!r} holds {table.stem} from other parameters. Choose another "
             "folder, or delete its files."
@@ -58,5 +62,5 @@ def downloads(fig: Figure, name: str, p: Parameters) -> None:
     curves = len(next(iter(files.values())).splitlines()) - 1
     display({"text/html": page, "text/plain": f"{', '.join(files)}: {curves} points"}, raw=True)
     if (output := p.options.get("output")) is not None:
-        _write(files, Path(output).expanduser(), _describe(p))
+        _write(files, Path(output).expanduser(), p)
         say(f"Wrote to {output}: {', '.join(files)}")

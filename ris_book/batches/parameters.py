@@ -15,7 +15,8 @@ from ris_lib.files.layout import parse_layout
 from ris_lib.scenario import FIELDS, PER_USER
 
 from ..figures.display import say
-from .typed import parse
+from .command_line import typed_as
+from .typed import BASE_60, parse, refuse_base_60
 
 _TEXT = ("channels", "scheduler", "output")
 
@@ -104,7 +105,8 @@ def _text(name: str, value: Any) -> str | None:
         return None
     if isinstance(value, bool) or not isinstance(value, str | int | os.PathLike):
         raise ValueError(
-            f"{name} must be text, got {value!r}. With papermill, pass it by -r instead of -p."
+            f"{name} must be text, got {value!r}. With papermill, pass it by -r instead of -p. "
+            "In YAML, put it in quotes."
         )
     return str(value).strip()
 
@@ -140,10 +142,8 @@ def _field_value(name: str, value: Any) -> Any:
     try:
         return check(name, value)
     except ValueError as error:
-        if type(value) is int and abs(value) > 200 and name.endswith("_db"):
-            raise ValueError(
-                f"{error} In YAML, put a range in quotes: 10:5:30 is a base-60 number there."
-            ) from None
+        if type(value) is int and abs(value) >= 60:
+            raise ValueError(f"{error} {BASE_60}") from None
         raise
 
 
@@ -151,6 +151,20 @@ def _is_sweep(name: str, value: Any) -> bool:
     return isinstance(value, list) and (
         name not in PER_USER or any(isinstance(x, list) for x in value)
     )
+
+
+def _restored(name: str, value: Any) -> Any:
+    """Undo what papermill and YAML do to text that looks like a whole number, or say so."""
+    text = typed_as(name, value) if type(value) is int else None
+    if text is None and name in FIELDS:
+        refuse_base_60(name, value)
+    if text is None and type(value) is int and name in _VERBATIM:
+        say(f"{name} arrived as the number {value}. If you typed something else, put it in quotes.")
+    if text is None or text == str(value):
+        return value
+    if ":" in text and name not in _VERBATIM:
+        raise ValueError(f"{name}: {text} has arrived as {value}. {BASE_60}")
+    return text if name in _VERBATIM or text.isdecimal() else value
 
 
 def read_parameters(
@@ -166,6 +180,7 @@ def read_parameters(
         if name not in namespace and name not in _ADDED:
             raise ValueError(f"The parameter {name} is not set. Run the parameters cell first.")
         typed = namespace[name] if name in namespace else _ADDED[name]
+        typed = _restored(name, typed)
         value = _VERBATIM.get(name, parse)(name, typed)
         if name not in FIELDS:
             value = p.options[name] = value if name in _VERBATIM else _OPTIONS[name](name, value)

@@ -11,7 +11,7 @@ from ris_lib.files.channel_files import as_channels
 from ris_lib.scenario import FIELDS
 
 from ..studies.catalogue import STUDIES, Study
-from ..studies.stored import Run, load
+from ..studies.stored import Run, load, stored_as
 from .parameters import Parameters
 
 
@@ -60,10 +60,11 @@ def results(name: str, p: Parameters, live: bool = False) -> Run:
         arguments = study.arguments() | changes
         return ris.simulate(**arguments, trials=p.trials, seed=p.seed, progress=p.trials > 100)
 
-    if study != STUDIES[name]:
+    if study != STUDIES[name] or stored_as(name) is None:
+        cause = "Parameters changed" if stored_as(name) else "No longer stored"
         print(
-            f"Parameters changed: {name!r} is computed afresh from {p.trials} trials. The text "
-            "describes the defaults."
+            f"{cause}: {name!r} is computed afresh from {p.trials} trials. The text describes the "
+            "full run at the defaults."
         )
         return Run(simulate(), fresh=True)
     small = {

@@ -5,6 +5,7 @@ from decimal import Decimal
 from typing import Any
 
 MAX_RANGE = 10_000
+BASE_60 = "In YAML, put a range in quotes: 10:5:30 is a base-60 number there."
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,3})?")
 _WORDS: dict[str, Any] = {
     **dict.fromkeys(("true", "yes", "on"), True),
@@ -51,6 +52,20 @@ def _row(name: str, text: str) -> list[Any]:
         )
     items = re.split(r"[,\s]+", re.sub(r"\s*:\s*", ":", text))
     return [value for item in items if item for value in _item(name, item)]
+
+
+def refuse_base_60(name: str, value: Any) -> None:
+    """Refuse a whole number that is more likely what YAML makes of start:step:stop."""
+    for number in value if isinstance(value, list) else [value]:
+        if type(number) is not int or number < 3600:
+            continue
+        start, step, stop = number // 3600, number // 60 % 60, number % 60
+        is_round = number % 10 == 0 or number.bit_count() == 1
+        if step and start + step <= stop and ((stop - start) % step == 0 or not is_round):
+            raise ValueError(
+                f"{name} = {number} may stand for the range {start}:{step}:{stop}. {BASE_60} "
+                f"If you mean the number, write {number}.0."
+            )
 
 
 def parse(name: str, value: Any) -> Any:

@@ -40,7 +40,7 @@ def _elements(values: tuple, most: int) -> tuple:
 
 _CFO = "CFO ε (spacings)"
 _TINY = (0, 0.0001, 0.001, 0.003, 0.01, 0.03)
-_LINKS = ("proposed", "tdma", "anchored")
+_LINKS = ("printed", "tdma", "anchored")
 EXPLORERS = {
     "subcarriers": _explorer(
         "What does a CFO do to the subcarriers?",
@@ -67,12 +67,7 @@ EXPLORERS = {
     "frames": _explorer(
         "Who sends when, and which samples hear one user alone?",
         drawings.who_sends,
-        (
-            "Scheme",
-            ("printed", "rotated", "tdma"),
-            "printed",
-            ("printed", "rotated", "tdma", "anchored"),
-        ),
+        ("Scheme", ("printed", "tdma"), "printed", _LINKS),
         ("Block b", (0, 1, 2), 0, range(16)),
         columns=1,
     ),
@@ -96,16 +91,16 @@ EXPLORERS = {
         _elements((16, 64), 256),
     ),
     "design": _explorer(
-        "What SNR does a channel NMSE of −20 dB need?",
+        "What SNR does a channel NMSE of −15 dB need?",
         beyond.design,
-        ("Scheme", ("proposed", "tdma"), "proposed", ("proposed", "rotated", "tdma")),
+        ("Scheme", ("printed", "tdma"), "printed", ("printed", "tdma")),
         _antennas((1, 4, 20, 100, 1000), 20, 1000),
         columns=1,
     ),
     "residual": _explorer(
         "What does the residual CFO do to data that nothing tracks?",
         beyond.residual,
-        ("Scheme", _LINKS, "proposed", ("printed", *_LINKS, "ofdma_feedback")),
+        ("Scheme", _LINKS, "printed", (*_LINKS, "ofdma_feedback")),
         _snr(0, 10, 20, 30),
     ),
     "bits": _explorer(
@@ -121,7 +116,7 @@ EXPLORERS = {
         columns=1,
     ),
     "refresh": _explorer(
-        "How many blocks does the short frame need?",
+        "How many blocks does the refresh frame need?",
         beyond.short_frame,
         ("Blocks", (6, 8, 12, 34), 12, range(4, 67), "refresh_blocks"),
         ("κ (dB)", (-10, 4, 20), 4, range(-20, 31), "kappa_db"),

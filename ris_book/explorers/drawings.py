@@ -1,5 +1,7 @@
 """What the explorers of the paper's chapters draw, and their answers in words."""
 
+import warnings
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -7,7 +9,7 @@ from matplotlib.figure import Figure
 import ris_lib as ris
 from ris_lib.arrays import Array
 from ris_lib.propagation.geometry import LIGHT_SPEED, line_of_sight
-from ris_lib.training.link import leakage
+from ris_lib.propagation.link import leakage
 
 from ..figures.diagrams import timeline
 from ..figures.display import COLOURS
@@ -69,9 +71,9 @@ def tdma_cost(fig: Figure, users: int, s: ris.Scenario = PAPER) -> str:
     counts = np.arange(1, max(users, 8) + 1)
     timeline(left, ris.get_scheme("tdma").frames(ris.Scenario(users, 1, users, s.taps))[0], 0)
     left.set(xlim=(0, 2 * counts[-1] * s.taps), title="One TDMA block")
-    for name, label in (("tdma", "TDMA"), ("proposed", "The paper's method")):
+    for name, scheme in (("tdma", "tdma"), ("proposed", "printed")):
         cost = [ris.pilot_overhead(k, s.elements, s.taps)[name] / 1e3 for k in counts]
-        right.plot(counts, cost, label=label, **style(name))
+        right.plot(counts, cost, label=words(scheme), **style(scheme))
     right.axvline(users, color="black", lw=1)
     right.set(xlabel="Users K", ylabel="Pilot samples (thousands)", title="The whole frame")
     right.legend()
@@ -161,9 +163,17 @@ def beam(fig: Figure, iteration: int, s: ris.Scenario = OFF_MIRROR) -> str:
     )
 
 
+def typical(scenario: ris.Scenario, scheme: str, trials: int = 9) -> ris.Realization:
+    """Return the trial with the median channel error among the first few."""
+    with warnings.catch_warnings(action="ignore"):  # a slider may go where a scheme fails
+        run = ris.simulate(scenario, scheme, trials=trials, progress=False)
+    ranking = np.argsort(run["cir_nmse_trials"].values[0])
+    return ris.Realization(scenario, scheme, trial=ranking[trials // 2])
+
+
 def constellation(fig: Figure, scenario: ris.Scenario, scheme: str) -> tuple[Array, float]:
-    """Draw one trial's symbols on the left, and return its CFO errors and its NMSE in dB."""
-    one = ris.Realization(scenario, scheme)
+    """Draw a typical trial's symbols on the left, and return its CFO errors and its NMSE in dB."""
+    one = typical(scenario, scheme)
     received = one.symbols()
     ax = fig.add_subplot(1, 2, 1)
     ax.plot(
@@ -182,14 +192,14 @@ def constellation(fig: Figure, scenario: ris.Scenario, scheme: str) -> tuple[Arr
 def link(fig: Figure, snr_db: float, antennas: int, elements: int, s: ris.Scenario = PAPER) -> str:
     s = s.replace(antennas=antennas, elements=max(elements, s.users - 1), snr_db=snr_db)
     s = s.replace(ebn0_db=snr_db - 6, data_blocks=8, pgm_tolerance=1e-5)
-    cfo, nmse = constellation(fig, s, "proposed")
-    tdma = db(ris.Realization(s, "tdma").metric("cir_nmse"))
+    _, nmse = constellation(fig, s, "printed")
+    tdma = db(typical(s, "tdma").metric("cir_nmse"))
     ax, bottom = fig.add_subplot(1, 2, 2), min(-35, max(tdma, -200) - 5)
-    names, heights = [words("proposed"), words("tdma")], np.maximum([nmse, tdma], -200) - bottom
+    names, heights = [words("printed"), words("tdma")], np.maximum([nmse, tdma], -200) - bottom
     bars = ax.bar(names, heights, bottom=bottom, color=COLOURS[:2])
     ax.bar_label(bars, [f"{nmse:.1f}", f"{tdma:.1f}"])
-    ax.set(ylabel="Channel NMSE of this trial (dB)", ylim=(bottom, 20))
+    ax.set(ylabel="Median channel NMSE (dB)", ylim=(bottom, 20))
     return (
-        "One trial, with data at the training SNR. The paper's equations give a CFO MSE of "
-        f"{db(np.mean(cfo**2)):.0f} dB and a channel NMSE of {nmse:.0f} dB."
+        f"In the median of 9 trials, the paper's method lies {nmse - tdma:.0f} dB above TDMA. The "
+        "symbols are from its median trial, with data at the training SNR."
     )

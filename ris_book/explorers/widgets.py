@@ -24,6 +24,7 @@ from threadpoolctl import ThreadpoolController
 import ris_lib as ris
 
 from ..figures.display import WIDTH, encode
+from ..figures.names import words
 from ..figures.plotted import KEY, plotted
 
 _THREADS = ThreadpoolController()
@@ -87,9 +88,9 @@ class Explorer:
         """Return sliders that recompute the figure, and show any error under it."""
         controls = [
             ipywidgets.SelectionSlider(
-                options=list(s.live or s.values), value=s.start, description=s.label,
-                continuous_update=False,
-                style={"description_width": "12em"}, layout={"width": "min(100%, 34em)"},
+                options=[(words(x), x) for x in s.live or s.values], value=s.start,
+                description=s.label, continuous_update=False,
+                style={"description_width": "12em"}, layout={"width": "min(100%, 40em)"},
             )
             for s in self.sliders
         ]  # fmt: skip
@@ -128,8 +129,8 @@ class Explorer:
             f'<label><span>{html.escape(s.label)}</span> <input type="range" min="0" '
             f'max="{len(s.values) - 1}" '
             f'value="{list(s.values).index(s.start)}" '
-            f'data-values="{html.escape(json.dumps(list(map(str, s.values))))}">'
-            f"<span>{html.escape(str(s.start))}</span></label>"
+            f'data-values="{html.escape(json.dumps(list(map(words, s.values))))}">'
+            f"<span>{html.escape(words(s.start))}</span></label>"
             for s in self.sliders
         )
         template = Template(files(__package__).joinpath("explorer.html").read_text("utf-8"))

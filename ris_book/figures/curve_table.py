@@ -1,5 +1,8 @@
 """A figure's curves as rows of a table."""
 
+import csv
+import io
+import json
 import math
 import re
 from collections.abc import Iterable, Iterator
@@ -7,15 +10,19 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
+import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+
+from ris_lib.scenario import FIELDS
 
 COLUMNS = (
     "panel", "curve", "kind", "statistic", "x_name", "x_unit", "x", "quantity", "unit", "value",
     "low", "high", "trials", "parameters",
 )  # fmt: skip
+_NO_WIDTH = "\N{ZERO WIDTH SPACE}"
 _RECORDS: WeakKeyDictionary[Line2D, dict[str, Any]] = WeakKeyDictionary()
-# Spreadsheets and MATLAB guess a file's encoding, so it is plain ASCII.
+# Spreadsheets and MATLAB guess a file's encoding, so our own words are plain ASCII.
 _SPELLED = str.maketrans({"κ": "kappa", "²": "^2", "−": "-"})
 
 
@@ -24,8 +31,8 @@ def record(
 ) -> None:
     """Mark a line as a curve of its figure's CSV. A label ends with its unit in brackets.
 
-    `columns` may give the `statistic`, the `trials`, the interval's `low` and `high`, and a
-    `curve` name or a `value` other than the line's own.
+    `columns` may give the `statistic`, the `trials`, the interval's `low` and `high`, the
+    `parameters` that it was run with, and a `curve` name or a `value` other than the line's own.
     """
     (x_name, x_unit), (quantity, unit) = (
         re.fullmatch(r"(.*?)(?: \((\D[^()]*)\))?", label).groups("") for label in (x_label, y_label)
@@ -33,6 +40,35 @@ def record(
     named = {"x_name": x_name, "x_unit": x_unit, "quantity": quantity, "unit": unit, "kind": kind}
     drawn = {"curve": line.get_label(), "x": line.get_xdata(), "value": line.get_ydata()}
     _RECORDS[line] = named | drawn | columns
+
+
+def literal(text: object) -> str:
+    """Keep Matplotlib from reading a label as maths, or from hiding it for its underscore."""
+    return re.sub("^_", f"{_NO_WIDTH}_", str(text).replace("$", r"\$"))
+
+
+def _as_typed(label: str) -> str:
+    return label.replace(r"\$", "$").removeprefix(_NO_WIDTH)
+
+
+def settings_of(result: xr.Dataset) -> str:
+    """Return what this part of a result was run with: the sizes, and all that is no default."""
+    run = json.loads(result.attrs["settings"])
+    fields = run["scenario"] | {name: result[name].values.tolist() for name, _ in run["sweep"]}
+    shown = {
+        name: fields[name]
+        for name, field in FIELDS.items()
+        if name in fields and (not field.kw_only or fields[name] != field.default)
+    }
+    shown |= {name: run[name] for name in ("known_cfo", "channels") if run[name]}
+    shown |= {"scheme": result.scheme.values.tolist(), "seed": run["seed"]}
+    return "; ".join(f"{name}={value}" for name, value in shown.items())
+
+
+def csv_bytes(rows: Iterable[Iterable[Any]]) -> bytes:
+    """Return a CSV file. One that is not ASCII starts with the mark that tells Excel of UTF-8."""
+    csv.writer(text := io.StringIO()).writerows(rows)
+    return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig")
 
 
 def inert(value: Any) -> Any:
@@ -43,11 +79,13 @@ def inert(value: Any) -> Any:
 def _cell(value: Any) -> Any:
     if isinstance(value, float):
         return f"{value:.7g}" if math.isfinite(value) else ""
-    return inert(value.translate(_SPELLED)) if isinstance(value, str) and value else value
+    return (
+        inert(_as_typed(value).translate(_SPELLED)) if isinstance(value, str) and value else value
+    )
 
 
 def curve_rows(fig: Figure, parameters: str) -> Iterator[Iterable[Any]]:
-    """Yield the header, and a row for each recorded point."""
+    """Yield the header, and a row for each point. `parameters` are for curves that name none."""
     yield COLUMNS
     for ax in fig.axes:
         for line in filter(_RECORDS.__contains__, ax.lines):

@@ -79,17 +79,22 @@ def encode(fig: Figure, kind: str, dpi: int) -> bytes:
     return out.getvalue()
 
 
-def show(fig: Figure, caption: str, alt: str, trials: Any = None) -> None:
-    """Display a figure with its caption and alt text. `trials` is stamped on the figure."""
+def dress(fig: Figure, trials: Any) -> None:
+    """Stamp a figure with its `trials`, if any, and give it its legend."""
     if trials is not None:
         stamp = f"{trials} trials a point" if isinstance(trials, int | np.integer) else str(trials)
         fig.suptitle(stamp, x=0.99, ha="right", fontsize=8, color="#444444")
+    shared_legend(fig)
+
+
+def show(fig: Figure, caption: str, alt: str, trials: Any = None) -> None:
+    """Display a figure with its caption and alt text. `trials` is stamped on the figure."""
+    dress(fig, trials)
     for_phones = ""
     if narrow := narrowed(fig):
         shared_legend(narrow)
         webp = base64.b64encode(encode(narrow, "webp", 160)).decode()
         for_phones = f'<source media="(max-width: 540px)" srcset="data:image/webp;base64,{webp}">'
-    shared_legend(fig)
     png = base64.b64encode(encode(fig, "png", 140)).decode()
     page = (
         f'<figure class="ris-figure"><picture>{for_phones}'

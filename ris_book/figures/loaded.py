@@ -41,8 +41,8 @@ def show_channels(channels: ris.Channels, direct_db: float = 0.0, number: str = 
     show(
         fig,
         f"{number} What was loaded: the delay profile, and the reflected power by element and by "
-        "antenna. A delay profile should die away, and the elements and antennas should be "
-        "alike.".strip(),
+        "antenna. A gap in the last two, or power in the last taps, hints at a wrong layout or "
+        "too few taps.".strip(),
         "Three plots of mean power, against the tap, the element and the antenna.",
     )
     if (flattery := flattery_db(channels, direct_db)) > FLATTERING_DB:

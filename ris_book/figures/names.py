@@ -1,14 +1,13 @@
 """What a scheme is called in a figure, and how it looks there."""
 
-import zlib
 from typing import Any
 
 from .display import COLOURS, DASHES
 
 WORDS = {
-    "proposed": "Paper's equations",
-    "printed": "Paper's waveform",
-    "printed_slots": "Paper's waveform, slot by slot",
+    "proposed": "Circular model",
+    "printed": "The paper's method",
+    "printed_slots": "Solved slot by slot",
     "rotated": "Rotated frame",
     "tdma": "TDMA",
     "ofdma": "OFDMA",
@@ -16,12 +15,14 @@ WORDS = {
     "ofdma_uncorrected": "OFDMA, CFO ignored",
     "anchored": "Anchored",
     "rank_one": "Rank-one fit",
-    "refresh": "Short frame",
+    "refresh": "Refresh frame",
     "on_off": "On/off patterns",
     "grouped": "Grouped neighbours",
     "fixed": "Fixed phases",
     "no_ris": "No RIS",
-    "divided by L": "Equations, divided by L",
+    "paper": "The paper's",
+    "two_hop": "Two hops",
+    "divided by L": "Circular model, divided by L",
     "staircase": "Rotated, more samples",
     "staircase+repeats": "Rotated with anchors",
     "bursts": "Bursts",
@@ -29,10 +30,10 @@ WORDS = {
     "bursts+repeats": "Bursts with anchors",
     "tdma+repeats": "TDMA with anchors",
 }
-_ORDER = ("proposed", "tdma", "ofdma_feedback", "ofdma", "anchored", "rotated", "ofdma_uncorrected")
+_ORDER = ("printed", "tdma", "ofdma_feedback", "ofdma", "anchored", "rotated", "ofdma_uncorrected")
 _LOOKS = {
     **dict(zip(_ORDER, zip(COLOURS, "osv^PDh", DASHES, strict=True), strict=True)),
-    "printed": ("#332288", "X", "-"),
+    "proposed": ("#332288", "X", "-"),
     "printed_slots": ("#882255", "*", ":"),
     "divided by L": ("#999933", ">", "--"),
     "rank_one": ("#117733", "d", "-."),
@@ -45,12 +46,16 @@ _LOOKS = {
 
 
 def words(scheme: object) -> str:
-    """Return a scheme's name in plain words. A reader's own scheme keeps its name."""
+    """Return a scheme or a profile in plain words. A reader's own scheme keeps its name."""
     return WORDS.get(str(scheme), str(scheme))
 
 
+_OTHERS: dict[str, int] = {}  # numbered in the order of their first use
+
+
 def style(scheme: str) -> dict[str, Any]:
-    """Return a scheme's line style. Other schemes get one from their name."""
-    i = zlib.crc32(scheme.encode())
-    other = (("#000000", "#882255", "#999933")[i % 3], "*<>pd"[i % 5], "-")
-    return dict(zip(("color", "marker", "linestyle"), _LOOKS.get(scheme, other), strict=True))
+    """Return a scheme's line style. Each other scheme gets one of its own."""
+    if (look := _LOOKS.get(scheme)) is None:
+        i = _OTHERS.setdefault(scheme, len(_OTHERS))
+        look = ("#000000", "#AA4499", "#999933", "#661100")[i % 4], "*<>pd"[i % 5], DASHES[i % 3]
+    return dict(zip(("color", "marker", "linestyle"), look, strict=True))

@@ -12,9 +12,9 @@ from scipy.special import bdtrik
 
 from ris_lib.engine.metrics import BIT_METRICS, RATE_METRICS
 
-from ..studies.stored import Run, load
-from .curve_table import record
-from .display import figure, shared_legend, table
+from ..studies.stored import Run
+from .curve_table import literal, record, settings_of
+from .display import dress, figure, table
 from .names import style, words
 from .plotted import loosely
 
@@ -42,6 +42,7 @@ LABELS = {
     "speed_mps": "Speed (m/s)",
     "data_blocks": "Data blocks a frame",
     "refresh_blocks": "Training blocks",
+    "receiver": "Receiver",
 }
 BOUNDS = {"cfo_mse": "cfo_crb", "cfo_nmse": "cfo_nmse_crb", "cir_nmse": "cir_crb"}
 
@@ -77,10 +78,6 @@ def _scale(metric: str) -> Callable[[Any], Any]:
     return np.asarray if metric in (*BIT_METRICS, *RATE_METRICS) else db
 
 
-def _plain(text: object) -> str:
-    return str(text).replace("$", r"\$")
-
-
 def _axis_labels(x: str, metric: str) -> tuple[str, str]:
     return LABELS.get(x, x), LABELS.get(metric.removesuffix("_perfect"), metric)
 
@@ -88,15 +85,16 @@ def _axis_labels(x: str, metric: str) -> tuple[str, str]:
 def _columns(result: xr.Dataset, metric: str, stat: str) -> dict[str, Any]:
     """A curve's numbers for its CSV file, in the unit of its axis."""
     value, low, high = map(_scale(metric), interval(result, metric, stat))
-    return {"value": value, "low": low, "high": high, "statistic": stat, "trials": result.trials}
+    run = {"statistic": stat, "trials": result.trials, "parameters": settings_of(result)}
+    return {"value": value, "low": low, "high": high, **run}
 
 
 def curve(ax: Axes, result: xr.Dataset, metric: str, x: str, stat: str, **look: Any) -> None:
-    """Draw one line with its interval. A mean that a few trials dominate gets an open marker."""
+    """Draw one line, with its 95% interval as a band."""
     scale = _scale(metric)
     numeric = _numeric(result[x])
     result = result.sortby(x) if numeric else result
-    at = result[x].values if numeric else [_plain(value) for value in result[x].values]
+    at = result[x].values if numeric else [literal(value) for value in result[x].values]
     at = np.asarray(at)
     centre, low, high = interval(result, metric, stat)
     columns = _columns(result, metric, stat)
@@ -117,16 +115,6 @@ def curve(ax: Axes, result: xr.Dataset, metric: str, x: str, stat: str, **look: 
         alpha=0.18,
         lw=0,
     )
-    if stat == "mean" and "marker" in look:
-        flagged = result[f"{metric}_dominated"].values
-        ax.plot(
-            at[flagged],
-            scale(centre)[flagged],
-            ls="",
-            marker=look["marker"],
-            color=look["color"],
-            mfc="white",
-        )
 
 
 def curves(
@@ -143,7 +131,7 @@ def curves(
     chosen = run.data.sel(where)
     for scheme in np.atleast_1d(chosen.scheme.values).tolist():
         place = where | {"scheme": scheme}
-        line = style(scheme) | {"label": _plain(words(scheme))} | (look or {})
+        line = style(scheme) | {"label": literal(words(scheme))} | (look or {})
         curve(ax, run.data.sel(place), metric, x, stat, **line)
         if run.live is not None and all(value in run.live[axis] for axis, value in place.items()):
             live = run.live[metric].sel(place).sel(stat=stat)
@@ -179,10 +167,19 @@ def bound_lines(ax: Axes, result: xr.Dataset, metric: str, x: str, stat: str, **
     chosen = result.sel(where).sortby(x)
     for scheme in chosen.scheme.values.tolist():
         columns = _columns(chosen.sel(scheme=scheme), BOUNDS[metric], stat)
-        name = f"{_plain(words(scheme))}, bound"
+        name = f"{literal(words(scheme))}, bound"
         look = {"lw": 7, "alpha": 0.22, "color": style(scheme)["color"], "zorder": 1}
         (line,) = ax.plot(chosen[x], columns["value"], "-", label=name, **look)
         record(line, *_axis_labels(x, metric), "bound", **columns)
+
+
+def _mark_dominated(ax: Axes, result: xr.Dataset, metric: str, x: str) -> None:
+    """Give an open marker to each mean that a few trials dominate."""
+    at = result[x].values if _numeric(result[x]) else np.array(list(map(literal, result[x].values)))
+    for scheme in result.scheme.values.tolist():
+        one, look = result.sel(scheme=scheme, stat="mean"), style(scheme) | {"linestyle": ""}
+        flagged = one[f"{metric}_dominated"].values
+        ax.plot(at[flagged], _scale(metric)(one[metric].values[flagged]), mfc="white", **look)
 
 
 def overview(result: xr.Dataset, metric: str) -> Figure:
@@ -207,6 +204,8 @@ def overview(result: xr.Dataset, metric: str) -> Figure:
                 dots(ax, result, metric, stat)
             else:
                 curves(ax, result, metric, x, stat, **where)
+                if stat == "mean":
+                    _mark_dominated(ax, result.sel(where), metric, x)
                 if stat == "mean" and BOUNDS.get(metric) in result and _numeric(result[x]):
                     bound_lines(ax, result, metric, x, stat, **where)
             ax.set_title(
@@ -214,14 +213,13 @@ def overview(result: xr.Dataset, metric: str) -> Figure:
                     [
                         stat,
                         *(
-                            f"{LABELS.get(axis, axis)} = {_plain(value)}"
+                            f"{LABELS.get(axis, axis)} = {literal(value)}"
                             for axis, value in where.items()
                         ),
                     ]
                 )
             )
-    fig.suptitle(f"{result.trials} trials a point", x=0.99, ha="right", fontsize=8)
-    shared_legend(fig)
+    dress(fig, result.trials)
     return fig
 
 
@@ -236,63 +234,5 @@ def dots(ax: Axes, result: xr.Dataset, metric: str, stat: str) -> None:
         ax.plot([scale(low or centre / 10), scale(high)], [row, row], "-", color=look["color"])
         hollow = stat == "mean" and result[f"{metric}_dominated"].values[row]
         ax.plot(scale(centre), row, **look, mfc="white" if hollow else look["color"])
-    ax.set_yticks(range(len(names)), [_plain(words(name)) for name in names])
+    ax.set_yticks(range(len(names)), [literal(words(name)) for name in names])
     ax.set(xlabel=LABELS.get(metric, metric), ylim=(len(names) - 0.5, -0.5))
-
-
-def panels(
-    run: Run, rows: list[tuple[str, str]], schemes: list[str], bounds: Run | None = None
-) -> Figure:
-    """Plot against SNR, with a row for each (metric, statistic) and a column for each size."""
-    sizes = list(itertools.product(run.data.antennas.values, run.data.elements.values))
-    fig, grid = figure(
-        len(rows), len(sizes), 0.9 + 2.3 * len(rows), sharex=True, sharey="row", squeeze=False
-    )
-    for row, (metric, stat) in zip(grid, rows, strict=True):
-        for ax, (antennas, elements) in zip(row, sizes, strict=True):
-            size = {"antennas": antennas, "elements": elements}
-            curves(ax, run, metric, "snr_db", stat, scheme=schemes, **size)
-            # The channel bound's mean is too heavy-tailed for a few hundred draws.
-            if bounds is not None and (metric, stat) in (
-                ("cfo_mse", "mean"),
-                ("cir_nmse", "median"),
-            ):
-                bound_lines(ax, bounds.data, metric, "snr_db", stat, **size)
-            ax.set(ylabel=f"{LABELS[metric]}, {stat}", title=f"M = {antennas}, R = {elements}")
-            ax.label_outer()
-    return fig
-
-
-def size_panels(run: Run) -> tuple[Figure, list[tuple[Axes, dict[str, int]]]]:
-    """Return a figure with a titled panel for each size (M, R) of a run, and each panel's size."""
-    antennas, elements = run.data.antennas.values.tolist(), run.data.elements.values.tolist()
-    height = 1 + 2.4 * len(antennas)
-    fig, grid = figure(
-        len(antennas), len(elements), height, sharex=True, sharey=True, squeeze=False
-    )
-    sizes = [{"antennas": m, "elements": r} for m, r in itertools.product(antennas, elements)]
-    for ax, size in zip(grid.flat, sizes, strict=True):
-        ax.set_title("M = {antennas}, R = {elements}".format(**size))
-    return fig, list(zip(grid.flat, sizes, strict=True))
-
-
-def headline() -> Figure:
-    """The one figure of the landing page and the README."""
-    fig, ax = figure(height=3.1)
-    names = {
-        "ofdma": "Shared subcarriers\n(OFDMA)",
-        "printed": "The paper's\nwaveform",
-        "proposed": "The paper's\nequations",
-        "tdma": "Taking turns (TDMA),\non twice the pilots",
-    }
-    for scheme, name in names.items():
-        result = load("printed_snr" if scheme == "printed" else "snr").sel(antennas=20, elements=64)
-        curves(ax, result, "cir_nmse", "snr_db", "median", scheme=scheme, look={"label": None})
-        end = (30, db(result["cir_nmse"].sel(scheme=scheme, stat="median", snr_db=30)))
-        ax.annotate(name, end, (9, 0), textcoords="offset points", va="center", fontsize=10.5)
-    ax.set(xlabel="Signal-to-noise ratio (dB)", ylabel="Channel error (dB); lower is better")
-    ax.set_title(
-        f"Median of {result.trials} trials: 3 users, 20 antennas, 64 elements, geometric phases",
-        loc="left",
-    )
-    return fig

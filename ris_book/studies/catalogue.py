@@ -6,14 +6,17 @@ from pathlib import Path
 from typing import Any
 
 import ris_lib as ris
+from ris_lib.engine.metrics import DEFAULT_METRICS
 from ris_lib.files.channel_files import as_channels
-from ris_lib.scenario import FIELDS
+from ris_lib.scenario import FIELDS, STAGES
 
 from .variants import (
+    AVERAGED,
+    AVERAGED_PLAINLY,
     DIVIDED_BY_L,
     OTHER_BASELINES,
     OTHER_ROOTS,
-    STAIRCASE_REPEATS,
+    PLAIN_INVERSE,
     TDMA_REPEATS,
     VARIANTS,
 )
@@ -47,137 +50,159 @@ class Study:
             "channels": as_channels(self.channels),
         }
 
-    def locate(self, scheme: str, point: dict[str, Any]) -> dict[str, Any] | None:
-        """Return the place of a point in the sweep, or None if this study does not hold it."""
-        defaults = {name: x.default for name, x in FIELDS.items()}
-        fixed, wanted = defaults | self.fields, defaults | point
-        held = scheme in self.schemes and all(
-            wanted[name] in self.sweep.get(name, [fixed[name]])
-            for name in (*point, *self.sweep, *_SIZES)
-        )
-        return {name: wanted[name] for name in self.sweep} if held else None
+    def locate(
+        self, scheme: str, point: dict[str, Any], metric: str = "cir_nmse"
+    ) -> dict[str, Any] | None:
+        """Return where the sweep holds the paper's scenario, changed by `point`, if it does."""
+        is_error = metric in DEFAULT_METRICS  # then nothing after the training matters
+        if scheme not in self.schemes or self.known_cfo or self.channels:
+            return None
+        if not is_error and metric not in self.metrics:
+            return None
+        place = {}
+        for name, about in FIELDS.items():
+            held = self.sweep.get(name, [self.fields.get(name, about.default)])
+            matters = not is_error or about.metadata["stage"] <= STAGES.index("training")
+            place[name] = point.get(name, about.default) if matters else held[0]
+            if place[name] not in held:
+                return None
+        return {name: place[name] for name in self.sweep}
 
 
-PAPER = ("proposed", "tdma", "ofdma", "ofdma_feedback")
-EVERY = (*PAPER, "ofdma_uncorrected", "rotated", "anchored")
-_RIVALS = ("tdma", "anchored")
+RIVALS = ("printed", "tdma", "ofdma", "ofdma_feedback")
+"""The paper's method, and those that it is compared with."""
+
 _SIZES = {"antennas": [20, 100], "elements": [16, 64]}
-_SNR = {"snr_db": [0, 10, 20, 30]}
-_WIDE_SNR = {"snr_db": [-30, -20, -10, 0, 10, 20, 30]}
 _RATE_SIZES = {"antennas": [20, 100], "elements": [4, 16, 64]}
-_KAPPA = {"kappa_db": [-10, -4, 4, 14, 20]}
-_RATES = ("rate", "rate_perfect", "combining_rate", "combining_rate_perfect")
-# The PGM's last hundreds of iterations change a rate by hundredths of a percent (chapter 6).
-_SHORT_SEARCH = {"pgm_tolerance": 1e-5}
-_BOUNDS = ("cfo_crb", "cir_crb")
-_REALISTIC = {"metrics": ("reflected_nmse", *_RATES), "trials": 200}
+_SNR = {"snr_db": [0, 10, 20, 30]}
 _VARIANCES = {"cfo_variance": [1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3]}
-_EBN0 = {"residual_cfo": [False, True], "ebn0_db": [-46, -42, -38, -36, -34, -32, -30, -28]}
-_NINE_KAPPAS = {"kappa_db": [-10, -7, -4, 0, 4, 9, 14, 17, 20]}
-_STAIRCASES = ("printed", "proposed", "rotated")
-_JUDGED = (*_STAIRCASES, "tdma", "ofdma", "ofdma_feedback")
-_ENDS = {"antennas": [20, 100], "elements": [4, 64]}
+_KAPPAS = {"kappa_db": [-10, -7, -4, 0, 4, 9, 14, 17, 20]}
+_EBN0 = {"ebn0_db": [-46, -42, -38, -36, -34, -32, -30, -28]}
+_SEARCHES = {"optimizer": ["pgm", "elementwise", "ones"]}
+_RATES, _BERS = ("rate", "rate_perfect"), ("ber", "ber_perfect")
+_MANY = {"antennas": 100}
+# The PGM's last hundreds of iterations change a rate by hundredths of a percent (chapter 6).
+SHORT_SEARCH = {"pgm_tolerance": 1e-5}
+TRACKED = {"residual_cfo": True, "tracking": True, **SHORT_SEARCH}
+OFF_MIRROR = {"bs_y_m": 0, **SHORT_SEARCH}
+
+FIGURES = {
+    "fig02_variance": Study(("ofdma_uncorrected",), {**_SIZES, **_VARIANCES}),
+    "fig07_08_snr": Study(RIVALS, {**_SIZES, "snr_db": [0, 5, 10, 15, 20, 25, 30]}),
+    "fig09_search": Study(("printed",), _SEARCHES | _RATE_SIZES, ("rate_perfect",), SHORT_SEARCH),
+    "fig10_rate": Study(RIVALS, _RATE_SIZES, _RATES, SHORT_SEARCH),
+    "fig11_ber": Study(RIVALS, _EBN0, (*_BERS, "array_gain"), SHORT_SEARCH),
+    "fig12_kappa": Study(("printed",), _KAPPAS, fields=_MANY),
+}
+"""What `make paper` runs."""
+
+_FORMS = ("printed", "proposed", "rotated")
+_JUDGED = (*_FORMS, "tdma", "ofdma", "ofdma_feedback")
 _TAPS = {"first_tap": ["geometric", "random"]}
 _RANDOM = {"first_tap": "random"}
-_MANY = {"antennas": 100}
-_HUGE = {**_MANY, "elements": 256}
-_GRID = {"optimizer": "elementwise", **_SHORT_SEARCH}
-_AGAINST_GRID = {"optimizer": ["pgm", "exhaustive"]}
-_TWO_RATES = ("rate", "rate_perfect")
+_WHOLE = {"receiver": "whole"}
+_HIGH_SNR = {"snr_db": [10, 20, 30]}
+_TWO_EBN0 = {"ebn0_db": [-34, -30]}
+_HUGE = {"antennas": 100, "elements": 256}
+_SPREAD_ROOTS = tuple(x for x in OTHER_ROOTS if x.name in ("printed, step 4", "proposed, step 4"))
+
+_AUDIT = {
+    # Do the claims on rates hold where the phases must really be found?
+    "rate_off_mirror": Study(
+        (*_FORMS, "tdma", "ofdma"),
+        {**_TAPS, "antennas": [20, 100], "elements": [4, 64]},
+        _RATES,
+        OFF_MIRROR,
+        200,
+    ),
+    "search_off_mirror": Study(
+        ("printed",), _TAPS | _SEARCHES, ("rate_perfect",), OFF_MIRROR | _MANY, 200
+    ),
+    "search_exhaustive": Study(
+        ("printed",),
+        {**_TAPS, "optimizer": ["pgm", "exhaustive"]},
+        ("rate_perfect",),
+        OFF_MIRROR | {"elements": 2},
+        1000,
+    ),
+    # Does a claim hold with our receiver, or on a larger surface?
+    "whole_sizes": Study(("printed",), _SIZES | _HIGH_SNR, (), _WHOLE, 200),
+    "whole_ber": Study(("printed",), _TWO_EBN0, _BERS, _WHOLE | SHORT_SEARCH, 500),
+    "large_surface": Study(
+        (*_FORMS, "tdma"), {**_TAPS, "antennas": [20, 100]}, (), {"elements": 256}, 1000
+    ),
+    "large_surface_snr": Study(_FORMS, {**_TAPS, "snr_db": [20, 30]}, (), _HUGE, 200),
+    # Does it hold under another reading of the paper?
+    "readings_snr": Study(_JUDGED, _TAPS | _SIZES | _HIGH_SNR, trials=1000),
+    "readings_kappa": Study(_FORMS, {**_TAPS, "kappa_db": [-10, -4, 14, 20]}, (), _MANY, 1000),
+    "readings_ber": Study(_FORMS[1:], _TWO_EBN0, _BERS, SHORT_SEARCH, 1000),
+    "readings_ber_random_tap": Study(
+        _JUDGED[:-1], {"ebn0_db": [-21, -17]}, _BERS, _RANDOM | TRACKED, 500
+    ),
+    # What is each of our smaller choices worth?
+    "roots_and_baselines": Study((*_JUDGED, *OTHER_ROOTS, *OTHER_BASELINES), _TAPS, trials=1000),
+    "roots_on_large_surface": Study(
+        (*_FORMS[:2], *_SPREAD_ROOTS, "tdma", OTHER_BASELINES[0]), {}, (), _HUGE | _RANDOM, 500
+    ),
+    "averaging_slots": Study(
+        ("printed", AVERAGED, PLAIN_INVERSE, AVERAGED_PLAINLY), _SNR, trials=300
+    ),
+    "snr_of_all_paths": Study(RIVALS, {}, (), {"snr_reference": "total"}, 1000),
+    "kappa_other_receivers": Study(("printed_slots", DIVIDED_BY_L), _KAPPAS, (), _MANY, 300),
+}
+
+_RECEIVERS = {"receiver": ["own", "whole"]}
+_STRESSED = ("tdma", "anchored")
+_WIDE_SNR = {"snr_db": [-30, -20, -10, 0, 10, 20, 30]}
+_LINEWIDTHS = {"linewidth": [1e-6, 1e-5, 1e-4, 1e-3]}
+_ON_EVERY_CHANNEL = (*RIVALS, "ofdma_uncorrected", "anchored")
+_REALISTIC = {
+    "metrics": ("reflected_nmse", *_RATES),
+    "fields": {"optimizer": "best"},
+    "trials": 200,
+}
 _TWO_HOPS = {"profile": "two_hop"}
 _REFLECTED = {"metrics": ("reflected_nmse",), "trials": 1000}
 _BOTH_FITS = ("rank_one", "refresh")
-_TRACKED = {"residual_cfo": True, "tracking": True, **_SHORT_SEARCH}
-_SPEEDS = {"speed_mps": [0.5, 1.5, 5, 15, 50]}
 _LENGTHS = {"data_blocks": [16, 50, 150, 500, 1500, 4000]}
-_MOVING = {"elements": [16, 64, 128], **_SPEEDS, **_LENGTHS}
+_MOVING = {"elements": [16, 64, 128], "speed_mps": [0.5, 1.5, 5, 15, 50], **_LENGTHS}
 
-STUDIES = {
-    # The paper's figures.
-    "variance": Study(("ofdma_uncorrected",), {**_SIZES, **_VARIANCES}),
-    "snr": Study(PAPER, {**_SIZES, **_SNR}),
-    "rotated": Study(("rotated",), _SIZES),
-    "snr_total": Study(PAPER, {"elements": [16, 64]}, fields={"snr_reference": "total"}),
-    "rate": Study(PAPER, _RATE_SIZES, _RATES, _SHORT_SEARCH),
-    "grid": Study(("tdma",), _RATE_SIZES, ("rate_perfect",), _GRID),
-    "exhaustive": Study(("tdma",), _AGAINST_GRID, ("rate_perfect",), {"elements": 2}),
-    "ber": Study(
-        (*PAPER, "rotated", "anchored", STAIRCASE_REPEATS, TDMA_REPEATS),
-        _EBN0,
-        ("ber", "ber_perfect", "array_gain", *_RATES),
-        _SHORT_SEARCH,
+_BEYOND = {
+    # Chapters 8 and 9: bounds, and better estimators.
+    "receivers_and_bounds": Study(
+        ("printed", "tdma", "ofdma_uncorrected"), _RECEIVERS | _SNR, ("cfo_crb",), trials=200
     ),
-    "kappa": Study(("proposed",), _KAPPA, fields={"antennas": 100}),
-    "kappa_snr": Study(("proposed",), {"snr_reference": ["total", "scattered"], **_KAPPA}),
-    "kappa_tap": Study(("proposed",), _KAPPA, fields={"first_tap": "random"}),
-    "printed_snr": Study(("printed",), {**_SIZES, **_SNR}),
-    "printed_rate": Study(("printed",), _RATE_SIZES, _RATES, _SHORT_SEARCH),
-    "printed_ber": Study(("printed",), _EBN0, ("ber",), _SHORT_SEARCH),
-    "printed_kappa": Study(("printed",), _NINE_KAPPAS, fields=_MANY),
-    # The rest of the whole readings.
-    "rotated_snr": Study(("rotated",), {"antennas": [20, 100], "snr_db": [20, 30]}, trials=1000),
-    "rotated_rate": Study(("rotated",), _ENDS, _TWO_RATES, _SHORT_SEARCH, 1000),
-    "rotated_kappa": Study(("rotated",), _KAPPA, (), _MANY, 1000),
-    "random_variance": Study(("ofdma_uncorrected",), _VARIANCES, (), _RANDOM, 1000),
-    "random_snr": Study(_JUDGED, {**_SIZES, "snr_db": [10, 20, 30]}, (), _RANDOM, 1000),
-    "random_rate": Study(_JUDGED, _ENDS, _TWO_RATES, _RANDOM | _SHORT_SEARCH, 500),
-    "random_grid": Study(("tdma",), {}, ("rate_perfect",), _RANDOM | _MANY | _GRID, 500),
-    "random_exhaustive": Study(
-        ("tdma",), _AGAINST_GRID, ("rate_perfect",), _RANDOM | {"elements": 2}, 1000
+    "frames_and_receivers": Study(
+        ("printed", "tdma", "ofdma", "ofdma_uncorrected", "anchored"), _RECEIVERS, trials=1000
     ),
-    "random_ber": Study(
-        _JUDGED,
-        {"residual_cfo": [False, True], "ebn0_db": [-21, -17]},
-        ("ber", "ber_perfect", "array_gain"),
-        _RANDOM | _SHORT_SEARCH,
-        1000,
+    "anchored_snr": Study(_STRESSED, _WIDE_SNR),
+    "anchored_bounds": Study(("anchored",), _WIDE_SNR, ("cfo_crb", "cir_crb")),
+    "anchored_known_cfo": Study(("anchored",), _SNR, known_cfo=True),
+    "anchored_parts": Study(("printed", "rotated", *VARIANTS, *_STRESSED)),
+    "anchored_users": Study(_STRESSED, {"taps": [15, 16], "users": [2, 3, 4, 5, 6]}),
+    "anchored_antennas": Study(_STRESSED, {"antennas": [1, 4]}),
+    "anchored_elements": Study(_STRESSED, {"elements": [2, 4, 16]}),
+    "anchored_wrong_noise": Study(_STRESSED, {"noise_mismatch_db": [-20, 0, 10, 20]}),
+    "anchored_phase_noise": Study(_STRESSED, _LINEWIDTHS),
+    "anchored_drift": Study(_STRESSED, {"cfo_drift": [1e-6, 1e-5, 1e-4]}),
+    "residual_cfo": Study(
+        ("printed", *_STRESSED, TDMA_REPEATS), _EBN0, _BERS, {"residual_cfo": True} | SHORT_SEARCH
     ),
-    "random_kappa": Study(_STAIRCASES, _KAPPA, (), _RANDOM | _MANY, 1000),
-    "huge": Study(
-        (*_STAIRCASES, "tdma"), {**_TAPS, "antennas": [20, 100]}, (), {"elements": 256}, 1000
-    ),
-    "huge_snr": Study(_STAIRCASES, {**_TAPS, "snr_db": [20, 30]}, (), _HUGE, 200),
-    "huge_rate": Study(_JUDGED, _TAPS, _TWO_RATES, _HUGE | _SHORT_SEARCH, 50),
-    "huge_grid": Study(("tdma",), _TAPS, ("rate_perfect",), _HUGE | _GRID, 50),
-    # Choices outside the readings.
-    "choices": Study((*_JUDGED, *OTHER_ROOTS, *OTHER_BASELINES), _TAPS, trials=1000),
-    "other_kappa": Study(("printed_slots", DIVIDED_BY_L), _NINE_KAPPAS, (), _MANY, 300),
-    # Beyond the paper.
-    "bounds": Study(("proposed", "tdma"), {**_SIZES, **_SNR}, _BOUNDS, trials=200),
-    "anchored_bounds": Study(("anchored",), _WIDE_SNR, _BOUNDS),
-    "anchored": Study(("tdma", "anchored"), _WIDE_SNR),
-    "anchored_known": Study(("anchored",), _SNR, known_cfo=True),
-    "ingredients": Study((*EVERY, *VARIANTS)),
-    "users": Study(_RIVALS, {"taps": [15, 16], "users": [2, 3, 4, 5, 6]}),
-    "few_antennas": Study(_RIVALS, {"antennas": [1, 4]}),
-    "few_elements": Study(_RIVALS, {"elements": [2, 4, 16]}),
-    "mismatch": Study(_RIVALS, {"noise_mismatch_db": [-20, 0, 10, 20]}),
-    "phase_noise": Study(_RIVALS, {"linewidth": [1e-6, 1e-5, 1e-4, 1e-3]}),
-    "drift": Study(_RIVALS, {"cfo_drift": [1e-6, 1e-5, 1e-4]}),
-    "profiles": Study(
-        EVERY,
+    # Chapter 11: realistic channels.
+    "delay_profiles": Study(
+        _ON_EVERY_CHANNEL,
         {"profile": ["paper", "TDL-A", "TDL-B", "TDL-C", "TDL-D", "TDL-E"]},
-        fields={"optimizer": "best"},
         **_REALISTIC,
     ),
-    "surfaces": Study(
-        EVERY,
-        {"ris_correlation": [0, 0.9], "direct_db": [-math.inf, 30]},
-        fields={"optimizer": "best"},
-        **_REALISTIC,
+    "correlation_and_direct_path": Study(
+        _ON_EVERY_CHANNEL, {"ris_correlation": [0, 0.9], "direct_db": [-math.inf, 30]}, **_REALISTIC
     ),
-    "canyon": Study(
-        EVERY,
-        {"direct_db": [0, -20, -math.inf]},
-        fields={"optimizer": "best"},
-        channels=CANYON,
-        **_REALISTIC,
+    "street_canyon": Study(
+        _ON_EVERY_CHANNEL, {"direct_db": [0, -20, -math.inf]}, channels=CANYON, **_REALISTIC
     ),
-    # Less training.
-    "two_hop": Study(
-        ("proposed", "printed", "tdma", "anchored", "rank_one", "on_off"),
-        fields=_TWO_HOPS,
-        **_REFLECTED,
+    # Chapter 12: less training.
+    "full_frames": Study(
+        ("printed", *_STRESSED, "rank_one", "on_off"), fields=_TWO_HOPS, **_REFLECTED
     ),
     "grouped": Study(("grouped",), {"group_size": [2, 4, 8, 16]}, fields=_TWO_HOPS, **_REFLECTED),
     "refresh": Study(
@@ -193,34 +218,33 @@ STUDIES = {
     "refresh_canyon": Study(
         ("refresh",), {"refresh_blocks": [6, 12, 18, 24, 34]}, channels=CANYON, **_REFLECTED
     ),
-    # Tracking, and moving users.
-    "tracking": Study(
-        ("printed", "proposed", "tdma", "ofdma_feedback", "anchored"),
-        {"ebn0_db": _EBN0["ebn0_db"]},
-        ("ber",),
-        _TRACKED,
-        1000,
-    ),
+    # Chapter 13: tracking, and moving users.
+    "tracking_ber": Study(("printed", *_STRESSED), _EBN0, ("ber",), TRACKED, 1000),
     "tracking_noise": Study(
-        _RIVALS,
-        {"linewidth": [1e-6, 1e-5, 1e-4, 1e-3], "tracking": [False, True]},
+        _STRESSED,
+        {**_LINEWIDTHS, "tracking": [False, True]},
         ("ber",),
-        {"residual_cfo": True, "ebn0_db": -32, **_SHORT_SEARCH},
+        {"residual_cfo": True, "ebn0_db": -32, **SHORT_SEARCH},
         1000,
     ),
     "moving": Study(
         ("printed", "tdma", *_BOTH_FITS, "fixed", "no_ris"),
         _MOVING,
         ("net_rate",),
-        _TWO_HOPS | _TRACKED | {"bs_y_m": 0},
+        _TWO_HOPS | TRACKED | {"bs_y_m": 0},
         1000,
     ),
-    "moving_aimed": Study(("fixed",), _MOVING, ("net_rate",), _TWO_HOPS | _TRACKED, 1000),
-    "outdated": Study(
-        _JUDGED,
-        {**_TAPS, **_LENGTHS},
-        ("net_rate",),
-        _TRACKED | {"speed_mps": 30},
-        1000,
-    ),
+    "moving_aimed": Study(("fixed",), _MOVING, ("net_rate",), _TWO_HOPS | TRACKED, 1000),
+    "outdated": Study(_JUDGED, _TAPS | _LENGTHS, ("net_rate",), TRACKED | {"speed_mps": 30}, 1000),
 }
+
+RETIRED: dict[str, Study] = {}
+"""The names that only earlier releases ask for. The folder `released` fills this in."""
+
+
+class _Catalogue(dict[str, Study]):
+    def __missing__(self, name: str) -> Study:
+        return RETIRED[name]
+
+
+STUDIES = _Catalogue(FIGURES | _AUDIT | _BEYOND)

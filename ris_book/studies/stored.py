@@ -1,12 +1,14 @@
 """Reading the stored results."""
 
+import warnings
 from dataclasses import dataclass
 
 import xarray as xr
 
+import ris_lib as ris
 from ris_lib.engine.store import read_result
 
-from .catalogue import RESULTS
+from .catalogue import RESULTS, RETIRED, STUDIES
 
 
 @dataclass(frozen=True)
@@ -22,8 +24,17 @@ class Run:
         return text if self.live is None else f"{text};  × live run of {self.live.trials}"
 
 
+def stored_as(name: str) -> str | None:
+    """Return the name under which a study is stored. A retired one may have none."""
+    return next((stored for stored, study in STUDIES.items() if study == STUDIES[name]), None)
+
+
 def load(name: str) -> xr.Dataset:
     """Return a study's stored result."""
+    if name in RETIRED and stored_as(name) is None:
+        warnings.warn(f"{name!r} is no longer stored, so 20 trials are run.", stacklevel=2)
+        return ris.simulate(**STUDIES[name].arguments(), trials=20)
+    name = stored_as(name) if name in RETIRED else name
     if not (path := RESULTS / f"{name}.nc").exists():
         raise FileNotFoundError(
             f"The stored result {name!r} is missing from {RESULTS}. In a clone, restore it with "
@@ -31,14 +42,3 @@ def load(name: str) -> xr.Dataset:
             "Otherwise install the package again: pip install '.[notebooks]'"
         )
     return read_result(path)
-
-
-def joined(*runs: Run) -> Run:
-    """Put the schemes of runs with the same sweep side by side, in the metrics that all have."""
-
-    def join(results: list[xr.Dataset]) -> xr.Dataset:
-        shared = [name for name in results[0] if all(name in other for other in results)]
-        return xr.concat([result[shared] for result in results], "scheme", join="exact")
-
-    lives = [run.live for run in runs if run.live is not None]
-    return Run(join([run.data for run in runs]), join(lives) if lives else None, runs[0].fresh)

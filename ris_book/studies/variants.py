@@ -7,8 +7,10 @@ from functools import partial
 import numpy as np
 
 from ris_lib import Frame, Observation, Scenario, Scheme, cfo_from_pairs, get_scheme
+from ris_lib.estimation.solving import invert, solve_blocks
 from ris_lib.schemes.anchored import burst_frame, cfo_from_repeats, with_repeats
 from ris_lib.schemes.ofdma import sync_frame
+from ris_lib.schemes.printed import ridge_for
 from ris_lib.schemes.proposed import rotated_frame
 from ris_lib.schemes.tdma import tdma_frame
 
@@ -55,6 +57,31 @@ def _divided_by_taps(seen: Observation) -> np.ndarray:
     return cfo_from_pairs(seen) * seen.frame.prefix / seen.frame.taps
 
 
+def _averaged_over_slots(seen: Observation, cfo: np.ndarray, with_ridge: bool) -> np.ndarray:
+    """Eq. (17): solve the first t slots for the users that have joined, and average over t."""
+    frame, users, taps = seen.frame, seen.frame.users, seen.frame.taps
+    body = np.arange(frame.subcarriers)
+    ridge = np.full(len(body), with_ridge * ridge_for(seen.noise_power, seen.tap_powers))
+
+    def inverse(block: int) -> np.ndarray:
+        matrix = frame.matrix(block, cfo, body)
+        first_slot = np.repeat((np.arange(users) - block) % users, taps)  # of each column's user
+        total = np.zeros_like(matrix)
+        for t in range(1, users + 1):
+            joined = first_slot < t
+            total[joined, : t * taps] += invert(matrix[: t * taps, joined], ridge[joined])
+        return total / (users - first_slot)[:, None]
+
+    return solve_blocks(seen, cfo, inverse, seen.at(body))
+
+
+AVERAGED, AVERAGED_PLAINLY = (
+    _changed("printed", name, estimate_channel=partial(_averaged_over_slots, with_ridge=ridge))
+    for name, ridge in (("printed, averaged", True), ("printed, averaged, no ridge", False))
+)
+PLAIN_INVERSE = _changed(
+    "printed", "printed, no ridge", estimate_channel=get_scheme("proposed").estimate_channel
+)
 DIVIDED_BY_L = _changed("proposed", "divided by L", estimate_cfo=_divided_by_taps)
 ROOT_STEPS = (2, 4, 5, 7)
 """At L = 32 these give the roots (1, 5, 9), (1, 9, 17), (1, 11, 21) and (1, 15, 29)."""

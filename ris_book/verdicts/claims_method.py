@@ -1,189 +1,192 @@
 """The paper's claims about its method, its cost and its optimizer (sections III to VI)."""
 
-from collections.abc import Iterator
-from functools import cache
+import itertools
+from functools import cache, partial
 
 import numpy as np
 
 import ris_lib as ris
 from ris_lib.arrays import Array
+from ris_lib.estimation.solving import invert
 from ris_lib.scenario import scattered_share
-from ris_lib.training.solving import SINGULAR
 from ris_lib.transmission.objective import Objective
 from ris_lib.transmission.searches import Settings, search
 
 from ..studies.catalogue import STUDIES
-from ..studies.variants import DIVIDED_BY_L
 from .evidence import Measured
-from .readings import EQUATIONS, WholeReading
-from .rules import CLOSE_RATE, LARGE, Claim, Finding, above, at_snr, fall_from, rate_loss, within
+from .readings import LARGE, Reading
+from .rules import CLOSE_RATE, USEFUL_DB, Outcome, rule
+
+_PAPER = ris.Scenario()
+_FIG_2 = "02_cfo_impact.html#the-error-against-the-cfo-variance"
+_OVERHEAD, _ORDERS = "05_complexity.html#pilot-overhead", "05_complexity.html#the-orders"
 
 
-def method_claims(r: WholeReading = EQUATIONS) -> Iterator[Claim]:
-    yield from _baseline_claims(r)
-    yield from _overhead_claims(r)
-    yield from _estimator_claims(r)
+def _ignoring_the_cfo() -> list[Measured]:
+    variances = STUDIES["fig02_variance"].sweep["cfo_variance"]
+    return [Reading().error("cir_nmse", "ofdma_uncorrected", cfo_variance=v) for v in variances]
 
 
-def _baseline_claims(r: WholeReading) -> Iterator[Claim]:
-    variances = STUDIES["variance"].sweep["cfo_variance"]
-    nmse = {
-        v: r.decibels("variance", "cir_nmse", "mean", "ofdma_uncorrected", cfo_variance=v)
-        for v in variances
-    }
-    yield Claim(
-        "A CFO variance of only 10⁻⁴ ruins OFDMA least squares; the error dwarfs the noise.",
-        "abstract, III",
-        "The mean NMSE is over 10 dB above that at 10⁻⁸.",
-        "02_cfo_impact.html#the-error-against-the-cfo-variance",
-        [above("", nmse[1e-4] - nmse[1e-8], 10)],
-    )
-    step = min(
-        (nmse[b] - nmse[a] for a, b in zip(variances, variances[1:], strict=False)),
-        key=lambda x: x.low,
-    )
-    yield Claim(
-        "That error grows with the CFO variance.",
-        "III",
-        "Even the smallest step from 10⁻⁸ to 10⁻³ is upward.",
-        "02_cfo_impact.html#the-error-against-the-cfo-variance",
-        [above("", step)],
-    )
-    s = ris.Scenario()
-    per_user = ris.get_scheme("tdma").samples(s) / (s.paths * s.users * s.taps)
-    yield Claim(
-        "In a block of given length, TDMA serves half as many users as OFDMA.",
-        "III",
-        "A TDMA user takes 2L samples, as in the paper's formulas. Its sentence swaps the two.",
-        "03_tdma.html#the-cost",
-        [Finding("", f"{per_user:g}L", per_user == 2)],
-    )
+@rule(
+    "A CFO variance of only 10⁻⁴ ruins OFDMA least squares; the error dwarfs the noise.",
+    "abstract, III",
+    "The mean NMSE is over 10 dB above that at 10⁻⁸.",
+    _FIG_2,
+)
+def tiny_cfo_ruins(r: Reading) -> Outcome:
+    least, *_, tiny, _ = _ignoring_the_cfo()
+    sentence = f"The channel NMSE rises from {least:dB} to {tiny:dB}."
+    return Outcome((tiny - least).low > 10, sentence)
 
 
-def _overhead_claims(r: WholeReading) -> Iterator[Claim]:
-    s = ris.Scenario()
-    ours, tdma, bare = (
-        ris.get_scheme(name).frames(s)[0] for name in (r.scheme, "tdma", "ofdma_uncorrected")
-    )
+@rule(
+    "That error grows with the CFO variance.",
+    "III",
+    "Every tenfold step from 10⁻⁸ to 10⁻³ is upward.",
+    _FIG_2,
+)
+def error_grows(r: Reading) -> Outcome:
+    step = min((b - a for a, b in itertools.pairwise(_ignoring_the_cfo())), key=lambda x: x.low)
+    return Outcome(step.low > 0, f"Each tenfold variance adds at least {step:dB} to the NMSE.")
+
+
+def _users_served(r: Reading, tdma_over_ofdma: float) -> Outcome:
+    tdma, ofdma = (ris.get_scheme(x).frame(_PAPER).pilots.shape[2] for x in ("tdma", "ofdma"))
+    sentence = f"TDMA serves {ofdma / tdma:g} times as many users as OFDMA."
+    return Outcome(ofdma / tdma == tdma_over_ofdma, sentence)
+
+
+most_users = rule(
+    "In a block of given length, TDMA serves twice as many users as OFDMA.",
+    "III",
+    "The ratio follows from the samples that a user takes. The paper's sentence has it backwards.",
+    "03_tdma.html#the-cost",
+    {
+        "the two names swapped, as in the paper's own formulas": partial(
+            _users_served, tdma_over_ofdma=0.5
+        )
+    },
+)(partial(_users_served, tdma_over_ofdma=2))
+
+
+@rule(
+    "The method's pilots take half the samples of TDMA.",
+    "IV, VII, conclusion",
+    "The ratio is at most 0.5, counting pilots without prefixes, as the paper does.",
+    _OVERHEAD,
+)
+def half_the_pilots(r: Reading) -> Outcome:
+    ours, tdma = (ris.get_scheme(name).frame(_PAPER) for name in (r.scheme, "tdma"))
     pilots, on_air = ours.pilots.size / tdma.pilots.size, ours.samples / tdma.samples
-    yield Claim(
-        "The proposed pilots take half the samples of TDMA.",
-        "IV, VII, conclusion",
-        "The ratio is at most 0.5, counting pilots without prefixes, as the paper does.",
-        "05_complexity.html#pilot-overhead",
-        [Finding("", f"{pilots:.2f}", pilots <= 0.5)],
-        [Finding("on air, where TDMA needs no prefix", f"{on_air:.2f}", on_air <= 0.5)],
+    sentence = (
+        f"It takes {pilots:.2f} of TDMA's pilots, but with prefixes {on_air:.2f} of its airtime."
     )
-    yield Claim(
-        "CFO estimation adds no pilots, so the overhead is below OFDMA's.",
-        "abstract, IV, VII",
-        "No more samples on air than OFDMA without a CFO stage.",
-        "05_complexity.html#pilot-overhead",
-        [Finding("", f"{ours.samples} against {bare.samples}", ours.samples <= bare.samples)],
+    return Outcome(pilots <= 0.5, sentence)
+
+
+@rule(
+    "CFO estimation adds no pilots, so the overhead is below OFDMA's.",
+    "abstract, IV, VII",
+    "No more samples on air than OFDMA without its CFO stage.",
+    _OVERHEAD,
+)
+def no_extra_pilots(r: Reading) -> Outcome:
+    names = (r.scheme, "ofdma_uncorrected", "ofdma")
+    ours, bare, staged = (ris.get_scheme(name).samples(_PAPER) for name in names)
+    sentence = (
+        f"It takes {ours} samples, and OFDMA {bare} without its CFO stage and {staged} with it."
     )
+    return Outcome(ours <= bare, sentence)
+
+
+@rule(
+    "The CFOs are estimated accurately, free of other users' interference.",
+    "abstract, IV",
+    "No floor: the CFO MSE falls by over 9 dB from 20 to 30 dB SNR. Eq. (14) divides by the true "
+    "lag, as everywhere in this book.",
+    "04_proposed.html#how-good-it-is",
+)
+def accurate_cfo(r: Reading) -> Outcome:
+    fall = r.error("cfo_mse", snr_db=20) - r.error("cfo_mse", snr_db=30)
+    return Outcome(fall.low > 9, f"The CFO error falls by {fall:dB} for 10 dB more SNR.")
+
+
+@rule(
+    "The variance formula describes the noise in the CFO estimate.",
+    "IV",
+    "The CFO MSE that follows from it is within 0.5 dB of the simulated mean.",
+    "appendix.html#the-variance-formula",
+)
+def variance_formula(r: Reading) -> Outcome:
+    s = _PAPER
+    power = 1 if r.first_tap == "random" else scattered_share(s)
+    K, M, paths, noise = s.users, s.antennas, s.paths, s.noise_power
+    variance = 2 * K * noise * power / M + K * noise**2 / (M * paths)
+    *_, early, late = ris.get_scheme(r.scheme).frame(s).pairs[0]
+    mse = (s.subcarriers / (2 * np.pi * (late - early))) ** 2 * variance / (2 * paths**2)
+    miss = r.error("cfo_mse", stat="mean") - 10 * np.log10(mse)
+    sentence = f"The simulated CFO MSE is {miss:dB} above the formula's."
+    return Outcome(-0.5 < miss.low and miss.high < 0.5, sentence)
 
 
 @cache
-def _fall_with_the_printed_lag() -> Finding:
-    run = ris.simulate({"antennas": 4}, DIVIDED_BY_L, {"snr_db": [20, 30]}, 20, progress=False)
-    at_20, at_30 = run["cfo_mse"].sel(stat="mean").values[0]
-    drop = 10 * np.log10(at_20 / at_30)
-    return Finding("dividing by L, as (14) is printed, 20 live trials", f"{drop:z.0f} dB", drop > 9)
+def _plain_inverse(scheme: str | ris.Scheme) -> float:
+    """The median NMSE in dB that the noise alone leaves after (16), at 50 drawn sets of CFOs."""
+    frame, rng = ris.get_scheme(scheme).frame(_PAPER), np.random.default_rng(0)
+    body, K = np.arange(frame.subcarriers), frame.users
+    gains = [
+        np.sum([abs(invert(frame.matrix(b, cfo, body))) ** 2 for b in range(K)]) / K**2
+        for cfo in rng.uniform(-0.5, 0.5, (50, K))
+    ]
+    typical = np.median(np.nan_to_num(gains, nan=np.inf))
+    return float(10 * np.log10(typical * _PAPER.noise_power / _PAPER.paths))
 
 
-@cache
-def _singular_solves(scheme: str) -> Finding:
-    """Try the plain inverse of (16) at drawn CFOs, in a block led by each user."""
-    (frame,), rng = ris.get_scheme(scheme).frames(ris.Scenario()), np.random.default_rng(0)
-    body = np.arange(frame.subcarriers)
-    worst = max(
-        np.linalg.cond(frame.matrix(block, cfo, body))
-        for cfo in rng.uniform(-0.5, 0.5, (200, frame.users))
-        for block in range(frame.users)
-    )
-    # Past the limit, rounding decides the figure.
-    figure = f"{worst:.0e}" if worst < SINGULAR else f"over {SINGULAR:.0e}"
-    return Finding("largest condition number", figure, bool(worst < SINGULAR))
+@rule(
+    "The pilots make the least-squares matrix invertible.",
+    "IV",
+    "The plain inverse of (16) is of use: with the true CFOs, its median NMSE is under −3 dB.",
+    "appendix.html#the-prefix-problem",
+)
+def invertible(r: Reading) -> Outcome:
+    nmse = _plain_inverse(r.scheme)
+    figure = f"{nmse:+.0f} dB".replace("-", "−") if nmse < 200 else "over +200 dB"
+    return Outcome(nmse < USEFUL_DB, f"The plain inverse leaves an NMSE of {figure}.")
 
 
-@cache
-def _two_equal_offsets() -> Finding:
-    (frame,) = ris.get_scheme("proposed").frames(ris.Scenario(users=2))
-    finite = bool(np.isfinite(ris.known_cfo_error(frame, [0.1, 0.1], 1.0)).all())
-    return Finding("two users with equal CFOs", "invertible" if finite else "singular", finite)
-
-
-def _estimator_claims(r: WholeReading) -> Iterator[Claim]:
-    s = ris.Scenario()
-    yield Claim(
-        "The CFOs are estimated accurately, free of other users' interference.",
-        "abstract, IV",
-        "No floor: the CFO MSE falls by over 9 dB from 20 to 30 dB SNR. Eq. (14) divides by the "
-        "true lag.",
-        "04_proposed.html#the-lag",
-        [above(r.stat, fall_from("cfo_mse", r.stat, r.scheme, 20, r), 9)],
-        [] if r.scheme == "rotated" else [_fall_with_the_printed_lag()],
-    )
-
-    def miss(name: str, power: float) -> Finding:
-        K, M, paths, noise = s.users, s.antennas, s.paths, s.noise_power
-        variance = 2 * K * noise * power / M + K * noise**2 / (M * paths)
-        *_, early, late = ris.get_scheme(r.scheme).frame(s).pairs[0]
-        mse = (s.subcarriers / (2 * np.pi * (late - early))) ** 2 * variance / (2 * paths**2)
-        return within(name, at_snr("cfo_mse", "mean", r.scheme, 10, r) - 10 * np.log10(mse), 0.5)
-
-    random = r.first_tap == "random"  # then the first tap has a variance too
-    yield Claim(
-        "The variance formula describes the noise in the CFO estimate.",
-        "IV",
-        "The CFO MSE that follows from it, with Var(g) as printed, is within 0.5 dB.",
-        "04_proposed.html#the-variance-formula",
-        [miss("", 1 if random else scattered_share(s))],
-        [] if random else [miss("with E|g|² in place of Var(g)", 1)],
-    )
-    yield Claim(
-        "The pilots make the least-squares matrix invertible.",
-        "IV",
-        "No solve is singular: without a ridge, the condition number is under 10¹³ at 200 drawn "
-        "sets of CFOs.",
-        "04_proposed.html#the-lost-directions",
-        [_singular_solves(r.scheme)],
-        [_two_equal_offsets()] if r.scheme == "proposed" else [],
-    )
-
-
-def cost_claims() -> Iterator[Claim]:
-    def spread(elements: int) -> float:
-        counts = ris.paper_operations(3, 1000, elements, 32)
-        return counts["proposed"] / min(counts.values())
-
-    def extra(elements: int) -> Finding:
-        return Finding(f"R = {elements}", f"{spread(elements):.2f} times", spread(elements) < 1.1)
-
+@rule(
+    "Estimating the CFOs costs little beside estimating the channel.",
+    "V",
+    "Under 10% of the multiplications.",
+    "05_complexity.html#counting-our-own-multiplications",
+)
+def cheap_cfo(r: Reading) -> Outcome:
     steps = ris.multiplications(3, 1000, 64, 32)["proposed"]
     share = steps["correlate"] / sum(steps.values())
-    yield Claim(
-        "Estimating the CFOs costs little beside estimating the channel.",
-        "V",
-        "Under 10% of the multiplications.",
-        "05_complexity.html#counting-our-own-multiplications",
-        [Finding("", f"{share:.2%}", share < 0.1)],
-    )
-    yield Claim(
-        "The three methods' costs converge when R is far above N.",
-        "V",
-        "Eqs. (20)-(22) lie within 10% at R = 100 N.",
-        "05_complexity.html#the-orders",
-        [Finding("", f"{spread(9600):.2f} times the cheapest", spread(9600) < 1.1)],
-    )
-    yield Claim(
-        "The proposed method needs no extra computation.",
-        "abstract",
-        "Eq. (20) is within 10% of the cheapest method, at the paper's R = 64.",
-        "05_complexity.html#the-orders",
-        [extra(64)],
-        [extra(256), extra(9600)],
-    )
+    return Outcome(share < 0.1, f"The CFOs take {share:.2%} of the multiplications.")
+
+
+def _cost(r: Reading, elements: int) -> Outcome:
+    counts = ris.paper_operations(3, 1000, elements, 32)
+    ratio = counts["proposed"] / min(counts.values())
+    sentence = f"At R = {elements}, the method costs {ratio:.2f} times as much as the cheapest."
+    return Outcome(ratio < 1.1, sentence)
+
+
+costs_converge = rule(
+    "The three methods' costs converge when R is far above N.",
+    "V",
+    "Eqs. (20)-(22) lie within 10% at R = 100 N.",
+    _ORDERS,
+)(partial(_cost, elements=9600))
+
+no_extra_cost = rule(
+    "The method needs no extra computation.",
+    "abstract",
+    "Eq. (20) is within 10% of the cheapest method, at the paper's R = 64.",
+    _ORDERS,
+    {"a far larger surface": partial(_cost, elements=9600)},
+)(partial(_cost, elements=64))
 
 
 class _Counted(Objective):
@@ -201,60 +204,69 @@ class _Counted(Objective):
 
 
 @cache
-def _live_searches(first_tap: str) -> Array:
+def _live_searches(first_tap: str, optimizer: str) -> Array:
     """The worst of five channels, off the mirror direction, where there is something to find."""
     s, rows = ris.Scenario(bs_y_m=0, first_tap=first_tap), []
+    short = Settings.of(s.replace(pgm_tolerance=1e-5))  # as in the stored rates
+    long = Settings.of(s.replace(pgm_tolerance=1e-12, pgm_iterations=10_000))
+
+    def climb(f: Objective, phases: Array, settings: Settings) -> tuple[Array, list[float]]:
+        if optimizer == "ones":
+            return phases, [f.value(f.field(phases))]
+        return search(optimizer, f, phases, settings, None)[:2]
+
     for seed in range(5):
         h = ris.tone_channels(ris.draw_channel(s, seed)).astype(complex)
         f, grid_f, ones = _Counted(h, 10.0), _Counted(h, 10.0), np.ones(s.paths, complex)
-        short = Settings.of(s.replace(pgm_tolerance=1e-5))  # as in the stored rates
-        phases, history, _ = search("pgm", f, ones, short, None)
+        phases, history = climb(f, ones, short)
         searched = search("elementwise", grid_f, ones, short, None)[1][-1]
         work, loss = f.evaluations / grid_f.evaluations, 1 - history[-1] / searched
-        long = Settings.of(s.replace(pgm_tolerance=1e-12, pgm_iterations=10_000))
-        phases, rest, _ = search("pgm", f, phases, long, None)
+        phases, rest = climb(f, phases, long)
         slope = (f.gradient(f.field(phases)) * phases.conj())[1:]
         tangent = np.linalg.norm(slope.imag) / np.linalg.norm(slope)
         rows.append(((np.diff(history + rest) < 0).sum(), tangent, work, loss))
     return np.max(rows, axis=0)
 
 
-def optimizer_claims(r: WholeReading = EQUATIONS) -> Iterator[Claim]:
-    falls, tangent, work, loss = _live_searches(r.first_tap)
-    live = "worst of 5 live off-specular channels"
-    yield Claim(
-        "The PGM only climbs, and ends at a stationary point.",
-        "VI",
-        "No step goes down, and under 1% of the last gradient lies along the constraint, "
-        "when it runs to a relative gain of 10⁻¹².",
-        "06_pgm.html#the-algorithm",
-        [Finding(live, f"{falls:.0f} steps down, {tangent:.0%}", falls == 0 and tangent < 0.01)],
-    )
-    yield Claim(
-        "The PGM needs far less work than a grid search.",
-        "abstract, VI",
-        "Under 10% as many evaluations as even the element-by-element search, when both stop "
-        "at a relative gain of 10⁻⁵, as in the stored rates.",
-        "06_pgm.html#against-grid-search",
-        [Finding(live, f"{work:.0%}", work < 0.1)],
-    )
+@rule(
+    "The PGM only climbs, and ends at a stationary point.",
+    "VI",
+    "On five channels no step goes down, and under 1% of the last gradient lies along the "
+    "constraint, when it runs to a relative gain of 10⁻¹².",
+    "06_pgm.html#the-algorithm",
+)
+def pgm_climbs(r: Reading) -> Outcome:
+    falls, tangent, _, _ = _live_searches(r.first_tap, r.optimizer)
+    sentence = f"It takes {falls:.0f} steps down, and {tangent:.0%} of its last gradient is left."
+    return Outcome(falls == 0 and tangent < 0.01, sentence)
 
-    def exact(optimizer: str) -> Measured:
-        return r.linear(
-            "exhaustive", "rate_perfect", "mean", "tdma", elements=2, optimizer=optimizer
-        )
 
-    pgm, grid = (
-        r.linear(study, "rate_perfect", "mean", "tdma", **LARGE) for study in ("rate", "grid")
-    )
-    yield Claim(
-        "The PGM reaches the rate of a grid search.",
-        "abstract, VII, conclusion",
-        "It loses under 1% of the mean rate.",
-        "07_results.html#rate",
-        [
-            rate_loss("exhaustive, R = 2", exact("pgm"), exact("exhaustive")),
-            rate_loss("element by element, R = 64", pgm, grid),
-            Finding(f"the same, {live}", f"{loss:.1%}".replace("-", "−"), loss < CLOSE_RATE),
-        ],
-    )
+@rule(
+    "The PGM needs far less work than a grid search.",
+    "abstract, VI",
+    "On five channels it comes within 1% of the element-by-element search, on under 10% of the "
+    "evaluations. Both stop at a relative gain of 10⁻⁵.",
+    "06_pgm.html#against-grid-search",
+)
+def pgm_is_cheap(r: Reading) -> Outcome:
+    _, _, work, loss = _live_searches(r.first_tap, r.optimizer)
+    sentence = f"It needs at most {work:.1%} of a grid search's evaluations."
+    return Outcome(work < 0.1 and loss < CLOSE_RATE, sentence)
+
+
+@rule(
+    "The PGM reaches the rate of a grid search.",
+    "abstract, VII, conclusion",
+    "Off the mirror direction it loses under 1% of the mean rate, against an exhaustive search at "
+    "R = 2, and against one element at a time at R = 64.",
+    "07_results.html#rate",
+)
+def pgm_reaches_the_grid(r: Reading) -> Outcome:
+    def share(optimizer: str, grid: str, **size: int) -> Measured:
+        rate = partial(r.rate, "rate_perfect", "printed", **size)
+        return rate(optimizer=optimizer) / rate(optimizer=grid)
+
+    large, idle = (share(name, "elementwise", **LARGE) for name in (r.optimizer, "ones"))
+    small = share(r.optimizer, "exhaustive", elements=2)
+    sentence = f"It gets {large:.1%} of the grid search's rate, where no search gets {idle:.0%}."
+    return Outcome(min(small.low, large.low) > 1 - CLOSE_RATE, sentence)

@@ -1,263 +1,266 @@
 """The paper's claims about its numerical results (section VII and the conclusion)."""
 
-from collections.abc import Iterator
+import math
+from functools import partial
 
-from ..studies.catalogue import STUDIES
-from .evidence import Measured, linear
-from .readings import EBN0_DB, EQUATIONS, OPEN_CHOICES, TDMA_UNIT_DB, WholeReading
-from .rules import (
-    CLOSE_RATE,
-    DEFAULT,
-    LARGE,
-    SMALL,
-    Claim,
-    Finding,
-    above,
-    at_snr,
-    below,
-    fall_from,
-    gap_to_tdma,
-    rate_loss,
-    shortfall,
-    within,
-)
+from ..studies.catalogue import SHORT_SEARCH, STUDIES, TRACKED
+from .evidence import Measured
+from .readings import LARGE, SMALL, Reading
+from .rules import CLOSE_DB, CLOSE_RATE, WORKING_BER, Outcome, is_useful, rule, shortfall
+
+TDMA_UNIT_DB = 20 * math.log10(2)
+"""The paper's TDMA has twice the subcarriers. In its spacings, a CFO error is twice as large."""
 
 _CFO, _CHANNEL = "07_results.html#cfo-error", "07_results.html#channel-error"
-_GROWS = "The median falls from M = 20 to 100, and from R = 16 to 64."
+_RATE, _BER = "07_results.html#rate", "07_results.html#bit-errors"
+_MOVING = "13_moving.html#the-claim-of-the-paper"
+_FALLS = "The median falls from M = 20 to 100, and from R = 16 to 64."
+_SHRINKS = "By over 1 dB, from (M, R) = (20, 16) to (100, 64)."
+_WORKING = (
+    "at an Eb/N0 of 14 and 18 dB after combining. The better of the two links must work: at 18 dB, "
+    "its BER is under 0.02."
+)
 
 
-def _gains_with_size(r: WholeReading, metric: str, scheme: str) -> list[Finding]:
-    small, default, large = (
-        at_snr(metric, "median", scheme, 10, r, **size) for size in (SMALL, DEFAULT, LARGE)
-    )
-    return [
-        above(f"{scheme}, with M", default - large),
-        above(f"{scheme}, with R", small - default),
-    ]
+def _falls_with_size(r: Reading, metric: str) -> Outcome:
+    small, usual, large = (r.error(metric, stat="median", **size) for size in (SMALL, {}, LARGE))
+    with_r, with_m = small - usual, usual - large
+    sentence = f"Four times the elements gain {with_r:dB}, and five times the antennas {with_m:dB}."
+    return Outcome(with_r.low > 0 and with_m.low > 0, sentence)
 
 
-def _gap_claims(r: WholeReading, what: str, metric: str, link: str) -> Iterator[Claim]:
-    small, default, many, large = (
-        gap_to_tdma(metric, r.stat, r.scheme, r, **size)
-        for size in (SMALL, DEFAULT, LARGE, r.large)
-    )
-    where = f"{r.stat}, R = {r.large_surface}"
-    yield Claim(
-        f"The gap to TDMA in {what} error shrinks as M and R grow.",
-        "VII",
-        "By over 1 dB, as both grow: R from 16 to 64 or 256, and M from 20 to 100.",
-        link,
-        [above(where, small - large, 1)],
-        [
-            above(f"{r.stat}, R alone to 64", small - default, 1),
-            above(f"{r.stat}, M alone", default - many, 1),
-        ],
-    )
-    close = f"At large M and R the {what} error is close to TDMA's."
-    rule = "Within 3 dB at M = 100, and R = 64 or 256"
-    if what == "CFO":
-        yield Claim(
-            close,
-            "VII",
-            f"{rule}, with TDMA's error in its own subcarrier spacings, as in the paper.",
-            link,
-            [within(where, large - TDMA_UNIT_DB)],
-            [within(f"{where}, in one common unit", large)],
-        )
-    else:
-        yield Claim(close, "VII, conclusion", f"{rule}.", link, [within(where, large)])
+def _gap(r: Reading, metric: str, **size: int) -> Measured:
+    gap = r.error(metric, **size) - r.error(metric, "tdma", **size)
+    return gap - TDMA_UNIT_DB if metric == "cfo_nmse" else gap
 
 
-def accuracy_claims(r: WholeReading = EQUATIONS) -> Iterator[Claim]:
-    rival = OPEN_CHOICES["ofdma"][r.ofdma]
-    yield Claim(
-        "The CFO error falls with M and R.",
-        "VII",
-        _GROWS,
-        _CFO,
-        _gains_with_size(r, "cfo_nmse", r.scheme) + _gains_with_size(r, "cfo_nmse", "tdma"),
-    )
-    yield from _gap_claims(r, "CFO", "cfo_nmse", _CFO)
-    yield Claim(
-        "At large M and R, interference rather than noise sets the CFO error.",
-        "VII",
-        "The median falls by under 3 dB from 20 to 30 dB SNR, at M = 100, and R = 64 or 256.",
-        _CFO,
-        [
-            below(
-                f"R = {r.large_surface}",
-                fall_from("cfo_nmse", "median", r.scheme, 20, r, **r.large),
-            )
-        ],
-    )
-    yield Claim(
-        "The channel error falls with M and R.",
-        "VII",
-        _GROWS,
-        _CHANNEL,
-        _gains_with_size(r, "cir_nmse", r.scheme),
-    )
-    yield from _gap_claims(r, "channel", "cir_nmse", _CHANNEL)
-    yield Claim(
-        "TDMA estimates the channel better.",
-        "VII",
-        "Its NMSE is lower.",
-        _CHANNEL,
-        [above(r.stat, gap_to_tdma("cir_nmse", r.stat, r.scheme, r))],
-    )
-    theirs, ours = (at_snr("cir_nmse", r.stat, name, 10, r) for name in (r.ofdma, r.scheme))
-    yield Claim(
-        "The proposed method estimates the channel better than OFDMA.",
-        "abstract, VII, conclusion",
-        "OFDMA's NMSE is higher.",
-        _CHANNEL,
-        [above(f"{rival}, {r.stat}", theirs - ours)],
-    )
-    yield Claim(
-        "Interference between users is what holds OFDMA back.",
-        "VII",
-        "It has a floor: the median falls by under 3 dB from 20 to 30 dB SNR.",
-        _CHANNEL,
-        [below(rival, fall_from("cir_nmse", "median", r.ofdma, 20, r))],
-    )
-    yield Claim(
-        "At κ = 4 dB, multipath interference outweighs the noise in the channel error.",
-        "VII",
-        "The median falls by under 3 dB from 10 to 20 dB SNR, at (100, 64).",
-        _CHANNEL,
-        [below("", fall_from("cir_nmse", "median", r.scheme, 10, r, **LARGE))],
-    )
-    at = {
-        k: r.decibels("kappa", "cir_nmse", "median", r.scheme, antennas=100, kappa_db=k)
-        for k in (-10, -4, 14, 20)
-    }
-    yield Claim(
-        "As κ grows, the channel error is flat, then falls, then is flat again.",
-        "VII",
-        "At M = 100 the median changes by under 1.5 dB from κ = −10 to −4 dB, falls by over 3 dB "
-        "up to 14 dB, and changes by under 1.5 dB up to 20 dB.",
-        "07_results.html#the-line-of-sight",
-        [
-            within("first floor", at[-10] - at[-4], 1.5),
-            above("fall", at[-4] - at[14], 3),
-            within("second floor", at[14] - at[20], 1.5),
-        ],
-    )
+def _beside(gap: Measured) -> str:
+    return f"{abs(gap.value):.1f} dB {'above' if gap.value > 0 else 'below'}"
 
 
-def _rate_claims(r: WholeReading) -> Iterator[Claim]:
-    def rate(scheme: str, metric: str = "rate", **size: int) -> Measured:
-        return r.linear("rate", metric, "mean", scheme, **size)
-
-    def loss(**size: int) -> Measured:
-        return shortfall(rate(r.scheme, **size), rate(r.scheme, "rate_perfect", **size))
-
-    link, where = "07_results.html#rate", f"R = {r.large_surface}"
-    shrink = loss(antennas=20, elements=4) - loss(**r.large)
-    yield Claim(
-        "With the proposed estimate, the rate approaches the optimum as M and R grow.",
-        "VII",
-        "The loss against a perfect channel shrinks from (20, 4) to M = 100, and R = 64 or 256.",
-        link,
-        [Finding(where, f"by {shrink.text('%', 2, 100)}", shrink.low > 0)],
+def _gap_shrinks(r: Reading, metric: str) -> Outcome:
+    small, large = _gap(r, metric, **SMALL), _gap(r, metric, **r.large)
+    sentence = (
+        f"The error is {_beside(small)} TDMA's at M = 20 and R = 16, and {_beside(large)} it at "
+        f"M = 100 and R = {r.large_surface}."
     )
-    best = r.linear("grid", "rate_perfect", "mean", "tdma", **r.large)
-    yield Claim(
-        "At large R every method's rate is close to the grid search's.",
-        "VII",
-        "It loses under 1% at M = 100, and R = 64 or 256.",
-        link,
-        [
-            rate_loss(f"{name}, {where}", rate(name, **r.large), best)
-            for name in (r.scheme, "tdma", r.ofdma)
-        ],
+    return Outcome((small - large).low > 1, sentence)
+
+
+def _close_to_tdma(r: Reading, metric: str) -> Outcome:
+    gap = _gap(r, metric, **r.large)
+    sentence = f"At M = 100 and R = {r.large_surface}, its error is {_beside(gap)} TDMA's."
+    return Outcome(gap.high < CLOSE_DB, sentence)
+
+
+def _levels_off(r: Reading, metric: str, snr_db: int, scheme: str | None, **size: int) -> Outcome:
+    low, high = (r.error(metric, scheme, "median", snr_db=x, **size) for x in (snr_db, snr_db + 10))
+    sentence = f"From an SNR of {snr_db} to {snr_db + 10} dB, the error falls by {low - high:dB}."
+    return Outcome((low - high).high < CLOSE_DB and (bool(scheme) or is_useful(r)), sentence)
+
+
+cfo_falls = rule("The CFO error falls with M and R.", "VII", _FALLS, _CFO)(
+    partial(_falls_with_size, metric="cfo_nmse")
+)
+cfo_gap_shrinks = rule(
+    "The gap to TDMA in CFO error shrinks as M and R grow.", "VII", _SHRINKS, _CFO
+)(partial(_gap_shrinks, metric="cfo_nmse"))
+cfo_is_close = rule(
+    "At large M and R the CFO error is close to TDMA's.",
+    "VII",
+    "At most 3 dB above it, with TDMA's error in its own subcarrier spacings, as in the paper.",
+    _CFO,
+)(partial(_close_to_tdma, metric="cfo_nmse"))
+
+
+@rule(
+    "At large M and R, interference rather than noise sets the CFO error.",
+    "VII",
+    "The median falls by under 3 dB from 20 to 30 dB SNR.",
+    _CFO,
+)
+def cfo_has_a_floor(r: Reading) -> Outcome:
+    return _levels_off(r, "cfo_nmse", 20, None, **r.large)
+
+
+channel_falls = rule("The channel error falls with M and R.", "VII", _FALLS, _CHANNEL)(
+    partial(_falls_with_size, metric="cir_nmse")
+)
+channel_gap_shrinks = rule(
+    "The gap to TDMA in channel error shrinks as M and R grow.", "VII", _SHRINKS, _CHANNEL
+)(partial(_gap_shrinks, metric="cir_nmse"))
+channel_is_close = rule(
+    "At large M and R the channel error is close to TDMA's.",
+    "VII, conclusion",
+    "At most 3 dB above that of the paper's TDMA.",
+    _CHANNEL,
+)(partial(_close_to_tdma, metric="cir_nmse"))
+
+
+@rule("TDMA estimates the channel better.", "VII", "Its NMSE is lower, and both work.", _CHANNEL)
+def tdma_is_better(r: Reading) -> Outcome:
+    gap = _gap(r, "cir_nmse")
+    return Outcome(gap.low > 0 and is_useful(r), f"The method's error is {_beside(gap)} TDMA's.")
+
+
+@rule(
+    "The method estimates the channel better than OFDMA.",
+    "abstract, VII, conclusion",
+    "OFDMA's NMSE is higher, if its users are not told their CFOs. The paper mentions no feedback.",
+    _CHANNEL,
+)
+def beats_ofdma(r: Reading) -> Outcome:
+    gap, to_feedback = (
+        r.error("cir_nmse") - r.error("cir_nmse", name) for name in (r.ofdma, "ofdma_feedback")
     )
-
-
-def _outdated_claims(r: WholeReading) -> Iterator[Claim]:
-    lengths, link = (
-        STUDIES["outdated"].sweep["data_blocks"],
-        "13_moving.html#the-claim-of-the-paper",
+    sentence = (
+        f"Its error is {_beside(gap)} OFDMA's, but {_beside(to_feedback)} that of OFDMA with "
+        "feedback."
     )
+    return Outcome(gap.high < 0, sentence)
 
-    def moving(metric: str, stat: str, scheme: str, blocks: int) -> Measured:
-        return linear("outdated", metric, stat, scheme, first_tap=r.first_tap, data_blocks=blocks)
 
-    def best(scheme: str, among: list[int]) -> Measured:
-        return max((moving("net_rate", "mean", scheme, x) for x in among), key=lambda x: x.value)
+@rule(
+    "Interference between users is what holds OFDMA back.",
+    "VII",
+    "It has a floor: the median falls by under 3 dB from 20 to 30 dB SNR.",
+    _CHANNEL,
+)
+def ofdma_has_a_floor(r: Reading) -> Outcome:
+    return _levels_off(r, "cir_nmse", 20, r.ofdma)
 
-    def leads(among: list[int], words: str = "") -> Iterator[Finding]:
-        for rival, name in (("tdma", "TDMA"), (r.ofdma, OPEN_CHOICES["ofdma"][r.ofdma])):
-            gain = (best(r.scheme, among) - best(rival, among)) / best(rival, among)
-            yield Finding(f"net rate over {name}{words}", gain.text("%", 1, 100), gain.low > 0)
 
-    aged = moving("cir_nmse", r.stat, "tdma", lengths[0]).in_db()
-    yield Claim(
-        "With many elements, a long frame outdates the estimate.",
-        "III, VII",
-        "At 30 m/s and 10 MHz, TDMA's NMSE rises by over 3 dB.",
-        link,
-        [above(r.stat, aged - at_snr("cir_nmse", r.stat, "tdma", 10, r), 3)],
+@rule(
+    "At κ = 4 dB, multipath interference outweighs the noise in the channel error.",
+    "VII",
+    "The median falls by under 3 dB from 10 to 20 dB SNR, at M = 100.",
+    "07_results.html#the-line-of-sight",
+)
+def multipath_dominates(r: Reading) -> Outcome:
+    return _levels_off(r, "cir_nmse", 10, None, **LARGE)
+
+
+@rule(
+    "As κ grows, the channel error is flat, then falls, then is flat again.",
+    "VII",
+    "At M = 100 the median changes by under 1.5 dB from κ = −10 to −4 dB, falls by over 3 dB up to "
+    "14 dB, and changes by under 1.5 dB up to 20 dB.",
+    "07_results.html#the-line-of-sight",
+)
+def three_regions(r: Reading) -> Outcome:
+    at = [r.error("cir_nmse", stat="median", antennas=100, kappa_db=k) for k in (-10, -4, 14, 20)]
+    first, fall, last = at[0] - at[1], at[1] - at[2], at[2] - at[3]
+    flat = all(-1.5 < x.low and x.high < 1.5 for x in (first, last))
+    sentence = f"Over the three ranges of κ, it falls by {first:dB}, {fall:dB} and {last:dB}."
+    return Outcome(flat and fall.low > 3, sentence)
+
+
+@rule(
+    "With the method's estimate, the rate approaches the optimum as M and R grow.",
+    "VII",
+    "Off the mirror direction, the loss against the true channel shrinks from (M, R) = (20, 4) to "
+    "(100, 64), and ends under 1%.",
+    _RATE,
+)
+def rate_approaches(r: Reading) -> Outcome:
+    small, large = (
+        shortfall(r.rate("rate", **size), r.rate("rate_perfect", "tdma", **size))
+        for size in ({"elements": 4}, LARGE)
     )
-    yield Claim(
-        "The proposed frame makes the best use of its pilots.",
-        "VII",
-        "At 30 m/s, with tracking and the best number of data blocks for each, up to 4000, the net "
-        "rate is above TDMA's and OFDMA's.",
-        link,
-        list(leads(lengths)),
-        list(leads([150], ", with 150 data blocks")),
-    )
+    sentence = f"The rate lost shrinks from {small:.2%} to {large:.2%}."
+    return Outcome((small - large).low > 0 and large.high < CLOSE_RATE, sentence)
 
 
-def data_claims(r: WholeReading = EQUATIONS) -> Iterator[Claim]:
-    yield from _rate_claims(r)
-    yield from _outdated_claims(r)
-    link, (usual, higher) = "07_results.html#bit-errors", EBN0_DB[r.first_tap]
+@rule(
+    "At large R every method's rate is close to the grid search's.",
+    "VII",
+    "Off the mirror direction, each loses under 1% at (M, R) = (100, 64).",
+    _RATE,
+)
+def every_rate_is_close(r: Reading) -> Outcome:
+    grid = r.rate("rate_perfect", "printed", optimizer="elementwise", **LARGE)
+    shares = [r.rate("rate", name, **LARGE) / grid for name in (None, "tdma", r.ofdma)]
+    sentence = "The method gets {:.1%} of it, TDMA {:.1%} and OFDMA {:.1%}.".format(*shares)
+    return Outcome(min(x.low for x in shares) > 1 - CLOSE_RATE, sentence)
 
-    def ber(
-        scheme: str, at: float = usual, metric: str = "ber", residual: bool = False
-    ) -> Measured:
-        return r.decibels("ber", metric, "mean", scheme, residual_cfo=residual, ebn0_db=at)
 
-    ideal = ber("tdma", metric="ber_perfect")
-    lost = shortfall(*(r.linear("rate", m, "mean", "tdma") for m in ("rate", "rate_perfect")))
-    doubled = above("BER", ber("tdma") - ideal, 3)
-    figure = f"rate {lost.text('%', 2, 100)}, BER {doubled.figure}"
-    yield Claim(
-        "Even a small channel error costs much performance.",
-        "abstract",
-        "TDMA's estimate loses over 1% of the rate, or doubles the BER (3 dB) at an Eb/N0 of "
-        "14 dB after combining, with no CFO in the data.",
-        link,
-        [Finding("", figure, lost.low > CLOSE_RATE or doubled.holds)],
-        [above("BER with the residual CFO in the data", ber("tdma", residual=True) - ideal, 3)],
+@rule(
+    "With many elements, a long frame outdates the estimate.",
+    "III, VII",
+    "At 30 m/s and 10 MHz, TDMA's NMSE rises by over 3 dB.",
+    _MOVING,
+)
+def long_frames_age(r: Reading) -> Outcome:
+    rise = r.error("cir_nmse", "tdma", speed_mps=30) - r.error("cir_nmse", "tdma")
+    return Outcome(rise.low > 3, f"At 30 m/s, TDMA's channel error rises by {rise:dB}.")
+
+
+def _uses_pilots_best(r: Reading, lengths: list[int]) -> Outcome:
+    def best(scheme: str | None) -> Measured:
+        rate = partial(r.measured, "net_rate", "mean", scheme, speed_mps=30, **TRACKED)
+        return max((rate(data_blocks=n) for n in lengths), key=lambda x: x.value)
+
+    leads = [best(None) / best(rival) - 1 for rival in ("tdma", r.ofdma)]
+    sentence = "At 30 m/s its net rate leads TDMA's by {:.1%}, and OFDMA's by {:.1%}."
+    return Outcome(min(x.low for x in leads) > 0, sentence.format(*leads))
+
+
+best_use_of_pilots = rule(
+    "The method's frame makes the best use of its pilots.",
+    "VII",
+    "With tracking and the best number of data blocks for each, up to 4000, the net rate is above "
+    "TDMA's and OFDMA's.",
+    _MOVING,
+    {"only 150 data blocks a frame": partial(_uses_pilots_best, lengths=[150])},
+)(partial(_uses_pilots_best, lengths=STUDIES["outdated"].sweep["data_blocks"]))
+
+
+def _residual_cfo_costs(r: Reading) -> Outcome:
+    link = {"residual_cfo": True, "ebn0_db": -34, **SHORT_SEARCH}
+    ber, ideal = (r.measured(name, "mean", "tdma", **link) for name in ("ber", "ber_perfect"))
+    return Outcome((ber / ideal).low > 2, f"TDMA's BER is {ber:.2g}, against an ideal {ideal:.2g}.")
+
+
+@rule(
+    "Even a small channel error costs much performance.",
+    "abstract",
+    "TDMA's estimate loses over 1% of the rate off the mirror direction, or doubles the BER at an "
+    "Eb/N0 of 14 dB after combining.",
+    _BER,
+    {"the residual CFO left in the data, untracked": _residual_cfo_costs},
+)
+def small_errors_cost(r: Reading) -> Outcome:
+    lost = shortfall(r.rate("rate", "tdma"), r.rate("rate_perfect", "tdma"))
+    ber, ideal = r.bers("tdma")[0], r.bers("tdma", "ber_perfect")[0]
+    sentence = (
+        f"TDMA's estimate loses {lost:.2%} of the rate, and gives a BER of {ber:.2g} against an "
+        f"ideal {ideal:.2g}."
     )
-    gaps = [
-        (f"at {after} dB", ber(r.scheme, x) - ber("tdma", x))
-        for after, x in ((14, usual), (18, higher))
-    ]
-    residual = ber(r.scheme, residual=True) - ber("tdma", residual=True)
-    points = "at an Eb/N0 of 14 and 18 dB after combining, with no CFO in the data."
-    yield Claim(
-        "TDMA has a lower BER than the proposed method.",
-        "VII",
-        f"The ratio is above 0 dB, {points}",
-        link,
-        [above(*gap) for gap in gaps],
-    )
-    yield Claim(
-        "The proposed method's BER is similar to TDMA's.",
-        "conclusion",
-        f"Within 3 dB (a factor of 2), {points}",
-        link,
-        [within(*gap) for gap in gaps],
-        [within("at 14 dB, with the residual CFO in the data", residual)],
-    )
-    yield Claim(
-        "The proposed method has a lower BER than OFDMA.",
-        "abstract, VII",
-        "OFDMA's is higher, at an Eb/N0 of 14 dB after combining, with no CFO in the data.",
-        link,
-        [above(OPEN_CHOICES["ofdma"][r.ofdma], ber(r.ofdma) - ber(r.scheme))],
-    )
+    return Outcome(lost.low > CLOSE_RATE or (ber / ideal).low > 2, sentence)
+
+
+def _against(r: Reading, rival: str, name: str) -> tuple[list[Measured], bool, str]:
+    """Return the method's BERs over a rival's, whether either link works, and the BERs in words."""
+    ours, theirs = r.bers(), r.bers(rival)
+    works = min(ours[1].high, theirs[1].high) < WORKING_BER
+    words = "Its BERs are {:.2g} and {:.2g}, against {}'s {:.2g} and {:.2g}."
+    ratios = [a / b for a, b in zip(ours, theirs, strict=True)]
+    return ratios, works, words.format(*ours, name, *theirs)
+
+
+@rule("TDMA has a lower BER than the method.", "VII", f"It is lower {_WORKING}", _BER)
+def tdma_has_fewer_errors(r: Reading) -> Outcome:
+    ratios, works, sentence = _against(r, "tdma", "TDMA")
+    return Outcome(works and is_useful(r) and all(x.low > 1 for x in ratios), sentence)
+
+
+@rule("The method's BER is similar to TDMA's.", "conclusion", f"At most twice, {_WORKING}", _BER)
+def similar_ber(r: Reading) -> Outcome:
+    ratios, works, sentence = _against(r, "tdma", "TDMA")
+    return Outcome(works and all(x.high < 2 for x in ratios), sentence)
+
+
+@rule("The method has a lower BER than OFDMA.", "abstract, VII", f"It is lower {_WORKING}", _BER)
+def fewer_errors_than_ofdma(r: Reading) -> Outcome:
+    ratios, works, sentence = _against(r, r.ofdma, "OFDMA")
+    return Outcome(works and all(x.high < 1 for x in ratios), sentence)

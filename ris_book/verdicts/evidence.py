@@ -1,14 +1,22 @@
 """Figures with 95% intervals, from the stored trials."""
 
+import re
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
+import ris_lib as ris
+
+from ..studies.catalogue import STUDIES
 from ..studies.stored import load
 
 _RESAMPLES, _TRIALS = 200, 5000
 _load = cache(load)
+
+
+class NotStudied(LookupError):
+    """No stored study holds the figure that was asked for."""
 
 
 class Measured(NamedTuple):
@@ -45,6 +53,12 @@ class Measured(NamedTuple):
         """Return the same in dB."""
         return Measured(10 * np.log10(self.values))
 
+    def __format__(self, spec: str) -> str:
+        """Write the value alone: as it is, in "dB", or as a percentage."""
+        text = f"{self.value:z.1f} dB" if spec == "dB" else format(self.value, f"z{spec}")
+        text = re.sub(r"e-0(\d)", lambda power: "·10⁻" + "⁰¹²³⁴⁵⁶⁷⁸⁹"[int(power[1])], text)
+        return text.replace("-", "−")
+
     def text(self, unit: str = " dB", digits: int = 1, scale: float = 1) -> str:
         """Write the value and its interval."""
         value, low, high = (f"{scale * x:z.{digits}f}" for x in (self.value, self.low, self.high))
@@ -58,10 +72,9 @@ def _weights() -> Any:
     return np.vstack([np.ones(_TRIALS, int), drawn])
 
 
-@cache
-def linear(study: str, metric: str, stat: str, scheme: str, **where: Any) -> Measured:
-    """Return the mean or median of one stored cell."""
-    trials = _load(study)[f"{metric}_trials"].sel(scheme=scheme, **where).values.astype(float)
+def statistic(trials: Any, stat: str) -> Measured:
+    """Return the "mean" or the "median" of some trials."""
+    trials = np.asarray(trials, float)
     order = np.argsort(trials)[: np.isfinite(trials).sum()]  # NaN goes last
     ranked, weights = trials[order], _weights()[:, order]
     total = weights.sum(axis=1)
@@ -72,6 +85,18 @@ def linear(study: str, metric: str, stat: str, scheme: str, **where: Any) -> Mea
     return Measured((ranked[lower] + ranked[upper]) / 2)
 
 
-def decibels(study: str, metric: str, stat: str, scheme: str, **where: Any) -> Measured:
-    """Return `linear` in dB."""
-    return linear(study, metric, stat, scheme, **where).in_db()
+@cache
+def measure(
+    metric: str, stat: str, scheme: str | ris.Scheme, live_trials: int = 0, **point: Any
+) -> Measured:
+    """Return a figure for the paper's scenario, changed by `point`.
+
+    It comes from the longest study that holds it, or else from a run of `live_trials`.
+    """
+    for name, study in sorted(STUDIES.items(), key=lambda item: -item[1].trials):
+        if (place := study.locate(scheme, point, metric)) is not None:
+            return statistic(_load(name)[f"{metric}_trials"].sel(scheme=scheme, **place), stat)
+    if not live_trials:
+        raise NotStudied(f"No stored study holds the {metric} of {scheme} at {point}.")
+    run = ris.simulate(point, scheme, trials=live_trials, metrics=metric, progress=False)
+    return statistic(run[f"{metric}_trials"][0], stat)

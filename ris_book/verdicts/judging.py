@@ -1,76 +1,66 @@
-"""Every claim under every whole reading, and what that adds up to."""
+"""One verdict for each claim: it holds, holds with a named change, or holds under nothing tried."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
+from typing import NamedTuple
 
-from .claims_method import cost_claims, method_claims, optimizer_claims
-from .claims_results import accuracy_claims, data_claims
-from .readings import COLUMNS, EQUATIONS, WholeReading
-from .rules import VERDICTS, Claim, Finding
+from . import claims_method, claims_results
+from .evidence import NotStudied
+from .readings import MAIN, changed_readings
+from .rules import Outcome, Rule
 
-
-@cache
-def _judged(r: WholeReading) -> tuple[Claim, ...]:
-    return (
-        *method_claims(r),
-        *cost_claims(),
-        *optimizer_claims(r),
-        *accuracy_claims(r),
-        *data_claims(r),
-    )
+RULES = {
+    name: found
+    for module in (claims_method, claims_results)
+    for name, found in vars(module).items()
+    if isinstance(found, Rule)
+}
 
 
-def claims(r: WholeReading = EQUATIONS) -> list[Claim]:
-    """Judge every claim under one whole reading."""
-    return list(_judged(r))
+class Judgement(NamedTuple):
+    """A rule's outcome under the main reading, and the first change, if any, that mends it."""
 
-
-def score(r: WholeReading) -> int:
-    """Return how many claims hold in this one simulation."""
-    return sum(claim.holds for claim in claims(r))
-
-
-def best_column() -> list[WholeReading]:
-    """Return the variants of the reading that explains most of the paper."""
-    return max(COLUMNS, key=lambda column: max(map(score, column)))
-
-
-@dataclass(frozen=True)
-class Verdict:
-    """One claim under each variant of one reading."""
-
-    judged: dict[WholeReading, Claim]
-
-    @classmethod
-    def of(cls, column: list[WholeReading], number: int) -> "Verdict":
-        """Collect claim `number` from each variant in `column`."""
-        return cls({r: claims(r)[number] for r in column})
+    rule: Rule
+    outcome: Outcome
+    change: str = ""
+    changed: Outcome | None = None
 
     @property
     def rank(self) -> int:
-        """Its place in `VERDICTS`: the claim holds in all variants, in some, or in none."""
-        held = [claim.holds for claim in self.judged.values()]
-        return 0 if all(held) else 1 if any(held) else 2
+        """0 if the claim holds, 1 if it does with a change, and otherwise 2."""
+        return 0 if self.outcome.holds else 1 if self.change else 2
 
     @property
     def words(self) -> str:
-        """The verdict, naming the open choices that decide it."""
-        if self.rank != 1:
-            return VERDICTS[self.rank]
-        for outcome, lead in ((True, "only with"), (False, "except with")):
-            group = [r.answers for r, claim in self.judged.items() if claim.holds == outcome]
-            shared = [answer for answer in group[0] if all(answer in other for other in group)]
-            if len(group) * 2 ** len(shared) == len(self.judged):
-                return f"reproduced {lead} {' and '.join(shared)}"
-        return VERDICTS[1]
+        """The verdict."""
+        return ("Holds", f"Holds with {self.change}", "Fails under all that we tried")[self.rank]
 
-    def findings(self, part: str) -> list[Finding]:
-        """Return the distinct findings of all variants: the "readings", or those "beside"."""
-        return list(dict.fromkeys(x for c in self.judged.values() for x in getattr(c, part)))
+    @property
+    def sentence(self) -> str:
+        """The quantity and its value, before and after any change."""
+        if self.changed is None:
+            return self.outcome.sentence
+        after = self.changed.sentence
+        after = after if after[:2].isupper() else after[0].lower() + after[1:]
+        same = self.changed.sentence == self.outcome.sentence
+        return (
+            self.outcome.sentence if same else f"{self.outcome.sentence} With the change, {after}"
+        )
 
 
-def show_verdicts() -> None:
-    """Display the whole table, in one piece."""
-    from .tables import show_section
+def _changes(rule: Rule) -> Iterator[tuple[str, Outcome]]:
+    for name, test in rule.changes.items():
+        yield name, test(MAIN)
+    for name, reading in changed_readings().items():
+        with suppress(NotStudied):
+            yield name, rule.test(reading)
 
-    show_section()
+
+@cache
+def judge(name: str) -> Judgement:
+    """Judge one of the `RULES`."""
+    rule = RULES[name]
+    if (outcome := rule.test(MAIN)).holds:
+        return Judgement(rule, outcome)
+    return Judgement(rule, outcome, *next((x for x in _changes(rule) if x[1].holds), ()))

@@ -1,82 +1,77 @@
-"""Whole readings of the paper: each is one simulation, under which every claim is judged."""
+"""A reading of the paper is one simulation, under which any claim can be judged."""
 
 import itertools
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from ..studies.catalogue import STUDIES
-from . import evidence
-from .evidence import Measured
+import ris_lib as ris
 
-SCHEMES = {"printed": "Waveform", "proposed": "Equations", "rotated": "Rotated"}
-FIRST_TAPS = ("geometric", "random")
-OPEN_CHOICES = {
-    "ofdma": {"ofdma": "OFDMA without feedback", "ofdma_feedback": "OFDMA with feedback"},
-    "large_surface": {64: "R = 64", 256: "R = 256"},
-    "stat": {"mean": "means", "median": "medians"},
-}
-"""What a reading must settle besides, and the words for each answer."""
+from ..studies.catalogue import OFF_MIRROR, SHORT_SEARCH, TRACKED
+from .evidence import Measured, measure
 
-TDMA_UNIT_DB = 20 * math.log10(2)
-"""The paper's TDMA has twice the subcarriers. In its spacings, a CFO error is twice as large."""
-
+SMALL, LARGE = {"antennas": 20, "elements": 16}, {"antennas": 100, "elements": 64}
 EBN0_DB = {"geometric": (-34, -30), "random": (-21, -17)}
 """Where BERs are compared: 14 and 18 dB after combining. Random taps add up to 13 dB less."""
 
-# Where a figure is looked for, in this order.
-_SOURCES = {
-    "snr": "snr printed_snr rotated rotated_snr random_snr huge huge_snr",
-    "rate": "rate printed_rate rotated_rate random_rate huge_rate",
-    "grid": "grid random_grid huge_grid",
-    "exhaustive": "exhaustive random_exhaustive",
-    "ber": "ber printed_ber random_ber",
-    "kappa": "kappa printed_kappa rotated_kappa random_kappa",
-    "variance": "variance random_variance",
-}
-
 
 @dataclass(frozen=True)
-class WholeReading:
-    """What stands for the paper's method, its first tap, and an answer to each open choice."""
+class Reading:
+    """What stands for the paper's method, and how its open choices are settled."""
 
-    scheme: str = "proposed"
+    scheme: str | ris.Scheme = "printed"
     first_tap: str = "geometric"
     ofdma: str = "ofdma"
     large_surface: int = 64
     stat: str = "mean"
-
-    @property
-    def name(self) -> str:
-        """The two choices that head a column of verdicts."""
-        return f"{SCHEMES[self.scheme]}, {self.first_tap} tap"
-
-    @property
-    def answers(self) -> tuple[str, ...]:
-        """Its answers to the open choices, in words."""
-        return tuple(words[getattr(self, name)] for name, words in OPEN_CHOICES.items())
+    receiver: str = "own"  # of the paper's method; its rivals keep theirs
+    optimizer: str = "pgm"
+    live_trials: int = 0  # for figures that no study holds
 
     @property
     def large(self) -> dict[str, int]:
         """The sizes that count as "large M and R"."""
         return {"antennas": 100, "elements": self.large_surface}
 
-    def linear(self, family: str, metric: str, stat: str, scheme: str, **point: Any) -> Measured:
-        """Return a stored figure at this first tap. Fields not in `point` are the paper's."""
-        point = {"first_tap": self.first_tap, **point}
-        for name in _SOURCES[family].split():
-            if (where := STUDIES[name].locate(scheme, point)) is not None:
-                return evidence.linear(name, metric, stat, scheme, **where)
-        raise LookupError(f"No {family} study holds {scheme} at {point}.")
+    def measured(self, metric: str, stat: str, scheme: Any = None, **point: Any) -> Measured:
+        """Return a figure of a rival `scheme`, or by default of the paper's method."""
+        if scheme is None:
+            scheme, point = self.scheme, {"receiver": self.receiver, **point}
+        return measure(metric, stat, scheme, self.live_trials, first_tap=self.first_tap, **point)
 
-    def decibels(self, family: str, metric: str, stat: str, scheme: str, **point: Any) -> Measured:
-        """Return `linear` in dB."""
-        return self.linear(family, metric, stat, scheme, **point).in_db()
+    def error(self, metric: str, scheme: Any = None, stat: str = "", **point: Any) -> Measured:
+        """Return an error in dB."""
+        return self.measured(metric, stat or self.stat, scheme, **point).in_db()
+
+    def rate(self, metric: str, scheme: Any = None, **point: Any) -> Measured:
+        """Return a mean rate off the mirror direction, where the phases must really be found."""
+        return self.measured(metric, "mean", scheme, **OFF_MIRROR, **point)
+
+    def bers(self, scheme: Any = None, metric: str = "ber") -> list[Measured]:
+        """Return the BER at both Eb/N0. With a random first tap, no link works without tracking."""
+        link = TRACKED if self.first_tap == "random" else SHORT_SEARCH
+        levels = EBN0_DB[self.first_tap]
+        return [self.measured(metric, "mean", scheme, ebn0_db=x, **link) for x in levels]
 
 
-EQUATIONS = WholeReading()
-COLUMNS = [
-    [WholeReading(*column, *answers) for answers in itertools.product(*OPEN_CHOICES.values())]
-    for column in itertools.product(SCHEMES, FIRST_TAPS)
-]
-"""The six readings of the verdict table, each in its eight variants."""
+MAIN = Reading()
+"""The book's own: the paper's waveform, with the library's defaults."""
+
+CHANGES = {
+    "our receiver that uses every sample": {"receiver": "whole"},
+    "medians in place of means": {"stat": "median"},
+    "R = 256": {"large_surface": 256},
+    "a random phase of the first tap": {"first_tap": "random"},
+    "the circular model": {"scheme": "proposed"},
+    "the rotated frame": {"scheme": "rotated"},
+}
+
+
+def changed_readings() -> dict[str, Reading]:
+    """Return the main reading under every combination of changes, the fewest first."""
+    found = {}
+    for count in range(1, len(CHANGES)):
+        for names in itertools.combinations(CHANGES, count):
+            fields = {field: x for name in names for field, x in CHANGES[name].items()}
+            if len(fields) == count and not {"receiver", "scheme"} <= set(fields):
+                found[" and ".join(names)] = replace(MAIN, **fields)
+    return found

@@ -1,96 +1,56 @@
-"""What a claim is, and the rules that turn a figure into a verdict."""
+"""What a rule is. Where a figure has an interval, the rule must hold over all of it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from . import readings
 from .evidence import Measured
-from .readings import EQUATIONS, WholeReading
 
-VERDICTS = ("reproduced", "depends on an open choice", "not reproduced")
-CLOSE_DB = 3.0
-CLOSE_RATE = 0.01
-DEFAULT = {"antennas": 20, "elements": 64}
-SMALL, LARGE = {"antennas": 20, "elements": 16}, {"antennas": 100, "elements": 64}
-STATS = ("median", "mean")
+CLOSE_DB, CLOSE_RATE = 3.0, 0.01
+USEFUL_DB = -3.0
+"""An estimate with a larger NMSE is hardly better than guessing zero."""
+WORKING_BER = 0.02
+"""About the most that a strong error-correcting code can repair."""
 
 
-class Finding(NamedTuple):
-    """What was measured, our figure for it, and whether it meets the rule."""
+class Outcome(NamedTuple):
+    """Whether a rule is met, and a sentence with the quantity and its value."""
 
-    name: str
-    figure: str
     holds: bool
+    sentence: str
 
 
-Reading = Finding  # its name in release 1.0
+Test = Callable[[readings.Reading], Outcome]
 
 
 @dataclass(frozen=True)
-class Claim:
-    """A claim in our words, judged under one whole reading.
+class Rule:
+    """A claim of the paper in our words, where it stands, and how we judge it.
 
-    `readings` are the findings that the rule asks for. Those `beside` them do not count.
+    `changes` names other tests to try, beside the other readings, if the claim fails.
     """
 
-    text: str
+    claim: str
     source: str
-    rule: str
+    wording: str
     link: str
-    readings: list[Finding]
-    beside: list[Finding] = field(default_factory=list)
-
-    @property
-    def holds(self) -> bool:
-        """Whether every part of the rule is met."""
-        return all(finding.holds for finding in self.readings)
-
-    @property
-    def verdict(self) -> str:
-        """`holds`, in words."""
-        return VERDICTS[0 if self.holds else 2]
+    test: Test
+    changes: dict[str, Test] = field(default_factory=dict)
 
 
-def above(name: str, x: Measured, limit: float = 0) -> Finding:
-    return Finding(name, x.text(), x.low > limit)
-
-
-def below(name: str, x: Measured, limit: float = CLOSE_DB) -> Finding:
-    return Finding(name, x.text(), x.high < limit)
-
-
-def within(name: str, x: Measured, limit: float = CLOSE_DB) -> Finding:
-    return Finding(name, x.text(), -limit < x.low and x.high < limit)
+def rule(
+    claim: str, source: str, wording: str, link: str, changes: dict[str, Test] | None = None
+) -> Callable[[Test], Rule]:
+    """Make a `Rule` of the decorated test."""
+    return lambda test: Rule(claim, source, wording, link, test, changes or {})
 
 
 def shortfall(rate: Measured, best: Measured) -> Measured:
+    """Return the share of the `best` rate that is lost."""
     return (best - rate) / best
 
 
-def rate_loss(name: str, rate: Measured, best: Measured) -> Finding:
-    loss = shortfall(rate, best)
-    return Finding(name, loss.text("%", 2, 100), loss.high < CLOSE_RATE)
-
-
-def at_snr(
-    metric: str,
-    stat: str,
-    scheme: str,
-    snr_db: float = 10,
-    r: WholeReading = EQUATIONS,
-    **size: int,
-) -> Measured:
-    return r.decibels("snr", metric, stat, scheme, snr_db=snr_db, **size)
-
-
-def fall_from(
-    metric: str, stat: str, scheme: str, snr_db: float, r: WholeReading = EQUATIONS, **size: int
-) -> Measured:
-    """Return how much an error falls over the next 10 dB of SNR."""
-    low, high = (at_snr(metric, stat, scheme, x, r, **size) for x in (snr_db, snr_db + 10))
-    return low - high
-
-
-def gap_to_tdma(
-    metric: str, stat: str, scheme: str = "proposed", r: WholeReading = EQUATIONS, **size: int
-) -> Measured:
-    return at_snr(metric, stat, scheme, 10, r, **size) - at_snr(metric, stat, "tdma", 10, r, **size)
+def is_useful(r: readings.Reading) -> bool:
+    """Tell whether the method works at all. A claim about its weaknesses presumes so."""
+    return r.error("cir_nmse", stat="median").high < USEFUL_DB

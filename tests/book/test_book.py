@@ -2,7 +2,6 @@
 
 import os
 import secrets
-import shutil
 import socket
 import subprocess
 import sys
@@ -10,15 +9,20 @@ import time
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
+import nbformat
 import pytest
 import yaml
 from bs4 import BeautifulSoup
 from helpers import ROOT, program
 from playwright.sync_api import sync_playwright
 
+from ris_book.launch import add_install_cells
+
 TOC = yaml.safe_load((ROOT / "_toc.yml").read_text("utf-8"))
 PAGES = [TOC["root"], *(chapter["file"] for part in TOC["parts"] for chapter in part["chapters"])]
 CHAPTERS = [name for name in PAGES if name.split("/")[1][0].isdigit()]
+
+MADE_UP = "https://github.com/example/ris-book"
 
 # The text that is left once code and rendered maths are taken out.
 PROSE = """() => {
@@ -32,7 +36,11 @@ FIGURE_WIDTHS = """() =>
 
 @pytest.fixture(scope="module")
 def html(tmp_path_factory):
+    """The book as the Pages workflow builds it. nbval has checked the outputs that it shows."""
     folder = tmp_path_factory.mktemp("book")
+    config = yaml.safe_load((ROOT / "_config.yml").read_text("utf-8"))
+    config["execute"]["exclude_patterns"] = ["*.ipynb"]
+    (folder / "config.yml").write_text(yaml.safe_dump(config), "utf-8")
     command = [
         Path(sys.executable).with_name("jupyter-book"),
         "build",
@@ -42,8 +50,13 @@ def html(tmp_path_factory):
         "--keep-going",
         "--path-output",
         folder,
+        "--config",
+        folder / "config.yml",
     ]
-    build = subprocess.run(command, capture_output=True, encoding="utf-8", errors="replace")
+    env = os.environ | {"BOOK_REPOSITORY": MADE_UP}
+    build = subprocess.run(
+        command, capture_output=True, encoding="utf-8", errors="replace", env=env
+    )
     assert build.returncode == 0, build.stdout[-3000:] + build.stderr[-3000:]
     return folder / "_build/html"
 
@@ -60,6 +73,7 @@ def browser():
 @pytest.fixture
 def page(browser):
     page = browser.new_page()
+    page.set_default_timeout(120_000)  # for a busy machine
     yield page
     page.close()
 
@@ -99,7 +113,7 @@ def test_a_page_renders_offline_on_a_phone(html, page, name):
         assert page.locator(".math:not(:has(mjx-container))").count() == 0
     assert page.locator("mjx-merror, mjx-mtext[style*='red']").count() == 0
     assert not {"$", "\\"} & set(page.evaluate(PROSE))
-    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+    page.wait_for_function("[...document.images].every(image => image.naturalWidth > 0)")
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
     assert page.evaluate(FIGURE_WIDTHS) in ([], [624])  # the layout for phones
     assert problems == []
@@ -129,17 +143,48 @@ def test_a_figures_files_download(html, page):
         assert started.value.path().read_bytes().startswith(start)
 
 
-def test_the_first_screen_shows_the_verdicts_and_the_figure(html, page):
-    page.set_viewport_size({"width": 1366, "height": 900})
-    page.goto((html / "book/index.html").as_uri())
-    assert page.locator(".ris-main .ris-mark").count() == 6
-    box = page.locator(".ris-figure img").bounding_box()
-    assert box["y"] + box["height"] <= 900
+def test_the_first_page_has_the_problem_the_verdicts_and_a_way_to_every_chapter(html):
+    article = BeautifulSoup((html / "book/index.html").read_bytes(), "html.parser").article
+    assert len(article.select(".ris-main .ris-mark")) == 6 and len(article.select("img")) == 2
+    links = {Path(urlsplit(link["href"]).path).stem for link in article.select("a[href]")}
+    assert {Path(name).name for name in CHAPTERS} | {"start_here"} <= links
+
+
+def test_a_link_to_the_library_shows_its_source(html, page):
+    page.goto((html / "notebooks/04_proposed.html").as_uri())
+    page.locator("article a", has_text="schemes/printed.py").click()
+    assert "def solve_with_ridge" in page.locator("article pre").inner_text()
+    assert not list(html.glob("_downloads/*/*.py"))
+
+
+def test_the_launch_buttons_lead_to_notebooks_that_install_the_library(html, tmp_path):
+    """The addresses are made up, so no link is followed."""
+
+    def links(name):
+        soup = BeautifulSoup((html / f"{name}.html").read_bytes(), "html.parser")
+        return {link["href"] for link in soup.select(".article-header-buttons a")}
+
+    chapter = "notebooks/04_proposed.ipynb"
+    assert links("notebooks/04_proposed") >= {
+        MADE_UP,
+        f"https://mybinder.org/v2/gh/example/ris-book/launch?urlpath=lab/tree/{chapter}",
+        f"https://colab.research.google.com/github/example/ris-book/blob/launch/{chapter}",
+    }
+    assert {link for link in links("book/index") if "//" in link} == {MADE_UP}
+
+    (copy := tmp_path / "a.ipynb").write_bytes((ROOT / chapter).read_bytes())
+    add_install_cells(tmp_path, MADE_UP, "abc123")
+    assert f"ris_lib[notebooks] @ git+{MADE_UP}@abc123" in nbformat.read(copy, 4).cells[1].source
+    with pytest.raises(ValueError, match="must be"):
+        add_install_cells(tmp_path, f'{MADE_UP}"; rm -r .', "abc123")
 
 
 @pytest.fixture
 def lab(tmp_path):
-    shutil.copy(ROOT / "notebooks/05_complexity.ipynb", tmp_path)
+    notebook = nbformat.read(ROOT / "notebooks/05_complexity.ipynb", 4)
+    explorer = [cell for cell in notebook.cells if "book.explore(" in cell.source]
+    notebook.cells = notebook.cells[:3] + explorer
+    nbformat.write(notebook, tmp_path / "05_complexity.ipynb")
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     token = secrets.token_hex()
@@ -167,7 +212,6 @@ def lab(tmp_path):
 
 
 def test_a_slider_in_jupyterlab_changes_the_plot(page, lab):
-    page.set_default_timeout(120_000)
     page.set_viewport_size(
         {"width": 1200, "height": 6000}
     )  # JupyterLab draws only the cells in view
@@ -184,3 +228,4 @@ def test_a_slider_in_jupyterlab_changes_the_plot(page, lab):
         arg=before,
     )
     page.get_by_text("R = N = 128").wait_for()
+    assert page.locator(".jp-InputPlaceholder:visible").count() == 2  # set-up and plot are folded

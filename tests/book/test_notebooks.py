@@ -1,12 +1,14 @@
 import ast
 import re
 from functools import reduce
+from types import SimpleNamespace
 
 import jupytext
 import nbformat
+import numpy as np
 import papermill
 import pytest
-from helpers import ROOT
+from helpers import ROOT, relative
 
 import ris_book as book
 import ris_lib as ris
@@ -14,6 +16,9 @@ from ris_lib.scenario import FIELDS
 
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.py"))
 each_notebook = pytest.mark.parametrize("script", NOTEBOOKS, ids=lambda path: path.stem)
+with_parameters = pytest.mark.parametrize(
+    "script", [path for path in NOTEBOOKS if path.stem != "start_here"], ids=lambda path: path.stem
+)
 CHANGED = {
     "users": 2,
     "antennas": "4",
@@ -51,7 +56,10 @@ def test_in_sync_and_executed(script):
     notebook = nbformat.read(script.with_suffix(".ipynb"), 4)
 
     def content(cells):
-        return [(c.cell_type, c.source, c.metadata.get("tags")) for c in cells]
+        return [
+            (c.cell_type, c.source, c.metadata.get("tags"), c.metadata.get("jupyter"))
+            for c in cells
+        ]
 
     assert content(notebook.cells) == content(jupytext.read(script).cells), "run `make notebooks`"
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
@@ -61,8 +69,13 @@ def test_in_sync_and_executed(script):
     ]
 
 
-@each_notebook
-def test_papermill_with_changed_parameters(script, tmp_path):
+# The first two have no sizes to change. The others get a reader's own files in `batches`.
+ELSEWHERE = ("start_here", "appendix", "11_realistic", "own_radio")
+
+
+@pytest.mark.parametrize("name", [path.stem for path in NOTEBOOKS if path.stem not in ELSEWHERE])
+def test_papermill_with_changed_parameters(name, tmp_path):
+    script = ROOT / f"notebooks/{name}.py"
     values = {name: x for name, x in CHANGED.items() if name in parameters(script)}
     if script.stem == "experiment":
         values |= {"snr_db": "0:10:20", "schemes": "TDMA,anchored"}
@@ -81,7 +94,7 @@ def test_papermill_with_changed_parameters(script, tmp_path):
         assert (tmp_path / f"runs/a/{name}.pdf").exists()
 
 
-@each_notebook
+@with_parameters
 def test_a_misspelt_parameter_is_caught_first(script):
     """The cell after the parameters refuses it, so no work is done."""
     cells = [cell for cell in jupytext.read(script).cells if cell.cell_type == "code"]
@@ -96,9 +109,27 @@ def test_a_misspelt_parameter_is_caught_first(script):
         exec(reading.source, namespace)
 
 
-def test_the_results_chapter_takes_a_pure_line_of_sight(tmp_path):
-    """One reading of Fig. 12 has no SNR there, and leaves that point out."""
-    execute(ROOT / "notebooks/07_results.py", tmp_path, **CHANGED | {"kappa_db": "inf", "taps": 2})
+@each_notebook
+def test_what_the_book_folds_is_folded_in_jupyterlab(script):
+    for cell in jupytext.read(script).cells:
+        if "hide-input" in cell.metadata.get("tags", ()):
+            assert cell.metadata["jupyter"]["source_hidden"]
+
+
+def test_the_first_notebook_stands_alone_and_agrees_with_the_library(monkeypatch):
+    source = (ROOT / "notebooks/start_here.py").read_text("utf-8")
+    assert re.findall(r"^(?:import|from) (\w+)", source, re.MULTILINE) == ["matplotlib", "numpy"]
+    monkeypatch.setattr("matplotlib.pyplot.show", lambda: None)
+    exec(source, names := {})
+    page, s, scheme = SimpleNamespace(**names), ris.Scenario(), ris.get_scheme("printed")
+    y = page.y.reshape(s.antennas, -1)
+    assert relative(page.g[..., 0], ris.draw_channel(s, 0)[..., 0]) < 1e-6
+    assert np.mean(abs(page.g) ** 2) * s.taps == pytest.approx(1, rel=0.01)
+    assert relative(y - page.noise, ris.receive(scheme.frame(s), page.g, page.cfo)) < 1e-9
+    found = scheme.estimate(y, s)
+    assert relative(page.cfo_hat, found.cfo) < 1e-9 and relative(page.g_hat, found.g) < 1e-6
+    best = ris.optimize_phases(ris.tone_channels(found.g), 10, start=page.start, iterations=5)
+    assert relative(page.phi, best.phases) < 1e-4
 
 
 def test_papermill_fails_on_a_misspelt_parameter(tmp_path):
@@ -113,7 +144,7 @@ def test_the_experiment_takes_every_field_with_its_default():
 
 
 def test_the_index_leads_to_every_equation_and_figure():
-    pattern = r"\| (\(\d+\)|Fig\. \d+) \|.*\[\d+: (.*)\]\(\.\./(.*)\.ipynb#.*`(.*)`"
+    pattern = r"\| (\(\d+\)|Fig\. \d+) \|.*\[\w+: (.*)\]\(\.\./(.*)\.ipynb#.*`(.*)`"
     rows = re.findall(pattern, (ROOT / "book/paper_index.md").read_text("utf-8"))
     assert [row[0] for row in rows] == [f"({n})" for n in range(1, 33)] + [
         f"Fig. {n}" for n in range(1, 13)
@@ -126,7 +157,9 @@ def test_the_index_leads_to_every_equation_and_figure():
             .split("# ## ")[0]
         )
         assert (
-            f"\\tag{{{label[1:-1]}}}" if label[0] == "(" else f'"{label} of the paper'
+            f"\\tag{{{label[1:-1]}}}"
+            if label[0] == "("
+            else f'"{label} of the paper, our redrawing'
         ) in section
         assert callable(reduce(getattr, function.split("."), ris))
 

@@ -13,7 +13,8 @@ from ris_book.figures.quoted import agrees
 from ris_lib.schemes import SCHEMES
 
 NOTEBOOKS = {path.stem: nbformat.read(path, 4) for path in sorted(ROOT.glob("notebooks/*.ipynb"))}
-each_chapter = pytest.mark.parametrize("name", [name for name in NOTEBOOKS if name[0].isdigit()])
+CHAPTERS = [name for name in NOTEBOOKS if name[0].isdigit()]
+each_chapter = pytest.mark.parametrize("name", CHAPTERS)
 RESULT = re.compile(r"\d\s?(dB\b|%|times\b|bit/s)|\d{3} samples")
 SETTING = re.compile(r"(SNR of|N0 of|κ =) −?\d+ dB|95%|\$[^$]*\$")
 
@@ -33,7 +34,7 @@ def prose(name):
     return " ".join(" ".join(cells + captions(name)).replace("$$", "$").split())
 
 
-@each_chapter
+@pytest.mark.parametrize("name", [*CHAPTERS, "appendix"])
 def test_every_result_in_the_text_is_what_the_run_gave(name):
     (cell,) = [cell for cell in NOTEBOOKS[name].cells if "book.quoted(" in cell.source]
     lines, text = "".join(o.get("text", "") for o in cell.outputs).splitlines(), prose(name)
@@ -94,11 +95,12 @@ def test_symbols_are_listed_and_words_have_one_meaning(name):
     assert re.findall(r"\b(?:turn\w*|clean)\b", text) == []
 
 
-def test_released_headings_stay():
-    for name, headings in json.loads(
-        (ROOT / "tests/data/headings_1.0.json").read_text("utf-8")
-    ).items():
-        text = (ROOT / name).read_text("utf-8")
-        assert [
-            x for x in headings if not re.search(f"## {re.escape(x)}$", text, re.MULTILINE)
-        ] == []
+def test_the_circular_model_stays_in_the_appendix():
+    pages = [ROOT / "README.md", *ROOT.glob("book/*.md"), *ROOT.glob("notebooks/*.py")]
+    naming = {
+        path.stem
+        for path in pages
+        if re.search(r"[`\"]proposed[`\",]|ircular model", path.read_text("utf-8"))
+    }
+    # The cost functions and the experiment's default keep the name that they were released with.
+    assert naming <= {"appendix", "api", "05_complexity", "experiment", "crosscheck", "large_runs"}

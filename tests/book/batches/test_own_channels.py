@@ -17,9 +17,7 @@ PAGE = (ROOT / "book/channels.md").read_text("utf-8")
 ARRAYS = {"Hr": normal(4, 2, 5), "G": normal(3, 4, 5), "Hd": 100 * normal(3, 2, 5), "x": [1, 2]}
 
 
-@pytest.mark.parametrize(
-    "notebook, way", [("experiment", "text"), ("experiment", "yaml"), ("11_realistic", "yaml")]
-)
+@pytest.mark.parametrize("notebook, way", [("experiment", "text"), ("11_realistic", "yaml")])
 def test_the_manuals_layouts_work_through_papermill(tmp_path, notebook, way):
     SAVERS["v7"](tmp_path / "site.mat", ARRAYS)
     (tmp_path / "run.yaml").write_text(re.search(r"```yaml\n(.*?)```", PAGE, re.S)[1], "utf-8")

@@ -4,15 +4,17 @@ import re
 import subprocess
 from pathlib import Path
 
+import nbformat
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import ROOT, db, program
+from helpers import ROOT, db, program, python
 from scipy.io import loadmat
 
 import ris_book as book
 import ris_lib as ris
 from ris_book.batches.batch import export
+from ris_book.batches.downloads import figure_files
 
 
 def read(**typed):
@@ -69,6 +71,7 @@ def test_values_as_people_type_them(name, typed, expected, capsys):
 @pytest.mark.parametrize(
     "name, typed",
     [
+        ("antennas", 14656),
         ("antennas", 2.5),
         ("antennas", "4, 2.5"),
         ("antennas", "2**3"),
@@ -107,8 +110,8 @@ def test_a_chapter_takes_one_value():
 
 
 def test_changed_parameters_are_computed_afresh(capsys):
-    assert not book.results("few_elements", read(snr_db=10, trials=2, seed=0)).fresh
-    run = book.results("few_elements", read(taps=4, elements=3, trials=2, seed=0))
+    assert not book.results("anchored_elements", read(snr_db=10, trials=2, seed=0)).fresh
+    run = book.results("anchored_elements", read(taps=4, elements=3, trials=2, seed=0))
     assert run.fresh and "afresh" in capsys.readouterr().out
     assert run.data["samples"].sel(scheme="tdma").values.tolist() == [24 * b for b in (3, 4, 5, 17)]
 
@@ -116,8 +119,8 @@ def test_changed_parameters_are_computed_afresh(capsys):
 @pytest.mark.parametrize(
     "study, typed, axis, expected",
     [
-        ("users", {"users": 1, "elements": 1}, "users", [1, 2]),
-        ("few_elements", {"users": 66, "elements": 65}, "elements", [65]),
+        ("anchored_users", {"users": 1, "elements": 1}, "users", [1, 2]),
+        ("anchored_elements", {"users": 66, "elements": 65}, "elements", [65]),
         ("kappa_snr", {"kappa_db": "inf", "elements": 2}, "kappa_db", [-10, -4, 4, 14, 20]),
     ],
 )
@@ -227,3 +230,46 @@ def test_any_sweep_can_be_plotted(sweep):
         fig = book.overview(result, metric)
         fig.draw_without_rendering()
         assert fig.axes[0].lines
+
+
+@pytest.mark.parametrize(
+    "options, outcome",
+    [
+        (["-p", "output", "2026_12_21", "-y", "antennas: 010"], "['2026_12_21', 10]"),
+        (["-f", "run.yaml", "-p", "antennas", "14656"], "['0701', 14656]"),
+        (["-y", "antennas: 4:16"], "4:16 has arrived as 256. In YAML, put a range in quotes"),
+    ],
+)
+def test_what_papermill_makes_a_number_of_is_restored_or_refused(tmp_path, options, outcome):
+    (tmp_path / "run.yaml").write_text("output: 0701", "utf-8")
+    reading = "import ris_book; p = ris_book.read_parameters(globals(), 'output antennas')"
+    sources = (
+        "output = None; antennas = 1",
+        reading,
+        "print([p.options['output'], p.fields['antennas']])",
+    )
+    notebook = nbformat.read(ROOT / "notebooks/experiment.ipynb", 4)
+    notebook.cells = [nbformat.v4.new_code_cell(source) for source in sources]
+    notebook.cells[0].metadata.tags = ["parameters"]
+    nbformat.write(notebook, tmp_path / "in.ipynb")
+    _, said = python(
+        "-m", "papermill", "in.ipynb", "out.ipynb", "--log-output", *options, cwd=tmp_path
+    )
+    assert outcome in said
+
+
+def test_sizes_that_only_look_like_base_60_pass():
+    for antennas in (3600, 4000, 4096, 5000, 8192, 10_000, 14656.0):
+        assert value("antennas", antennas) == antennas
+
+
+def test_own_schemes_are_shown_as_typed_and_told_apart():
+    names = ["_mine", "mmse", "new", "Müller", "$5"]
+    schemes = [ris.Scheme(name, ris.get_scheme("tdma").frame) for name in names]
+    fig = book.overview(
+        ris.simulate(ris.Scenario(2, 2, 3, 4), schemes, {"snr_db": [0, 9]}, 2), "cir_nmse"
+    )
+    (legend,) = fig.legends
+    assert len({(line.get_color(), line.get_marker()) for line in legend.get_lines()}) == 5
+    table = figure_files(fig, "fig", read())["fig.csv"].decode("utf-8-sig")
+    assert {row["curve"] for row in csv.DictReader(table.splitlines())} == set(names)

@@ -1,5 +1,6 @@
 """The files under each of the paper's figures."""
 
+import ast
 import base64
 import csv
 import io
@@ -7,15 +8,15 @@ import re
 
 import nbformat
 import numpy as np
-import papermill
 import pytest
 from helpers import ROOT, db
 
 import ris_book as book
+from ris_book import recompute
 from ris_book.batches.downloads import figure_files
 from ris_book.batches.parameters import Parameters
 from ris_book.studies.stored import load
-from ris_lib import paper_operations
+from ris_lib import paper_operations, simulate
 
 
 @pytest.fixture(scope="module")
@@ -44,7 +45,7 @@ def column(table, name):
 def test_each_figure_offers_its_curves_and_a_vector_pdf(offered, number):
     pdf, table = offered[f"fig{number:02}.pdf"], rows(offered[f"fig{number:02}.csv"])
     assert pdf.startswith(b"%PDF") and b"/Subtype /Image" not in pdf
-    assert len({(row["panel"], row["curve"], row["quantity"]) for row in table}) >= 3
+    assert len(table) >= 9
     for row in table:
         assert row["curve"][0] != "_" and row["x_name"] and row["quantity"] and row["value"]
         assert row["unit"] or row["quantity"] == "Bit error rate"
@@ -55,30 +56,53 @@ def test_each_figure_offers_its_curves_and_a_vector_pdf(offered, number):
 
 def test_the_curves_are_the_stored_results(offered):
     table = rows(offered["fig08.csv"], panel="M = 100, R = 16", curve="TDMA")
-    stored = load("snr")["cir_nmse"].sel(scheme="tdma", antennas=100, elements=16)
+    stored = load("fig07_08_snr")["cir_nmse"].sel(scheme="tdma", antennas=100, elements=16)
     np.testing.assert_array_equal(column(table, "x"), stored.snr_db)
     for name, stat in (("value", "mean"), ("low", "low"), ("high", "high")):
         np.testing.assert_allclose(column(table, name), db(stored.sel(stat=stat)), atol=1e-4)
     assert {(row["x_unit"], row["unit"], row["trials"]) for row in table} == {("dB", "dB", "5000")}
 
 
-def test_fig_7_holds_both_units_and_the_bounds(offered):
-    def curve(name):
-        return column(rows(offered["fig07.csv"], curve=name), "value")
+def test_fig_7_has_tdma_in_the_papers_unit(offered):
+    table = rows(offered["fig07.csv"], panel="M = 20, R = 64", curve="TDMA, in its own spacings")
+    stored = load("fig07_08_snr")["cfo_nmse"].sel(scheme="tdma", antennas=20, elements=64)
+    np.testing.assert_allclose(
+        column(table, "value") - db(stored.sel(stat="mean")), 6.02, atol=0.01
+    )
 
-    common = curve("TDMA, in the common unit")
-    np.testing.assert_allclose(curve("TDMA, in the paper's unit") - common, 6.02, atol=0.01)
-    np.testing.assert_allclose(curve("TDMA, bound"), common, atol=1)
+
+def settings(row):
+    return dict(item.split("=") for item in row["parameters"].split("; "))
 
 
-def test_papermill_writes_the_files_for_its_own_parameters(tmp_path):
-    values = {"users": 2, "antennas": 7, "output": "figures/a"}
-    notebook = ROOT / "notebooks/05_complexity.ipynb"
-    papermill.execute_notebook(notebook, None, values, cwd=tmp_path, progress_bar=False)
-    first = rows((tmp_path / "figures/a/fig05.csv").read_bytes(), curve="TDMA", x="4")[0]
-    assert float(first["value"]) == paper_operations(2, 7, 4, 32)["tdma"]
-    assert "users=2; antennas=7" in first["parameters"]
-    assert (tmp_path / "figures/a/fig05.pdf").read_bytes().startswith(b"%PDF")
+def test_the_books_curves_name_their_own_settings(offered):
+    assert {settings(row)["antennas"] for row in rows(offered["fig12.csv"])} == {"100"}
+    for row in rows(offered["fig08.csv"]):
+        assert row["panel"] == "M = {antennas}, R = {elements}".format(**settings(row))
+    first = rows(offered["fig05.csv"], curve="TDMA", x="4")[0]
+    assert float(first["value"]) == paper_operations(3, 1000, 4, 32)["tdma"]
+
+
+def test_a_curve_can_be_run_again_from_its_label():
+    typed = {"antennas": 20, "users": 2, "taps": 8, "elements": 16, "snr_db": "0,30"}
+    p = book.read_parameters(typed | {"trials": 4, "seed": 5}, [*typed, "trials", "seed"], "snr_db")
+    fig = book.paper.fig12(book.results("fig12_kappa", p).data)
+    row = rows(figure_files(fig, "fig", p)["fig.csv"], x="4")[0]
+    said = settings(row)
+    scheme, seed = said.pop("scheme"), int(said.pop("seed"))
+    fields = {name: ast.literal_eval(text) for name, text in said.items()} | {"kappa_db": 4}
+    again = simulate(fields, scheme, trials=int(row["trials"]), seed=seed)
+    assert float(row["value"]) == pytest.approx(db(again["cir_nmse"][0, 0]), abs=1e-4)
+
+
+def test_make_paper_writes_every_figure_and_publishes_no_short_run(tmp_path, monkeypatch):
+    monkeypatch.setattr(recompute, "CHECKPOINTS", tmp_path / "checkpoints")
+    monkeypatch.setattr(recompute, "RESULTS", tmp_path / "results")
+    recompute.paper_figures(2, tmp_path / "paper")
+    names = [f"fig{n:02}.{kind}" for n in (2, 5, *range(7, 13)) for kind in ("csv", "pdf")]
+    assert sorted(path.name for path in (tmp_path / "paper").iterdir()) == names
+    assert {row["trials"] for row in rows((tmp_path / "paper/fig09.csv").read_bytes())} == {"2"}
+    assert not (tmp_path / "results").exists()
 
 
 def figure(label="a"):

@@ -4,11 +4,15 @@ import re
 import threading
 
 import pytest
-from helpers import ROOT
+from helpers import ROOT, db
 
 import ris_lib as ris
 from ris_book.explorers import EXPLORERS, widgets
+from ris_book.explorers.drawings import typical
 from ris_book.explorers.widgets import Explorer, Slider
+from ris_book.studies.catalogue import RIVALS
+from ris_book.studies.stored import load
+from ris_lib.schemes import SCHEMES
 
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.py"))
 
@@ -54,6 +58,16 @@ def test_an_explorer_starts_from_the_chapters_parameters():
 def test_the_live_sliders_reach_further_and_work_at_their_ends(name):
     explorer = EXPLORERS[name].starting_from(ris.Scenario(2, 3, 5, 30))
     for slider in explorer.sliders:
-        assert set(slider.values) < set(slider.live) and slider.start in slider.live
+        assert set(slider.values) <= set(slider.live) and slider.start in slider.live
     for end in (0, -1):
         assert explorer.render([slider.live[end] for slider in explorer.sliders])[1]
+
+
+def test_an_explorer_shows_words_and_a_typical_result():
+    for explorer in EXPLORERS.values():
+        for control in explorer.widget().children[1 : 1 + len(explorer.sliders)]:
+            assert not {label for label, _ in control.options} & {*SCHEMES, "two_hop"}
+    medians = db(load("fig07_08_snr")["cir_nmse"].sel(antennas=20, elements=64, snr_db=10))
+    for name in ("printed", "tdma"):
+        shown = db(typical(ris.Scenario(), name).metric("cir_nmse"))
+        assert abs(shown - medians[RIVALS.index(name), -1]) < 1

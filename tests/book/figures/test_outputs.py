@@ -7,39 +7,42 @@ import nbformat
 import numpy as np
 import pytest
 from helpers import ROOT, python
+from nbclient import NotebookClient
 from outputs import figure_differences, numbers, same_text
 
 import ris_book as book
 from ris_book.figures.plotted import KEY, plotted
 
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+NOTEBOOKS.remove(ROOT / "notebooks/start_here.ipynb")  # plain Matplotlib
 NBVAL = ("-m", "pytest", "-q", "--nbval", "--nbval-current-env", "-p", "no:cacheprovider")
-FAULTS = {
-    "metric": [('estimated, "cir_nmse"', 'estimated, "cfo_mse"')],
-    "labels": [("CFO estimated", "@"), ('"CFO known"', '"CFO estimated"'), ("@", "CFO known")],
-    "shift": [
-        (
-            'estimated, "cir_nmse"',
-            'estimated.assign(cir_nmse=estimated.cir_nmse * 10**0.1), "cir_nmse"',
-        )
-    ],
-}
+FIGURE = """
+import ris_book as book, ris_lib as ris
+run = ris.simulate(ris.Scenario(2, 2, 3, 4), ["tdma", "printed"], {"snr_db": [0, 10]}, 3)
+fig, ax = book.figure()
+for scheme, label in (("tdma", "A"), ("printed", "B")):
+    book.curves(ax, run, "cir_nmse", "snr_db", look={"label": label}, scheme=scheme)
+book.show(fig, "", "")
+"""
+FAULTS = [
+    ('"cir_nmse", "snr_db"', '"cfo_mse", "snr_db"'),
+    ('"A"), ("printed", "B")', '"B"), ("printed", "A")'),
+    ("ax, run,", "ax, run.assign(cir_nmse=run.cir_nmse * 10**0.1),"),
+]
 
 
 def test_a_swapped_metric_swapped_labels_and_a_shift_each_fail(tmp_path):
     shutil.copy(ROOT / "conftest.py", tmp_path)
-    for name, edits in FAULTS.items():
-        notebook = nbformat.read(ROOT / "notebooks/03_tdma.ipynb", 4)
-        (last,) = [i for i, cell in enumerate(notebook.cells) if "CFO estimated" in cell.source]
-        del notebook.cells[last + 1 :]
-        for old, new in edits:
-            assert old in notebook.cells[last].source
-            notebook.cells[last].source = notebook.cells[last].source.replace(old, new)
-        nbformat.write(notebook, tmp_path / f"{name}.ipynb")
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(FIGURE)])
+    NotebookClient(notebook).execute()
+    notebook.cells += [copy.deepcopy(notebook.cells[0]) for _ in FAULTS]
+    for i, (old, new) in enumerate(FAULTS, 1):
+        notebook.cells[i].update(id=str(i), source=FIGURE.replace(old, new))
+    nbformat.write(notebook, tmp_path / "faults.ipynb")
     _, said = python(
         *NBVAL, "-rN", "-o", f"pythonpath={(ROOT / 'tests').as_posix()!r}", cwd=tmp_path
     )
-    assert "3 failed" in said and said.count(": Cell outputs differ") == 3, said
+    assert "3 failed, 1 passed" in said and said.count(": Cell outputs differ") == 3, said
     assert "has become" in said and "has moved" in said
 
 
@@ -91,14 +94,7 @@ def test_a_tolerance_covers_decimal_numbers_alone():
         assert not same_text("PGM 92.0% of 6", wrong, 0.1)
 
 
-def test_the_chapters_with_searches_pass_on_a_disturbed_channel():
-    """`make roundingcheck` does this in three ways, for every notebook."""
+def test_the_rounding_check_disturbs_the_channel():
     disturbed = {"PYTHONPATH": ROOT / "tests/disturbed", "RIS_DISTURB": "noise"}
-    probe = (
-        "-c",
-        "import ris_lib as ris; print(ris.draw_channel(ris.Scenario(), 0).tobytes()[:999])",
-    )
-    assert python(*probe, **disturbed) != python(*probe, RIS_DISTURB="gain")
-    chapters = [f"notebooks/{name}.ipynb" for name in ("06_pgm", "07_results", "10_optimizer")]
-    code, said = python(*NBVAL, *chapters, **disturbed)
-    assert code == 0, said
+    probe = "import ris_lib as ris; print(ris.draw_channel(ris.Scenario(), 0).tobytes()[:999])"
+    assert python("-c", probe, **disturbed) != python("-c", probe, RIS_DISTURB="gain")
