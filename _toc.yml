@@ -3,6 +3,7 @@ root: book/index
 parts:
   - caption: The paper
     chapters:
+      - file: notebooks/start_here
       - file: notebooks/01_system_model
       - file: notebooks/02_cfo_impact
       - file: notebooks/03_tdma
@@ -11,7 +12,6 @@ parts:
       - file: notebooks/06_pgm
       - file: notebooks/07_results
       - file: book/verdicts
-      - file: book/departures
   - caption: Beyond the paper
     chapters:
       - file: notebooks/08_bounds
@@ -30,6 +30,7 @@ parts:
       - file: book/large_runs
   - caption: Reference
     chapters:
+      - file: notebooks/appendix
       - file: book/notation
       - file: book/paper_index
       - file: book/api

@@ -57,10 +57,10 @@ K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 # reflects the wave that hits it, multiplied by a coefficient $\phi_r$ of modulus 1, whose phase a
 # controller sets.
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 book.show(
     book.diagrams.system(),
-    "Fig. 1 of the paper. Each user reaches each antenna over R + 1 paths: one direct, and one for each element. This book numbers its own figures as plots.",
+    "Fig. 1 of the paper, our redrawing. Each user reaches each antenna over R + 1 paths: one direct, and one for each element. This book numbers its own figures as plots.",
     "Three users send to a base station, directly and over a grid of reflecting elements.",
 )
 
@@ -69,7 +69,7 @@ book.show(
 # phase of its own. Left alone, they add like the steps of a random walk, to a mean power of $R$. If
 # each element undoes the phase of its path, the *amplitudes* add, and the power is $R^2$.
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 arrows = np.exp(2j * np.pi * np.random.default_rng(3).random(16))
 fig, ax = book.figure(height=2.6)
 for steps, label in (
@@ -129,10 +129,10 @@ g = ris.draw_channel(s, rng).astype(complex)  # g[user, antenna, path, tap]
 one_path = g[0, 0, 1]  # user 1, antenna 1, element 1; Python counts from 0
 print(f"{len(one_path)} taps; the first has the power {abs(one_path[0]) ** 2:.2f}")
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 book.show(
     book.diagrams.geometry(s),
-    "Fig. 6 of the paper. The users and the base station lie 283 m from the RIS, at 45° on either side of its normal. At this scale the users merge into one dot.",
+    "Fig. 6 of the paper, our redrawing. The users and the base station lie 283 m from the RIS, at 45° on either side of its normal. At this scale the users merge into one dot.",
     "A three-dimensional view of users, RIS and base station, and a front view of the grid of elements.",
 )
 
@@ -174,7 +174,7 @@ book.check("The sums with Φ undone, and the paths", g_bar.T @ Phi_inverse, g[0,
 # any other $b$ they go around the circle, and cancel except for $-a$. The scattered taps are independent from path to path, so they
 # have the same power in every block.
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 fig, ax = book.figure(height=3)
 power = abs(np.tensordot(g, Phi, axes=(2, 0))) ** 2  # (user, antenna, tap, block)
 for label, part in (
@@ -245,7 +245,7 @@ book.check("Eq. (1) and the waveform", y, body)
 # it off the bins. Move the slider to see the two effects: the tone's phase rotates, and it leaks into
 # its neighbours.
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 book.explore("subcarriers", p)
 
 # %% [markdown]
@@ -334,7 +334,7 @@ print(f"A loss of {loss_db:.0f} dB asks for a transmit power of {needed_dbm:.0f}
 #   [the next chapter](02_cfo_impact.ipynb) shows that this rotation does the real damage.
 #
 # In the library, this is [`propagation/channel.py`](../ris_lib/propagation/channel.py) and
-# [`training/link.py`](../ris_lib/training/link.py). Every chapter has a folded cell of parameters at
+# [`propagation/link.py`](../ris_lib/propagation/link.py). Every chapter has a folded cell of parameters at
 # its top. Change them in JupyterLab, or [pass them to papermill](../book/batch.md). The text describes
 # the defaults.
 #

@@ -27,7 +27,7 @@ elements = 64
 taps = 32
 snr_db = 10
 kappa_db = 4
-trials = 10  # of the live run
+trials = 10  # when a parameter has changed
 seed = 1
 output = None  # a folder for the CSV and PDF of Fig. 2
 
@@ -54,7 +54,7 @@ K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 # In *orthogonal frequency-division multiple access* (OFDMA), the users send at once, on different
 # tones. Each gets every $K$-th tone, a *comb* of $L$ tones. That is just enough to find $L$ taps.
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 fig, ax = book.figure(height=1.9)
 for k in range(K):
     tones = np.arange(k, min(N, 5 * K), K)
@@ -149,7 +149,7 @@ book.check("Eq. (6) without CFO or noise, and the channel", estimate(samples), G
 # So the estimator credits the channel to the wrong place. The larger the surface, the smaller the CFO
 # that this takes.
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 book.explore("smear", p)
 
 # %% [markdown]
@@ -232,7 +232,7 @@ book.check(
 )
 
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 def level(error: np.ndarray) -> float:
     return book.db(np.sum(abs(error) ** 2) / np.sum(abs(G) ** 2) + 1e-12)
 
@@ -262,39 +262,15 @@ book.show(
 #
 # The paper's Fig. 2 also divides by $K$, which would lower every curve by 4.8 dB. It names no sizes and
 # no distribution, so we use Gaussian CFOs of mean zero, and sizes of our own. One *trial* draws a
-# channel, the CFOs and the noise. The lines are stored means over many trials, and the crosses are a
-# small run made just now.
+# channel, the CFOs and the noise. The lines are means over many trials.
 
-# %% tags=["hide-input"]
-run = book.results("variance", p, live=True)
-few, many = run.data.antennas.values[[0, -1]]
-fig, ax = book.figure()
-for r, colour, dash in zip(
-    run.data.elements.values, ("C0", "C1", "C2"), ("--", "-", ":"), strict=False
-):
-    look = {
-        "label": f"R = {r}, M = {few}",
-        "color": colour,
-        "linestyle": dash,
-        "marker": ".",
-    }
-    book.curves(
-        ax, run, "cir_nmse", "cfo_variance", look=look, antennas=few, elements=r
-    )
-    look |= {
-        "label": f"R = {r}, M = {many}",
-        "linestyle": "",
-        "marker": "o",
-        "mfc": "none",
-        "ms": 9,
-    }
-    book.curves(
-        ax, run.data, "cir_nmse", "cfo_variance", look=look, antennas=many, elements=r
-    )
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+run = book.results("fig02_variance", p)
+fig = book.paper.fig02(run.data)
 book.show(
     fig,
-    "Fig. 2 of the paper. The mean NMSE when the CFO is ignored. The larger surface is better without a CFO, and worse with a small one. More antennas change nothing.",
-    "Two curves rise with the CFO variance, cross early, and level off just below an NMSE of one.",
+    "Fig. 2 of the paper, our redrawing. The mean NMSE when the CFO is ignored. The larger surface is better without a CFO, and worse with a small one. More antennas change nothing.",
+    "In both panels, two curves rise with the CFO variance, cross early, and level off just below an NMSE of one.",
     run,
 )
 book.downloads(fig, "fig02", p)

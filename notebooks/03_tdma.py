@@ -52,14 +52,14 @@ K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 # In every block, each user has a *slot* in which it sends the same $L$ samples twice. The first copy
 # plays the part of a prefix, so the frame needs no other.
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 tdma = ris.get_scheme("tdma")
 (frame,) = tdma.frames(s)
 fig, ax = book.figure(height=2.6)
 book.diagrams.timeline(ax, frame, 0)
 book.show(
     fig,
-    "Fig. 3 of the paper. One TDMA block of 2KL samples. The joined dots are two received samples that differ only by that user's CFO.",
+    "Fig. 3 of the paper, our redrawing. One TDMA block of 2KL samples. The joined dots are two received samples that differ only by that user's CFO.",
     "Three users send one after the other, two periods each, with one pair of samples marked for each.",
 )
 
@@ -96,7 +96,7 @@ cfo = rng.uniform(-0.5, 0.5, K)
 received = ris.receive(frame, g, cfo, s.noise_power, rng)
 y = received.reshape(M, R + 1, 2 * N)  # y[antenna, block, sample]
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 early, late = y[0, 1:, L - 1], y[0, 1:, 2 * L - 1]
 fig, axes = book.figure(1, 2)
 for ax, points, title in zip(
@@ -167,7 +167,7 @@ sweep = {"snr_db": [0, 10, 20, 30]}
 estimated = ris.simulate(s, "tdma", sweep, p.trials, p.seed, progress=False)
 known = ris.simulate(s, "tdma", sweep, p.trials, p.seed, known_cfo=True, progress=False)
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 fig, ax = book.figure()
 book.curves(ax, estimated, "cir_nmse", "snr_db", look={"label": "CFO estimated"})
 look = {"label": "CFO known", "linestyle": "-", "marker": ""}
@@ -192,7 +192,7 @@ book.show(
 # Put another way, a block of fixed length $N$ holds $N/(2L)$ TDMA users and $N/L$ OFDMA users. The
 # paper's formulas say this, although its sentence has the two the other way round.
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 book.explore("tdma", p)
 
 # %% [markdown]

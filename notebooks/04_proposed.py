@@ -10,14 +10,13 @@
 # ---
 
 # %% [markdown]
-# # 4. The proposed pilots and estimator
+# # 4. The paper's method
 #
 # **Can the same $KL(R+1)$ samples give both the CFOs and the channels?**
 #
 # TDMA needs twice that, and OFDMA needs a separate stage for the CFOs. The paper's answer, in its
-# section IV, is a *staircase* of pilots. We first build the method from start to end, over a real
-# waveform. Then we look at the places where the manuscript is unclear or has a slip. Its published text
-# may have mended them.
+# section IV, is a *staircase* of pilots. It takes three steps: one pair of samples in each block gives
+# a CFO, least squares gives each block's taps, and undoing the patterns separates the paths.
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
 # Parameters
@@ -31,7 +30,6 @@ trials = 30
 seed = 1
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
-import dataclasses
 import warnings
 
 import numpy as np
@@ -58,14 +56,14 @@ L_s = N + L_cp
 # everyone to send. The staircase does both. Cut a block into $K$ slots of $L$ samples. One user, the
 # *leader*, starts in the first slot, and one more user joins in each later slot.
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 printed = ris.get_scheme("printed")
 (frame,) = printed.frames(s)
 fig, ax = book.figure(height=2.6)
 book.diagrams.timeline(ax, frame, 0)
 book.show(
     fig,
-    "Fig. 4 of the paper. Block 0, which user 1 leads. The paper's prefix is a copy of the block's first L + 2 samples, and not of its last. Two of those belong to the second slot.",
+    "Fig. 4 of the paper, our redrawing. Block 0, which user 1 leads. The paper's prefix is a copy of the block's first L + 2 samples, and not of its last. Two of those belong to the second slot.",
     "A staircase in which users 1, 2 and 3 start one slot apart, with one pair of samples marked on user 1.",
 )
 
@@ -81,9 +79,8 @@ book.show(
 # \end{aligned} \tag{10}
 # $$
 #
-# The roots are the first $K$ numbers that share no factor with $L$. The "mod" is ours: as printed, (10) can ask for a
-# negative number of zeros. The paper also asks for $K$ to divide $R+1$, which fails at its own $K=3$ and $R=64$. It is
-# enough that every user leads once.
+# The roots are the first $K$ numbers that share no factor with $L$. In the library, the paper's method is the
+# scheme `printed`.
 
 # %%
 roots = [q for q in range(1, 2 * K * L) if np.gcd(q, L) == 1][:K]
@@ -140,7 +137,7 @@ sent[:, :, L_cp:] = x
 # \hat\epsilon_k = \frac{N}{2\pi L_\text{CP}}\,\angle\sum_{m}\ \sum_{b \text{ led by } k} c_{k,m,b} . \tag{14}
 # $$
 #
-# The paper prints $L$ in place of $L_\text{CP}$; we [come back to that](#the-lag).
+# The paper prints $L$ in place of $L_\text{CP}$, which is [a slip](appendix.ipynb#the-lag).
 
 # %%
 g = ris.draw_channel(s, rng).astype(complex)
@@ -187,18 +184,6 @@ def matrix(b: int, offsets: np.ndarray) -> np.ndarray:
     return X
 
 
-# %% tags=["hide-input"]
-fig, ax = book.figure(height=3.6)
-ax.imshow(matrix(0, np.zeros(K)).real.round(1), cmap="RdBu", vmin=-1.2, vmax=1.2)
-ax.set_xticks(L * np.arange(K) + L / 2, [f"user {k + 1}" for k in range(K)])
-ax.set(xlabel="Columns: the L taps of each user", ylabel="Rows: sample u")
-ax.grid(False)
-book.show(
-    fig,
-    "Plot 4.1. The real part of the matrix for block 0; white is zero. Each column is the one before it, moved down by one sample. The thin diagonal is the echo of user 2's two prefix samples. The last user's last taps reach only a few samples.",
-    "A square with diagonal stripes in three bands. The first band is full, and the last fills only a triangle at the bottom.",
-)
-
 # %% [markdown]
 # There are as many samples as unknowns. The paper builds the matrix from the estimated CFOs, and
 # inverts it:
@@ -207,27 +192,19 @@ book.show(
 # \hat{\bar{\boldsymbol g}}_{m,b} = \hat{\boldsymbol{\mathcal X}}_{b}^{-1}\,\boldsymbol y_{m,b} . \tag{16}
 # $$
 #
-# But some columns in Plot 4.1 are nearly empty, and a plain inverse would blow up their noise. So
-# we minimize the squared error *plus* $\zeta$ times the squared taps. The small number $\zeta$ is called
-# a *ridge*. It pulls a tap that the samples barely show towards zero:
+# But the last user's late taps reach only a few samples, and a plain inverse would blow up their
+# noise. So we minimize the squared error *plus* $\zeta$ times the squared taps. The small number $\zeta$ is called
+# a *ridge*, and is our addition. It pulls a tap that the samples barely show towards zero:
 #
 # $$
 # \hat{\bar{\boldsymbol g}}_{m,b} = \big(\hat{\boldsymbol{\mathcal X}}_b^\mathsf{H}\hat{\boldsymbol{\mathcal X}}_b + \zeta\boldsymbol I\big)^{-1}\hat{\boldsymbol{\mathcal X}}_b^\mathsf{H}\,\boldsymbol y_{m,b} .
 # $$
 #
 # A block's channel is the sum of $R+1$ paths, so its $L$ taps have the mean power $(R+1)/L$. The best single
-# ridge is the noise power over that, $\zeta = \sigma^2 L/(R+1)$, as the homework shows. It needs no
-# knowledge of $\kappa$.
+# ridge is the noise power over that, $\zeta = \sigma^2 L/(R+1)$, as the homework shows.
 #
-# The paper also solves the smaller systems of the first $t$ slots; here alone, $t$ counts slots. It takes
-# the mean over those $N_{\text T,k,b}$ values of $t$ in which user $k$ appears:
-#
-# $$
-# \hat{\bar{\boldsymbol g}}_{k,m,b} = \frac{1}{N_{\text T,k,b}}\sum_t \hat{\bar{\boldsymbol g}}_{k,m,t,b} . \tag{17}
-# $$
-#
-# We use $t=K$ alone. In the paper's own model (1), [that loses nothing](#averaging-over-slots-gains-nothing). Placing a user's blocks
-# side by side gives its channel times the patterns, plus an error $\bar{\boldsymbol V}$:
+# The paper's (17) averages several such solves, which [gains nothing](appendix.ipynb#averaging-over-slots).
+# Placing a user's blocks side by side gives its channel times the patterns, plus an error $\bar{\boldsymbol V}$:
 #
 # $$
 # \hat{\bar{\boldsymbol G}}_{k,m} = \boldsymbol G_{k,m}\boldsymbol\Phi + \bar{\boldsymbol V}_{k,m} . \tag{18}
@@ -254,369 +231,74 @@ book.check("These CFOs and ris_lib's", cfo_hat, library.cfo)
 book.check("This channel and ris_lib's", G_hat, library.g[0, 0].T, within=1e-3)
 
 # %% [markdown]
-# That is the whole method. In the library it is the scheme `printed`, since it sends the waveform as
-# the paper prints it.
+# ## What it recovers
 #
-# ## The paper's waveform
-#
-# The book keeps three forms of the paper's method. We have built the first, and will meet the others below.
-#
-# | In the figures | Scheme | What it is |
-# |---|---|---|
-# | Paper's waveform | `printed` | What we just built. |
-# | Paper's equations | `proposed` | The same pilots, received as if the block were circular. |
-# | Rotated frame | `rotated` | A repair, for a standard prefix. |
-#
-# **The ridge is ours.** We chose it from several receivers, after the plain inverse had failed. Another of ours,
-# `printed_slots`, stays closer to the paper's words. It solves *slot by slot*, and takes every slot of an active user as
-# periodic. That is untrue at the edges of the slots, so the scattered taps leak. Both show what the paper's waveform can
-# give, and not what its authors ran.
+# Here is one of those paths beside its estimate, and beside what the same solve gives if it ignores the CFOs.
 
-# %% tags=["hide-input"]
-forms = ["printed", "printed_slots", "proposed", "tdma"]
-snrs = {"snr_db": [0, 10, 20, 30]}
-compared = ris.simulate(s, forms, snrs, p.trials, p.seed, progress=False)
-fig, ax = book.figure(height=3.6)
-book.curves(ax, compared, "cir_nmse", "snr_db", "median")
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+with warnings.catch_warnings(
+    action="ignore"
+):  # the library notices that these CFOs do not fit
+    ignored = printed.estimate(received, s, known_cfo=np.zeros(K)).g
+fig, axes = book.figure(1, 2, 2.9, sharey=True)
+for ax, found, title in zip(
+    axes, (ignored, library.g), ("CFO ignored", "CFO corrected"), strict=True
+):
+    nmse = np.mean(np.sum(abs(found - g) ** 2, (2, 3)) / np.sum(abs(g) ** 2, (2, 3)))
+    ax.plot(g[0, 0, 1].real, "o-", color="#999999", lw=1, label="true")
+    ax.plot(found[0, 0, 1].real, "x", ls="", color="C0", label="estimated")
+    title += f": NMSE {book.db(nmse):.0f} dB".replace("-", "−")
+    ax.set(xlabel="Tap l", ylabel="Real part", title=title)
+    ax.label_outer()
 book.show(
     fig,
-    "Plot 4.2. The median channel error. At the paper's SNR of 10 dB, the method that we just built reaches about −11 dB, on half of TDMA's pilots. At a high SNR it levels off.",
-    "TDMA is lowest and falls steadily. The paper's waveform starts beside its equations and levels off, while they keep falling. The slot-by-slot receiver is flat and highest.",
+    "Plot 4.1. The taps from user 1 over element 1 to antenna 1. The NMSE is that of all paths. With the CFO corrected, the estimate follows the scattered taps.",
+    "On the left the estimated taps are unrelated to the true ones. On the right they follow them.",
+)
+
+# %% [markdown]
+# ## How good it is
+#
+# `ris.simulate` repeats this for many channels and CFOs. We add TDMA, and the method with the true CFOs.
+
+# %%
+sweep = {"snr_db": [0, 10, 20, 30]}
+compared = ris.simulate(s, ["printed", "tdma"], sweep, p.trials, p.seed, progress=False)
+known = ris.simulate(
+    s, "printed", sweep, p.trials, p.seed, known_cfo=True, progress=False
+)
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+fig, (left, right) = book.figure(1, 2, 3.2)
+book.curves(left, compared, "cfo_mse", "snr_db")
+book.curves(right, compared, "cir_nmse", "snr_db")
+look = {"label": "The paper's method, CFOs known", "linestyle": ":", "marker": ""}
+book.curves(right, known, "cir_nmse", "snr_db", look=look)
+book.show(
+    fig,
+    "Plot 4.2. Mean errors, with their 95% intervals. The CFO error keeps falling with the SNR. The channel error is about −10 dB at an SNR of 10 dB, and then levels off.",
+    "On the left two parallel falling lines. On the right TDMA keeps falling, while the paper's method flattens.",
     p.trials,
 )
 
 # %% [markdown]
-# ## The prefix problem
+# At an SNR of 10 dB, the method is about 7 dB behind TDMA, on half the pilots. Knowing the CFOs would
+# gain about 3 dB of that. The rest lies in the solve. The last user sends only at the end of a block, so
+# most of its echo arrives after the $N$ samples that (15) looks at. More SNR hardly brings those taps back.
 #
-# The rest of this chapter audits the manuscript. Its largest puzzle is that it needs two different
-# prefixes. The pair (11)-(12) needs a copy of the block's *first* samples, which is how the paper defines
-# its prefix. Its signal model (1) is circular, and that needs a copy of the *last* samples.
+# That echo is not gone. It lies in the next block's prefix, and
+# [chapter 9](09_anchored.ipynb#a-receiver-that-uses-every-sample) builds a receiver that uses it.
 
-# %% tags=["hide-input"]
-book.show(
-    book.diagrams.prefixes(frame),
-    "Plot 4.3. The two prefixes, for block 0. As printed, the early sample of the pair hears the leader alone, but the end of the block does not wrap round to its start. The standard prefix wraps, but all users are in it.",
-    "Two timelines of the staircase. In the upper one the prefix repeats the first slot and holds user 1 almost alone. In the lower one it repeats the last slot, with all three users.",
-)
-
-# %% [markdown]
-# We can ask two questions of each. Are the two samples of the pair equal, without CFO and noise? And
-# how much does the plain inverse amplify the noise? Least squares leaves an error of total power
-# $\sigma^2\operatorname{tr}[(\boldsymbol{\mathcal X}^\mathsf{H}\boldsymbol{\mathcal X})^{-1}]$, which is
-# $\sigma^2$ for $N$ orthogonal columns of full power. So we call the trace the *noise amplification*.
-# With the singular values $\psi_i$ of the matrix,
-#
-# $$
-# \operatorname{tr}\big[(\boldsymbol{\mathcal X}^\mathsf{H}\boldsymbol{\mathcal X})^{-1}\big] = \sum_i \frac{1}{\psi_i^2} .
-# $$
-#
-# Below, `dataclasses.replace` copies the frame with another prefix, and `frame.matrix(b, cfo, times)` is the
-# library's form of our `matrix`.
-
-# %%
-rows = []
-for source in ("start", "end"):
-    tried = dataclasses.replace(frame, prefix_from=source)
-    samples = ris.receive(tried, g, cfo=np.zeros(K))[0]  # antenna 1, without noise
-    is_equal = np.isclose(samples[early], samples[late])
-    psi = np.linalg.svd(tried.matrix(0, cfo, range(N)), compute_uv=False)
-    amplification_db = book.db(np.sum(1 / psi**2))
-    rows.append((source, "yes" if is_equal else "no", f"{amplification_db:.0f} dB"))
-book.table(["The prefix copies the", "equal pair", "noise amplification"], rows)
-
-# %% [markdown]
-# Neither prefix gives both. If we follow the paper's *equations*, with the body from (1) and the early
-# sample from (12), we get a model that no transmitter can send. The book keeps it as the scheme
-# `proposed`, since the authors may have simulated just that. In Plot 4.2 it ties with the waveform
-# at the paper's SNR, and has no floor.
-#
-# ## The lost directions
-#
-# Why does the waveform have a floor? Each singular value $\psi_i$ belongs to a *direction*, a
-# combination of taps, and says how strongly that combination reaches the samples. With the ridge, the
-# solve returns the share $\psi_i^2/(\psi_i^2+\zeta)$ of it. Directions with $\psi_i^2$ well below $\zeta$
-# are lost. Square the missing share to get a power. Direction $i$ is a vector of length 1 with the entries $o_i(l)$, so
-# $\lvert o_i(l)\rvert^2$ of its power lies in tap $l$. That tap then loses the share
-#
-# $$
-# \sum_i \Big(\frac{\zeta}{\psi_i^2+\zeta}\Big)^2\,\lvert o_i(l)\rvert^2 .
-# $$
-
-# %% tags=["hide-input"]
-proposed = ris.get_scheme("proposed")
-_, singular, directions = np.linalg.svd(frame.matrix(0, cfo, range(N)))
-circular = np.linalg.svd(
-    proposed.frames(s)[0].matrix(0, cfo, range(N)), compute_uv=False
-)
-missed = (ridge / (singular**2 + ridge)) ** 2 @ abs(directions) ** 2
-
-fig, (left, right) = book.figure(1, 2)
-for name, values in (("printed", singular), ("proposed", circular)):
-    look = book.style(name) | {"marker": ".", "label": book.words(name)}
-    left.plot(range(1, N + 1), np.maximum(book.db(values**2), -60), **look)
-left.axhline(book.db(ridge), color="black", ls=":", label="ridge ζ")
-left.set(xlabel="Direction i", ylabel="Squared singular value (dB)", ylim=(-55, 35))
-left.legend(loc="lower left")
-for k, shares in enumerate(missed.reshape(K, L)):
-    right.plot(100 * shares, label=f"user {k + 1}", color=str(0.6 - 0.6 * (k + 1) / K))
-right.set(xlabel="Tap l", ylabel="Share that is lost (%)")
-right.legend()
-book.show(
-    fig,
-    "Plot 4.4. Block 0. First panel: most directions are as strong as in the circular model, and the last few fall far below the ridge. Second panel: they are mostly the late taps of the user who joins last.",
-    "First, two falling curves, one of which plunges at its end. Second, user 3's curve rises towards the whole at the last taps, and the others stay near zero.",
-)
-
-# %% [markdown]
-# The last user sends only in the last slot. Its tap $l$ then shows in just $L-l$ samples, and the rest
-# of its echo falls beyond the block. A standard prefix would have wrapped that part round into the first
-# slot.
-#
-# This predicts the floor. The scattered power, $1/(1+\kappa)$ of the whole, is spread evenly over the
-# later taps. So it loses the mean $a_\text{later}$ of the curves in Plot 4.4. The line of sight loses
-# their value $a_0$ at tap 0, which is very little:
-#
-# $$
-# \text{NMSE}_\text{floor} = \frac{a_\text{later}}{1+\kappa} + \frac{\kappa\, a_0}{1+\kappa} .
-# $$
-#
-# To see the floor alone, we simulate with the noise taken away and the ridge left as it is.
-
-
-# %%
-def predicted_floor(s: ris.Scenario) -> float:
-    (frame,) = printed.frames(s)
-    ridge = s.noise_power * s.taps / s.paths
-    lost = np.zeros((s.users, s.subcarriers))  # (leader, column of the matrix)
-    for b in range(s.users):
-        X = frame.matrix(b, np.array(s.cfo), range(s.subcarriers))
-        _, psi, directions = np.linalg.svd(X)
-        for value, direction in zip(psi, directions, strict=True):
-            lost[b] += (ridge / (value**2 + ridge)) ** 2 * abs(direction) ** 2
-    lost = lost.reshape(s.users, s.users, s.taps)  # (leader, user, tap)
-    a_later = lost[:, :, 1:].mean()
-    a_0 = lost[0, :, 0].mean()  # the line of sight lands in block 0
-    kappa = 10 ** (s.kappa_db / 10)
-    return (a_later + kappa * a_0) / (1 + kappa)
-
-
-floor_db = book.db(predicted_floor(ris.Scenario(cfo=[-0.3, -0.05, 0.2])))
-print(f"In the paper's scenario, the floor is {floor_db:.1f} dB.")
-
-# %% tags=["hide-input"]
-kappas, gaps, paper = [-10, 4, 20], [], ris.Scenario(cfo=[-0.3, -0.05, 0.2])
-fig, ax = book.figure(height=3)
-for level_db, colour in ((10, "C0"), (30, "C1")):
-    quiet = paper.replace(snr_db=level_db + 100, noise_mismatch_db=100)
-    floor = ris.simulate(
-        quiet, "printed", {"kappa_db": kappas}, 10, p.seed, progress=False
-    )
-    simulated = book.db(floor["cir_nmse"].sel(stat="mean", scheme="printed"))
-    predicted = book.db(
-        [predicted_floor(paper.replace(snr_db=level_db, kappa_db=k)) for k in kappas]
-    )
-    ax.plot(
-        kappas, predicted, color=colour, label=f"predicted, ridge for {level_db} dB"
-    )
-    ax.plot(
-        kappas,
-        simulated,
-        "o",
-        ls="",
-        color=colour,
-        label=f"simulated, ridge for {level_db} dB",
-    )
-    gaps.append(abs(predicted - simulated))
-ax.set(xlabel="κ (dB)", ylabel="Floor of the NMSE (dB)")
-book.show(
-    fig,
-    "Plot 4.5. The floor in the paper's scenario at one set of CFOs, with the ridge for two SNRs. The prediction holds within 1 dB. A smaller ridge wins back only a few directions.",
-    "Two falling lines, with simulated points on them.",
-    10,
-)
-
-# %% [markdown]
-# The floor falls with the scattered power. This is a form of the "multi-path interference" of which the
-# paper speaks, and it is why the error [falls with $\kappa$](07_results.ipynb#the-line-of-sight). Noise
-# and the CFO error come on top.
-#
-# ## The rotated frame
-#
-# A small change to the frame avoids the loss. Roll the staircase back by one slot, so that the leader
-# is alone in the *last* slot. A standard prefix then copies that slot, with two samples before it. Samples $-1$ and
-# $N-1$ form the pair. We call this scheme `rotated`. It is as long as the paper's frame, and it is a
-# real waveform that obeys (1).
-
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 book.explore("frames", p)
 
-# %%
-rotated = ris.get_scheme("rotated")
-noise_free = ris.receive(rotated.frames(s)[0], g, cfo)
-found = rotated.estimate(noise_free, s)
-book.check("Its estimate without noise, and the channel", found.g, g, within=1e-6)
-
 # %% [markdown]
-# Its pair lies $N$ samples apart instead of $L_\text{CP}$, so it measures the CFO better. The price is a
-# range of exactly $\pm 0.5$: now and then an offset near the edge wraps to the other side.
-#
-# ## A heavy tail
-#
-# The circular model of `proposed` and `rotated` has a weakness of its own. Its matrix depends on the
-# differences between the CFOs, and at some it is nearly singular. With two users and $L=32$ it is
-# exactly singular when their CFOs are equal. The ridge keeps `printed` free of this.
-
-# %% tags=["hide-input"]
-two = proposed.frames(ris.Scenario(users=2, elements=1))[0]
-two = dataclasses.replace(two, pairs=None, listen=range(64))
-differences = np.geomspace(1e-4, 0.9, 30)
-gains = [ris.known_cfo_error(two, [d / 2, -d / 2], 2.0).mean() for d in differences]
-stored = book.joined(book.results("snr", p), book.results("printed_snr", p))
-point = stored.data["cir_nmse_trials"].isel(antennas=0, elements=-1)
-point = point.sel(snr_db=s.snr_db, method="nearest")
-
-fig, (left, right) = book.figure(1, 2)
-left.semilogx(differences, book.db(gains), color="#555555")
-left.set(
-    xlabel="Difference of the CFOs (spacings)",
-    ylabel="Noise amplification (dB)",
-    title="Two users",
-)
-for name, dash in (("proposed", "--"), ("printed", "-")):
-    ranked = np.sort(point.sel(scheme=name).dropna("trial"))
-    above = 1 - np.arange(len(ranked)) / len(ranked)
-    look = book.style(name) | {
-        "marker": "",
-        "linestyle": dash,
-        "label": book.words(name),
-    }
-    right.semilogy(book.db(ranked), above, **look)
-right.set(
-    xlabel="Channel NMSE of a trial (dB)",
-    ylabel="Share of trials above it",
-    title=f"{K} users",
-)
-book.show(
-    fig,
-    "Plot 4.6. First panel: the amplification grows as one over the squared difference, so its mean over random CFOs is infinite. Second panel: a few trials of the equations lie far above the rest. Those of the waveform stay together.",
-    "A straight falling line, and two distributions, one with a long tail to the right.",
-    stored,
-)
-
-# %% [markdown]
-# Such a *heavy tail* pulls the mean up, and the mean then settles slowly, if at all. The book therefore
-# shows medians beside means. It draws an open marker wherever the worst hundredth of the trials carries
-# more than a quarter of a mean.
-#
-# ## The lag
-#
-# The *lag* is the distance between the two samples of a pair. The paper's (14) divides by $L$, although
-# the lag in (13) is $L_\text{CP}$. That makes every estimate 6.25% too large. We take it for a slip of
-# the pen, and every verdict uses the true lag.
-
-# %% tags=["hide-input"]
-as_printed = dataclasses.replace(
-    proposed,
-    name="divided by L",
-    estimate_cfo=lambda seen: ris.cfo_from_pairs(seen) * L_cp / L,
-)
-lag = ris.simulate(s, [proposed, as_printed], snrs, p.trials, p.seed, progress=False)
-fig, axes = book.figure(1, 2)
-for ax, metric in zip(axes, ("cfo_mse", "cir_nmse"), strict=True):
-    book.curves(ax, lag, metric, "snr_db", "median")
-book.show(
-    fig,
-    "Plot 4.7. Medians with the true lag, and with the printed one. Dividing by L puts a floor under the CFO's mean square error (MSE), and the channel estimate is lost.",
-    "With the true lag both errors fall with the SNR. With the printed one they stay flat and high.",
-    p.trials,
-)
-
-# %% [markdown]
-# ## The variance formula
-#
-# How much noise is left in $\bar\nu_k$, the mean of user $k$'s terms $\nu$ in (13)?
-#
-# 1. Each $\nu$ is two products of signal and noise, plus one of noise and noise. Its variance is
-#    $2\sigma^2\,\mathbb E\lvert\tilde y\rvert^2 + \sigma^4$.
-# 2. With $R+1$ independent paths of power $P$, $\mathbb E\lvert\tilde y\rvert^2 = (R+1)P$.
-# 3. A user has $M(R+1)/K$ such terms, and their mean has that much less variance:
-#
-# $$
-# \operatorname{Var}(\bar\nu_k) = \frac{2K\sigma^2 P}{M} + \frac{K\sigma^4}{M(R+1)} .
-# $$
-#
-# This is the paper's formula, with one difference. It takes $P = \sum_l \operatorname{Var}(g(l))$, which
-# leaves out the fixed first tap. The noise multiplies that tap too, so $P$ must be the whole power, 1.
-
-
-# %% tags=["hide-input"]
-def noise(*shape: int) -> np.ndarray:
-    return np.sqrt(s.noise_power / 2) * rng.normal(size=(*shape, 2)) @ [1, 1j]
-
-
-nu_bar = []
-for _ in range(p.trials):
-    summed = np.tensordot(ris.draw_channel(s, rng), frame.patterns, axes=(2, 0))
-    signal = np.einsum(
-        "kbl,kmlb->mb", x[:, :, L - 1 :: -1], summed
-    )  # the leader's ỹ(u₁)
-    nu = (signal + noise(40, M, R + 1)).conj() * (signal + noise(40, M, R + 1)) - abs(
-        signal
-    ) ** 2
-    nu_bar.append([nu[..., k::K].mean(axis=(1, 2)) for k in range(K)])
-measured = (np.abs(nu_bar) ** 2).mean(axis=(0, 2))
-
-variances = {f"simulated, user {k + 1}": measured[k] for k in range(K)}
-variances["simulated, mean over the users"] = measured.mean()
-for label, P in (("the whole power", 1), ("Var(g)", 1 / (1 + 10 ** (s.kappa_db / 10)))):
-    variances[f"formula with {label}"] = (
-        2 * K * s.noise_power * P / M + K * s.noise_power** 2 / (M * (R + 1))
-    )
-book.table(
-    ["", "variance (dB)"], [(name, book.db(value)) for name, value in variances.items()]
-)
-
-# %% [markdown]
-# The corrected formula matches the mean over the users. It matches no single user, because
-# [the line of sight lands in block 0](01_system_model.ipynb#the-line-of-sight-lands-in-block-0), and only
-# user 1 leads there. The other users see the scattered power alone, so for them the printed formula
-# happens to be right. In half of [chapter 7's readings](07_results.ipynb#six-whole-readings) the first tap has a random
-# phase. Its variance is then its whole power, and the two formulas agree.
-#
-# ## Averaging over slots gains nothing
-#
-# The systems behind (17) assume that the later users are absent from the first $t$ slots. Under the
-# circular model (1) they are not, because the end of the block wraps round into the first slot. If they
-# *were* absent, the matrix would be block triangular. Solving it would then give the leader the same
-# estimate for every $t$, noise included. A toy with $K=2$ and $L=4$ shows both cases.
-
-# %%
-(toy_frame,) = ris.get_scheme("proposed").frames(ris.Scenario(users=2, taps=4))
-X = toy_frame.matrix(0, [0.1, -0.3], range(8))
-true_taps = rng.normal(size=8)
-from_one_slot = np.linalg.solve(X[:4, :4], (X @ true_taps)[:4])
-print(f"Under (1), t = 1 is off by {abs(from_one_slot - true_taps[:4]).max():.1f}.")
-
-X[:4, 4:] = 0  # as if user 2 did not wrap into the first slot
-noisy = X @ true_taps + 0.1 * rng.normal(size=8)
-from_one_slot = np.linalg.solve(X[:4, :4], noisy[:4])
-from_both = np.linalg.solve(X, noisy)[:4]
-book.check("Without the wrap, t = 1 and t = 2", from_one_slot, from_both)
-
-# %% [markdown]
-# The paper's waveform is neither of these two cases, since the prefix of user 2 reaches into the first slot. We have not
-# tried the average there.
-#
 # ## What we learned
 #
 # - The staircase gives each user a pair of samples free of interference, at no cost in pilots.
-# - No prefix satisfies both (1) and (12). The printed one works with a ridge, and loses a few late
-#   taps of one user in each block. Rolling the staircase by one slot avoids that.
-# - The price of the short frame is a poorly conditioned matrix: a floor with the printed prefix, and
-#   a heavy tail in the circular model.
+# - Least squares with the estimated CFOs then recovers the channel, less accurately than TDMA does.
 #
-# In the library, this is [`schemes/printed.py`](../ris_lib/schemes/printed.py) and
-# [`schemes/proposed.py`](../ris_lib/schemes/proposed.py).
+# In the library, this is [`schemes/printed.py`](../ris_lib/schemes/printed.py).
 #
 # ## Exercises
 #
@@ -632,14 +314,14 @@ book.check("Without the wrap, t = 1 and t = 2", from_one_slot, from_both)
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-cell"]
 alone = ris.Scenario(users=1, snr_db=np.inf, cfo=[0.49])
 with warnings.catch_warnings(record=True) as caught:
-    result = ris.simulate(alone, "proposed", trials=1)
+    result = ris.simulate(alone, "printed", trials=1)
 print(caught[0].message)
 error = np.sqrt(result["cfo_mse"].sel(stat="mean").item())
 book.check("The error and 32/34", error, 32 / 34)
 
 # %% [markdown]
-# **2. Homework: choose the ridge.** Take one direction with the singular value $\psi$, whose true value
-# has the mean power $P_\text{tap}$.
+# **2. Homework: choose the ridge.** One tap $g$, of mean power $P_\text{tap}$, reaches one sample
+# with the gain $\psi$.
 #
 # 1. Show that the solve with a ridge $\zeta$ leaves the error
 #    $(\zeta^2 P_\text{tap} + \psi^2\sigma^2)/(\psi^2+\zeta)^2$.
@@ -649,14 +331,14 @@ book.check("The error and 32/34", error, 32 / 34)
 #
 # <details><summary>Solution</summary>
 #
-# Along the direction, the sample is $y = \psi g + v$ and the estimate is $\psi y/(\psi^2+\zeta)$. Its
+# The sample is $y = \psi g + v$ and the estimate is $\psi y/(\psi^2+\zeta)$. Its
 # error is $(-\zeta g + \psi v)/(\psi^2+\zeta)$. Signal and noise are independent, so their powers add.
 #
 # The derivative by $\zeta$ is proportional to $\zeta P_\text{tap} - \sigma^2$. So the best ridge is
-# $\sigma^2/P_\text{tap}$ for every direction, which is the one that this chapter used.
+# $\sigma^2/P_\text{tap}$ for every $\psi$, which is the one that this chapter used.
 #
-# The simulation has its minimum there. Too small a ridge lets the noise of the weak directions through.
-# Too large a ridge shrinks all directions, but then the error can never exceed that of guessing zero.
+# The simulation has its minimum there. Too small a ridge lets the noise of the weak taps through.
+# Too large a ridge shrinks all taps, but then the error can never exceed that of guessing zero.
 # So a ridge that is far too small is the worse mistake.
 #
 # </details>
@@ -672,12 +354,12 @@ book.table(
 assert errors_db.argmin() == 3 and errors_db[0] > errors_db[-1]
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
+level = book.db(compared["cir_nmse"].sel(snr_db=10, stat="mean"))
+with_known = book.db(known["cir_nmse"].sel(snr_db=10, stat="mean"))
 book.quoted(
     {
-        "about −11 dB": book.db(
-            compared["cir_nmse"].sel(scheme="printed", snr_db=10, stat="median")
-        ),
-        "within 1 dB": gaps,
-        "6.25% too large": 100 * (L_cp / L - 1),
+        "about −10 dB": level[0],
+        "about 7 dB behind": level[0] - level[1],
+        "about 3 dB of that": level[0] - with_known,
     }
 )

@@ -79,39 +79,23 @@ K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 # %%
 patterns = R**3 + N * M * R**2
 orders = {
-    "proposed": patterns + N**2 * M * R + N**3 * M,
+    "paper": patterns + N**2 * M * R + N**3 * M,
     "ofdma": patterns + N**2 * M * R,
     "tdma": patterns + L * N * M * R,
 }
-for name, count in ris.paper_operations(K, M, R, L).items():
-    book.check(f"This order of {name} and ris_lib's", orders[name], count)
+library = ris.paper_operations(K, M, R, L)
+book.check("These orders and ris_lib's", list(orders.values()), list(library.values()))
 
-# %% tags=["hide-input"]
-sizes = 2 ** np.arange(2, 14)
-labels = {"proposed": "The paper's method", "ofdma": "OFDMA", "tdma": "TDMA"}
-fig, (left, right) = book.figure(1, 2, sharey=True)
-for name, label in labels.items():
-    printed = [float(ris.paper_operations(K, M, r, L)[name]) for r in sizes]
-    counted = [
-        float(sum(ris.multiplications(K, M, r, L)[name].values())) for r in sizes
-    ]
-    for ax, cost in ((left, printed), (right, counted)):
-        (line,) = ax.loglog(sizes, cost, label=label, **book.style(name))
-        book.record(line, "RIS elements R", "Cost (complex multiplications)", "formula")
-left.set(
-    xlabel="RIS elements R",
-    ylabel="Complex multiplications",
-    title="The paper's orders",
-)
-right.set(xlabel="RIS elements R", title="Counted in our code")
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+fig = book.paper.fig05(K, M, L)
 book.show(
     fig,
-    "Fig. 5 of the paper. The costs merge once R is well above N, where undoing the patterns dominates. Below that, the paper's method is the most expensive.",
+    "Fig. 5 of the paper, our redrawing. The costs merge once R is well above N, where undoing the patterns dominates. Below that, the paper's method is the most expensive.",
     "Two log-log plots of cost against R. In both, three curves start apart and merge at large R.",
 )
 book.downloads(fig, "fig05", p)
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 book.explore("complexity", p)
 
 # %% [markdown]
@@ -130,13 +114,13 @@ book.explore("complexity", p)
 # Here is the second fact, for the column of user 1 and tap 1. Blocks 0 and $K$ have the same leader.
 
 # %%
-(frame,) = ris.get_scheme("proposed").frames(ris.Scenario(users=K, elements=K, taps=L))
+(frame,) = ris.get_scheme("printed").frames(ris.Scenario(users=K, elements=K, taps=L))
 epsilon, u = 0.3, np.arange(N)
 
 
 def column(b: int) -> np.ndarray:
     rotation = np.exp(2j * np.pi * epsilon * (b * frame.period + u) / N)
-    return rotation * np.roll(frame.pilots[0, b], 1)
+    return rotation * frame.delayed(b, u)[:, 0, 1]
 
 
 phase = np.exp(2j * np.pi * epsilon * K * frame.period / N)
@@ -144,8 +128,9 @@ book.check(
     "Block K's column, and block 0's times a phase", column(K), column(0) * phase
 )
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 counts = ris.multiplications(K, M, R, L)
+labels = {"proposed": "The paper's method", "ofdma": "OFDMA", "tdma": "TDMA"}
 steps = dict(
     zip(
         counts["proposed"],
@@ -177,8 +162,8 @@ book.show(
 # %%
 pilots = ris.pilot_overhead(K, R, L)
 rows = []
-for name in ("proposed", "ofdma", "tdma"):
-    rows.append((book.words(name), pilots[name], ris.get_scheme(name).samples(s)))
+for name, count in zip(("printed", "ofdma", "tdma"), pilots.values(), strict=True):
+    rows.append((book.words(name), count, ris.get_scheme(name).samples(s)))
 book.table(["", "pilots", "with prefixes"], rows, "Samples in one training frame")
 
 # %% [markdown]
@@ -206,7 +191,7 @@ book.table(["", "pilots", "with prefixes"], rows, "Samples in one training frame
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-cell"]
 for k in (3, 5, 6, 12):
     sized = ris.Scenario(users=k)
-    ratio = ris.get_scheme("proposed").samples(sized) / ris.get_scheme("tdma").samples(
+    ratio = ris.get_scheme("printed").samples(sized) / ris.get_scheme("tdma").samples(
         sized
     )
     print(f"K = {k}: {ratio:.3f}")
@@ -252,10 +237,10 @@ book.quoted(
     {
         "1024 blocks of 130 samples": [
             len(sums),
-            ris.get_scheme("proposed").frames(ris.Scenario())[0].period,
+            ris.get_scheme("printed").frames(ris.Scenario())[0].period,
         ],
         "about 1.6 times": done[0] / done[1:],
-        "saves 32%": 100 - 100 * ris.get_scheme("proposed").samples(s) / pilots["tdma"],
+        "saves 32%": 100 - 100 * ris.get_scheme("printed").samples(s) / pilots["tdma"],
         "13.3 ms": 1e3 * frame_s,
         "11 times cheaper": np.divide(*budget["The paper's method"]),
     }

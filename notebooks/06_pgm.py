@@ -95,7 +95,7 @@ def objective(phi: np.ndarray) -> float:
     return np.sum(np.log(1 + snr * abs(z) ** 2))  # (25)
 
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 small = ris.Scenario(1, 2, 2, 2, kappa_db=-np.inf)
 rows_of_two = ris.tone_channels(ris.draw_channel(small, 2))
 angles = np.linspace(-np.pi, np.pi, 41)
@@ -103,7 +103,11 @@ settings = np.exp(1j * np.array(np.meshgrid(0, angles, angles))[:, :, 0])
 landscape = np.log1p(10 * abs(np.tensordot(rows_of_two, settings, 1)) ** 2).sum(axis=0)
 fig, ax = book.figure(height=3.3)
 image = ax.imshow(
-    landscape.T, origin="lower", extent=(-180, 180) * 2, interpolation="bicubic"
+    landscape.T,
+    origin="lower",
+    extent=(-180, 180) * 2,
+    interpolation="bicubic",
+    aspect="auto",
 )
 fig.colorbar(image, label="Objective (nats)")
 ax.set(xlabel="Phase of element 1 (°)", ylabel="Phase of element 2 (°)")
@@ -182,7 +186,7 @@ book.check(
     "The slope from (29) and the numerical one", slope, numerical_slope(1e-6), 1e-5
 )
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 z = h @ phi
 weights = snr * z / (1 + snr * abs(z) ** 2)
 candidates = {
@@ -244,7 +248,7 @@ for _ in range(3):
 library = ris.optimize_phases(h, snr, method="pgm").history[:4]
 book.check("These first iterations and ris_lib's", history[: len(library)], library)
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 no_sight = ris.tone_channels(ris.draw_channel(s.replace(kappa_db=-np.inf), rng))
 starts = np.exp(2j * np.pi * rng.random((5, R + 1)))
 fig, axes = book.figure(1, 2)
@@ -269,7 +273,7 @@ book.show(
 # With the paper's first step, the reflected beam snaps into place almost at once. The explorer uses a
 # step of 0.001 and a weak line of sight, so that you can watch the beam leave the mirror direction at 45°.
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 book.explore("beam", p)
 
 # %% [markdown]
@@ -280,7 +284,7 @@ book.explore("beam", p)
 # For large $R$ we give one element after another its best value on the grid. This *element-by-element*
 # search is a local method, like the PGM.
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 rows, spreads = [], []
 for r in (2, 3, R):
     sized = ris.Scenario(1, 4, r, s.taps, kappa_db=s.kappa_db, bs_y_m=s.bs_y_m)
@@ -316,7 +320,7 @@ book.table(
 # each tone $n$: $\log_2(1+\gamma\sum_m\lvert z_{m,n}\rvert^2)$. We optimize (23) as the paper does, and
 # report this *combining rate* beside it.
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 fig, axes = book.figure(1, 2, 2.6, sharex=True, sharey=True)
 for ax, (place, y) in zip(
     axes,
@@ -369,9 +373,9 @@ book.show(
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-cell"]
 sweep = {"elements": [4, 64], "pgm_tolerance": [1e-9, 1e-5]}
 result = ris.simulate(
-    None, "proposed", sweep, p.trials, p.seed, metrics="rate", progress=False
+    None, "printed", sweep, p.trials, p.seed, metrics="rate", progress=False
 )
-full, short = result["rate"].sel(scheme="proposed", stat="mean").values.T
+full, short = result["rate"].sel(scheme="printed", stat="mean").values.T
 changes = 100 * abs(short / full - 1)
 rows = [(r, f"{change:.2f}") for r, change in zip([4, 64], changes, strict=True)]
 book.table(["R", "change (%)"], rows, "Change of the mean rate", within=0.02)

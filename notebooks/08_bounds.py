@@ -12,11 +12,11 @@
 # %% [markdown]
 # # 8. How good can an estimator be?
 #
-# **Is the paper's estimator wasteful, or is its frame the limit? And what SNR, or how many
+# **How much more could a receiver get from the paper's frame? And what SNR, or how many
 # antennas, does a given accuracy need?**
 #
-# Before we try to improve an estimator, we should know whether anything is left to gain. A *bound* says
-# what no estimator can beat. From here on the book goes beyond the paper: nothing in this part is the
+# Much more: all its samples together could measure the CFOs far better than its pairs do. We show that with a
+# *bound*, which says what no estimator can beat. From here on the book goes beyond the paper: nothing in this part is the
 # authors' claim.
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
@@ -78,7 +78,7 @@ K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 # the columns of $\boldsymbol A$. So the part of $\boldsymbol d$ in that span could just as well be another
 # channel, and tells us nothing.
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 fig, ax = book.figure(height=2.4)
 ax.set(xlim=(-0.3, 5.6), ylim=(-0.75, 1.8))
 ax.set_axis_off()
@@ -154,7 +154,7 @@ book.check("This bound and ris.cfo_bound", bound, library)
 # \mathbb E\lVert\hat{\boldsymbol g}-\boldsymbol g\rVert^2 = \sigma^2\operatorname{tr}\big[(\boldsymbol A^\mathsf{H}\boldsymbol A)^{-1}\big] .
 # $$
 #
-# This is the [noise amplification](04_proposed.ipynb#the-prefix-problem) again. Not knowing the CFOs can
+# This is the [noise amplification](appendix.ipynb#the-prefix-problem) of the frame. Not knowing the CFOs can
 # only add to it. The metrics `cfo_crb` and `cir_crb` of `ris.simulate` evaluate both bounds on every trial,
 # for your own schemes too.
 
@@ -164,36 +164,37 @@ library = ris.known_cfo_error(frame, [epsilon], toy.noise_power)
 book.check("This error and ris.known_cfo_error", toy.noise_power * trace, library)
 
 # %% [markdown]
-# ## The frame is the limit
+# ## What limits the CFO estimate
 #
-# [Fig. 7](07_results.ipynb#cfo-error) showed both estimators sitting on their bounds. They make the best
-# use of the samples that they look at. Would it help to look at every *echo-free* sample, one that holds
-# nothing of the previous block? And what if one pattern came back later in the frame?
+# The bound depends on which samples count. Both estimators so far look at one pair in each block, and the rest of the
+# body only gives the taps. What if the receiver used every sample, prefixes and echoes included? And what if one pattern came
+# back later in the frame?
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 g, cfo = ris.draw_channel(s, rng), rng.uniform(-0.5, 0.5, K)
-rotated, tdma = (ris.get_scheme(name).frames(s)[0] for name in ("rotated", "tdma"))
-again = np.r_[: rotated.blocks, 0]
-frames = {
-    "TDMA": tdma,
-    "TDMA,\nmore samples": dataclasses.replace(tdma, listen=None),
-    "Rotated frame": rotated,
-    "Rotated,\nmore samples": dataclasses.replace(rotated, listen=None),
-    "Rotated,\nblock 0 again": dataclasses.replace(
-        rotated, pilots=rotated.pilots[:, again], patterns=rotated.patterns[:, again]
-    ),
+paper, tdma = (ris.get_scheme(name).frame(s) for name in ("printed", "tdma"))
+again = np.r_[: paper.blocks, 0]
+repeating = dataclasses.replace(
+    paper, pilots=paper.pilots[:, again], patterns=paper.patterns[:, again]
+)
+cases = {
+    "The paper's method": (paper, "own"),
+    "Its frame, all samples": (paper, "whole"),
+    "The same, block 0 again": (repeating, "whole"),
+    "TDMA": (tdma, "own"),
+    "TDMA, all samples": (tdma, "whole"),
 }
 bounds = book.db(
-    [ris.cfo_bound(f, g, cfo, s.noise_power).mean() for f in frames.values()]
+    [ris.cfo_bound(f, g, cfo, s.noise_power, kind).mean() for f, kind in cases.values()]
 )
-fig, ax = book.figure(height=3)
-ax.plot(bounds, list(frames), "o", ls="", ms=8)
+fig, ax = book.figure(height=2.6)
+ax.plot(bounds, list(cases), "o", ls="", ms=8)
 ax.invert_yaxis()
 ax.set(xlabel="Bound on the CFO MSE (dB)")
 book.show(
     fig,
-    "Plot 8.2. The bound for five frames, on one channel; further left is better. Using all echo-free samples helps. Sending block 0 once more, at the end, gains over 50 dB.",
-    "Four dots lie close together on the right, and the last lies far to the left.",
+    "Plot 8.2. The bound on one channel; further left is better. With all samples it is over 15 dB lower, for no more airtime. Sending block 0 once more, at the end, gains over 30 dB more.",
+    "Five dots. The two for all samples lie left of their schemes, and that with a repeated block lies far to the left.",
 )
 
 # %% [markdown]
@@ -211,7 +212,7 @@ book.show(
 # **Step 1: the error of the CFO.** Let user $k$ have $n_k$ pairs with the lag $\ell$. Their signal powers
 # $\mathbb E\lvert\tilde y\rvert^2$ add up to $E_k$ at each antenna, so the sum in
 # [eq. (14)](04_proposed.ipynb#the-cfo-from-one-pair-of-samples) has the length $ME_k$. By
-# [the variance formula](04_proposed.ipynb#the-variance-formula), its noise has the power
+# [the variance formula](appendix.ipynb#the-variance-formula), its noise has the power
 # $M(2\sigma^2E_k + n_k\sigma^4)$. Half of that lies at right angles to the sum, and changes its angle.
 # Divide by the squared length, and scale from the angle to the CFO. The error $\tilde\epsilon_k$ then has
 #
@@ -258,20 +259,16 @@ library = ris.predict(ris.Scenario(), "tdma")["cir_nmse"]
 book.check("This prediction and ris.predict", nmse, library, within=0.1)
 
 # %% [markdown]
-# `ris.predict` does the same with the exact power of each block. For the paper's equations, the error with
-# a known CFO has [a heavy tail](04_proposed.ipynb#a-heavy-tail). So we compare their mean at fixed CFOs, and
-# TDMA's mean over random ones.
+# `ris.predict` does the same with the exact power of each block. For the paper's method it also counts
+# [what the ridge holds back](appendix.ipynb#what-the-ridge-holds-back), and does not take the angles as small.
 
-# %% tags=["hide-input"]
-fixed = s.replace(cfo=np.linspace(-0.3, 0.2, K))
-snrs, misses = [-10, 0, 10, 20, 30], []
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+snrs, misses = [0, 10, 20, 30], []
 fig, ax = book.figure(height=3.8)
-for name, scenario in (("proposed", fixed), ("tdma", s)):
-    run = ris.simulate(
-        scenario, name, {"snr_db": snrs}, p.trials, p.seed, progress=False
-    )
+for name in ("printed", "tdma"):
+    run = ris.simulate(s, name, {"snr_db": snrs}, p.trials, p.seed, progress=False)
     predicted = book.db(
-        [ris.predict(scenario.replace(snr_db=x), name)["cir_nmse"] for x in snrs]
+        [ris.predict(s.replace(snr_db=x), name)["cir_nmse"] for x in snrs]
     )
     look = {"linestyle": "", "label": f"{book.words(name)}, simulated"}
     book.curves(ax, run, "cir_nmse", "snr_db", look=look)
@@ -281,12 +278,12 @@ for name, scenario in (("proposed", fixed), ("tdma", s)):
         **book.style(name) | {"marker": "", "label": f"{book.words(name)}, predicted"},
     )
     misses.append(
-        abs(predicted - book.db(run["cir_nmse"].sel(scheme=name, stat="mean")))[2:]
+        abs(predicted - book.db(run["cir_nmse"].sel(scheme=name, stat="mean")))[1:]
     )
 book.show(
     fig,
-    "Plot 8.3. From an SNR of 10 dB up, the prediction holds within 1 dB. At a low SNR the angles are no longer small, and it is too pessimistic.",
-    "Two straight lines with simulated points on them, except at the lowest SNR, where the points lie below.",
+    "Plot 8.3. From an SNR of 10 dB up, the prediction holds within 1 dB. Below that, TDMA's angles are no longer small, and its prediction is too pessimistic.",
+    "A straight line and one that levels off, with simulated points on them.",
     p.trials,
 )
 
@@ -295,44 +292,48 @@ book.show(
 #
 # The formula can be solved for the noise or for $M$, so no simulation is needed. Antennas shrink only the
 # CFO term. If the error with a known CFO is already above the target, no array is large enough, and the
-# answer is `inf`. For TDMA the target is the mean. For the paper's equations it is a typical draw of the
-# CFOs, close to the median.
+# answer is `inf`.
 
 # %%
-for name in ("proposed", "rotated", "tdma"):
-    needed_db = ris.required(s, "snr_db", nmse_db=-20, scheme=name)
-    needed_antennas = ris.required(s, "antennas", nmse_db=-20, scheme=name)
-    print(f"{name}: an SNR of {needed_db:.1f} dB, or {needed_antennas} antennas")
+for name in ("printed", "tdma"):
+    needed_db = ris.required(s, "snr_db", nmse_db=-15, scheme=name)
+    needed_antennas = ris.required(s, "antennas", nmse_db=-15, scheme=name)
+    print(f"{book.words(name)}: an SNR of {needed_db:.1f} dB, or M = {needed_antennas}")
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 book.explore("design", p)
 
 # %% [markdown]
 # ## What we learned
 #
-# - The paper's estimators reach the bound for the samples that they use. The large loss is in the frame.
+# - The paper's frame holds far more about the CFOs than its pairs do.
 # - When every block has a new pattern, the length of the frame magnifies the CFO error and does nothing
 #   to reduce it.
 # - Repeating one pattern lowers the bound by orders of magnitude.
-#   [The next chapter](09_anchored.ipynb) builds an estimator that uses this.
+#   [The next chapter](09_anchored.ipynb) builds a receiver for the first of
+#   these gains, and a frame for the second.
 #
 # In the library, this is [`theory/bounds.py`](../ris_lib/theory/bounds.py) and
 # [`theory/prediction.py`](../ris_lib/theory/prediction.py).
 #
 # ## Exercises
 #
-# **1.** What is the bound on the CFOs from the bodies of OFDMA's blocks, without its CFO stage?
+# **1.** What is the bound on the CFOs from the bodies of OFDMA's blocks, without its CFO stage? And from all their samples?
 #
 # <details><summary>Solution</summary>
 #
 # It is infinite. Each body has $N$ samples and $N$ unknown taps, so $\boldsymbol A$ spans everything, and
-# $\boldsymbol d_\perp = \boldsymbol 0$. Any CFO fits the samples perfectly.
+# $\boldsymbol d_\perp = \boldsymbol 0$. Any CFO fits the samples perfectly. With the prefixes there are
+# more samples than unknowns, and the bound is finite.
 #
 # </details>
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-cell"]
 (combs,) = ris.get_scheme("ofdma_uncorrected").frames(s)
-print(ris.cfo_bound(combs, g, cfo, s.noise_power))
+for receiver in ("own", "whole"):
+    print(
+        receiver, book.db(ris.cfo_bound(combs, g, cfo, s.noise_power, receiver)).round()
+    )
 
 # %% [markdown]
 # **2. Homework: the bound for one pair.** An unknown complex value $a$ is received twice, $\ell$ samples
@@ -371,4 +372,10 @@ for level_db in levels_db:
 book.table(["SNR (dB)", *levels_db], [("MSE over the bound (dB)", *excess_db)])
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
-book.quoted({"over 50 dB": bounds[2] - bounds[4], "within 1 dB": misses})
+book.quoted(
+    {
+        "over 15 dB lower": bounds[0] - bounds[1],
+        "over 30 dB more": bounds[1] - bounds[2],
+        "within 1 dB": misses,
+    }
+)

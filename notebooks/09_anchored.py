@@ -10,14 +10,14 @@
 # ---
 
 # %% [markdown]
-# # 9. A better estimator
+# # 9. Better estimators
 #
-# **Can a frame as short as the paper's be as accurate as if the CFOs were known?**
+# **How accurate can the training be, on the paper's airtime?**
 #
-# [Chapter 8](08_bounds.ipynb#the-frame-is-the-limit) showed that one repeated pattern makes the CFO easy to
-# measure. Here we build a scheme on that, `anchored`, find out what each of its parts gives, and look for
-# where it breaks. Its parts are standard, and we claim no novelty: measuring a CFO from repeated training
-# goes back to [Moose](../book/bibliography.md), and the ridge is ordinary regularized least squares.
+# Far more than the paper's method, in two ways. A receiver that uses every sample gains 13 dB from the very same pilots,
+# if the surface does not switch under an echo. And a frame that repeats one pattern makes the CFO error vanish. Both are ours and not the paper's, but their parts are standard,
+# and we claim no novelty: the first is least squares, and measuring a CFO from repeated training goes back to
+# [Moose](../book/bibliography.md).
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
 # Parameters
@@ -27,11 +27,12 @@ elements = 64
 taps = 32
 snr_db = 10
 kappa_db = 4
-trials = 10  # of the live runs
+trials = 3  # of the live run, and when a parameter has changed
 seed = 1
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
 import math
+import warnings
 
 import numpy as np
 
@@ -49,10 +50,223 @@ s, rng = p.scenario, np.random.default_rng(p.seed)
 K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 
 # %% [markdown]
-# ## Three changes
+# ## A receiver that uses every sample
 #
-# We start from [the rotated frame](04_proposed.ipynb#the-rotated-frame), and use all of its echo-free
-# samples, those in the prefix too.
+# The paper's (16) solves each block from the $N$ samples of its body. But a block has $L_\text{s}$ samples on air, and its echo runs
+# on into the next block's prefix. So stack *all* samples of the frame into $\boldsymbol y$, and all taps into $\boldsymbol g$, as in
+# [chapter 8](08_bounds.ipynb#the-bound-on-the-cfos):
+#
+# $$
+# \boldsymbol y = \boldsymbol A(\boldsymbol\epsilon)\,\boldsymbol g + \boldsymbol v .
+# $$
+#
+# Two things change. Every tap now shows in full, however late its user sends. And there are more samples than unknowns, so least squares
+# leaves a *residual*, which is smallest at the true CFOs. Here is a tiny frame of the paper's, with one user's CFO varied.
+
+# %%
+toy = ris.Scenario(users=2, antennas=1, elements=3, taps=6, snr_db=20, receiver="whole")
+printed = ris.get_scheme("printed")
+small, g, cfo = printed.frame(toy), ris.draw_channel(toy, rng), np.array([0.2, -0.3])
+y = ris.receive(small, g, cfo, toy.noise_power, rng)[0]
+
+
+def matrix(offsets: np.ndarray) -> np.ndarray:
+    """A column for each tap: what that tap alone would deliver."""
+    one_tap_each = np.eye(g.size).reshape(-1, *g.shape)
+    return np.array([ris.receive(small, tap, offsets)[0] for tap in one_tap_each]).T
+
+
+def residual(offsets: np.ndarray) -> float:
+    A = matrix(offsets)
+    return np.sum(abs(y - A @ np.linalg.lstsq(A, y, rcond=1e-7)[0]) ** 2)
+
+
+guesses = np.linspace(-0.5, 0.5, 41)
+residuals = [residual([guess, cfo[1]]) for guess in guesses]
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+fig, ax = book.figure(height=2.6)
+ax.plot(guesses, book.db(residuals), label="residual")
+ax.axvline(cfo[0], color="black", ls=":", label="the true CFO")
+ax.set(xlabel="Assumed CFO of user 1 (spacings)", ylabel="Residual energy (dB)")
+book.show(
+    fig,
+    "Plot 9.1. No channel can explain the samples under a wrong CFO. The residual has one dip, at the true value.",
+    "A curve with one sharp dip, at the marked CFO.",
+)
+
+# %% [markdown]
+# So the receiver has two steps.
+#
+# 1. **Refine the CFOs.** Start from the scheme's own estimate. Near it, a change $e$ of a CFO moves the samples by $e\,\boldsymbol d_\perp$, the
+#    part of the derivative that no channel can mimic. Fit those $e$ to the residual, and add them. This is a *Gauss-Newton* step, and one or two
+#    usually do. It uses no ridge, which would bias the CFOs.
+# 2. **Solve for the taps,** with a ridge of the noise power over each tap's mean power.
+
+# %%
+found = printed.estimate(y[None], toy)  # the scenario asks for receiver="whole"
+
+share = 1 / (1 + 10 ** (toy.kappa_db / 10))  # of the scattered taps
+powers = np.r_[1 - share, np.full(toy.taps - 1, share / (toy.taps - 1))]
+ridge = np.tile(toy.noise_power / powers, toy.users * toy.paths)
+A = matrix(found.cfo)
+g_hat = np.linalg.solve(A.conj().T @ A + np.diag(ridge), A.conj().T @ y)
+book.check("This solve and ris_lib's", g_hat, found.g.ravel(), within=1e-6)
+
+# %% [markdown]
+# The library never forms $\boldsymbol A$. A block's echo reaches only the next block, so one sweep forwards and one backwards solve the frame,
+# at a cost in proportion to $R$ and $M$. `Scenario(receiver="whole")` gives this receiver to any frame that can be sent.
+#
+# ## Frames against receivers
+#
+# To be fair, every frame gets it.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+both = book.results("frames_and_receivers", p)
+errors = 10 * np.log10(both.data["cir_nmse"].sel(stat="median"))
+frames = {
+    "printed": "The paper's frame",
+    "tdma": "TDMA",
+    "ofdma": "OFDMA",
+    "ofdma_uncorrected": "OFDMA, no CFO stage",
+    "anchored": "Anchored (below)",
+}
+airtime = both.data["samples"].sel(receiver="own")
+labels = [
+    f"{words}\n{airtime.sel(scheme=name).item()} samples"
+    for name, words in frames.items()
+]
+own, whole = (errors.sel(scheme=list(frames), receiver=x) for x in ("own", "whole"))
+fig, ax = book.figure(height=3.6)
+ax.hlines(labels, whole, own, color="#bbbbbb", linestyles="-")
+ax.plot(
+    own,
+    labels,
+    "o",
+    ls="",
+    ms=8,
+    color="#555555",
+    mfc="white",
+    label="its own receiver",
+)
+ax.plot(whole, labels, "o", ls="", ms=8, color="black", label="every sample")
+ax.invert_yaxis()
+ax.set(xlabel="Median channel NMSE (dB)")
+book.show(
+    fig,
+    "Plot 9.2. Five frames with two receivers; further left is better. The paper's frame goes from −10.5 to −23 dB, and so passes the paper's TDMA. With the same receiver, TDMA is 6 dB ahead again, on more airtime.",
+    "For each frame, a line joins its own receiver on the right to the one with every sample on the left. OFDMA ends furthest left.",
+    both,
+)
+
+# %% [markdown]
+# The surprise is OFDMA. **Its plain pilots need no CFO stage at all.** From a first guess of zero, the steps found the CFOs in every trial, and the error is
+# −33 dB, on the airtime of the paper's frame. Its users send all the time, on orthogonal combs, while the staircase is silent for a third of the
+# time. So with this receiver, the staircase's only merit is a first guess that saves a few steps.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+by_snr = book.results("receivers_and_bounds", p)
+fig, axes = book.figure(1, 2, 3.9)
+for ax, metric in zip(axes, ("cir_nmse", "cfo_mse"), strict=True):
+    look = {"label": "The paper's method", "linestyle": ":", "marker": ""}
+    book.curves(
+        ax, by_snr, metric, "snr_db", look=look, scheme="printed", receiver="own"
+    )
+    for name in by_snr.data.scheme.values.tolist():
+        look = {"label": f"{frames[name]}, every sample", "linestyle": "-"}
+        book.curves(
+            ax, by_snr, metric, "snr_db", look=look, scheme=name, receiver="whole"
+        )
+limits = by_snr.data.sel(receiver="whole", stat="mean")
+for i, bound in enumerate(limits["cfo_crb"]):
+    ax.plot(
+        bound.snr_db,
+        book.db(bound),
+        "k+",
+        ls="",
+        ms=11,
+        label=None if i else "bound for all samples",
+    )
+book.show(
+    fig,
+    "Plot 9.3. Mean errors against the SNR. The refined CFOs are within 1 dB of their bounds. At an SNR of 30 dB, the paper's frame reaches −34 dB.",
+    "The paper's method levels off in channel error, while the three frames with every sample keep falling. Their CFO errors pass through the marks of the bounds.",
+    by_snr,
+)
+
+# %% [markdown]
+# The paper's frame still bends a little at a high SNR. That is its last block, whose echo falls after the frame.
+#
+# ## When the surface switches during an echo
+#
+# This receiver assumes that a block's echo keeps that block's pattern. That is so if all the delay lies between the surface and the base
+# station. But what is delayed *before* the surface meets the next pattern. A prefix hides this from the paper's receiver, and not from ours.
+# So we give the link a share of each tap's delay before the surface.
+
+
+# %%
+def receive_switching(
+    frame: ris.Frame, g: np.ndarray, cfo: np.ndarray, share: float
+) -> np.ndarray:
+    """The noise-free link. The surface holds each pattern until the next prefix begins."""
+    sent, t = frame.waveform(), np.arange(frame.samples)
+    sums = np.einsum("kmrl,rb->klbm", g, frame.patterns)
+    y = np.zeros((frame.samples, M), complex)
+    for k, l in np.ndindex(K, L):
+        at_surface = t + round(share * l) - frame.guard
+        block = np.clip(at_surface // frame.period, 0, frame.blocks - 1)
+        rotation = np.exp(2j * np.pi * cfo[k] * (t + l - frame.lead) / N)
+        y[l:] += ((sent[k] * rotation)[:, None] * sums[k, l, block])[: len(t) - l]
+    return y.T
+
+
+g, cfo = ris.draw_channel(s, rng).astype(complex), rng.uniform(-0.5, 0.5, K)
+ours = receive_switching(printed.frame(s), g, cfo, share=0)
+book.check(
+    "With no share, this link and ris_lib's",
+    ours,
+    ris.receive(printed.frame(s), g, cfo),
+)
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+cases = {
+    "The paper's method": ("printed", "own", 0),
+    "The paper's frame, every sample": ("printed", "whole", 0),
+    "The same, with a guard": ("printed", "whole", L - 1),
+    "OFDMA, no CFO stage, every sample": ("ofdma_uncorrected", "whole", 0),
+}
+shares, switched = (0, 0.05, 1), np.zeros((p.trials, len(cases), 3))
+for trial in range(p.trials):
+    g, cfo = ris.draw_channel(s, rng), rng.uniform(-0.5, 0.5, K)
+    for i, (name, receiver, guard) in enumerate(cases.values()):
+        scheme, chosen = ris.get_scheme(name), s.replace(receiver=receiver, guard=guard)
+        (sent,) = scheme.frames(chosen)
+        noise = ris.receive(sent, 0 * g[:, :, :, :1], cfo, s.noise_power, rng)
+        for j, share in enumerate(shares):
+            with warnings.catch_warnings(
+                action="ignore"
+            ):  # the library notices the misfit
+                found = scheme.estimate(
+                    receive_switching(sent, g, cfo, share) + noise, chosen
+                )
+            switched[trial, i, j] = np.sum(abs(found.g - g) ** 2) / np.sum(abs(g) ** 2)
+switched = book.db(np.median(switched, axis=0))
+book.table(
+    ["Share of the delay before the surface", "none", "a twentieth", "all"],
+    [(name, *row) for name, row in zip(cases, switched, strict=True)],
+    f"Median channel NMSE in dB, from {p.trials} trials",
+)
+
+# %% [markdown]
+# The loss is severe. Even a twentieth of the delay takes most of the gain away, since the misfit also biases the CFOs. The paper's
+# channel is a hard case, as its last taps are as strong as its early ones. The remedy is a *guard interval* of $L-1$ silent samples, through
+# which the surface keeps its pattern. That makes the frame 24% longer, which is still shorter than TDMA's.
+#
+# ## A frame with anchors
+#
+# The second gain of chapter 8 came from repeating a pattern. The scheme `anchored` is built on it, with a receiver as cheap as the paper's.
+# It has a standard cyclic prefix, as in [the rotated frame](appendix.ipynb#three-other-forms-of-the-method), and uses all samples that hold no
+# echo of the previous block. So it does not care when the surface's echo arrives. It has three parts:
 #
 # 1. **Bursts.** Each user sends one Zadoff-Chu period in its own slot, and is silent otherwise. All use root 1,
 #    and for even $L$ the burst is a zero and then a sequence of length $L-1$ (exercise 1). Only the
@@ -63,7 +277,7 @@ K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 # 3. **A ridge,** as in [chapter 4](04_proposed.ipynb#the-channel-by-least-squares), but with each tap's own
 #    mean power. The estimator is told those powers and the noise power.
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 anchored = ris.get_scheme("anchored")
 (frame,) = anchored.frames(s)
 anchors = np.flatnonzero(frame.schedule == 0).tolist()
@@ -78,7 +292,7 @@ bottom.plot(
 bottom.set(xlabel="Block b", ylabel="RIS pattern")
 book.show(
     fig,
-    "Plot 9.1. Top: block 0 of the anchored frame. Bottom: the pattern of each block. Pattern 0 comes four times, which makes the frame 4.6% longer than the paper's.",
+    "Plot 9.4. Top: block 0 of the anchored frame. Bottom: the pattern of each block. Pattern 0 comes four times, which makes the frame 4.6% longer than the paper's.",
     "Three users send one short burst each. Below, the pattern number rises with the block, except at four anchors.",
 )
 
@@ -130,7 +344,7 @@ for b in (1, 8, 67):  # the later anchors
 library = anchored.estimate(received, alone).cfo
 book.check("This estimate and ris_lib's", estimates[-1], library, within=5e-5)
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 fig, ax = book.figure(height=2.9)
 steps = ["pairs", "block 1", "block 8", "block 67"]
 ax.semilogy(
@@ -144,7 +358,7 @@ ax.semilogy(steps[:3], allowed, marker="v", label="what the next step allows")
 ax.set(xlabel="Step", ylabel="CFO error (spacings)")
 book.show(
     fig,
-    "Plot 9.2. The run above. Each anchor lowers the error, which always stays far below the ambiguity of the next step.",
+    "Plot 9.5. The run above. Each anchor lowers the error, which always stays far below the ambiguity of the next step.",
     "Two falling lines on a logarithmic axis. The error lies far below the limit.",
 )
 
@@ -153,24 +367,27 @@ book.show(
 # estimate may have wrapped. It then tries both signs, and keeps the one under which the first two anchors
 # agree. They can tell the two apart unless the block period is a multiple of $N$, as it is for $K=L=2$.
 #
-# ## How well it does
+# ## How well the anchors do
 
-# %% tags=["hide-input"]
-run = book.results("anchored", p, live=True)
-known, bounds = book.results("anchored_known", p), book.results("anchored_bounds", p)
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+run = book.results("anchored_snr", p)
+known, bounds = (
+    book.results("anchored_known_cfo", p),
+    book.results("anchored_bounds", p),
+)
 fig, axes = book.figure(1, 2, 3.8)
 for ax, metric in zip(axes, ("cir_nmse", "cfo_mse"), strict=True):
     book.curves(ax, run, metric, "snr_db")
     book.bound_lines(ax, bounds.data, metric, "snr_db", "mean")
 book.show(
     fig,
-    "Plot 9.3. Mean errors. From an SNR of −10 dB up, the CFO error of the anchored scheme stays within 3 dB of its bound. Below that, some trials resolve an ambiguity wrongly, and those dominate the mean.",
+    "Plot 9.6. Mean errors. From an SNR of −10 dB up, the CFO error of the anchored scheme stays within 3 dB of its bound. Below that, some trials resolve an ambiguity wrongly, and those dominate the mean.",
     "Anchored lies well below TDMA in channel error, and far below it in CFO error, except at the two lowest SNRs.",
     run,
 )
 
 # %% [markdown]
-# So the answer is yes. At ordinary SNRs, its channel error is within 0.5 dB of what it would be with known
+# At ordinary SNRs, its channel error is within 0.5 dB of what it would be with known
 # CFOs. At a low SNR it even lies below the bound, which holds only for unbiased estimators. The ridge gives
 # up being unbiased, for less noise.
 #
@@ -179,10 +396,10 @@ book.show(
 # To be fair to the baselines, we add the parts one at a time, and give the same anchors to the rotated frame
 # and to TDMA.
 
-# %% tags=["hide-input"]
-parts = book.results("ingredients", p)
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+parts = book.results("anchored_parts", p)
 order = [
-    "proposed",
+    "printed",
     "rotated",
     "staircase",
     "staircase+repeats",
@@ -197,32 +414,8 @@ fig, ax = book.figure(height=3.6)
 book.dots(ax, parts.data.sel(scheme=order), "cir_nmse", "median")
 book.show(
     fig,
-    "Plot 9.4. The median channel error. From the rotated frame, more samples give 2 dB, the bursts 5 dB and the anchors another 5 dB. Without the bursts, the anchors give only 2 dB. The ridge adds almost nothing at this SNR.",
-    "A dot plot of ten schemes, from the paper's equations on the right to TDMA with anchors on the left.",
-    parts,
-)
-
-# %% tags=["hide-input"]
-median = parts.data["cir_nmse"].sel(stat="median")
-fig, ax = book.figure(height=3.8)
-for name in (
-    "proposed",
-    "rotated",
-    "ofdma",
-    "ofdma_feedback",
-    "tdma",
-    "anchored",
-    "tdma+repeats",
-):
-    look = book.style(name) | {"linestyle": "", "ms": 9, "label": book.words(name)}
-    ax.plot(
-        parts.data["samples"].sel(scheme=name), book.db(median.sel(scheme=name)), **look
-    )
-ax.set(xlabel="Samples on air", ylabel="Median channel NMSE (dB)")
-book.show(
-    fig,
-    "Plot 9.5. Accuracy against airtime; lower left is better. The anchored scheme is 16 dB below the paper's equations. TDMA with anchors is the most accurate of all. It buys under 2 dB more, for half as many samples again.",
-    "A scatter plot in which anchored sits alone in the lower left corner.",
+    "Plot 9.7. The median channel error. From the rotated frame, more samples give 2 dB, the bursts 5 dB and the anchors another 5 dB. Without the bursts, the anchors give only 2 dB. The ridge adds almost nothing at this SNR. In all, the anchored scheme is 16 dB below the paper's method. TDMA with anchors buys under 2 dB more, for half as many samples again.",
+    "A dot plot of ten schemes, from the paper's method on the right to TDMA with anchors on the left.",
     parts,
 )
 
@@ -233,11 +426,11 @@ book.show(
 # during the data. The plot shows the bit error rate (BER) of [Fig. 11](07_results.ipynb#bit-errors), for a
 # receiver that trusts its training and never looks at the phase again.
 
-# %% tags=["hide-input"]
-ber = book.results("ber", p)
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+ber = book.results("residual_cfo", p)
 fig, ax = book.figure(height=3.8)
-shown = ["proposed", "tdma", "anchored", "tdma+repeats"]
-book.curves(ax, ber, "ber", "ebn0_db", residual_cfo=True, scheme=shown)
+shown = ["printed", "tdma", "anchored", "tdma+repeats"]
+book.curves(ax, ber, "ber", "ebn0_db", scheme=shown)
 ideal = {
     "label": "True channel, no CFO",
     "color": "black",
@@ -245,12 +438,10 @@ ideal = {
     "linestyle": "-",
     "lw": 0.8,
 }
-book.curves(
-    ax, ber, "ber_perfect", "ebn0_db", look=ideal, residual_cfo=True, scheme="tdma"
-)
+book.curves(ax, ber, "ber_perfect", "ebn0_db", look=ideal, scheme="tdma")
 book.show(
     fig,
-    "Plot 9.6. 16-PSK with the residual CFO, and without tracking. Both frames with anchors follow the ideal curve. The others fail.",
+    "Plot 9.9. 16-PSK with the residual CFO, and without tracking. Both frames with anchors follow the ideal curve. The others fail.",
     "Two schemes stay flat at the top, while the two with anchors fall along the ideal waterfall.",
     ber,
 )
@@ -260,21 +451,21 @@ book.show(
 # the data. That is a convenience, and not the only way to a working link. A real receiver tracks, and
 # [chapter 13](13_moving.ipynb#tracking-the-phase) shows that TDMA then does as well as the anchored scheme.
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 book.explore("residual", p)
 
 # %% [markdown]
-# ## Where it breaks
+# ## Where the anchors break
 #
 # First we change the sizes. Then we push on the assumptions.
 
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 def stress(sweeps: dict[str, str], caption: str, alt: str) -> None:
     fig, axes = book.figure(1, 3, 3.1, sharey=True)
     for ax, (study, axis) in zip(axes, sweeps.items(), strict=True):
         stressed[study] = run = book.results(study, p)
-        where = {"taps": run.data.taps.values[-1]} if study == "users" else {}
+        where = {"taps": run.data.taps.values[-1]} if axis == "users" else {}
         book.curves(ax, run, "cir_nmse", axis, **where)
         ax.label_outer()
     book.show(fig, caption, alt, run)
@@ -282,8 +473,12 @@ def stress(sweeps: dict[str, str], caption: str, alt: str) -> None:
 
 stressed = {}
 stress(
-    {"few_antennas": "antennas", "few_elements": "elements", "users": "users"},
-    "Plot 9.7. The mean error at other sizes; the last panel has L = 16. Fewer antennas and more users hurt only TDMA much. A small surface averages less noise: at R = 2 the lead over TDMA shrinks to 5 dB.",
+    {
+        "anchored_antennas": "antennas",
+        "anchored_elements": "elements",
+        "anchored_users": "users",
+    },
+    "Plot 9.10. The mean error at other sizes; the last panel has L = 16. Fewer antennas and more users hurt only TDMA much. A small surface averages less noise: at R = 2 the lead over TDMA shrinks to 5 dB.",
     "Three panels in which the anchored scheme lies below TDMA throughout.",
 )
 
@@ -295,10 +490,14 @@ stress(
 # is given by the oscillator's *linewidth*, in subcarrier spacings. *Drift* changes the CFO steadily, by so many
 # spacings every $N$ samples.
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 stress(
-    {"mismatch": "noise_mismatch_db", "phase_noise": "linewidth", "drift": "cfo_drift"},
-    "Plot 9.8. The mean error when an assumption is wrong. The anchored scheme loses its lead only when it is told of far too much noise.",
+    {
+        "anchored_wrong_noise": "noise_mismatch_db",
+        "anchored_phase_noise": "linewidth",
+        "anchored_drift": "cfo_drift",
+    },
+    "Plot 9.11. The mean error when an assumption is wrong. The anchored scheme loses its lead only when it is told of far too much noise.",
     "Three panels in which the anchored scheme's curve rises towards the right. Only in the first does it cross TDMA's.",
 )
 
@@ -312,11 +511,13 @@ stress(
 #
 # ## What we learned
 #
+# - The paper's frame is far better than its receiver. With every sample it passes the paper's TDMA, and plain OFDMA pilots are better still.
+#   Both need a surface that does not switch under an echo.
 # - Three extra blocks make the CFO error irrelevant, as long as the oscillators are steady over the frame.
-# - Bursts and anchors matter about equally. The ridge pays only at a low SNR.
 # - The anchors are not tied to our frame. They help TDMA just as much.
 #
-# In the library, this is [`schemes/anchored.py`](../ris_lib/schemes/anchored.py).
+# In the library, this is [`estimation/whole.py`](../ris_lib/estimation/whole.py), with
+# [`estimation/block_model.py`](../ris_lib/estimation/block_model.py), and [`schemes/anchored.py`](../ris_lib/schemes/anchored.py).
 #
 # ## Exercises
 #
@@ -381,13 +582,25 @@ if not run.fresh:
     ) -> np.ndarray:
         return book.db(study.data[metric].sel(scheme=name, stat="mean"))
 
+    median = parts.data["cir_nmse"].sel(stat="median")
     level = dict(zip(median.scheme.values, book.db(median), strict=True))
+    no_stage = both.data["cfo_mse_trials"].sel(
+        scheme="ofdma_uncorrected", receiver="whole"
+    )
+    assert no_stage.max() < 1e-6
     cost = {name: mean_db(study) - mean_db(parts) for name, study in stressed.items()}
-    small = stressed["few_elements"]
+    small = stressed["anchored_elements"]
     book.quoted(
         {
+            "gains 13 dB": own[0] - whole[0],
+            "from −10.5 to −23 dB": [own[0], whole[0]],
+            "is 6 dB ahead": whole[0] - whole[1],
+            "is −33 dB": whole[3],
+            "within 1 dB of their": abs(book.db(limits["cfo_mse"] / limits["cfo_crb"])),
+            "reaches −34 dB": book.db(limits["cir_nmse"][0, -1]),
+            "24% longer": 100 * (L - 1) / printed.frame(s).period,
             "4.6% longer": 100
-            * (frame.samples / ris.get_scheme("proposed").samples(s) - 1),
+            * (frame.samples / ris.get_scheme("printed").samples(s) - 1),
             "within 3 dB": (
                 mean_db(run, metric="cfo_mse") - mean_db(bounds, metric="cfo_crb")
             )[2:],
@@ -396,14 +609,14 @@ if not run.fresh:
             "the bursts 5 dB": level["staircase"] - level["bursts"],
             "another 5 dB": level["bursts"] - level["bursts+repeats"],
             "only 2 dB": level["staircase"] - level["staircase+repeats"],
-            "16 dB below": level["proposed"] - level["anchored"],
+            "16 dB below": level["printed"] - level["anchored"],
             "under 2 dB more": level["anchored"] - level["tdma+repeats"],
             "shrinks to 5 dB": (mean_db(small, "tdma") - mean_db(small))[0],
-            "costs 3 dB": cost["mismatch"][2],
-            "costs 13 dB": cost["mismatch"][3],
-            "costs 1 dB": cost["phase_noise"][1],
-            "and 5 dB": cost["phase_noise"][2],
-            "costs 2 dB": cost["drift"][1],
-            "and 17 dB": cost["drift"][2],
+            "costs 3 dB": cost["anchored_wrong_noise"][2],
+            "costs 13 dB": cost["anchored_wrong_noise"][3],
+            "costs 1 dB": cost["anchored_phase_noise"][1],
+            "and 5 dB": cost["anchored_phase_noise"][2],
+            "costs 2 dB": cost["anchored_drift"][1],
+            "and 17 dB": cost["anchored_drift"][2],
         }
     )

@@ -90,7 +90,7 @@ assert from_power <= best.objective
 # 4. It leaves $\phi_0$ free here as well. A rotation of all elements against the direct path is then one easy
 #    step, where the PGM needs hundreds.
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 stages = {
     "All ones": pgm.history[0],
     "Most power,\nfrom one start": from_power,
@@ -128,7 +128,7 @@ book.show(
 # **Step 1: replace the logarithm by a straight line.** It is concave, so it lies below its tangent at any point
 # $a>0$: $\ln A \le \ln a + A/a - 1$.
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 A = np.linspace(0.3, 12, 50)
 fig, ax = book.figure(height=2.6)
 ax.plot(A, np.log(A), label="ln A")
@@ -183,7 +183,7 @@ assert (
     found.objective <= found.upper_bound <= bound
 )  # the library tunes q a little further
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 rows = []
 for label, scenario in (("With a line of sight", s), ("Without one", no_sight)):
     shares = []
@@ -215,7 +215,7 @@ coarse = ris.simulate(
     progress=False,
 )
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 gain_db = book.db(coarse["array_gain"].sel(scheme="tdma", stat="mean"))
 lost_db = gain_db[3] - gain_db[:3]
 fig, ax = book.figure(height=2.8)
@@ -229,7 +229,7 @@ book.show(
     p.trials,
 )
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 book.explore("bits", p)
 
 # %% [markdown]

@@ -15,7 +15,7 @@
 # **The paper's channel is simple. Does the ranking of the schemes survive standard delay profiles,
 # a correlated surface, a strong direct path, and a ray-traced street?**
 #
-# A real direct path is often far stronger than one element's reflection, and would hide the reflected paths in
+# It does. A real direct path is often far stronger than one element's reflection, and would hide the reflected paths in
 # an overall NMSE. So this chapter leaves it out of the error, and calls that the *reflected-path NMSE*. It also
 # shows the rate of eq. (23), with phases from [the search of chapter 10](10_optimizer.ipynb). The *ideal rate* is that of the same search on the true channel. To run the last part on
 # [your own file](../book/channels.md), set `channels`.
@@ -71,7 +71,7 @@ g = ris.draw_channel(s.replace(profile="TDL-C"), rng)
 drawn = np.mean(abs(g) ** 2, axis=(0, 1, 2))
 book.check("This profile and that of ris_lib's draws", profile, drawn, within=0.05)
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 fig, ax = book.figure(height=2.8)
 ax.plot(book.db(profile), marker=".", label="TDL-C")
 ax.plot(
@@ -91,7 +91,7 @@ book.show(
 # channel below and in [chapter 12](12_less_training.ipynb).
 
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 def report(run: book.Run, cases: dict[str, dict], caption: str, alt: str) -> None:
     fig, (left, right) = book.figure(1, 2, 2 + 0.4 * len(cases), sharey=True)
     points = [run.data.sel(where) for where in cases.values()]
@@ -106,7 +106,7 @@ def report(run: book.Run, cases: dict[str, dict], caption: str, alt: str) -> Non
         ]
         look, place = (
             book.style(name) | {"linestyle": ""},
-            np.arange(len(cases)) + 0.07 * (i - 3),
+            np.arange(len(cases)) + 0.07 * (i - 2.5),
         )
         left.plot(errors, place, label=book.words(name), **look)
         right.plot(shares, place, **look)
@@ -120,11 +120,11 @@ def report(run: book.Run, cases: dict[str, dict], caption: str, alt: str) -> Non
     book.show(fig, caption, alt, run)
 
 
-profiles = book.results("profiles", p)
+profiles = book.results("delay_profiles", p)
 report(
     profiles,
     {name: {"profile": name} for name in profiles.data.profile.values},
-    "Plot 11.2. The order of the schemes changes little. Without a line of sight (A to C), the rotated frame overtakes TDMA, and ignoring the CFO costs real rate.",
+    "Plot 11.2. The order of the schemes changes little. Without a line of sight (A to C), ignoring the CFO costs real rate.",
     "For six profiles, anchored has the lowest error and OFDMA with the CFO ignored the highest. The rates are near the ideal except on TDL-A to C.",
 )
 
@@ -133,7 +133,7 @@ report(
 # So the phase ramp hurts more, and TDMA's long frame most. On these profiles the anchored scheme also gains a little
 # from being told which taps are nearly empty.
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 book.explore("profiles", p)
 
 # %% [markdown]
@@ -143,8 +143,8 @@ book.explore("profiles", p)
 # scattered taps of neighbours, and it is raised to the power of the number of grid steps between two elements.
 # `direct_db` strengthens or weakens the direct path, and `-inf` blocks it.
 
-# %% tags=["hide-input"]
-surfaces = book.results("surfaces", p)
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+surfaces = book.results("correlation_and_direct_path", p)
 report(
     surfaces,
     {
@@ -177,13 +177,13 @@ report(
 site = p.channels or ris.load_channels(book.CANYON)
 book.show_channels(site, number="Plot 11.4.")
 
-# %% tags=["hide-input"]
-canyon = book.results("canyon", p)
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+canyon = book.results("street_canyon", p)
 strengths = {"as traced": 0, "direct −20 dB": -20, "direct blocked": -np.inf}
 report(
     canyon,
     {label: {"direct_db": direct} for label, direct in strengths.items()},
-    "Plot 11.5. On the ray-traced channel the order is much the same again. Blocking the direct path costs the paper's equations a few dB, and the anchored scheme nothing.",
+    "Plot 11.5. On the ray-traced channel the order is much the same again. Blocking the direct path costs the anchored scheme nothing.",
     "For three strengths of the direct path, anchored has the lowest reflected error, followed by TDMA.",
 )
 

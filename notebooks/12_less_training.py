@@ -14,7 +14,7 @@
 #
 # **Must the frame have a block for every element?**
 #
-# So far it has, and 64 elements cost nearly a millisecond of airtime at 10 MHz. But the paper draws every
+# No, if the channel has enough scattering. So far it had, and 64 elements cost nearly a millisecond of airtime at 10 MHz. But the paper draws every
 # reflected path on its own, which hides a structure that real paths have. This chapter uses that structure twice:
 # first for a better estimate from the same frame, then for a frame of under a fifth of the length.
 #
@@ -58,7 +58,7 @@ K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 # A reflected path is two *hops* in a row: from the user to the element, and from there to the antenna. The second
 # is the same for every user.
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 book.show(
     book.diagrams.two_hops(),
     "Plot 12.1. The paths over one element. Its K × M paths are made of only K + M hops.",
@@ -115,7 +115,7 @@ library = ris.get_scheme("rank_one").estimate(received, s).g
 book.check("This fit and ris_lib's", np.fft.ifft(h), library[:, :, element])
 
 # %% [markdown]
-# ## A short frame
+# ## A refresh frame
 #
 # The RIS and the base station do not move, so the signatures stay the same while users come and go. Once a long
 # frame has shown them, only the $\alpha_{k,r}$ are new. That is $R$ unknowns for each user and bin, besides $M$ for
@@ -125,7 +125,7 @@ book.check("This fit and ris_lib's", np.fft.ifft(h), library[:, :, element])
 # $B$ blocks of bursts, 12 by default. The last repeats the first, as an anchor for the CFO. The other $B-1$ use a DFT of that size.
 # Row 0 serves the direct path, and the other rows are dealt out to the elements like cards.
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 short = s.replace(refresh_blocks=max(12, ris.least_refresh_blocks(s)))
 refresh = ris.get_scheme("refresh")
 (frame,) = refresh.frames(short)
@@ -138,7 +138,7 @@ ax.locator_params(integer=True)
 ax.grid(False)
 book.show(
     fig,
-    "Plot 12.2. The patterns of the short frame, for the first paths. Elements 1, 11, 21, … do the same, and so form a group. The last block repeats the first.",
+    "Plot 12.2. The patterns of the refresh frame, for the first paths. Elements 1, 11, 21, … do the same, and so form a group. The last block repeats the first.",
     "A grid of phases in which the same ten rows come again and again.",
 )
 
@@ -194,9 +194,9 @@ book.check("This and ris_lib's", element_1, np.fft.fft(library[0, :, 1])[:, n], 
 # [Yang and co-authors](../book/bibliography.md), sets a tile of adjacent elements alike and learns only their sum. We give both
 # the bursts and the anchors of chapter 9.
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 full, grouped, lengths = (
-    book.results(name, p) for name in ("two_hop", "grouped", "refresh")
+    book.results(name, p) for name in ("full_frames", "grouped", "refresh")
 )
 fig, ax = book.figure(height=4.2)
 for run in (lengths, grouped, full):
@@ -208,13 +208,13 @@ for run in (lengths, grouped, full):
 ax.set(xlabel="Samples on air", ylabel="Mean reflected-path NMSE (dB)", xlim=(0, None))
 book.show(
     fig,
-    "Plot 12.3. Lower left is better. The short frame has 6 to 34 blocks, and its earlier frame is not counted. The tiles of grouped neighbours have 16 to 2 elements.",
-    "The curve of the short frame falls steeply at the far left. Grouping stays at the top. Among the full frames, the rank-one fit is lowest and on/off patterns are highest.",
+    "Plot 12.3. Lower left is better. The refresh frame has 6 to 34 blocks, and its earlier frame is not counted. The tiles of grouped neighbours have 16 to 2 elements.",
+    "The curve of the refresh frame falls steeply at the far left. Grouping stays at the top. Among the full frames, the rank-one fit is lowest and on/off patterns are highest.",
     full,
 )
 
 # %% [markdown]
-# With 12 blocks, the short frame reaches −23 dB on 1560 samples. The paper's waveform takes 8450 samples for −10 dB.
+# With 12 blocks, the refresh frame reaches −23 dB on 1560 samples. The paper's method takes 8450 samples for −10 dB.
 # With 100 antennas, four blocks are enough: they reach −24 dB on 520 samples. On the full frame, the fit of rank one gains
 # 4.3 dB.
 #
@@ -226,7 +226,7 @@ book.show(
 # The antennas can tell the members of a group apart only if their signatures differ. That takes *scattering* between the
 # RIS and the base station. Over a pure line of sight, a distant surface is one point, and all signatures are the same.
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 sight, few = book.results("refresh_sight", p), book.results("refresh_few", p)
 canyon = book.results("refresh_canyon", p)
 fig, axes = book.figure(1, 3, 3.1, sharey=True)
@@ -241,8 +241,8 @@ for ax, (run, axis, title) in zip(axes, panels, strict=True):
     ax.label_outer()
 book.show(
     fig,
-    "Plot 12.4. The short frame suffers from a strong line of sight and from few antennas, while the full frame does not. The first two panels have 12 blocks. In the street canyon those give only −6 dB, and 34 blocks give −29 dB.",
-    "In the first two panels the error of the short frame rises far above a nearly flat line. In the third it falls steeply once the frame has more than 18 blocks.",
+    "Plot 12.4. The refresh frame suffers from a strong line of sight and from few antennas, while the full frame does not. The first two panels have 12 blocks. In the street canyon those give only −6 dB, and 34 blocks give −29 dB.",
+    "In the first two panels the error of the refresh frame rises far above a nearly flat line. In the third it falls steeply once the frame has more than 18 blocks.",
     sight,
 )
 
@@ -250,7 +250,7 @@ book.show(
 # This matters, because a surface is often put up *so that* it sees the base station. The
 # [ray-traced canyon](11_realistic.ipynb#a-ray-traced-street-canyon) is such a place.
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 book.explore("refresh", p)
 
 # %% [markdown]
@@ -291,11 +291,11 @@ book.table(["Blocks", "samples", "reflected-path NMSE (dB)"], rows)
 #
 # ## Exercises
 #
-# **1. Homework: predict the error of the short frame.** Leave out the line of sight, so that the signatures are
+# **1. Homework: predict the error of the refresh frame.** Leave out the line of sight, so that the signatures are
 # independent Gaussian vectors, and take them as known. For such an $M\times G$ matrix, the diagonal of
 # $(\boldsymbol S^\mathsf{H}\boldsymbol S)^{-1}$ has the mean $1/(M-G)$.
 #
-# 1. A full frame of $B$ blocks has an NMSE of about $\sigma^2/B$. Use this to show that the short frame has about
+# 1. A full frame of $B$ blocks has an NMSE of about $\sigma^2/B$. Use this to show that the refresh frame has about
 #    $\sigma^2/\big(B\,(M-G)\big)$, with $G = R/(B-2)$ elements in a group.
 # 2. Compare this with a simulation, for 8, 12 and 34 blocks.
 # 3. The simulation is worse, and more so for many blocks. What did we leave out?

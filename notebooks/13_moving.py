@@ -10,12 +10,13 @@
 # ---
 
 # %% [markdown]
-# # 13. When a short frame pays
+# # 13. When less training pays
 #
-# **At this speed and this size of surface, which scheme and how many data blocks give the most?**
+# **When users move, which training frame gives the highest rate, and how often should it be sent?**
 #
+# Once they move faster than a walk, a frame's length matters more than its accuracy.
 # The paper's whole motive is that a long frame wastes airtime and outdates the estimate. So far we have modelled
-# neither, and a short frame could win nothing. This chapter adds both. First it gives the receiver something that every
+# neither, and a shorter frame could win nothing. This chapter adds both. First it gives the receiver something that every
 # real one has: it follows the phase during the data.
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
@@ -50,7 +51,7 @@ K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 # %% [markdown]
 # ## Tracking the phase
 #
-# In [Fig. 11](07_results.ipynb#bit-errors), the residual CFO ruined the data of all the paper's schemes. It rotates all tones of a
+# [Left alone](09_anchored.ipynb#through-to-the-data), the residual CFO ruins the data of all the paper's schemes. It rotates all tones of a
 # user by one common angle $\theta$, which grows from block to block. That is a single unknown for $L$ tones, and it is easy
 # to follow.
 #
@@ -93,33 +94,30 @@ book.check("This angle and ris_lib's", theta, library)
 # The pilots are not free. They carry no bits, so we charge their energy to $E_b$, which costs 0.3 dB, and leave their tones
 # out of every rate.
 
-# %% tags=["hide-input"]
-tracked, untracked = book.results("tracking", p), book.results("ber", p)
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+tracked, untracked = book.results("tracking_ber", p), book.results("residual_cfo", p)
+without_cfo = book.results("fig11_ber", p)
 fig, ax = book.figure(height=4)
-book.curves(
-    ax, tracked, "ber", "ebn0_db", scheme=["printed", "proposed", "tdma", "anchored"]
-)
-for residual, label, dash in (
-    (True, "TDMA, not tracked", ":"),
-    (False, "TDMA, no CFO in the data", "-"),
+book.curves(ax, tracked, "ber", "ebn0_db")
+for run, label, dash in (
+    (untracked, "TDMA, not tracked", ":"),
+    (without_cfo, "TDMA, no CFO in the data", "-"),
 ):
     look = {"label": label, "color": "black", "marker": "", "linestyle": dash, "lw": 1}
-    book.curves(
-        ax, untracked, "ber", "ebn0_db", look=look, scheme="tdma", residual_cfo=residual
-    )
+    book.curves(ax, run, "ber", "ebn0_db", look=look, scheme="tdma")
 ax.set_ylim(1e-7, 1)
 book.show(
     fig,
-    "Plot 13.1. The bit error rate with the residual CFO, and with tracking. At a BER of one in a thousand, TDMA is within 0.7 dB of its curve without any CFO. The paper's two forms keep the floors that their channel errors give them.",
-    "A dotted line stays flat at the top. TDMA and the anchored scheme fall just beside the ideal curve. The paper's equations and its waveform level off.",
+    "Plot 13.1. The bit error rate with the residual CFO, and with tracking. At a BER of one in a thousand, TDMA is within 0.7 dB of its curve without any CFO. The paper's method keeps the floor that its channel error gives it.",
+    "A dotted line stays flat at the top. TDMA and the anchored scheme fall just beside the ideal curve. The paper's method levels off.",
     tracked,
 )
 
 # %% [markdown]
 # So a residual CFO alone is no reason to prefer one scheme. Tracking also follows
-# [phase noise](09_anchored.ipynb#where-it-breaks), which no training can predict.
+# [phase noise](09_anchored.ipynb#where-the-anchors-break), which no training can predict.
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 noisy = book.results("tracking_noise", p)
 fig, ax = book.figure()
 for name in ("tdma", "anchored"):
@@ -166,20 +164,22 @@ for _ in range(2000):
 jakes = scipy.special.j0(2 * np.pi * doppler_hz * times_s)
 book.check("The correlation and J₀", correlation, jakes, within=0.1)
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 fig, ax = book.figure(height=3)
 ax.plot(1e3 * times_s, jakes, label="J₀")
 ax.plot(1e3 * times_s, correlation.real, "o", ls="", label="eight waves")
-for name in ("refresh", "proposed", "tdma"):
+for name in ("refresh", "printed", "tdma"):
     length_ms = ris.get_scheme(name).samples(ris.Scenario()) / 1e4
-    label = "The paper's" if name == "proposed" else book.words(name)
     ax.axvline(
-        length_ms, color=book.style(name)["color"], ls=":", label=f"{label}: end"
+        length_ms,
+        color=book.style(name)["color"],
+        ls=":",
+        label=f"{book.words(name)}: end",
     )
 ax.set(xlabel="Time Δt (ms)", ylabel="Correlation")
 book.show(
     fig,
-    "Plot 13.3. How quickly a scattered tap forgets, at 30 m/s. By the end of TDMA's frame, half of the correlation is gone. The short frame of chapter 12 loses almost none.",
+    "Plot 13.3. How quickly a scattered tap forgets, at 30 m/s. By the end of TDMA's frame, half of the correlation is gone. The refresh frame of chapter 12 loses almost none.",
     "A curve falls from one, crosses zero, and swings with a shrinking amplitude. Three vertical lines mark the ends of the frames.",
 )
 
@@ -208,20 +208,20 @@ book.show(
 # \text{net rate} = \frac{DL_\text{s}}{DL_\text{s} + T}\times\text{combining rate} .
 # $$
 #
-# The short frame needs a long one now and then. We send that every 0.1 s, with the users moving, and take its 0.9% of the
+# The refresh frame needs a long one now and then. We send that every 0.1 s, with the users moving, and take its 0.9% of the
 # airtime off too.
 #
 # Two more contenders need almost no training, since they learn only one channel: no RIS at all, and a flat mirror with
 # *fixed phases*. The channel has two hops, and the base station lies off the mirror direction.
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 book.explore("moving", p)
 
 # %% [markdown]
 # Too few data blocks waste the airtime, and too many outlive the estimate. The next plot takes the best number for each scheme
 # and speed. It adds a surface with fixed phases that is *aimed*: the base station lies in its mirror direction.
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 moving, aimed = book.results("moving", p), book.results("moving_aimed", p)
 rates = moving.data["net_rate"].sel(stat="mean")
 best, best_aimed = (
@@ -263,13 +263,13 @@ for ax, r in zip(axes[0], best.elements.values, strict=True):
     ax.label_outer()
 book.show(
     fig,
-    "Plot 13.4. The best net rate of each scheme. The numbers are the short frame's best count of data blocks. Of those that must find their phases, the short frame wins everywhere, and by more on a larger surface. The three full frames differ little.",
-    "Three panels of falling curves. An aimed fixed surface is on top, the short frame just below it, and no RIS at the bottom.",
+    "Plot 13.4. The best net rate of each scheme. The numbers are the refresh frame's best count of data blocks. Of those that must find their phases, the refresh frame wins everywhere, and by more on a larger surface. The three full frames differ little.",
+    "Three panels of falling curves. An aimed fixed surface is on top, the refresh frame just below it, and no RIS at the bottom.",
     moving,
 )
 
 # %% [markdown]
-# At $R=64$ and 5 m/s, the short frame gives 9.6 bit/s/Hz, with 50 data blocks. The paper's waveform gives 7.1 bit/s/Hz, with 500
+# At $R=64$ and 5 m/s, the refresh frame gives 9.6 bit/s/Hz, with 50 data blocks. The paper's method gives 7.1 bit/s/Hz, with 500
 # data blocks. That is a little less than an unaimed flat mirror gives with no training of the elements at all.
 #
 # A full frame has two ways to live. At a low speed it trains often enough to follow the scattering. At a high speed it cannot, and
@@ -285,10 +285,10 @@ book.show(
 # The paper says that the longer frames of TDMA and OFDMA can outdate the estimate, and that its own uses the pilots best. It gives no
 # speed. We test this in its own scenario, at 30 m/s and with tracking.
 
-# %% tags=["hide-input"]
-outdated, still = book.results("outdated", p), book.results("snr", p)
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+outdated, still = book.results("outdated", p), book.results("fig07_08_snr", p)
 at_speed = outdated.data.sel(stat="mean", first_tap="geometric")
-names = ["printed", "proposed", "tdma", "ofdma_feedback"]
+names = ["printed", "tdma", "ofdma_feedback"]
 fig, (left, right) = book.figure(1, 2, 3.4)
 where = {"first_tap": "geometric", "scheme": names}
 book.dots(left, outdated.data.sel(where).isel(data_blocks=0), "cir_nmse", "median")
@@ -306,19 +306,16 @@ right.set(
 book.show(
     fig,
     "Plot 13.5. The paper's scenario at 30 m/s. TDMA has lost nearly all of its lead in accuracy. The paper's shorter frame gives more when the data are short. With many data blocks the difference is gone.",
-    "Four dots close together, and four rising curves of which the paper's two lie slightly above the others.",
+    "Three dots close together, and three rising curves of which the paper's lies slightly above the others.",
     outdated,
 )
 
 # %% [markdown]
-# The motion raises TDMA's median error by 9 dB, so the paper is right that a long frame outdates the estimate. In net rate, its waveform
+# The motion raises TDMA's median error by 9 dB, so the paper is right that a long frame outdates the estimate. In net rate, its method
 # leads TDMA by 12% with 150 data blocks, and by under 0.5% with 4000.
 #
-# Which of the two counts? Our rule gives each scheme its best number of data blocks, and that is the largest, where they nearly tie. So the
-# verdict differs between the readings. The cause is a
-# choice of ours: the line of sight never ages, so it pays to train very seldom. A link that must train often does gain from the paper's frame.
-# Having seen this, we split the paper's claim in two on [the verdict page](../book/verdicts.md#section-iii-what-a-cfo-does), and give the figure
-# for 150 blocks beside the second.
+# [Our verdict](../book/verdicts.md#section-vii-the-numerical-results) gives each scheme its best number of data blocks. That is the largest,
+# where they nearly tie, because in our model the line of sight never ages. A link that must train often does gain from the paper's frame.
 #
 # ## What we learned
 #
@@ -340,7 +337,7 @@ book.show(
 # 1. By how much does the combining rate fall when the speed doubles? Use $c = (N-2K)/(L_\text{s}\ln 2)$, for the tones without pilots.
 # 2. Let $D_0 = T/L_\text{s}$ be the training in blocks. Show that the net rate is largest where
 #    $D = D_0F/(2c) - D_0$. Since $F$ depends on $D$, this is not yet a solution.
-# 3. Evaluate it with $F$ at $D=50$, for the short frame at $R=64$ and 5 m/s, and compare it with the stored study.
+# 3. Evaluate it with $F$ at $D=50$, for the refresh frame at $R=64$ and 5 m/s, and compare it with the stored study.
 #
 # <details><summary>Solution</summary>
 #
@@ -384,9 +381,7 @@ if not moving.fresh:
         return np.interp(3, -np.log10(np.maximum(ber, 1e-12)), ber.ebn0_db)
 
     with_tracking = tracked.data["ber"].sel(scheme="tdma", stat="mean")
-    without_cfo = untracked.data["ber"].sel(
-        scheme="tdma", stat="mean", residual_cfo=False
-    )
+    no_cfo = without_cfo.data["ber"].sel(scheme="tdma", stat="mean")
     short, long = (
         rates.sel(scheme=x, elements=64, speed_mps=5) for x in ("refresh", "printed")
     )
@@ -405,7 +400,7 @@ if not moving.fresh:
     book.quoted(
         {
             "costs 0.3 dB": book.db(32 / 30),
-            "within 0.7 dB": needed_db(with_tracking) - needed_db(without_cfo),
+            "within 0.7 dB": needed_db(with_tracking) - needed_db(no_cfo),
             "is 200 Hz": 30 / 0.15,
             "its 0.9%": 100
             * ris.get_scheme("rank_one").samples(s)

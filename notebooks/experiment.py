@@ -15,13 +15,13 @@
 # Run any scenario from the command line, and get tables and figures as files:
 #
 # ```
-# papermill notebooks/experiment.ipynb out.ipynb -p antennas 64 -p snr_db "0,10,20" -p schemes "proposed,tdma" -p output runs/a
+# papermill notebooks/experiment.ipynb out.ipynb -p antennas 64 -p snr_db "0,10,20" -p schemes "printed,tdma" -p output runs/a
 # ```
 #
 # A field given as a list is swept. [Batch runs](../book/batch.md) explains the values and the
 # files, and the [API reference](../book/api.md#scenario-fields) explains every field.
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 try:
     import ris_book as book
 except ModuleNotFoundError as error:
@@ -31,7 +31,7 @@ except ModuleNotFoundError as error:
 
 # %% tags=["parameters"]
 # Parameters
-schemes = "proposed, tdma"
+schemes = "proposed, tdma"  # the paper's method is "printed"
 metrics = "cir_nmse"  # in addition to the defaults: rate, ber, cfo_crb, cir_crb, ...
 trials = 50
 seed = 0

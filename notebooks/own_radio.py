@@ -38,6 +38,7 @@ taps = 16
 prefix = None
 patterns = "hadamard"
 guard = 0  # silent samples before each block
+receiver = "own"  # or "whole", which uses every sample
 bandwidth_hz = 10e6  # the sample rate
 carrier_hz = 2e9
 antennas = 4  # these three describe only the simulated recording
@@ -55,7 +56,7 @@ except ModuleNotFoundError as error:
         f"{error}. Get the book's repository, and run this in it: pip install '.[notebooks]'"
     ) from None
 
-names = """recording output scheme users elements taps prefix patterns guard bandwidth_hz
+names = """recording output scheme users elements taps prefix patterns guard receiver bandwidth_hz
     carrier_hz antennas snr_db seed"""
 p = book.read_parameters(globals(), names)
 s, rng = p.scenario, np.random.default_rng(p.seed)
@@ -106,6 +107,9 @@ book.table(["Settling time (µs)", "guard", "one block (µs)", "the frame (µs)"
 # A guard lengthens the frame, and the oscillators and the room must stay steady for all of it. It
 # also makes the step from the rough CFO to the fine one harder, so a long guard needs a higher SNR.
 #
+# `receiver="whole"` is more accurate, but it also listens to each block's echo. For it, add `taps` samples to the guard, and
+# let the surface switch that much later: [chapter 9](09_anchored.ipynb#when-the-surface-switches-during-an-echo) shows what is lost otherwise.
+#
 # ## Patterns that a surface can set
 #
 # The DFT patterns of [chapter 1](01_system_model.ipynb#training-with-patterns) need $R+1$ different
@@ -145,7 +149,7 @@ for name, Phi in (
     estimate = Phi.conj() @ received / blocks  # one value for each path
     shares[name] = abs(estimate) ** 2
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 fig, axes = book.figure(1, 2, sharey=True)
 for ax, (name, share) in zip(axes, shares.items(), strict=True):
     ax.bar(range(s.paths), 100 * share, color="#888888")
@@ -154,7 +158,7 @@ for ax, (name, share) in zip(axes, shares.items(), strict=True):
     ax.locator_params(axis="x", integer=True)
 book.show(
     fig,
-    "Plot B.1. The same share stays in place with both. The DFT moves the rest to the neighbours. Patterns of ±1 scatter it over the whole surface, where it looks like noise.",
+    "Plot R.1. The same share stays in place with both. The DFT moves the rest to the neighbours. Patterns of ±1 scatter it over the whole surface, where it looks like noise.",
     "On the left, two equal bars side by side, with small ones near them. On the right, one tall bar and small ones everywhere.",
 )
 
@@ -201,14 +205,14 @@ book.save_estimate(found, p)
 # for samples that repeat as they do in the frame, which needs no knowledge of the channel. Then a
 # least-squares fit settles the start to the sample.
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 fig, ax = book.figure(height=2.8)
 ax.plot(*found.search, lw=1)
 ax.axvline(found.start, color="black", ls=":", label="the start that was found")
 ax.set(xlabel="Possible start (sample)", ylabel="Score")
 book.show(
     fig,
-    "Plot B.2. The search. The score swings from block to block, and is highest where the whole frame lines up. Noise alone stays low.",
+    "Plot R.2. The search. The score swings from block to block, and is highest where the whole frame lines up. Noise alone stays low.",
     "A jagged triangle whose peak is at the marked start.",
 )
 
@@ -227,7 +231,7 @@ for ax in (left, right):
     ax.locator_params(axis="x", integer=True)
 book.show(
     fig,
-    "Plot B.3. The estimated channel. A real delay profile should die away before the last tap; the simulated one is flat by design. A missing bar is an element that did not switch.",
+    "Plot R.3. The estimated channel. A real delay profile should die away before the last tap; the simulated one is flat by design. A missing bar is an element that did not switch.",
     "On the left, each user's first tap stands above flat later taps. On the right, bars of about equal height.",
 )
 

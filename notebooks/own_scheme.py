@@ -97,7 +97,7 @@ result = ris.simulate(
 )  # fmt: skip
 book.show(
     book.overview(result, "cfo_mse"),
-    "Plot A.1. The new scheme beats TDMA in CFO error, but stays above its own bound: its estimator leaves information unused.",
+    "Plot S.1. The new scheme beats TDMA in CFO error, but stays above its own bound: its estimator leaves information unused.",
     "CFO error against SNR for three schemes, each with a pale line for its bound.",
 )
 at = result.sel(snr_db=10, stat="mean")
@@ -117,8 +117,9 @@ book.table(
 # its bound.
 #
 # To change one step of a built-in scheme, use
-# `dataclasses.replace(ris.get_scheme("rotated"), name="mine", estimate_cfo=...)`, as
-# [chapter 4](04_proposed.ipynb#the-lag) does in a folded cell. `Frame(listen=...)` keeps only the samples that you
+# `dataclasses.replace(ris.get_scheme("printed"), name="mine", estimate_cfo=...)`. To try
+# [the receiver that uses every sample](09_anchored.ipynb#a-receiver-that-uses-every-sample) on your frame, sweep `receiver`.
+# `Frame(listen=...)` keeps only the samples that you
 # need, which runs faster. For a CFO stage before the main frame, see `sync` in the
 # [API reference](../book/api.md).
 #
@@ -154,13 +155,3 @@ print("true CFOs", cfo.round(4), "\nestimated", found.cfo.round(4))
 print(
     f"channel {found.g.shape}, NMSE {book.db((abs(found.g - g) ** 2).sum() / (abs(g) ** 2).sum()):.1f} dB"
 )
-
-# %% [markdown]
-# For the paper's own waveform, use `printed`. The scheme `proposed` is
-# [a model of its equations](04_proposed.ipynb#the-prefix-problem), and says so:
-
-# %%
-try:
-    ris.get_scheme("proposed").waveform(s)
-except ValueError as error:
-    print(error)

@@ -1,0 +1,447 @@
+# ---
+# jupyter:
+#   jupytext:
+#     formats: ipynb,py:percent
+#     notebook_metadata_filter: -jupytext.text_representation
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # Appendix: how we read the paper
+#
+# **Where is the paper unclear or wrong, what did we choose, and does it matter?**
+#
+# We had a manuscript's text, without its curves or its code, and the published text may differ. So we test what
+# it says, and never claim that a curve matches.
+#
+# The book follows the most literal *reading* of that text: the waveform as printed, and a first tap whose phase
+# follows from the geometry. It adds two repairs, [the true lag](#the-lag) and a ridge. **We chose the ridge, the other
+# readings below, the verdicts' rules and the PGM's stopping rules after seeing results.** They show what can give
+# the paper's curves, and not what its authors ran.
+
+# %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
+# Parameters
+trials = 30
+seed = 1
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
+import dataclasses
+
+import numpy as np
+import xarray as xr
+
+try:
+    import ris_book as book
+    import ris_lib as ris
+    from ris_book.verdicts import tables
+    from ris_book.verdicts.judging import RULES
+    from ris_book.verdicts.readings import Reading
+except ModuleNotFoundError as error:
+    raise ModuleNotFoundError(
+        f"{error}. Get the book's repository, and run this in it: pip install '.[notebooks]'"
+    ) from None
+
+p = book.read_parameters(globals(), "trials seed")
+s, rng = p.scenario, np.random.default_rng(p.seed)
+K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
+L_cp = s.prefix_length
+printed, proposed, rotated = map(ris.get_scheme, ("printed", "proposed", "rotated"))
+(frame,) = printed.frames(s)
+g, cfo = ris.draw_channel(s, rng).astype(complex), rng.uniform(-0.45, 0.45, K)
+
+
+def stored(name: str, stat: str = "median") -> xr.DataArray:
+    """A study's channel NMSE in dB."""
+    return 10 * np.log10(book.results(name, p).data["cir_nmse"].sel(stat=stat))
+
+
+# %% [markdown]
+# ## The prefix problem
+#
+# The paper needs two different prefixes. The pair (11)-(12) needs a copy of the block's *first* samples, which is
+# how the paper defines its prefix. Its signal model (1) is circular, and that needs a copy of the *last* samples.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+book.show(
+    book.diagrams.prefixes(frame),
+    "Plot A.1. The two prefixes, for block 0. As printed, the early sample of the pair hears the leader alone, but the end of the block does not wrap round to its start. The standard prefix wraps, but all users are in it.",
+    "Two timelines of the staircase. In the upper one the prefix repeats the first slot and holds user 1 almost alone. In the lower one it repeats the last slot, with all three users.",
+)
+
+# %% [markdown]
+# We can ask two questions of each. Are the two samples of the pair equal, without CFO and noise? And
+# how much does the plain inverse amplify the noise? Least squares leaves an error of total power
+# $\sigma^2\operatorname{tr}[(\boldsymbol{\mathcal X}^\mathsf{H}\boldsymbol{\mathcal X})^{-1}]$, which is
+# $\sigma^2$ for $N$ orthogonal columns of full power. So we call the trace the *noise amplification*.
+# With the singular values $\psi_i$ of the matrix,
+#
+# $$
+# \operatorname{tr}\big[(\boldsymbol{\mathcal X}^\mathsf{H}\boldsymbol{\mathcal X})^{-1}\big] = \sum_i \frac{1}{\psi_i^2} .
+# $$
+
+# %%
+rows = []
+for source in ("start", "end"):
+    tried = dataclasses.replace(frame, prefix_from=source)
+    samples = ris.receive(tried, g, cfo=np.zeros(K))[0]  # antenna 1, without noise
+    is_equal = np.isclose(samples[L - 1], samples[L_cp + L - 1])
+    psi = np.linalg.svd(tried.matrix(0, cfo, range(N)), compute_uv=False)
+    amplification_db = book.db(np.sum(1 / psi**2))
+    rows.append((source, "yes" if is_equal else "no", f"{amplification_db:.0f} dB"))
+book.table(["The prefix copies the", "equal pair", "noise amplification"], rows)
+
+# %% [markdown]
+# Neither prefix gives both. With the printed one, the plain inverse of (16) is of no use, which is why the book adds a ridge.
+#
+# ## What the ridge holds back
+#
+# Each singular value $\psi_i$ belongs to a *direction*, a combination of taps, and says how strongly that combination reaches
+# the block's body. With the ridge, the solve returns the share $\psi_i^2/(\psi_i^2+\zeta)$ of it.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+ridge = s.noise_power * L / (R + 1)
+_, singular, directions = np.linalg.svd(frame.matrix(0, cfo, range(N)))
+circular = np.linalg.svd(proposed.frame(s).matrix(0, cfo, range(N)), compute_uv=False)
+missed = (ridge / (singular**2 + ridge)) ** 2 @ abs(directions) ** 2
+
+fig, (left, right) = book.figure(1, 2)
+for name, values in (("printed", singular), ("proposed", circular)):
+    look = book.style(name) | {"marker": ".", "label": book.words(name)}
+    left.plot(range(1, N + 1), np.maximum(book.db(values**2), -60), **look)
+left.axhline(book.db(ridge), color="black", ls=":", label="ridge ζ")
+left.set(xlabel="Direction i", ylabel="Squared singular value (dB)", ylim=(-55, 35))
+left.legend(loc="lower left")
+for k, shares in enumerate(missed.reshape(K, L)):
+    right.plot(100 * shares, label=f"user {k + 1}", color=str(0.6 - 0.6 * (k + 1) / K))
+right.set(xlabel="Tap l", ylabel="Share held back (%)")
+right.legend()
+book.show(
+    fig,
+    "Plot A.2. Block 0. First panel: most directions are as strong as in the circular model, and the last few fall far below the ridge. Second panel: they are mostly the late taps of the user who joins last.",
+    "First, two falling curves, one of which plunges at its end. Second, user 3's curve rises towards the whole at the last taps, and the others stay near zero.",
+)
+
+# %% [markdown]
+# The last user's tap $l$ shows in just $L-l$ samples of the body. So the solve misses a fixed share of the scattered
+# power, $1/(1+\kappa)$ of the whole, and almost none of the line of sight. That is the floor of
+# [Fig. 8](07_results.ipynb#channel-error) and the fall of [Fig. 12](07_results.ipynb#the-line-of-sight), and a form of the
+# paper's "multi-path interference". `ris.predict` computes it in this way. It is a floor of the receiver alone:
+# [the next prefix holds the missing echo](09_anchored.ipynb#a-receiver-that-uses-every-sample).
+#
+# ## Three other forms of the method
+#
+# | In the figures | Scheme | What it is |
+# |---|---|---|
+# | Circular model | `proposed` | The paper's equations, with the body from (1) and the early sample from (12). No transmitter can send it, but a simulation can. |
+# | Rotated frame | `rotated` | The staircase rolled back by one slot, behind a standard prefix. The leader is then alone in the last slot, and samples $-1$ and $N-1$ form the pair. It is a real waveform that obeys (1). |
+# | Solved slot by slot | `printed_slots` | The printed waveform without a ridge, with every slot of an active user taken as periodic. That is untrue at the slots' edges, so the scattered taps leak. |
+
+# %%
+noise_free = ris.receive(rotated.frame(s), g, cfo)
+found = rotated.estimate(noise_free, s)
+book.check(
+    "The rotated frame's estimate without noise, and the channel", found.g, g, 1e-6
+)
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+forms = ["printed", "printed_slots", "proposed", "rotated", "tdma"]
+snrs = {"snr_db": [0, 10, 20, 30]}
+compared = ris.simulate(s, forms, snrs, p.trials, p.seed, progress=False)
+readings = book.results("readings_snr", p).data
+trials_of = readings["cir_nmse_trials"].sel(
+    first_tap="geometric", antennas=20, elements=64, snr_db=10
+)
+
+fig, (left, right) = book.figure(1, 2, 3.8)
+book.curves(left, compared, "cir_nmse", "snr_db", "median")
+left.set_title(f"Median of {p.trials} trials")
+for name in ("printed", "proposed", "rotated"):
+    ranked = np.sort(trials_of.sel(scheme=name).dropna("trial"))
+    above = 1 - np.arange(len(ranked)) / len(ranked)
+    right.semilogy(book.db(ranked), above, **book.style(name) | {"marker": ""})
+right.set(xlabel="Channel NMSE of a trial (dB)", ylabel="Share of trials above it")
+right.set_title(f"{readings.trials} trials at an SNR of 10 dB")
+book.show(
+    fig,
+    "Plot A.3. The circular model and the rotated frame have no floor, but a few of their trials lie far above the rest.",
+    "On the left, two curves level off and three keep falling. On the right, two of three distributions have a long tail.",
+)
+
+# %% [markdown]
+# That *heavy tail* comes from the circular matrix, which is nearly singular at some differences between the CFOs. With two
+# users and $L=32$ it is exactly singular when their CFOs are equal, and the noise amplification grows as one over the
+# squared difference. So its mean is infinite, and these two forms are better judged by medians. The rotated frame's longer
+# lag also measures the CFO better, but has a range of exactly $\pm0.5$: now and then an offset near the edge wraps.
+#
+# ## The lag
+#
+# The *lag* is the distance between the two samples of a pair. The paper's (14) divides by $L$, although
+# the lag in (13) is $L_\text{CP}$. That makes every estimate 6.25% too large, so we take it for a slip of the pen.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+as_printed = dataclasses.replace(
+    printed,
+    name="Divided by L",
+    estimate_cfo=lambda seen: ris.cfo_from_pairs(seen) * L_cp / L,
+)
+lag = ris.simulate(s, [printed, as_printed], snrs, p.trials, p.seed, progress=False)
+fig, axes = book.figure(1, 2)
+for ax, metric in zip(axes, ("cfo_mse", "cir_nmse"), strict=True):
+    book.curves(ax, lag, metric, "snr_db", "median")
+book.show(
+    fig,
+    "Plot A.4. Medians with the true lag, and with the printed one. Dividing by L puts a floor under the CFO error, and the channel estimate is lost.",
+    "With the true lag both errors fall with the SNR. With the printed one they stay flat and high.",
+    p.trials,
+)
+
+# %% [markdown]
+# ## The variance formula
+#
+# How much noise is left in $\bar\nu_k$, the mean of user $k$'s terms $\nu$ in (13)?
+#
+# 1. Each $\nu$ is two products of signal and noise, plus one of noise and noise. Its variance is
+#    $2\sigma^2\,\mathbb E\lvert\tilde y\rvert^2 + \sigma^4$.
+# 2. With $R+1$ independent paths of power $P$, $\mathbb E\lvert\tilde y\rvert^2 = (R+1)P$.
+# 3. A user has $M(R+1)/K$ such terms, and their mean has that much less variance:
+#
+# $$
+# \operatorname{Var}(\bar\nu_k) = \frac{2K\sigma^2 P}{M} + \frac{K\sigma^4}{M(R+1)} .
+# $$
+#
+# This is the paper's formula, with one difference. It takes $P = \sum_l \operatorname{Var}(g(l))$, which
+# leaves out the fixed first tap. The noise multiplies that tap too, so $P$ must be the whole power, 1.
+
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+def noise(*shape: int) -> np.ndarray:
+    return np.sqrt(s.noise_power / 2) * rng.normal(size=(*shape, 2)) @ [1, 1j]
+
+
+nu_bar = []
+for _ in range(p.trials):
+    summed = np.tensordot(ris.draw_channel(s, rng), frame.patterns, axes=(2, 0))
+    signal = np.einsum(
+        "kbl,kmlb->mb", frame.pilots[:, :, L - 1 :: -1], summed
+    )  # the leader's ỹ(u₁)
+    nu = (signal + noise(40, M, R + 1)).conj() * (signal + noise(40, M, R + 1)) - abs(
+        signal
+    ) ** 2
+    nu_bar.append([nu[..., k::K].mean(axis=(1, 2)) for k in range(K)])
+measured = (np.abs(nu_bar) ** 2).mean(axis=(0, 2))
+
+variances = {f"simulated, user {k + 1}": measured[k] for k in range(K)}
+variances["simulated, mean over the users"] = measured.mean()
+for label, P in (("the whole power", 1), ("Var(g)", 1 / (1 + 10 ** (s.kappa_db / 10)))):
+    variances[f"formula with {label}"] = (
+        2 * K * s.noise_power * P / M + K * s.noise_power** 2 / (M * (R + 1))
+    )
+book.table(
+    ["", "variance (dB)"], [(name, book.db(value)) for name, value in variances.items()]
+)
+
+# %% [markdown]
+# The corrected formula matches the mean over the users. It matches no single user, because
+# [the line of sight lands in block 0](01_system_model.ipynb#the-line-of-sight-lands-in-block-0), and only
+# user 1 leads there. The other users have the weaker signal, and dominate the CFO error. If the first tap has a random
+# phase, its variance is its whole power, and the paper's formula is right.
+#
+# ## Averaging over slots
+#
+# The paper also solves the smaller systems of the first $t$ slots; here alone, $t$ counts slots. It takes
+# the mean over those $N_{\text T,k,b}$ values of $t$ in which user $k$ appears:
+#
+# $$
+# \hat{\bar{\boldsymbol g}}_{k,m,b} = \frac{1}{N_{\text T,k,b}}\sum_t \hat{\bar{\boldsymbol g}}_{k,m,t,b} . \tag{17}
+# $$
+#
+# The book uses $t=K$ alone. The smaller systems assume that the later users are absent from the first $t$ slots. In the
+# circular model they are not, because the end of the block wraps round. If they were absent, the matrix would be block
+# triangular, and every $t$ would give the leader the same estimate. The printed waveform lies in between, so we ran it:
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+averaged = stored("averaging_slots")
+labels = (
+    "One solve, with the ridge",
+    "Averaged, with the ridge",
+    "One solve, plain",
+    "Averaged, plain",
+)
+book.table(
+    ["SNR (dB)", *averaged.snr_db.values],
+    [(label, *row) for label, row in zip(labels, averaged.values, strict=True)],
+    "Median channel NMSE in dB, from 300 trials",
+)
+
+# %% [markdown]
+# With the ridge, the average gains at most 0.1 dB, and loses at a high SNR. Without it, neither is of any use.
+#
+# ## The other readings
+#
+# The paper calls the first tap deterministic, and gives no phase for it. The book takes it from the geometry. It could also be
+# *random*, drawn for each path and trial. That matters, since with geometric phases the line of sight adds up in block 0, where a
+# CFO has done no harm yet. This shelters TDMA most. Two first taps and three forms of the method make six readings.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+medians = xr.concat(
+    [
+        stored("readings_snr").sel(snr_db=10, drop=True),
+        stored("large_surface").expand_dims(elements=[256]),
+    ],
+    "elements",
+    join="inner",
+)
+gaps = (medians - medians.sel(scheme="tdma")).sel(antennas=100)
+fig, axes = book.figure(1, 2, 3.3, sharey=True)
+for ax, tap in zip(axes, ("geometric", "random"), strict=True):
+    ax.axhspan(0, 3, color="#e4f1e4", label="close to TDMA")
+    for name in ("printed", "proposed", "rotated"):
+        gap = gaps.sel(scheme=name, first_tap=tap)
+        ax.plot(
+            gap.elements.astype(str), gap, label=book.words(name), **book.style(name)
+        )
+    ax.set(
+        xlabel="RIS elements R",
+        ylabel="Gap to TDMA (dB)",
+        title=f"{tap.capitalize()} tap",
+    )
+    ax.label_outer()
+book.show(
+    fig,
+    "Plot A.5. The gap in median channel error, at M = 100 and an SNR of 10 dB. Only the rotated frame with the random tap comes within 3 dB of TDMA.",
+    "Two panels of three lines. Only one line, on the right, enters the shaded band.",
+    readings.trials,
+)
+tables.show_matrix()
+
+# %% [markdown]
+# No reading explains more than the book's own. The table uses the rules of [the verdict page](../book/verdicts.md), each without any change.
+# With the random tap, the BERs are compared with [phase tracking](13_moving.ipynb#tracking-the-phase), since no link works there without it.
+#
+# Only the printed waveform has the three regions of Fig. 12. In the circular model, least squares makes the same error whatever the shape
+# of the channel. It does show three regions if (14) divides by $L$: the wrong CFO then spoils every block but block 0, which holds the line of sight.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+fig, ax = book.figure(height=3.4)
+by_reading = book.results("readings_kappa", p).data.sel(first_tap="geometric")
+book.curves(
+    ax, by_reading, "cir_nmse", "kappa_db", "median", scheme=["printed", "proposed"]
+)
+book.curves(
+    ax, book.results("kappa_other_receivers", p), "cir_nmse", "kappa_db", "median"
+)
+book.show(
+    fig,
+    "Plot A.6. The median channel error against κ, at M = 100.",
+    "The paper's method falls across the flat line of the circular model. The other two curves start higher and fall further.",
+    "300 to 1000 trials a point",
+)
+
+# %% [markdown]
+# ## Smaller choices
+#
+# **The roots, and TDMA's prefix.** The paper asks for appropriate Zadoff-Chu roots, and names none. Four other sets move its method
+# by at most 0.4 dB, and gain the circular model up to 1.7 dB. Our TDMA sends no prefix, since its first period serves as one. A prefix would
+# lengthen its frame and cost it up to 1.7 dB, so ours is the stronger rival. Do these two choices close the gap, where it is smallest?
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+large = stored("roots_on_large_surface")
+closing = {
+    (book.words(name), roots): [
+        large.sel(scheme=name + step) - large.sel(scheme=rival)
+        for rival in ("tdma", "tdma, with a prefix")
+    ]
+    for name in ("printed", "proposed")
+    for roots, step in (("1, 3, 5", ""), ("1, 9, 17", ", step 4"))
+}
+book.table(
+    ["", "Roots", "to our TDMA", "to TDMA with a prefix"],
+    [(*case, *map(float, values)) for case, values in closing.items()],
+    "Median gap in dB at M = 100 and R = 256, with the random tap, from 500 trials",
+)
+
+# %% [markdown]
+# For the circular model, either choice brings the gap under 3 dB. The printed waveform stays more than 6 dB away.
+#
+# **OFDMA's CFO stage.** Our users take turns to send two periods, one user for each RIS pattern. The paper holds the pattern constant and
+# does not say which. With all ones, plain OFDMA changes by under 1 dB. But in the mirror geometry that is the best surface, and OFDMA with feedback then
+# beats even TDMA. That moves no verdict.
+#
+# **The unit of a CFO.** We count every CFO in spacings of $N = KL$ subcarriers, so that all schemes face the same offset in hertz. The paper's
+# TDMA has $2KL$ subcarriers, and draws its CFOs within $\pm0.5$ of its own spacings. That makes its $\eta_\epsilon$ four times as large, or 6 dB more.
+# Fig. 7 and its verdicts use the paper's unit, by that factor. Plot 4.2 has the common unit, which is the fair physical comparison.
+#
+# **The SNR.** The paper does not define it. Ours is the power of one path over the noise. If it counts all paths together, an SNR of 10 dB
+# leaves −8 dB per path, and every scheme's median NMSE is over −4 dB.
+#
+# ## Every other departure
+#
+# | In the paper | In this book | Shown in |
+# |---|---|---|
+# | Users and base station sit at mirror angles. | Kept for the paper's figures. We also test off the mirror direction. | [6: The mirror geometry](06_pgm.ipynb#the-mirror-geometry) |
+# | The benchmark is an $R$-dimensional grid search. | Exhaustive for small $R$, and element by element for large $R$. | [6: Against grid search](06_pgm.ipynb#against-grid-search) |
+# | (P1) takes a logarithm for each antenna. | We optimize (P1), and report the rate of a combining receiver beside it. | [6: The mirror geometry](06_pgm.ipynb#the-mirror-geometry) |
+# | The overhead leaves out prefixes. | We give it with and without. | [5: Pilot overhead](05_complexity.ipynb#pilot-overhead) |
+#
+# | Left open | In this book | Shown in |
+# |---|---|---|
+# | The use of the path loss | A link budget only. Every path has unit power. | [1: The link budget](01_system_model.ipynb#the-link-budget) |
+# | The RIS patterns | Columns of the DFT matrix. | [1: Training with patterns](01_system_model.ipynb#training-with-patterns) |
+# | The CFO distribution of Fig. 2 | Gaussian. Its NMSE is not divided by $K$. | [2: The error against the CFO variance](02_cfo_impact.ipynb#the-error-against-the-cfo-variance) |
+# | Who corrects OFDMA's CFOs | The base station. The figures also show the users doing it. | [7: Results](07_results.ipynb) |
+# | $M$ and $R$ in most figures | 20 and 100; 16 and 64, and also 4 for the rates. | [7: Results](07_results.ipynb) |
+# | When the PGM stops | At a relative gain of $10^{-9}$, or $10^{-5}$ in the stored rates and BERs. The verdicts name their own. | [6: Exercises](06_pgm.ipynb#exercises) |
+# | The speed at which an estimate is outdated | 30 m/s, at a bandwidth of 10 MHz, with phase tracking. | [13: The claim of the paper](13_moving.ipynb#the-claim-of-the-paper) |
+# | The receiver, $E_b/N_0$, and the CFO in the data | Maximum-ratio combining; per path; none. | [7: Bit errors](07_results.ipynb#bit-errors) |
+#
+# | A slip in the paper | In this book | Shown in |
+# |---|---|---|
+# | $\boldsymbol\Phi^\mathsf{H}\boldsymbol\Phi = \boldsymbol I$ | $(R+1)\boldsymbol I$ | [1: Training with patterns](01_system_model.ipynb#training-with-patterns) |
+# | (2) and (3) have no $\sqrt N$. | They have it. | [1: The received subcarriers](01_system_model.ipynb#the-received-subcarriers) |
+# | The first row of $\boldsymbol\Pi$ | Its first column | [2: The four parts of the error](02_cfo_impact.ipynb#the-four-parts-of-the-error) |
+# | A TDMA slot spans $2N_\text{T}$ indices. | $N_\text{T}$ | [3: The frame](03_tdma.ipynb#the-frame) |
+# | The two $K_\text{max}$ are attributed both ways round. | OFDMA serves twice as many users. | [3: The cost](03_tdma.ipynb#the-cost) |
+# | (10) can have a negative number of zeros, and $K$ must divide $R+1$. | Modulo $N$, and any $R\ge K-1$. | [4: The staircase](04_proposed.ipynb#the-staircase) |
+# | (30) has the conjugate channel outside the sums. | Inside, as in (29). | [6: Checking the gradient](06_pgm.ipynb#checking-the-gradient) |
+# | $\eta_\text{g}$ lacks a minus sign, and has $1/(MK)$ without a sum. | The mean over users and antennas. Taken literally it is smaller by $MK$, which changes no gap. | [7: Channel error](07_results.ipynb#channel-error) |
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
+choices = stored("roots_and_baselines")
+
+
+def gain(name: str) -> xr.DataArray:
+    others = [x for x in choices.scheme.values if x.startswith(f"{name}, ")]
+    return choices.sel(scheme=name) - choices.sel(scheme=others)
+
+
+scores = [
+    sum(rule.test(Reading(name, tap)).holds for rule in RULES.values())
+    for name in ("printed", "proposed", "rotated")
+    for tap in ("geometric", "random")
+]
+assert scores[0] == max(scores)
+one_pattern = choices.sel(
+    scheme=["ofdma_feedback, one pattern", "tdma"], first_tap="geometric"
+)
+assert one_pattern[0] < one_pattern[1]
+assert (gaps.sel(scheme=["printed", "proposed"]) > 3).all()
+_, _, circular_gaps, spread_gaps = list(closing.values())
+book.quoted(
+    {
+        "6.25% too large": 100 * (L_cp / L - 1),
+        "gains at most 0.1 dB": averaged[0] - averaged[1],
+        "within 3 dB of TDMA": gaps.sel(scheme="rotated", first_tap="random").min(),
+        "by at most 0.4 dB": abs(gain("printed")),
+        "model up to 1.7 dB": gain("proposed").max(),
+        "cost it up to 1.7 dB": -gain("tdma").min(),
+        "gap under 3 dB": [circular_gaps[1], spread_gaps[0]],
+        "more than 6 dB away": list(closing.values())[:2],
+        "changes by under 1 dB": abs(gain("ofdma")),
+        "or 6 dB more": book.db(4),
+        "leaves −8 dB": 10 - book.db(R + 1),
+        "is over −4 dB": stored("snr_of_all_paths"),
+    }
+)
