@@ -283,7 +283,7 @@ book.show(
 
 # %% [markdown]
 # At an SNR of 10 dB, the method is about 7 dB behind TDMA, on half the pilots. Knowing the CFOs would
-# gain about 3 dB of that. The rest lies in the solve. The last user sends only at the end of a block, so
+# gain about 2 dB of that. The rest lies in the solve. The last user sends only at the end of a block, so
 # most of its echo arrives after the $N$ samples that (15) looks at. More SNR hardly brings those taps back.
 #
 # That echo is not gone. It lies in the next block's prefix, and
@@ -360,6 +360,6 @@ book.quoted(
     {
         "about −10 dB": level[0],
         "about 7 dB behind": level[0] - level[1],
-        "about 3 dB of that": level[0] - with_known,
+        "about 2 dB of that": level[0] - with_known,
     }
 )

@@ -106,8 +106,8 @@ search, rate = book.results("fig09_search", p), book.results("fig10_rate", p)
 fig = book.paper.fig09(search.data, rate.data)
 book.show(
     fig,
-    "Fig. 9 of the paper, our redrawing. The PGM is within 0.5% of a grid search over 16 phases. But on a large surface so is no search at all, since a flat mirror already points at the base station.",
-    "The rate rises with R. In two more panels, the PGM's loss stays near zero, and that of no search falls to it.",
+    "Fig. 9 of the paper, our redrawing. The loss is against a grid search over 16 phases, and below zero the PGM is ahead. All lie within 0.02%, even no search at all: a flat mirror already points at the base station.",
+    "The rate rises with R. In two more panels, three losses stay within hundredths of a percent of zero.",
     rate,
 )
 book.downloads(fig, "fig09", p)
@@ -116,8 +116,8 @@ book.downloads(fig, "fig09", p)
 fig = book.paper.fig10(rate.data)
 book.show(
     fig,
-    "Fig. 10 of the paper, our redrawing. At R = 64, every scheme's estimate loses under 0.1% of the rate with the true channel.",
-    "Two panels in which every scheme's loss falls towards zero with R.",
+    "Fig. 10 of the paper, our redrawing. At R = 64, every scheme's estimate loses under 0.01% of the rate with the true channel. A loss below zero is the scatter of the search.",
+    "Two panels in which every scheme's loss tends to zero with R.",
     rate,
 )
 book.downloads(fig, "fig10", p)
@@ -250,8 +250,8 @@ if not any(x.fresh for x in (snr, rate, ber, kappa)):
             "6 dB better": ofdma - ours,
             "7 dB worse": ours - tdma,
             "within 2.5 dB of each other": cfo[0] - cfo[1] - book.db(4),
-            "within 0.5%": 100 * abs(1 - rates["rate"].sel(scheme="printed") / grid),
-            "loses under 0.1%": 100
+            "within 0.02%": 100 * abs(1 - rates["rate"].sel(scheme="printed") / grid),
+            "loses under 0.01%": 100
             * (1 - rates["rate"] / rates["rate_perfect"]).sel(elements=64),
             "add 48 dB": book.db(ber.data["array_gain"].sel(stat="mean").mean()),
             "is 47.8 dB": book.db(array_gain),

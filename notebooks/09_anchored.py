@@ -208,7 +208,7 @@ book.show(
 def receive_switching(
     frame: ris.Frame, g: np.ndarray, cfo: np.ndarray, share: float
 ) -> np.ndarray:
-    """The noise-free link. The surface holds each pattern until the next prefix begins."""
+    """The noise-free link. A pattern is held until the next prefix begins."""
     sent, t = frame.waveform(), np.arange(frame.samples)
     sums = np.einsum("kmrl,rb->klbm", g, frame.patterns)
     y = np.zeros((frame.samples, M), complex)
@@ -258,7 +258,7 @@ book.table(
 )
 
 # %% [markdown]
-# The loss is severe. Even a twentieth of the delay takes most of the gain away, since the misfit also biases the CFOs. The paper's
+# The loss is severe. A twentieth of the delay is enough to put the paper's frame behind its own receiver, since the misfit also biases the CFOs. The paper's
 # channel is a hard case, as its last taps are as strong as its early ones. The remedy is a *guard interval* of $L-1$ silent samples, through
 # which the surface keeps its pattern. That makes the frame 24% longer, which is still shorter than TDMA's.
 #
@@ -587,7 +587,7 @@ if not run.fresh:
     no_stage = both.data["cfo_mse_trials"].sel(
         scheme="ofdma_uncorrected", receiver="whole"
     )
-    assert no_stage.max() < 1e-6
+    assert no_stage.max() < 1e-6 and switched[1, 1] > switched[0, 1]
     cost = {name: mean_db(study) - mean_db(parts) for name, study in stressed.items()}
     small = stressed["anchored_elements"]
     book.quoted(

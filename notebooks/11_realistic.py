@@ -15,7 +15,7 @@
 # **The paper's channel is simple. Does the ranking of the schemes survive standard delay profiles,
 # a correlated surface, a strong direct path, and a ray-traced street?**
 #
-# It does. A real direct path is often far stronger than one element's reflection, and would hide the reflected paths in
+# The ranking does, but a strong direct path defeats the paper's method. A real direct path is often far stronger than one element's reflection, and would hide the reflected paths in
 # an overall NMSE. So this chapter leaves it out of the error, and calls that the *reflected-path NMSE*. It also
 # shows the rate of eq. (23), with phases from [the search of chapter 10](10_optimizer.ipynb). The *ideal rate* is that of the same search on the true channel. To run the last part on
 # [your own file](../book/channels.md), set `channels`.
@@ -123,7 +123,7 @@ def report(run: book.Run, cases: dict[str, dict], caption: str, alt: str) -> Non
 profiles = book.results("delay_profiles", p)
 report(
     profiles,
-    {name: {"profile": name} for name in profiles.data.profile.values},
+    {book.words(name): {"profile": name} for name in profiles.data.profile.values},
     "Plot 11.2. The order of the schemes changes little. Without a line of sight (A to C), ignoring the CFO costs real rate.",
     "For six profiles, anchored has the lowest error and OFDMA with the CFO ignored the highest. The rates are near the ideal except on TDL-A to C.",
 )
@@ -155,8 +155,8 @@ report(
         for kind, correlation in (("independent", 0), ("correlation 0.9", 0.9))
         for label, direct in (("blocked", -np.inf), ("+30 dB", 30))
     },
-    "Plot 11.3. Correlation changes little. A strong direct path ruins the schemes that leave interference, because its leakage lands on the weak reflected paths.",
-    "For four cases, the two OFDMA schemes without feedback jump far to the right when the direct path is strong. The others barely move.",
+    "Plot 11.3. Correlation changes little. A strong direct path ruins the paper's method and plain OFDMA. Each misses a fixed share of it, and that error lands on the weak reflected paths.",
+    "For four cases, the paper's method and the two OFDMA schemes without feedback jump far to the right when the direct path is strong. The others barely move.",
 )
 
 # %% [markdown]
@@ -183,14 +183,15 @@ strengths = {"as traced": 0, "direct −20 dB": -20, "direct blocked": -np.inf}
 report(
     canyon,
     {label: {"direct_db": direct} for label, direct in strengths.items()},
-    "Plot 11.5. On the ray-traced channel the order is much the same again. Blocking the direct path costs the anchored scheme nothing.",
+    "Plot 11.5. On the ray-traced channel the order is the same again. But as traced, the direct path is so strong that the paper's method learns nothing of the elements.",
     "For three strengths of the direct path, anchored has the lowest reflected error, followed by TDMA.",
 )
 
 # %% [markdown]
 # ## What we learned
 #
-# - The paper's ranking carries over: TDMA beats its method, which beats OFDMA without feedback.
+# - The paper's ranking carries over: TDMA beats its method, which beats OFDMA without feedback. The last two
+#   need a weak direct path.
 # - The anchored scheme has the lowest error on every channel here.
 # - The rate is forgiving: every scheme that corrects the CFO keeps more than 97% of it. Ignoring the CFO costs at
 #   most 20%, and much less if a mirror geometry or the direct path does the work.
@@ -246,6 +247,8 @@ rows = zip(strengths_db, formula_db, simulated_db, strict=True)
 book.table(["Direct path", "formula", "simulated"], rows, "The factor; all in dB")
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
+as_traced = canyon.data["reflected_nmse"].sel(scheme="printed", stat="median", direct_db=0)
+assert canyon.fresh or as_traced > 1
 shares = [
     (x.data["rate"] / x.data["rate_perfect"]).sel(stat="mean")
     for x in (profiles, surfaces, canyon)

@@ -61,9 +61,8 @@ users = np.array([[200 + k, -200, 0] for k in range(K)])  # x, y, z in metres
 antennas = np.array([[200 + 0.075 * (m - (M - 1) / 2), 200, 0] for m in range(M)])
 elements = 0.075 * np.array([[0, r % 8 - 3.5, r // 8 - 3.5] for r in range(R)])
 
-g = gaussian(K, M, R + 1, L) / np.sqrt(
-    (1 + kappa) * (L - 1)
-)  # g[user, antenna, path, tap]
+# g[user, antenna, path, tap]
+g = gaussian(K, M, R + 1, L) / np.sqrt((1 + kappa) * (L - 1))
 for k, m in np.ndindex(K, M):
     direct = np.linalg.norm(users[k] - antennas[m])
     inward = np.linalg.norm(elements - users[k], axis=1)
@@ -147,12 +146,8 @@ def estimate_channel(offsets: np.ndarray) -> np.ndarray:
 g_ignored, g_hat = estimate_channel(np.zeros(K)), estimate_channel(cfo_hat)
 
 # %% mystnb={"image": {"alt": "Two plots of the true and the estimated taps. With the CFO ignored they are unrelated, and with it corrected they largely agree."}}
-fig, axes = plt.subplots(
-    2, 1, figsize=(7, 4.6), sharex=True, sharey=True, layout="constrained"
-)
-for ax, found, name in zip(
-    axes, (g_ignored, g_hat), ("ignored", "corrected"), strict=True
-):
+_, axes = plt.subplots(2, sharex=True, sharey=True, layout="constrained")
+for ax, found, name in (axes[0], g_ignored, "ignored"), (axes[1], g_hat, "corrected"):
     error_db = 10 * np.log10(np.sum(abs(found - g) ** 2) / np.sum(abs(g) ** 2))
     ax.plot(g[0, 0, 1].real, "o-", color="grey", label="true")
     ax.plot(found[0, 0, 1].real, "x", label="estimated")
@@ -185,21 +180,18 @@ def objective(h: np.ndarray, phi: np.ndarray) -> float:
 
 h_true, h = responses(g), responses(g_hat)
 phi = start = np.append(1, np.exp(2j * np.pi * rng.random(R)))
-for iteration in range(1, 6):
+for iteration in range(4):
+    bits = objective(h_true, phi) / np.log(2) / len(h)
+    print(f"after {iteration} steps: {bits:.1f} bits on each subcarrier and antenna")
     z = h @ phi
     gradient = h.conj().T @ (z / (noise_power + abs(z) ** 2))
     gradient[0] = 0  # the direct path has no phase to set
     for step in 1000 / 2.0 ** np.arange(60):  # halve the step until it gains
         moved = np.exp(1j * np.angle(phi + step * gradient))
-        if objective(h, moved) - objective(h, phi) >= 1e-5 * np.sum(
-            abs(moved - phi) ** 2
-        ):
+        gain = objective(h, moved) - objective(h, phi)
+        if gain >= 1e-5 * np.sum(abs(moved - phi) ** 2):
             break
     phi = moved
-    gain_db = 10 * np.log10(
-        np.sum(abs(h_true @ phi) ** 2) / np.sum(abs(h_true @ start) ** 2)
-    )
-    print(f"step {iteration}: {gain_db:.0f} dB more power than with random phases")
 
 # %% [markdown]
 # That is the whole method. [Chapter 1](01_system_model.ipynb) builds the model with care,

@@ -105,7 +105,7 @@ def fig09(search: xr.Dataset, rate: xr.Dataset) -> Figure:
     """The PGM's rate against R, and how far it lies from the grid search's."""
     antennas = rate.antennas.values.tolist()
     fig, (left, *others) = figure(1, 1 + len(antennas))
-    left.set_title("The paper's method")
+    left.set_title("Rate")
     for ax, m, shade in zip(others, antennas, _SHADES, strict=False):
         look = {"label": f"M = {m}", "color": shade, "marker": "o"}
         curves(left, rate, "rate", "elements", look=look, scheme="printed", antennas=m)
@@ -115,11 +115,12 @@ def fig09(search: xr.Dataset, rate: xr.Dataset) -> Figure:
         _loss(ax, rate.sel(scheme="printed", antennas=m), "rate", grid, **estimated)
         look = _TRUE_CHANNEL | {"label": "PGM, true channel", "marker": "s"}
         _loss(ax, true.sel(optimizer="pgm"), "rate_perfect", grid, **look)
-        look = {"label": "No search: all phases zero", "color": "#AA4499", "marker": "v"}
+        look = {"label": "No search", "color": "#AA4499", "marker": "v"}
         _loss(ax, true.sel(optimizer="ones"), "rate_perfect", grid, linestyle="--", **look)
-        ax.set_title(f"Against grid search, M = {m}")
+        ax.set_title(f"Loss at M = {m}")
         ax.sharey(others[0])
-    left.legend()
+    left.legend(loc="upper left")
+    left.set_ylim(0, 1.25 * left.get_ylim()[1])
     return fig
 
 
@@ -169,10 +170,11 @@ def headline() -> Figure:
         look |= {"label": None, "linestyle": "-"}
         curves(ax, result, "cir_nmse", "snr_db", scheme=scheme, look=look)
         end = db(result["cir_nmse"].sel(scheme=scheme, stat="mean", snr_db=30))
-        lift = {"ofdma_feedback": 6, "tdma": -7}.get(scheme, 0)
+        lift = {"ofdma_feedback": 9, "tdma": -11}.get(scheme, 0)
         colour = (style(scheme) | look)["color"]
         placed = {"textcoords": "offset points", "va": "center", "color": colour}
         ax.annotate(name, (30, end), (9, lift), **placed)
     ax.set(xlabel="Signal-to-noise ratio (dB)", ylabel="Mean channel error (dB); lower is better")
+    ax.set(xlim=(-1, 30.6), ylim=(-42, 0))
     ax.set_title("3 users, 20 antennas, 64 elements", loc="left")
     return fig

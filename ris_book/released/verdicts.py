@@ -79,7 +79,7 @@ class Claim:
 
 def claims(r: WholeReading = EQUATIONS, part: slice = slice(None)) -> list[Claim]:
     return [
-        Claim(x.claim, x.source, x.wording, x.link, [Finding("", *x.test(r)[::-1])])
+        Claim(x.claim, x.source, x.wording, x.link, [Finding("", *x.test(r)[1::-1])])
         for x in list(RULES.values())[part]
     ]
 

@@ -35,7 +35,7 @@ def _ignoring_the_cfo() -> list[Measured]:
 )
 def tiny_cfo_ruins(r: Reading) -> Outcome:
     least, *_, tiny, _ = _ignoring_the_cfo()
-    sentence = f"The channel NMSE rises from {least:dB} to {tiny:dB}."
+    sentence = f"Offsets of 1% of a subcarrier raise the error from {least:dB} to {tiny:dB}."
     return Outcome((tiny - least).low > 10, sentence)
 
 
@@ -126,7 +126,7 @@ def variance_formula(r: Reading) -> Outcome:
     mse = (s.subcarriers / (2 * np.pi * (late - early))) ** 2 * variance / (2 * paths**2)
     miss = r.error("cfo_mse", stat="mean") - 10 * np.log10(mse)
     sentence = f"The simulated CFO MSE is {miss:dB} above the formula's."
-    return Outcome(-0.5 < miss.low and miss.high < 0.5, sentence)
+    return Outcome(-0.5 < miss.low and miss.high < 0.5, sentence, f"{miss:dB}")
 
 
 @cache
@@ -151,7 +151,7 @@ def _plain_inverse(scheme: str | ris.Scheme) -> float:
 def invertible(r: Reading) -> Outcome:
     nmse = _plain_inverse(r.scheme)
     figure = f"{nmse:+.0f} dB".replace("-", "−") if nmse < 200 else "over +200 dB"
-    return Outcome(nmse < USEFUL_DB, f"The plain inverse leaves an NMSE of {figure}.")
+    return Outcome(nmse < USEFUL_DB, f"The plain inverse leaves an NMSE of {figure}.", figure)
 
 
 @rule(
@@ -170,7 +170,7 @@ def _cost(r: Reading, elements: int) -> Outcome:
     counts = ris.paper_operations(3, 1000, elements, 32)
     ratio = counts["proposed"] / min(counts.values())
     sentence = f"At R = {elements}, the method costs {ratio:.2f} times as much as the cheapest."
-    return Outcome(ratio < 1.1, sentence)
+    return Outcome(ratio < 1.1, sentence, f"{ratio:.2f} times at R = {elements}")
 
 
 costs_converge = rule(
@@ -268,5 +268,5 @@ def pgm_reaches_the_grid(r: Reading) -> Outcome:
 
     large, idle = (share(name, "elementwise", **LARGE) for name in (r.optimizer, "ones"))
     small = share(r.optimizer, "exhaustive", elements=2)
-    sentence = f"It gets {large:.1%} of the grid search's rate, where no search gets {idle:.0%}."
+    sentence = f"It gets {large:.1%} of the grid search's rate, and an unset surface {idle:.0%}."
     return Outcome(min(small.low, large.low) > 1 - CLOSE_RATE, sentence)

@@ -44,13 +44,13 @@ def _gap_shrinks(r: Reading, metric: str) -> Outcome:
         f"The error is {_beside(small)} TDMA's at M = 20 and R = 16, and {_beside(large)} it at "
         f"M = 100 and R = {r.large_surface}."
     )
-    return Outcome((small - large).low > 1, sentence)
+    return Outcome((small - large).low > 1, sentence, f"it goes from {small:dB} to {large:dB}")
 
 
 def _close_to_tdma(r: Reading, metric: str) -> Outcome:
-    gap = _gap(r, metric, **r.large)
-    sentence = f"At M = 100 and R = {r.large_surface}, its error is {_beside(gap)} TDMA's."
-    return Outcome(gap.high < CLOSE_DB, sentence)
+    gap, size = _gap(r, metric, **r.large), r.large_surface
+    sentence = f"With 100 antennas and {size} elements, its error is {_beside(gap)} TDMA's."
+    return Outcome(gap.high < CLOSE_DB, sentence, _beside(gap))
 
 
 def _levels_off(r: Reading, metric: str, snr_db: int, scheme: str | None, **size: int) -> Outcome:
@@ -218,7 +218,8 @@ best_use_of_pilots = rule(
 def _residual_cfo_costs(r: Reading) -> Outcome:
     link = {"residual_cfo": True, "ebn0_db": -34, **SHORT_SEARCH}
     ber, ideal = (r.measured(name, "mean", "tdma", **link) for name in ("ber", "ber_perfect"))
-    return Outcome((ber / ideal).low > 2, f"TDMA's BER is {ber:.2g}, against an ideal {ideal:.2g}.")
+    sentence = f"TDMA's BER is {ber:.2g}, against an ideal {ideal:.2g}."
+    return Outcome((ber / ideal).low > 2, sentence, f"a BER of {ber:.2g}")
 
 
 @rule(
@@ -243,7 +244,7 @@ def _against(r: Reading, rival: str, name: str) -> tuple[list[Measured], bool, s
     """Return the method's BERs over a rival's, whether either link works, and the BERs in words."""
     ours, theirs = r.bers(), r.bers(rival)
     works = min(ours[1].high, theirs[1].high) < WORKING_BER
-    words = "Its BERs are {:.2g} and {:.2g}, against {}'s {:.2g} and {:.2g}."
+    words = "At 14 and 18 dB its BERs are {:.2g} and {:.2g}, against {}'s {:.2g} and {:.2g}."
     ratios = [a / b for a, b in zip(ours, theirs, strict=True)]
     return ratios, works, words.format(*ours, name, *theirs)
 
@@ -257,7 +258,8 @@ def tdma_has_fewer_errors(r: Reading) -> Outcome:
 @rule("The method's BER is similar to TDMA's.", "conclusion", f"At most twice, {_WORKING}", _BER)
 def similar_ber(r: Reading) -> Outcome:
     ratios, works, sentence = _against(r, "tdma", "TDMA")
-    return Outcome(works and all(x.high < 2 for x in ratios), sentence)
+    brief = "its own are {:.2g} and {:.2g}".format(*r.bers())
+    return Outcome(works and all(x.high < 2 for x in ratios), sentence, brief)
 
 
 @rule("The method has a lower BER than OFDMA.", "abstract, VII", f"It is lower {_WORKING}", _BER)

@@ -34,19 +34,14 @@ class Judgement(NamedTuple):
     @property
     def words(self) -> str:
         """The verdict."""
-        return ("Holds", f"Holds with {self.change}", "Fails under all that we tried")[self.rank]
+        return ("Holds", f"Holds only with {self.change}", "Fails, whatever we tried")[self.rank]
 
     @property
     def sentence(self) -> str:
         """The quantity and its value, before and after any change."""
-        if self.changed is None:
+        if self.changed is None or not self.changed.brief:
             return self.outcome.sentence
-        after = self.changed.sentence
-        after = after if after[:2].isupper() else after[0].lower() + after[1:]
-        same = self.changed.sentence == self.outcome.sentence
-        return (
-            self.outcome.sentence if same else f"{self.outcome.sentence} With the change, {after}"
-        )
+        return f"{self.outcome.sentence[:-1]}; with the change, {self.changed.brief}."
 
 
 def _changes(rule: Rule) -> Iterator[tuple[str, Outcome]]:

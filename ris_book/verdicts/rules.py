@@ -15,10 +15,14 @@ WORKING_BER = 0.02
 
 
 class Outcome(NamedTuple):
-    """Whether a rule is met, and a sentence with the quantity and its value."""
+    """Whether a rule is met, and a sentence with the quantity and its value.
+
+    `brief` is the value alone, to set beside that under another reading.
+    """
 
     holds: bool
     sentence: str
+    brief: str = ""
 
 
 Test = Callable[[readings.Reading], Outcome]

@@ -128,7 +128,7 @@ def test_the_first_notebook_stands_alone_and_agrees_with_the_library(monkeypatch
     assert relative(y - page.noise, ris.receive(scheme.frame(s), page.g, page.cfo)) < 1e-9
     found = scheme.estimate(y, s)
     assert relative(page.cfo_hat, found.cfo) < 1e-9 and relative(page.g_hat, found.g) < 1e-6
-    best = ris.optimize_phases(ris.tone_channels(found.g), 10, start=page.start, iterations=5)
+    best = ris.optimize_phases(ris.tone_channels(found.g), 10, start=page.start, iterations=4)
     assert relative(page.phi, best.phases) < 1e-4
 
 

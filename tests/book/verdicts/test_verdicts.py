@@ -51,10 +51,10 @@ def test_a_broken_link_shows_nothing_about_bers(monkeypatch):
 @pytest.mark.parametrize(
     "name, words, figure",
     [
-        ("invertible", "Holds with the circular model", "NMSE of +16"),
-        ("most_users", "Holds with the two names swapped", "0.5 times"),
-        ("channel_is_close", "Holds with our receiver", "above TDMA's"),
-        ("cfo_has_a_floor", "Fails under all", "falls by 10.0 dB"),
+        ("invertible", "Holds only with the circular model", "NMSE of +16"),
+        ("most_users", "Holds only with the two names swapped", "0.5 times"),
+        ("channel_is_close", "Holds only with our receiver", "above TDMA's"),
+        ("cfo_has_a_floor", "Fails, whatever", "falls by 10.0 dB"),
         ("half_the_pilots", "Holds", "0.68 of its airtime"),
         ("beats_ofdma", "Holds", "above that of OFDMA with feedback"),
     ],
