@@ -18,7 +18,7 @@
 #
 # - The paper's method has a channel NMSE of −10 dB. That is 6 dB better than OFDMA, and 7 dB worse than TDMA.
 # - It does not catch up with TDMA as the array and the surface grow, in channel error or in bit errors.
-#   With [a better receiver](09_anchored.ipynb#a-receiver-that-uses-every-sample), the same pilots do.
+#   With [a better receiver](09_anchored.ipynb#a-receiver-that-uses-every-sample), the same pilots do, as long as TDMA keeps its own.
 # - The PGM is as good as a grid search, and every scheme gets nearly the full rate.
 #
 # The rivals are [TDMA](03_tdma.ipynb), and [OFDMA](02_cfo_impact.ipynb) after a separate stage that measures the CFOs.
@@ -62,7 +62,8 @@ s, rng = p.scenario, np.random.default_rng(p.seed)
 #
 # **The paper says** that the CFO error falls with $M$ and $R$, and that it comes close to TDMA's as they
 # grow, because interference and not noise then sets it. Its measure $\eta_\epsilon$ is the squared error of the CFOs,
-# over their squared size and over $K$.
+# over their squared size and over $K$. As in the paper, TDMA counts in
+# [its own subcarrier spacings](appendix.ipynb#smaller-choices), which flatters the method by 6 dB.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 snr = book.results("fig07_08_snr", p)
@@ -253,6 +254,7 @@ if not any(x.fresh for x in (snr, rate, ber, kappa)):
             "within 0.02%": 100 * abs(1 - rates["rate"].sel(scheme="printed") / grid),
             "loses under 0.01%": 100
             * (1 - rates["rate"] / rates["rate_perfect"]).sel(elements=64),
+            "the method by 6 dB": book.db(4),
             "add 48 dB": book.db(ber.data["array_gain"].sel(stat="mean").mean()),
             "is 47.8 dB": book.db(array_gain),
             "about 10% below": 100 * (1 - by_hand / stored),

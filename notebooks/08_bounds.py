@@ -16,8 +16,7 @@
 # antennas, does a given accuracy need?**
 #
 # Much more: all its samples together could measure the CFOs far better than its pairs do. We show that with a
-# *bound*, which says what no estimator can beat. From here on the book goes beyond the paper: nothing in this part is the
-# authors' claim.
+# *bound*, which says what no estimator can beat. From here on the book goes beyond the paper.
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
 # Parameters
@@ -200,8 +199,8 @@ book.show(
 # %% [markdown]
 # Why is one block worth so much? With $R+1$ patterns for $R+1$ paths, every block has its own unknown
 # channel, and that channel can absorb any phase. So the rotation *between* blocks, which is by far the
-# largest part of $\boldsymbol d$, lies in the span of $\boldsymbol A$. It is the true channel
-# [moved along the elements](02_cfo_impact.ipynb#a-cfo-moves-the-channel-to-another-element). The CFO is
+# largest part of $\boldsymbol d$, lies in the span of $\boldsymbol A$. It looks like the true channel,
+# [shifted to other elements](02_cfo_impact.ipynb#a-cfo-moves-the-channel-to-another-element). The CFO is
 # measured over a few dozen samples, and its error then acts over thousands.
 #
 # Two blocks with the same pattern must share one channel. No change of channel can rotate one of them

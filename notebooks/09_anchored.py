@@ -15,7 +15,7 @@
 # **How accurate can the training be, on the paper's airtime?**
 #
 # Far more than the paper's method, in two ways. A receiver that uses every sample gains 13 dB from the very same pilots,
-# if the surface does not switch under an echo. And a frame that repeats one pattern makes the CFO error vanish. Both are ours and not the paper's, but their parts are standard,
+# if the surface does not switch under an echo. And a frame that repeats one pattern makes the CFO error too small to matter. Both are ours and not the paper's, but their parts are standard,
 # and we claim no novelty: the first is least squares, and measuring a CFO from repeated training goes back to
 # [Moose](../book/bibliography.md).
 
@@ -101,7 +101,7 @@ book.show(
 # 1. **Refine the CFOs.** Start from the scheme's own estimate. Near it, a change $e$ of a CFO moves the samples by $e\,\boldsymbol d_\perp$, the
 #    part of the derivative that no channel can mimic. Fit those $e$ to the residual, and add them. This is a *Gauss-Newton* step, and one or two
 #    usually do. It uses no ridge, which would bias the CFOs.
-# 2. **Solve for the taps,** with a ridge of the noise power over each tap's mean power.
+# 2. **Solve for the taps,** with a ridge of the noise power over each tap's mean power. The receiver is told those powers.
 
 # %%
 found = printed.estimate(y[None], toy)  # the scenario asks for receiver="whole"
@@ -160,7 +160,7 @@ book.show(
 )
 
 # %% [markdown]
-# The surprise is OFDMA. **Its plain pilots need no CFO stage at all.** From a first guess of zero, the steps found the CFOs in every trial, and the error is
+# **OFDMA's plain pilots then need no CFO stage at all.** From a first guess of zero, the steps found the CFOs in every trial, and the error is
 # −33 dB, on the airtime of the paper's frame. Its users send all the time, on orthogonal combs, while the staircase is silent for a third of the
 # time. So with this receiver, the staircase's only merit is a first guess that saves a few steps.
 
@@ -234,6 +234,7 @@ cases = {
     "The paper's frame, every sample": ("printed", "whole", 0),
     "The same, with a guard": ("printed", "whole", L - 1),
     "OFDMA, no CFO stage, every sample": ("ofdma_uncorrected", "whole", 0),
+    "That with a guard": ("ofdma_uncorrected", "whole", L - 1),
 }
 shares, switched = (0, 0.05, 1), np.zeros((p.trials, len(cases), 3))
 for trial in range(p.trials):
@@ -414,7 +415,7 @@ fig, ax = book.figure(height=3.6)
 book.dots(ax, parts.data.sel(scheme=order), "cir_nmse", "median")
 book.show(
     fig,
-    "Plot 9.7. The median channel error. From the rotated frame, more samples give 2 dB, the bursts 5 dB and the anchors another 5 dB. Without the bursts, the anchors give only 2 dB. The ridge adds almost nothing at this SNR. In all, the anchored scheme is 16 dB below the paper's method. TDMA with anchors buys under 2 dB more, for half as many samples again.",
+    "Plot 9.7. The median channel error. Rotating the frame gives about 4 dB. Then more samples give 2 dB, the bursts 5 dB and the anchors another 5 dB. Without the bursts, the anchors give only 2 dB. The ridge adds almost nothing at this SNR. In all, the anchored scheme is 16 dB below the paper's method. TDMA with anchors buys under 2 dB more, for half as many samples again.",
     "A dot plot of ten schemes, from the paper's method on the right to TDMA with anchors on the left.",
     parts,
 )
@@ -441,7 +442,7 @@ ideal = {
 book.curves(ax, ber, "ber_perfect", "ebn0_db", look=ideal, scheme="tdma")
 book.show(
     fig,
-    "Plot 9.9. 16-PSK with the residual CFO, and without tracking. Both frames with anchors follow the ideal curve. The others fail.",
+    "Plot 9.8. 16-PSK with the residual CFO, and without tracking. Both frames with anchors follow the ideal curve. The others fail.",
     "Two schemes stay flat at the top, while the two with anchors fall along the ideal waterfall.",
     ber,
 )
@@ -478,7 +479,7 @@ stress(
         "anchored_elements": "elements",
         "anchored_users": "users",
     },
-    "Plot 9.10. The mean error at other sizes; the last panel has L = 16. Fewer antennas and more users hurt only TDMA much. A small surface averages less noise: at R = 2 the lead over TDMA shrinks to 5 dB.",
+    "Plot 9.9. The mean error at other sizes; the last panel has L = 16. Fewer antennas and more users hurt only TDMA much. A small surface averages less noise: at R = 2 the lead over TDMA shrinks to 5 dB.",
     "Three panels in which the anchored scheme lies below TDMA throughout.",
 )
 
@@ -497,7 +498,7 @@ stress(
         "anchored_phase_noise": "linewidth",
         "anchored_drift": "cfo_drift",
     },
-    "Plot 9.11. The mean error when an assumption is wrong. The anchored scheme loses its lead only when it is told of far too much noise.",
+    "Plot 9.10. The mean error when an assumption is wrong. The anchored scheme loses its lead only when it is told of far too much noise.",
     "Three panels in which the anchored scheme's curve rises towards the right. Only in the first does it cross TDMA's.",
 )
 
@@ -514,7 +515,7 @@ stress(
 # - The paper's frame is far better than its receiver. With every sample it passes the paper's TDMA, and plain OFDMA pilots are better still.
 #   Both need a surface that does not switch under an echo.
 # - Three extra blocks make the CFO error irrelevant, as long as the oscillators are steady over the frame.
-# - The anchors are not tied to our frame. They help TDMA just as much.
+# - The anchors are not tied to our frame. They help TDMA even more.
 #
 # In the library, this is [`estimation/whole.py`](../ris_lib/estimation/whole.py), with
 # [`estimation/block_model.py`](../ris_lib/estimation/block_model.py), and [`schemes/anchored.py`](../ris_lib/schemes/anchored.py).
@@ -605,6 +606,7 @@ if not run.fresh:
                 mean_db(run, metric="cfo_mse") - mean_db(bounds, metric="cfo_crb")
             )[2:],
             "within 0.5 dB": abs(mean_db(run)[3:] - mean_db(known)),
+            "gives about 4 dB": level["printed"] - level["rotated"],
             "samples give 2 dB": level["rotated"] - level["staircase"],
             "the bursts 5 dB": level["staircase"] - level["bursts"],
             "another 5 dB": level["bursts"] - level["bursts+repeats"],

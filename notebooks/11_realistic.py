@@ -129,7 +129,7 @@ report(
 )
 
 # %% [markdown]
-# Without a line of sight, no power [sits safely in block 0](01_system_model.ipynb#the-line-of-sight-lands-in-block-0).
+# Without a line of sight, the power no longer [gathers in block 0](01_system_model.ipynb#the-line-of-sight-lands-in-block-0), before the CFO has acted.
 # So the phase ramp hurts more, and TDMA's long frame most. On these profiles the anchored scheme also gains a little
 # from being told which taps are nearly empty.
 
@@ -247,7 +247,9 @@ rows = zip(strengths_db, formula_db, simulated_db, strict=True)
 book.table(["Direct path", "formula", "simulated"], rows, "The factor; all in dB")
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
-as_traced = canyon.data["reflected_nmse"].sel(scheme="printed", stat="median", direct_db=0)
+as_traced = canyon.data["reflected_nmse"].sel(
+    scheme="printed", stat="median", direct_db=0
+)
 assert canyon.fresh or as_traced > 1
 shares = [
     (x.data["rate"] / x.data["rate_perfect"]).sel(stat="mean")

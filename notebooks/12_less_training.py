@@ -14,7 +14,7 @@
 #
 # **Must the frame have a block for every element?**
 #
-# No, if the channel has enough scattering. So far it had, and 64 elements cost nearly a millisecond of airtime at 10 MHz. But the paper draws every
+# No, if the channel has enough scattering. With a block for each, 64 elements cost nearly a millisecond of airtime at 10 MHz. But the paper draws every
 # reflected path on its own, which hides a structure that real paths have. This chapter uses that structure twice:
 # first for a better estimate from the same frame, then for a frame of under a fifth of the length.
 #

@@ -14,7 +14,7 @@
 #
 # **When users move, which training frame gives the highest rate, and how often should it be sent?**
 #
-# Once they move faster than a walk, a frame's length matters more than its accuracy.
+# At every speed that we try, a frame's length matters more than its accuracy.
 # The paper's whole motive is that a long frame wastes airtime and outdates the estimate. So far we have modelled
 # neither, and a shorter frame could win nothing. This chapter adds both. First it gives the receiver something that every
 # real one has: it follows the phase during the data.
@@ -263,7 +263,7 @@ for ax, r in zip(axes[0], best.elements.values, strict=True):
     ax.label_outer()
 book.show(
     fig,
-    "Plot 13.4. The best net rate of each scheme. The numbers are the refresh frame's best count of data blocks. Of those that must find their phases, the refresh frame wins everywhere, and by more on a larger surface. The three full frames differ little.",
+    "Plot 13.4. The best net rate of each scheme. The numbers are the refresh frame's best count of data blocks. Of those that must find their phases, the refresh frame wins at every point, and by more on a larger surface. This channel has the scattering that it needs. The three full frames differ little.",
     "Three panels of falling curves. An aimed fixed surface is on top, the refresh frame just below it, and no RIS at the bottom.",
     moving,
 )
@@ -272,11 +272,11 @@ book.show(
 # At $R=64$ and 5 m/s, the refresh frame gives 9.6 bit/s/Hz, with 50 data blocks. The paper's method gives 7.1 bit/s/Hz, with 500
 # data blocks. That is a little less than an unaimed flat mirror gives with no training of the elements at all.
 #
-# A full frame has two ways to live. At a low speed it trains often enough to follow the scattering. At a high speed it cannot, and
+# At a low speed, a full frame trains often enough to follow the scattering. At a high speed it cannot, and
 # does best to train seldom and use the line of sight alone. That is why its curves level off in Plot 13.4, where the best length
 # is the longest that we tried.
 #
-# The aimed surface beats them all. So training the elements pays only where the right phases are not known from the geometry. Our
+# The aimed surface beats them all. So in this model, training the elements pays only where the right phases are not known from the geometry. Our
 # receiver also never re-estimates the combined channel within the data. One that did would lift the full frames towards the aimed
 # curve.
 #
@@ -320,7 +320,7 @@ book.show(
 # ## What we learned
 #
 # - A receiver that tracks the phase takes away nearly all the harm of a residual CFO, and of moderate phase noise.
-# - Once users move faster than a walk, a frame's length matters more than its accuracy.
+# - In this model, a frame's length matters more than its accuracy.
 # - Saving a third of the frame, as the paper does, gains little. Saving four fifths gains much, if
 #   [the channel allows it](12_less_training.ipynb#where-it-breaks).
 #

@@ -260,7 +260,7 @@ book.table(
 #
 # The book uses $t=K$ alone. The smaller systems assume that the later users are absent from the first $t$ slots. In the
 # circular model they are not, because the end of the block wraps round. If they were absent, the matrix would be block
-# triangular, and every $t$ would give the leader the same estimate. The printed waveform lies in between, so we ran it:
+# triangular, and every $t$ would give the leader the same estimate. The printed waveform lies in between:
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 averaged = stored("averaging_slots")
@@ -335,7 +335,7 @@ book.curves(
 )
 book.show(
     fig,
-    "Plot A.6. The median channel error against κ, at M = 100.",
+    "Plot A.6. The median channel error at M = 100. The circular model is flat unless (14) divides by L, and the slot-by-slot solve never levels off.",
     "The paper's method falls across the flat line of the circular model. The other two curves start higher and fall further.",
     "300 to 1000 trials a point",
 )

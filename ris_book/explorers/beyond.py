@@ -120,8 +120,8 @@ def short_frame(fig: Figure, blocks: int, kappa_db: float, s: ris.Scenario = PAP
     ax.set(xlabel="Element r", ylabel="NMSE of that element (dB)", ylim=(-35, 10))
     ax.legend(loc="upper right")
     return (
-        f"In the median of 3 trials, {blocks} blocks give {nmse['refresh']:.0f} dB, and the full "
-        f"frame gives {nmse['anchored']:.0f} dB."
+        f"In the median of 3 trials, {blocks} blocks give {nmse['refresh']:.0f} dB, and the "
+        f"anchored frame gives {nmse['anchored']:.0f} dB."
     )
 
 

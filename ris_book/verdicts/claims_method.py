@@ -35,7 +35,7 @@ def _ignoring_the_cfo() -> list[Measured]:
 )
 def tiny_cfo_ruins(r: Reading) -> Outcome:
     least, *_, tiny, _ = _ignoring_the_cfo()
-    sentence = f"Offsets of 1% of a subcarrier raise the error from {least:dB} to {tiny:dB}."
+    sentence = f"Offsets of 1% of a subcarrier raise its error from {least:dB} to {tiny:dB}."
     return Outcome((tiny - least).low > 10, sentence)
 
 
@@ -79,7 +79,8 @@ def half_the_pilots(r: Reading) -> Outcome:
     ours, tdma = (ris.get_scheme(name).frame(_PAPER) for name in (r.scheme, "tdma"))
     pilots, on_air = ours.pilots.size / tdma.pilots.size, ours.samples / tdma.samples
     sentence = (
-        f"It takes {pilots:.2f} of TDMA's pilots, but with prefixes {on_air:.2f} of its airtime."
+        f"It takes {pilots:.2f} of TDMA's pilots, but {on_air:.2f} of its airtime, since TDMA "
+        "needs no prefix."
     )
     return Outcome(pilots <= 0.5, sentence)
 
@@ -108,7 +109,8 @@ def no_extra_pilots(r: Reading) -> Outcome:
 )
 def accurate_cfo(r: Reading) -> Outcome:
     fall = r.error("cfo_mse", snr_db=20) - r.error("cfo_mse", snr_db=30)
-    return Outcome(fall.low > 9, f"The CFO error falls by {fall:dB} for 10 dB more SNR.")
+    sentence = f"10 dB more SNR lowers the CFO error by {fall:dB}, so only noise causes it."
+    return Outcome(fall.low > 9, sentence)
 
 
 @rule(
@@ -126,7 +128,7 @@ def variance_formula(r: Reading) -> Outcome:
     mse = (s.subcarriers / (2 * np.pi * (late - early))) ** 2 * variance / (2 * paths**2)
     miss = r.error("cfo_mse", stat="mean") - 10 * np.log10(mse)
     sentence = f"The simulated CFO MSE is {miss:dB} above the formula's."
-    return Outcome(-0.5 < miss.low and miss.high < 0.5, sentence, f"{miss:dB}")
+    return Outcome(-0.5 < miss.low and miss.high < 0.5, sentence, f"{miss:dB} above it")
 
 
 @cache
@@ -237,7 +239,9 @@ def _live_searches(first_tap: str, optimizer: str) -> Array:
 )
 def pgm_climbs(r: Reading) -> Outcome:
     falls, tangent, _, _ = _live_searches(r.first_tap, r.optimizer)
-    sentence = f"It takes {falls:.0f} steps down, and {tangent:.0%} of its last gradient is left."
+    sentence = (
+        f"The objective falls in {falls:.0f} steps, and ends with {tangent:.0%} of its slope."
+    )
     return Outcome(falls == 0 and tangent < 0.01, sentence)
 
 
@@ -268,5 +272,8 @@ def pgm_reaches_the_grid(r: Reading) -> Outcome:
 
     large, idle = (share(name, "elementwise", **LARGE) for name in (r.optimizer, "ones"))
     small = share(r.optimizer, "exhaustive", elements=2)
-    sentence = f"It gets {large:.1%} of the grid search's rate, and an unset surface {idle:.0%}."
+    sentence = (
+        f"It gets {large:.1%} of the data rate of a search over 16 phases for each element, with "
+        f"the base station placed so that a plain mirror gets {idle:.0%}."
+    )
     return Outcome(min(small.low, large.low) > 1 - CLOSE_RATE, sentence)

@@ -50,12 +50,15 @@ def _gap_shrinks(r: Reading, metric: str) -> Outcome:
 def _close_to_tdma(r: Reading, metric: str) -> Outcome:
     gap, size = _gap(r, metric, **r.large), r.large_surface
     sentence = f"With 100 antennas and {size} elements, its error is {_beside(gap)} TDMA's."
+    if metric == "cfo_nmse":
+        in_hertz = _beside(Measured(gap.values + TDMA_UNIT_DB))
+        sentence = f"{sentence[:-1]} in the paper's units, and {in_hertz} in hertz."
     return Outcome(gap.high < CLOSE_DB, sentence, _beside(gap))
 
 
 def _levels_off(r: Reading, metric: str, snr_db: int, scheme: str | None, **size: int) -> Outcome:
     low, high = (r.error(metric, scheme, "median", snr_db=x, **size) for x in (snr_db, snr_db + 10))
-    sentence = f"From an SNR of {snr_db} to {snr_db + 10} dB, the error falls by {low - high:dB}."
+    sentence = f"From an SNR of {snr_db} to {snr_db + 10} dB, the median falls by {low - high:dB}."
     return Outcome((low - high).high < CLOSE_DB and (bool(scheme) or is_useful(r)), sentence)
 
 
@@ -192,7 +195,7 @@ def every_rate_is_close(r: Reading) -> Outcome:
 )
 def long_frames_age(r: Reading) -> Outcome:
     rise = r.error("cir_nmse", "tdma", speed_mps=30) - r.error("cir_nmse", "tdma")
-    return Outcome(rise.low > 3, f"At 30 m/s, TDMA's channel error rises by {rise:dB}.")
+    return Outcome(rise.low > 3, f"At 30 m/s, TDMA's {r.stat} error rises by {rise:dB}.")
 
 
 def _uses_pilots_best(r: Reading, lengths: list[int]) -> Outcome:
@@ -201,7 +204,7 @@ def _uses_pilots_best(r: Reading, lengths: list[int]) -> Outcome:
         return max((rate(data_blocks=n) for n in lengths), key=lambda x: x.value)
 
     leads = [best(None) / best(rival) - 1 for rival in ("tdma", r.ofdma)]
-    sentence = "At 30 m/s its net rate leads TDMA's by {:.1%}, and OFDMA's by {:.1%}."
+    sentence = "At 30 m/s, its rate after training leads OFDMA's by {1:.1%}, and TDMA's by {0:.1%}."
     return Outcome(min(x.low for x in leads) > 0, sentence.format(*leads))
 
 
@@ -244,7 +247,7 @@ def _against(r: Reading, rival: str, name: str) -> tuple[list[Measured], bool, s
     """Return the method's BERs over a rival's, whether either link works, and the BERs in words."""
     ours, theirs = r.bers(), r.bers(rival)
     works = min(ours[1].high, theirs[1].high) < WORKING_BER
-    words = "At 14 and 18 dB its BERs are {:.2g} and {:.2g}, against {}'s {:.2g} and {:.2g}."
+    words = "At 14 and 18 dB after combining, its BERs are {:.2g} and {:.2g}, against {}'s {:.2g} and {:.2g}."
     ratios = [a / b for a, b in zip(ours, theirs, strict=True)]
     return ratios, works, words.format(*ours, name, *theirs)
 

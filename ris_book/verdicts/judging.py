@@ -34,14 +34,15 @@ class Judgement(NamedTuple):
     @property
     def words(self) -> str:
         """The verdict."""
-        return ("Holds", f"Holds only with {self.change}", "Fails, whatever we tried")[self.rank]
+        changed = f"Not as it stands, but holds with {self.change}"
+        return ("Holds", changed, "Fails under all that we tried")[self.rank]
 
     @property
     def sentence(self) -> str:
         """The quantity and its value, before and after any change."""
         if self.changed is None or not self.changed.brief:
             return self.outcome.sentence
-        return f"{self.outcome.sentence[:-1]}; with the change, {self.changed.brief}."
+        return f"{self.outcome.sentence[:-1]}; with that change, {self.changed.brief}."
 
 
 def _changes(rule: Rule) -> Iterator[tuple[str, Outcome]]:

@@ -14,12 +14,12 @@ from .readings import MAIN
 from .rules import Rule
 
 MAIN_CLAIMS = {
-    "tiny_cfo_ruins": "Even a tiny frequency offset ruins the usual channel estimate.",
+    "tiny_cfo_ruins": "Even a tiny frequency offset ruins a channel estimate that ignores it.",
     "accurate_cfo": "The method measures each user's offset, undisturbed by the others.",
     "half_the_pilots": "It needs half the pilots of TDMA.",
     "beats_ofdma": "Its channel estimate beats OFDMA's.",
     "channel_is_close": "With many antennas and elements, it is nearly as accurate as TDMA.",
-    "pgm_reaches_the_grid": "A gradient method sets the surface as well as a grid search.",
+    "pgm_reaches_the_grid": "Its gradient method finds the reflectors' phases as well as a grid search.",
 }
 """The rules of the first page, with their claims in plain words."""
 

@@ -103,4 +103,12 @@ def test_the_circular_model_stays_in_the_appendix():
         if re.search(r"[`\"]proposed[`\",]|ircular model", path.read_text("utf-8"))
     }
     # The cost functions and the experiment's default keep the name that they were released with.
-    assert naming <= {"appendix", "api", "05_complexity", "experiment", "crosscheck", "large_runs"}
+    assert naming <= {
+        "appendix",
+        "api",
+        "05_complexity",
+        "experiment",
+        "crosscheck",
+        "large_runs",
+        "notation",
+    }

@@ -51,16 +51,16 @@ def test_a_broken_link_shows_nothing_about_bers(monkeypatch):
 @pytest.mark.parametrize(
     "name, words, figure",
     [
-        ("invertible", "Holds only with the circular model", "NMSE of +16"),
-        ("most_users", "Holds only with the two names swapped", "0.5 times"),
-        ("channel_is_close", "Holds only with our receiver", "above TDMA's"),
-        ("cfo_has_a_floor", "Fails, whatever", "falls by 10.0 dB"),
+        ("invertible", "holds with the circular model", "NMSE of +16"),
+        ("most_users", "holds with the two names swapped", "0.5 times"),
+        ("channel_is_close", "holds with our receiver", "above TDMA's"),
+        ("cfo_has_a_floor", "Fails under all", "falls by 10.0 dB"),
         ("half_the_pilots", "Holds", "0.68 of its airtime"),
         ("beats_ofdma", "Holds", "above that of OFDMA with feedback"),
     ],
 )
 def test_a_verdict_names_its_change_and_its_figure(name, words, figure):
-    assert judge(name).words.startswith(words) and figure in judge(name).sentence
+    assert words in judge(name).words and figure in judge(name).sentence
 
 
 def test_evidence_is_found_by_what_a_study_holds():
