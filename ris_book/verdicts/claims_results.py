@@ -247,7 +247,10 @@ def _against(r: Reading, rival: str, name: str) -> tuple[list[Measured], bool, s
     """Return the method's BERs over a rival's, whether either link works, and the BERs in words."""
     ours, theirs = r.bers(), r.bers(rival)
     works = min(ours[1].high, theirs[1].high) < WORKING_BER
-    words = "At 14 and 18 dB after combining, its BERs are {:.2g} and {:.2g}, against {}'s {:.2g} and {:.2g}."
+    words = (
+        "At 14 and 18 dB after combining, its BERs are {:.2g} and {:.2g}, against {}'s {:.2g} and "
+        "{:.2g}."
+    )
     ratios = [a / b for a, b in zip(ours, theirs, strict=True)]
     return ratios, works, words.format(*ours, name, *theirs)
 

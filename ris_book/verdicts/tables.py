@@ -19,7 +19,7 @@ MAIN_CLAIMS = {
     "half_the_pilots": "It needs half the pilots of TDMA.",
     "beats_ofdma": "Its channel estimate beats OFDMA's.",
     "channel_is_close": "With many antennas and elements, it is nearly as accurate as TDMA.",
-    "pgm_reaches_the_grid": "Its gradient method finds the reflectors' phases as well as a grid search.",
+    "pgm_reaches_the_grid": "Its gradient method finds as good phases as a grid search.",
 }
 """The rules of the first page, with their claims in plain words."""
 
