@@ -18,7 +18,7 @@ from ris_lib.engine.executors import cores
 from .engine import ROOT, every_sample, floors, footprint, long_sweep, paper, scaling, short_frames
 from .files import channel_files
 from .optimizers import optimizers
-from .recordings import good_recordings, long_recordings
+from .recordings import faulty_recordings, good_recordings, long_recordings
 from .timing import Row, fastest
 
 
@@ -54,7 +54,7 @@ def main() -> None:
     """Print each row as it is measured, and fail if a target is missed."""
     lines, missed = ["| Measured | Figure | Target |", "|---|---|---|"], False
     with threadpool_limits(1):
-        files = (channel_files, good_recordings, long_recordings)
+        files = (channel_files, good_recordings, faulty_recordings, long_recordings)
         engine = (floors, paper, every_sample, short_frames, scaling, footprint, long_sweep)
         parts = (*engine, *files, optimizers, explorers)
         for row in itertools.chain.from_iterable(part() for part in parts):

@@ -1,8 +1,8 @@
-"""Reading recordings: false alarms, accuracy, time and memory."""
+"""Reading recordings: false alarms, accuracy, the causes named, time and memory."""
 
 import itertools
 import tempfile
-import warnings
+from collections import Counter
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -12,48 +12,55 @@ import numpy as np
 import ris_lib as ris
 from ris_lib.draws import complex_normal
 
+from .faults import FAULTS, NEED_REPEATS, faultless, outcome
 from .timing import Row, fastest, printed_number
 
 ANCHORED = ris.get_scheme("anchored")
-SIZES, SNRS, SEEDS = ((2, 2, 2, 8), (2, 1, 7, 8), (3, 4, 16, 16)), (0, 10, 20, 30), 30
-
-
-def _one(s: ris.Scenario, seed: int) -> tuple[bool, float, float]:
-    """Return whether a good recording raised an alarm, its error, and that of aligned samples."""
-    rng = np.random.default_rng([seed, s.elements, int(s.snr_db)])
-    g, cfo = ris.draw_channel(s, rng), rng.uniform(-0.5, 0.5, s.users)
-    lead, tail = rng.integers(2000, size=2)
-    y = np.pad(ris.receive(ANCHORED.frames(s)[0], g, cfo), [(0, 0), (lead, tail)])
-    y += np.sqrt(s.noise_power) * complex_normal(rng, *y.shape)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        aligned = ANCHORED.estimate(y[:, lead : y.shape[1] - tail], s)
-        try:
-            found = ris.estimate_recording(0.01 * (y + 3j), ANCHORED, s)
-        except ValueError:
-            return True, 1.0, 1.0
-    ours, theirs = (
-        np.sum(abs(x - g) ** 2) / np.sum(abs(g) ** 2) for x in (100 * found.g, aligned.g)
-    )
-    return bool(found.warning), ours, theirs
+SCHEMES, SNRS, SEEDS = ("anchored", "printed", "tdma"), (0, 10, 20, 30), 20
+KINDS = ("named", "no guess", "wrong", "silent")
 
 
 def good_recordings() -> Iterator[Row]:
-    """Small and noisy recordings are the likeliest to look wrong by chance."""
-    cells = np.array(
-        [
-            [
-                _one(ris.Scenario(*size, snr, patterns=("dft", "hadamard")[i % 2]), i)
-                for i in range(SEEDS)
-            ]
-            for size, snr in itertools.product(SIZES, SNRS)
-        ]
-    )
-    alarms, count = int(cells[..., 0].sum()), cells[..., 0].size
-    what = "Good recordings of `anchored`, R = 2 to 16, 0 to 30 dB"
+    """Faultless recordings through the front end."""
+    alarms, losses_db = 0, []
+    for scheme, snr_db in itertools.product(SCHEMES, SNRS):
+        ratios = []
+        for seed in range(5 * snr_db, 5 * snr_db + SEEDS):
+            take = faultless(scheme, snr_db, seed)
+            said, error = take.read(samples := take.record())
+            alarms += bool(said)
+            ratios.append(error / take.aligned_error(samples))
+        losses_db.append(np.mean(10 * np.log10(ratios)))
+    count, loss = len(losses_db) * SEEDS, max(losses_db)
+    what = "Faultless recordings through a front end, three schemes, 0 to 30 dB"
     yield Row(f"{what}: false alarms", f"{alarms} of {count}", "< 1%", alarms < count / 100)
-    loss = 10 * np.log10(cells[..., 1].mean(axis=1) / cells[..., 2].mean(axis=1)).max()
-    yield Row("The same: worst loss against aligned samples", f"{loss:.2f} dB", "≤ 1", loss <= 1)
+    what = "The same: worst mean loss against aligned samples"
+    yield Row(what, f"{loss:+.1f} dB", "≤ 1", loss <= 1)
+
+
+def faulty_recordings() -> Iterator[Row]:
+    """Each fault on four sites for `anchored`, and on one for the others. Also write the table."""
+    lines = [
+        "| Fault | Cost, dB | True cause | No guess | Wrong cause | Silent |",
+        "|---" * 6 + "|",
+    ]
+    everything = []
+    for fault in FAULTS:
+        cases = [("anchored", seed) for seed in range(4)]
+        cases += [] if fault in NEED_REPEATS else [("printed", 4), ("tdma", 5)]
+        everything += (found := [outcome(fault, *case) for case in cases])
+        counts = Counter(kind for kind, _ in found)
+        cost = f"{np.median([cost for _, cost in found]):z.0f}"
+        lines.append(f"| {' | '.join([fault, cost, *(str(counts[x] or '') for x in KINDS)])} |")
+    Path(__file__).parents[1].joinpath("book/results/faults.md").write_text(
+        "\n".join([*lines, ""]), "utf-8"
+    )
+    missed = sum(kind == "silent" and cost > 6 for kind, cost in everything)
+    wrong, count = sum(kind == "wrong" for kind, _ in everything), len(everything)
+    yield Row(
+        "Faults that cost over 6 dB and pass silently", f"{missed} of {count}", "0", not missed
+    )
+    yield Row("Faults that get a wrong cause", f"{wrong} of {count}", "< 5%", wrong < count / 20)
 
 
 def long_recordings() -> Iterator[Row]:

@@ -18,18 +18,19 @@
 #
 # ```
 # papermill notebooks/own_radio.ipynb out.ipynb -p users 2 -p elements 64 -p output runs/radio
-# papermill notebooks/own_radio.ipynb out.ipynb -p users 2 -p elements 64 -p output runs/radio -r recording rx.sigmf-meta
+# papermill notebooks/own_radio.ipynb out.ipynb -p output runs/radio -r recording rx.sigmf-meta
 # ```
 #
 # The first command writes what to send. The second reads what you recorded, and writes
-# `rx_estimate.mat`. Give both the same sizes. Without a recording, this page simulates one.
+# `rx_estimate.mat`. It takes the scheme and its sizes from the folder. Without a recording, this page simulates one.
 #
 # In the library, this is [`radio/estimate.py`](../ris_lib/radio/estimate.py) and
 # [`radio/transmit.py`](../ris_lib/radio/transmit.py).
 
 # %% tags=["parameters"]
 # Parameters
-recording = None  # a SigMF or raw complex64 file, or one for each antenna, with commas
+recording = None  # a SigMF, WAV or raw file, or one for each antenna, with commas
+datatype = None  # of a raw file that is not complex64, such as "ci16_le"
 output = None  # a folder
 scheme = "anchored"
 users = 3
@@ -56,9 +57,9 @@ except ModuleNotFoundError as error:
         f"{error}. Get the book's repository, and run this in it: pip install '.[notebooks]'"
     ) from None
 
-names = """recording output scheme users elements taps prefix patterns guard receiver bandwidth_hz
+names = """recording datatype output scheme users elements taps prefix patterns guard receiver bandwidth_hz
     carrier_hz antennas snr_db seed"""
-p = book.read_parameters(globals(), names)
+p = book.as_sent(book.read_parameters(globals(), names))
 s, rng = p.scenario, np.random.default_rng(p.seed)
 scheme = ris.get_scheme(p.options["scheme"])
 frame = scheme.frames(s)[-1]
@@ -132,6 +133,10 @@ book.table(
 )
 
 # %% [markdown]
+# Prefer them on real hardware. An element's gain varies with its phase, often by several dB. With DFT patterns that
+# mixes the elements up, to an NMSE of about −17 dB for a variation of 4.8 dB, and no sample reveals it. Two states only
+# scale each element, and add a fixed reflection that the estimate counts to the direct path.
+#
 # With DFT patterns, an uncorrected CFO
 # [shifts a channel to the next elements](02_cfo_impact.ipynb#a-cfo-moves-the-channel-to-another-element).
 # A row of signs is no sinusoid, so that picture fails. Here we give one element a channel, rotate
@@ -171,6 +176,8 @@ book.show(
 #
 # `surface.csv` has a row for each block: its start and stop, in samples and in seconds, and each
 # element's phase in degrees. A block begins with its guard, and its stop is the next one's start.
+# `settings.json` keeps the scheme and the scenario, so that `ris.estimate_recording(recording, folder)`
+# cannot mix them up. Other patterns than those sent would give a wrong channel that no sample reveals.
 
 # %%
 book.save_waveforms(p)
@@ -179,6 +186,14 @@ book.save_waveforms(p)
 # Start all users and the surface together. Users may be a few samples apart, as long as the delay
 # and the channel together fit into `taps`. Record all antennas on one oscillator, from before the
 # frame until after it. If you send the frame in a loop, leave a pause of a block between the copies.
+# The surface need run only once: the copy in which it switched is taken.
+#
+# | Recorded with | Pass |
+# |---|---|
+# | SigMF, a two-channel WAV file, or GNU Radio's complex64 | the file alone |
+# | UHD's `rx_samples_to_file` | `datatype="ci16_le"` |
+# | `hackrf_transfer` | `datatype="ci8"` |
+# | `rtl_sdr` | `datatype="cu8"` |
 #
 # ## Estimate
 #
@@ -196,7 +211,7 @@ if samples is None:
     print("The true start is 3210, and the true CFOs are", cfo.round(4))
 
 # %%
-found = ris.estimate_recording(samples, scheme, s)
+found = ris.estimate_recording(samples, scheme, s, datatype=p.options["datatype"])
 print(found)
 book.save_estimate(found, p)
 
@@ -238,22 +253,23 @@ book.show(
 # %% [markdown]
 # ## When it does not fit
 #
-# A recording that does not fit gets an error, or a warning that is also kept in `found.warning`.
-# The message names the *likely* cause, since some faults look alike.
-# [The performance page](../book/performance.md) says how often a good recording gets one.
+# A recording that does not fit gets an error, or a warning that is also kept in `found.warning`. Least squares
+# leaves only noise if the model is right, and the quiet beside the frame shows how much that is. If more is left, each
+# alternative below is fitted in turn, and the first that explains the samples is named. If none does, the message says by
+# how much the model misses. [The performance page](../book/performance.md#faults-in-recordings) shows how well that works.
 #
 # | The message speaks of | Try this |
 # |---|---|
-# | no frame, or a wrong scheme | Use the parameters with which you wrote the files. |
+# | no frame, another scheme, or the sample rate | Use the folder with which you wrote the files, and resample to `bandwidth_hz`. |
 # | a frame that is cut off | Start the recording earlier, and stop it later. |
-# | clipping | Lower the receiver's gain. |
-# | real samples | Record both I and Q. |
-# | the sample rate, or timing that slips | Resample to `bandwidth_hz`. Share a clock, or shorten the frame. |
-# | a CFO out of range | Retune that user, or raise the sample rate. |
+# | clipping, or a gain that changes | Lower the gain, and switch off any automatic gain control. |
+# | real samples, or I and Q | Check the order and the type of the samples in the file. |
+# | a gap, or antennas that start apart | Record again without overflows, or trim the files. |
+# | timing that moves, or oscillators that differ | Share a clock, or shorten the frame. |
+# | a CFO out of range, or an unsteady phase | Retune that user, or raise the sample rate. |
+# | a user or a surface that does nothing | Check its power and its trigger. |
 # | a channel longer than `taps` | Raise `taps`. The radios' own filters are part of the channel. |
-# | repeats that differ | Check the surface's timing, raise `guard`, and keep the room still. |
 #
-# The estimator does not correct an offset of the sample clock, an imbalance of I and Q, or an
-# element whose two states are not exactly opposite. The last adds a fixed reflection, which the
-# estimate counts to the direct path. Only the frames with anchors show which block is their first, so
-# the other schemes need quiet before and after the frame.
+# Prefer `anchored`: only its repeats show a slow change of gain, timing or phase, and which block is the first. The other
+# schemes need quiet before and after the frame. The estimator does not correct an offset of the sample clock, or an
+# imbalance of I and Q.

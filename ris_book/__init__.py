@@ -4,7 +4,7 @@ from . import released
 from .batches.batch import run_batch, show_batch
 from .batches.downloads import downloads
 from .batches.parameters import EVERY_PARAMETER, read_parameters
-from .batches.radio import save_estimate, save_waveforms
+from .batches.radio import as_sent, save_estimate, save_waveforms
 from .batches.rerun import results
 from .explorers.catalogue import explore
 from .figures import diagrams, paper
@@ -27,11 +27,11 @@ from .studies.stored import Run
 from .verdicts.tables import show_verdict
 
 __all__ = [
-    "CANYON", "EVERY_PARAMETER", "Run", "bound_lines", "check", "curves", "db", "db_table",
-    "diagrams", "dots", "downloads", "explore", "figure", "loosely",
-    "overview", "paper", "quoted", "read_parameters", "record", "results", "run_batch",
-    "save_estimate", "save_waveforms", "show", "show_batch", "show_channels", "show_verdict",
-    "style", "table", "words",
+    "CANYON", "EVERY_PARAMETER", "Run", "as_sent", "bound_lines", "check", "curves", "db",
+    "db_table", "diagrams", "dots", "downloads", "explore", "figure", "loosely", "overview",
+    "paper", "quoted", "read_parameters", "record", "results", "run_batch", "save_estimate",
+    "save_waveforms", "show", "show_batch", "show_channels", "show_verdict", "style", "table",
+    "words",
 ]  # fmt: skip
 
 __getattr__ = released.install().attribute

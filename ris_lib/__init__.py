@@ -15,7 +15,7 @@ from .propagation.channel import draw_channel
 from .propagation.geometry import path_loss_db, positions
 from .propagation.link import receive
 from .radio.estimate import RecordingEstimate, estimate_recording
-from .radio.transmit import write_waveforms
+from .radio.transmit import read_settings, write_waveforms
 from .scenario import Scenario
 from .schemes import Estimate, Scheme, get_scheme
 from .schemes.refresh import least_refresh_blocks
@@ -37,5 +37,6 @@ __all__ = [
     "draw_channel", "estimate_recording", "get_scheme", "hadamard_patterns", "known_cfo_error",
     "least_refresh_blocks", "least_squares", "load_channels", "multiplications", "optimize_phases",
     "paper_operations", "path_loss_db", "pilot_overhead", "positions", "predict", "psk_ber",
-    "receive", "required", "simulate", "tone_channels", "write_waveforms", "zadoff_chu",
+    "read_settings", "receive", "required", "simulate", "tone_channels", "write_waveforms",
+    "zadoff_chu",
 ]  # fmt: skip

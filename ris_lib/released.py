@@ -4,6 +4,7 @@ Old module paths, such as `ris_lib.anchored`, lead to today's modules.
 """
 
 import dataclasses
+import re
 import sys
 from collections import defaultdict
 from collections.abc import Iterator
@@ -12,6 +13,8 @@ from importlib.abc import Loader
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
+
+import numpy as np
 
 # For each folder, the old modules whose names it holds. "old:new" names another file.
 HOMES = {
@@ -84,6 +87,19 @@ def _checked_fields(frame: Any) -> Iterator[tuple[str, Any]]:
     return ((field.name, getattr(frame, field.name)) for field in dataclasses.fields(frame))
 
 
+def _other_scheme(samples: Any, scenario: Any, tried: Any, found: Any) -> str | None:
+    from .radio.diagnosis import wrong_frame
+
+    named = re.search(r"the scheme '(\w+)'", wrong_frame(samples, scenario, tried, found) or "")
+    return named[1] if named else None
+
+
+def _is_oversampled(samples: Any) -> bool:
+    spectrum = abs(np.fft.fft(samples - samples.mean(axis=1, keepdims=True))) ** 2
+    edges = abs(np.fft.fftfreq(samples.shape[1])) > 0.42
+    return bool(spectrum[:, edges].mean() < 0.15 * spectrum.mean())
+
+
 def install() -> OldPaths:
     """Do all of this for `ris_lib`, once its own modules are imported."""
     from .engine.cell import SINGLE_PRECISION_LIMIT
@@ -92,6 +108,8 @@ def install() -> OldPaths:
     put_back("ris_lib.engine.job", SINGLE_PRECISION_LIMIT=SINGLE_PRECISION_LIMIT)
     put_back("ris_lib.engine.executors", Job=Job)
     put_back("ris_lib.training.frame_checks", checked_fields=_checked_fields)
+    put_back("ris_lib.radio.diagnosis", WEAK=10.0, other_scheme=_other_scheme)
+    put_back("ris_lib.radio.diagnosis", is_oversampled=_is_oversampled)
     paths = OldPaths("ris_lib", HOMES)
     paths.import_nested()
     return paths

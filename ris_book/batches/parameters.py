@@ -131,6 +131,7 @@ _VERBATIM: dict[str, Callable[[str, Any], Any]] = {
     **dict.fromkeys(_TEXT, _text),
     "layout": _layout,
     "recording": _paths,
+    "datatype": _text,
     "scheme": lambda name, value: _scheme(value),
 }
 

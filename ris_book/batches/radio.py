@@ -1,6 +1,8 @@
 """The files of the how-to on radios."""
 
+import dataclasses
 import io
+import re
 from pathlib import Path
 
 import numpy as np
@@ -8,15 +10,36 @@ from scipy.io import loadmat, savemat
 
 import ris_lib as ris
 from ris_lib.files.safe_files import write_atomically
+from ris_lib.radio.transmit import SETTINGS
 
 from ..figures.display import say
 from .parameters import Parameters
+
+
+def as_sent(p: Parameters) -> Parameters:
+    """To read a recording, take the scheme and the scenario from the `output` folder."""
+    if p.options["recording"] is None:
+        return p
+    if not _has_settings(p):
+        say("No output folder holds what was sent, so these parameters must be the same as then.")
+        return p
+    scheme, scenario = ris.read_settings(p.options["output"])
+    say(f"As sent, from {p.options['output']}: {scheme.name}, {scenario}")
+    fields = dataclasses.asdict(scenario) | {"receiver": p.scenario.receiver}
+    return Parameters(fields, {}, p.options | {"scheme": scheme.name, "as_sent": True})
+
+
+def _has_settings(p: Parameters) -> bool:
+    output = p.options["output"]
+    return output is not None and (Path(output).expanduser() / SETTINGS).exists()
 
 
 def save_waveforms(p: Parameters) -> None:
     """Write what to send into the `output` folder, if there is one."""
     if (output := p.options["output"]) is None:
         say("No output folder was given, so nothing was written.")
+        return
+    if p.options.get("as_sent"):
         return
     paths = ris.write_waveforms(output, p.options["scheme"], p.scenario)
     say(f"Wrote to {output}: {', '.join(path.name for path in paths)}")
@@ -26,7 +49,8 @@ def save_estimate(found: ris.RecordingEstimate, p: Parameters) -> None:
     """Write the estimate from the reader's own recording, and never replace another."""
     if (output := p.options["output"]) is None or p.options["recording"] is None:
         return
-    path = Path(output).expanduser() / f"{Path(p.options['recording'][0]).stem}_estimate.mat"
+    name = re.sub(r"\.[A-Za-z][\w-]*$", "", Path(p.options["recording"][0]).name)  # not .4GHz
+    path = Path(output).expanduser() / f"{name}_estimate.mat"
     if path.exists():
         held = loadmat(path).get("g", np.empty(0))
         if held.shape != found.g.shape or abs(held - found.g).max() > 1e-4 * abs(found.g).max():

@@ -49,21 +49,37 @@ def cut(samples: Array, frame: Frame, start: int, blocks: range) -> Array:
     return (samples[:, times * inside] * inside).T.reshape(len(blocks), frame.period, -1)
 
 
-def excerpt_model(frame: Frame, cfo: Array, blocks: range, taps: int) -> BlockModel:
+def excerpt_model(
+    frame: Frame, cfo: Array, blocks: range, taps: int, echoes: bool = True
+) -> BlockModel:
     """Return the model of some blocks, without the samples that hear the block before them."""
     unheard = min(taps - 1, frame.period) if blocks.start > 0 else 0
-    return BlockModel(frame, cfo, blocks, taps, unheard=unheard)
+    return BlockModel(frame, cfo, blocks, taps, unheard=unheard, echoes=echoes)
+
+
+def dc_offset(model: BlockModel, y: Array) -> Array:
+    """Return each antenna's constant offset, from the part of it that no channel can mimic."""
+    of_ones = model.residual(np.ones((*y.shape[:2], 1), complex))
+    return np.tensordot(of_ones[..., 0].conj(), y, 2) / max(np.vdot(of_ones, of_ones).real, 1e-3)
 
 
 def fit(
-    frame: Frame, y: Array, cfo: Array, blocks: range, steps: int = 2, more_taps: int = 0
+    frame: Frame,
+    y: Array,
+    cfo: Array,
+    blocks: range,
+    steps: int = 2,
+    more_taps: int = 0,
+    echoes: bool = True,
 ) -> Fit:
-    """Fit the channels and a DC offset to the blocks `y`, after `steps` refinements of the CFOs."""
+    """Fit the channels and a DC offset to the blocks `y`, after `steps` refinements of the CFOs.
+
+    Without `echoes`, only the samples count that cannot hear the surface switch.
+    """
     y = y.astype(complex)
     for step in range(steps + 1):
-        model = excerpt_model(frame, cfo, blocks, frame.taps + more_taps)
-        of_ones = model.residual(np.ones((*y.shape[:2], 1)))
-        dc = np.tensordot(of_ones[..., 0].conj(), y, 2) / max(np.vdot(of_ones, of_ones).real, 1e-3)
+        model = excerpt_model(frame, cfo, blocks, frame.taps + more_taps, echoes)
+        dc = dc_offset(model, y)
         x = model.solve(y - dc)
         residual = model.left_by(x, y - dc)
         if step < steps:

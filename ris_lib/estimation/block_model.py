@@ -24,12 +24,21 @@ class BlockModel:
         Added to the normal equations.
     unheard : int
         The first samples to leave out, because they hold the echo of something else.
+    echoes : bool
+        If False, every block's first taps − 1 samples are left out, and its own echo with them.
     """
 
     def __init__(
-        self, frame: Frame, cfo: Array, blocks: range, taps: int, ridge: Any = 0, unheard: int = 0
+        self,
+        frame: Frame,
+        cfo: Array,
+        blocks: range,
+        taps: int,
+        ridge: Any = 0,
+        unheard: int = 0,
+        echoes: bool = True,
     ) -> None:
-        self.users, self.period, self.unheard = frame.users, frame.period, unheard
+        self.users, self.period = frame.users, frame.period
         self.reach = min(taps - 1, frame.period)  # of an echo into the next block
         self.times = np.arange(self.period + self.reach)[:, None]
         self.rate = 2 * np.pi / frame.subcarriers  # radians a sample, for a CFO of 1
@@ -38,6 +47,11 @@ class BlockModel:
         sent = frame.waveform().reshape(frame.users, frame.blocks, frame.period)
         delay = self.times - np.arange(taps)
         on_air = (delay >= 0) & (delay < frame.period)
+        self.heard = np.ones((len(blocks), frame.period), bool)
+        self.heard[0, :unheard] = False
+        if not echoes:
+            self.heard[:, : self.reach] = False
+            on_air &= (self.times >= self.reach) & (self.times < frame.period)
         rotation = np.exp(1j * self.rate * cfo[:, None, None] * self.times)
         by_kind = {
             kind: np.hstack(list(sent[:, kind, delay * on_air] * on_air * rotation))
@@ -50,7 +64,7 @@ class BlockModel:
 
         least = 1e-10 * frame.period  # keeps a singular system solvable
         self._eliminate(np.maximum(ridge, np.full(frame.users * taps, least)))
-        self.spare = len(blocks) * frame.period - unheard - self.unknowns
+        self.spare = self.heard.sum() - self.unknowns
 
     def _eliminate(self, ridge: Array) -> None:
         """Invert each block's normal equations, given what the blocks before it can explain."""
@@ -107,7 +121,7 @@ class BlockModel:
     def left_by(self, x: Array, y: Array) -> Array:
         """Return what the channels `x` leave unexplained of the samples `y`."""
         residual = y - self.send(x)
-        residual[0, : self.unheard] = 0
+        residual[~self.heard] = 0
         return residual
 
     def residual(self, y: Array) -> Array:

@@ -14,7 +14,7 @@ from ..arrays import Array
 from .array_files import open_arrays
 from .assembly import assemble, find
 from .channels import Channels, normalized
-from .entry import Entry
+from .entry import Entry, wholes, with_joined_parts
 from .guessing import doubts, standard_layout, suggested_layout
 from .layout import AXES, STANDS_FOR, Described, parse_layout, written
 
@@ -41,11 +41,11 @@ def _load(
     entries: list[Entry], matlab: bool, layout: dict[str, Described] | None, taps: int | None
 ) -> tuple[Channels, list[str]]:
     """Return the channels, and what must be warned of."""
-    described = layout or standard_layout(entries)
+    described = layout or standard_layout(wholes(entries))
     g, arrays = assemble(described, entries, matlab)
     notes, alarms = [], []
     if layout is None:
-        reasons, better = doubts(described, entries, arrays)
+        reasons, better = doubts(described, wholes(entries), arrays)
         if reasons:
             alarms.append(
                 f"The file was read as {written(described)}, which is doubtful: "
@@ -59,15 +59,15 @@ def _load(
             f"Keeping {taps} taps cut {100 * lost:.3g}% of the energy, and {100 * reflected:.3g}% "
             "of that of the reflected paths."
         )
-    used = [find(entries, array.name) for array in described.values()]
-    unused = tuple(str(entry) for entry in entries if entry not in used)
+    used = {find(entries, array.name).name for array in described.values()}
+    unused = tuple(str(x) for x in wholes(entries) if not used & {x.name, *x.parts})
     return dataclasses.replace(normalized(g), unused=unused, notes=(*notes, *alarms)), alarms
 
 
 def _advice(entries: list[Entry], guess: dict[str, Described] | None) -> str:
     found = f"Found: {', '.join(map(str, entries[:30])) or 'no readable arrays'}."
-    if guess is None:
-        return found
+    if not guess:
+        return f"{found} A layout says what they hold; see help(load_channels)."
     return f"{found} To say what it holds, check this guess and pass it: layout={written(guess)}"
 
 
@@ -97,13 +97,14 @@ def load_channels(
     taps = None if taps is None else checks.whole("taps", taps)
     entries: list[Entry] = []
     try:
-        with open_arrays(Path(path).expanduser()) as (entries, matlab):
+        with open_arrays(Path(path).expanduser()) as (stored, matlab):
+            entries = with_joined_parts(stored)
             channels, alarms = _load(entries, matlab, described, taps)
     except Exception as error:  # the readers report damage under many exception types
         cause = str(error).rstrip(".")
         if type(error) is not ValueError or "Failed to read" in cause or "EOF" in cause:
             cause = f"it is truncated or damaged ({cause})"
-        guess = suggested_layout(entries) if entries and layout is None else None
+        guess = suggested_layout(wholes(entries)) if entries and layout is None else None
         advice = _advice(entries, guess) + ("" if layout else f" {_EXPECTED}")
         raise ValueError(
             f"Cannot load channels from {os.fspath(path)!r}: {cause}. {advice}"

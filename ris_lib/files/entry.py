@@ -1,23 +1,30 @@
 """A variable in a file, before it is loaded."""
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from ..arrays import Array
 
 MAX_DEPTH = 8  # of structs within structs
+_PARTS = {"real": "imag", "re": "im", "r": "i", "i": "q"}
 
 
 @dataclass(frozen=True)
 class Entry:
-    """`read` is None unless the variable is numeric. `kind` is "real", "complex" or what else."""
+    """`read` is None unless the variable is numeric. `kind` is "real", "complex" or what else.
+
+    `parts` names the two variables of which this one is made, if any.
+    """
 
     name: str
     shape: tuple[int, ...]
     read: Callable[[], Array] | None
     kind: str = "real"
+    parts: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         what = self.shape if self.read else f"({self.kind}, not a numeric array)"
@@ -41,3 +48,44 @@ def entry_of(name: str, shape: tuple[int, ...], dtype: Any, read: Callable[[], A
     return Entry(
         name, shape, None, {"b": "logical", "U": "text", "S": "text"}.get(dtype.kind, "cell")
     )
+
+
+def _partners(name: str) -> list[tuple[str, str]]:
+    """Return each (complex array, imaginary part) that `name` could be the real part of."""
+    found = []
+    for real, imag in _PARTS.items():
+        joint = "[._]?" if len(real) > 1 else "[._]"  # Hr and Hi may well be two channels
+        for form in (rf"(.*?){joint}({real})()", rf"(.*\.)?({real}){joint}(.+)"):
+            if match := re.fullmatch(form, name, re.IGNORECASE):
+                whole = f"{match[1] or ''}{match[3]}" or "g"
+                found.append((whole, name[: match.start(2)] + imag + name[match.end(2) :]))
+    return found
+
+
+def with_joined_parts(entries: list[Entry]) -> list[Entry]:
+    """Add the complex array that a pair such as g_real and g_imag makes."""
+    named = {entry.name.lower(): entry for entry in entries}
+    joined: dict[str, Entry] = {}
+    for real in (entry for entry in entries if entry.kind == "real"):
+        for name, partner in _partners(real.name):
+            imag = named.get(partner.lower())
+            if (
+                imag
+                and (imag.kind, imag.shape) == ("real", real.shape)
+                and name.lower() not in named
+            ):
+                read = partial(_complex, real, imag)
+                parts = (real.name, imag.name)
+                joined.setdefault(real.name, Entry(name, real.shape, read, "complex", parts))
+    return [*entries, *joined.values()]
+
+
+def _complex(real: Entry, imag: Entry) -> Array:
+    assert real.read and imag.read
+    return real.read() + 1j * imag.read()
+
+
+def wholes(entries: list[Entry]) -> list[Entry]:
+    """Leave out the variables that are only a part of another."""
+    parts = {name for entry in entries for name in entry.parts}
+    return [entry for entry in entries if entry.name not in parts]

@@ -4,7 +4,6 @@ import itertools
 import math
 import re
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +13,12 @@ from .entry import Entry
 from .layout import AXES, Described
 
 _DIRECT = re.compile(r".*direct(?!i|or).*|h?_?(d|dir|siso|los)\d?|h_?(ub|bu|d_?k)")
+# The names that the field gives to the hop to the RIS, the hop from it, and the direct path.
+_ROLES = (
+    re.compile(r"user_ris|h|h_?(r|ur|ru|ui|iu|r_?k|1)"),
+    re.compile(r"ris_bs|g|h_?(rb|br|ib|bi|2)"),
+    _DIRECT,
+)
 _SETTINGS = ("text", "logical", "object", "function")  # never a channel
 
 
@@ -50,8 +55,8 @@ def standard_layout(entries: list[Entry]) -> dict[str, Described]:
     return {key: Described(entry.name, AXES[key]) for key, entry in found.items()}
 
 
-def _fit(entries: Sequence[Entry], last: str) -> Iterator[tuple[Any, dict[str, Described]]]:
-    """Yield a score and a layout for each way in which these can be the hops and direct."""
+def _fitting(entries: Sequence[Entry], last: str) -> Iterator[dict[str, Described]]:
+    """Yield each layout in which these are the hop to the RIS, the hop from it, and any direct."""
     for flips in itertools.product((1, -1), repeat=len(entries)):
         layout, sizes = {}, set()
         for key, entry, flip in zip(("user_ris", "ris_bs", "direct"), entries, flips, strict=False):
@@ -60,23 +65,41 @@ def _fit(entries: Sequence[Entry], last: str) -> Iterator[tuple[Any, dict[str, D
             layout[key] = Described(entry.name, axes)
             sizes |= {pair for pair in zip(axes, entry.shape, strict=False) if pair[0] != "tap"}
         if len(dict(sizes)) == len(sizes):
-            hints = (entries[1].short_name in ("g", "ris_bs")) + (
-                entries[0].short_name == "user_ris"
-            )
-            hints += bool(_DIRECT.fullmatch(entries[-1].short_name))
-            yield (len(entries), hints, dict(sizes)["element"], sum(flips)), layout
+            yield layout
+
+
+def _long_axes(layout: dict[str, Described], entries: list[Entry]) -> tuple[str, ...]:
+    pairs = zip(layout.values(), entries, strict=True)
+    return tuple(x for d, e in pairs for x, size in zip(d.axes, e.shape, strict=True) if size > 1)
+
+
+def _as_hops(arrays: list[Entry]) -> dict[str, Described]:
+    """Return the layout of two hops, if the names say which is which and the shapes agree."""
+    roles = [[x for x in arrays if pattern.fullmatch(x.short_name)] for pattern in _ROLES]
+    named = [role[0] for role in roles if len(role) == 1]
+    if len(named) != len(arrays) or not (roles[0] and roles[1]):
+        return {}
+    if not all(x.kind == "complex" and 2 <= len(x.shape) <= 4 for x in named):
+        return {}
+    last = "tap" if named[0].short_name == "user_ris" else "realization"
+    layouts = list(_fitting(named, last))
+
+    def element_count(layout: dict[str, Described]) -> int:
+        return named[0].shape[layout["user_ris"].axes.index("element")]
+
+    layouts = [x for x in layouts if element_count(x) > 1]
+    # Axes of length 1 may be named either way round. Any other choice is open.
+    is_settled = len({_long_axes(x, named) for x in layouts}) == 1
+    return layouts[0] if is_settled else {}
 
 
 def suggested_layout(entries: list[Entry]) -> dict[str, Described]:
-    """Guess from the shapes alone: hops if two arrays fit together, or else the largest as g."""
-    arrays = sorted(filter(channel_like, entries), key=lambda entry: -entry.size)
-    hops = [entry for entry in arrays if 2 <= len(entry.shape) <= 4][:6]
-    last = "tap" if any(entry.short_name == "user_ris" for entry in hops) else "realization"
-    groups = (*itertools.permutations(hops, 3), *itertools.permutations(hops, 2))
-    if fits := [fit for group in groups for fit in _fit(group, last)]:
-        return max(fits, key=lambda fit: fit[0])[1]
-    name, rank = (arrays[0].name, len(arrays[0].shape)) if arrays else ("g", 4)
-    return {"g": Described(name, ("realization", *AXES["g"], "part")[rank < 5 :][:rank])}
+    """Return a layout that uses every channel-like array, if the file settles one; else {}."""
+    arrays = list(filter(channel_like, entries))
+    if len(arrays) == 1 and arrays[0].kind == "complex" and len(arrays[0].shape) in (4, 5):
+        axes = ("realization", *AXES["g"])[-len(arrays[0].shape) :]
+        return {"g": Described(arrays[0].name, axes)}
+    return _as_hops(arrays)
 
 
 def _look_like_tones(g: Array) -> bool:

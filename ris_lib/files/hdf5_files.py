@@ -9,6 +9,7 @@ from ..arrays import Array
 from .entry import MAX_DEPTH, Entry, entry_of
 
 _PARTS = (("real", "imag"), ("re", "im"), ("r", "i"))
+_PLUGINS = {307: "bzip2", 32001: "Blosc", 32004: "LZ4", 32008: "bitshuffle", 32015: "Zstandard"}
 _CLASSES = {"char": "text", "logical": "logical", "cell": "cell", "string": "object"}
 
 
@@ -21,13 +22,43 @@ def members(group: Any) -> Iterator[tuple[str, Any]]:
             yield name, group[name]
 
 
+def _check_filters(name: str, dataset: Any) -> None:
+    import h5py
+
+    pipeline = dataset.id.get_create_plist()
+    for number, _, _, label in map(pipeline.get_filter, range(pipeline.get_nfilters())):
+        if not h5py.h5z.filter_avail(number):
+            plugin = _PLUGINS.get(number) or label.decode("ascii", "replace") or "unknown"
+            raise ValueError(
+                f"{name} is compressed with the HDF5 plugin {number} ({plugin}), which is missing; "
+                "pip install hdf5plugin and import it first, or save the file with gzip"
+            )
+
+
+def _decoded(name: str, stored: Array, attributes: Any) -> Array:
+    """Undo netCDF's packing, and refuse the values that it marks as missing."""
+    for mark in ("_FillValue", "missing_value"):
+        fills = np.ravel(attributes.get(mark, []))
+        fills = fills[fills.dtype.names[0]] if fills.dtype.names else fills
+        if count := (np.isin(stored, fills) | (np.isnan(stored) & np.isnan(fills).any())).sum():
+            raise ValueError(f"{name} lacks {count} value(s), which its {mark} marks as missing")
+    if attributes.get("_Unsigned") in ("true", b"true") and stored.dtype.kind == "i":
+        stored = stored.astype(stored.dtype.str.replace("i", "u"))
+    if "scale_factor" not in attributes and "add_offset" not in attributes:
+        return stored
+    scale, offset = attributes.get("scale_factor", 1), attributes.get("add_offset", 0)
+    return stored * np.float64(np.ravel(scale)[0]) + np.float64(np.ravel(offset)[0])
+
+
 def _dataset(name: str, dataset: Any, matlab: bool) -> Entry:
     fields = list(dataset.dtype.names or ())
     paired = tuple(field.lower() for field in fields) in _PARTS
 
     def read() -> Array:
+        _check_filters(name, dataset)
         raw = np.asarray(dataset[()])
-        array = raw[fields[0]] + 1j * raw[fields[1]] if paired else raw
+        parts = [_decoded(name, x, dataset.attrs) for x in [raw[x] for x in fields] or [raw]]
+        array = parts[0] + 1j * parts[1] if paired else parts[0]
         return array.T if matlab else array  # HDF5 lists MATLAB's axes in reverse
 
     shape = (dataset.shape or ())[:: -1 if matlab else 1]

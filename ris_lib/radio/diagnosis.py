@@ -1,160 +1,140 @@
-"""What is wrong with a recording, in words that name the likely cause."""
+"""What is wrong with a recording. A cause is named only if fitting it explains the samples."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
 from ..arrays import Array
-from ..diagnosis.fit import Fit, cut, fit
-from ..diagnosis.symptoms import EXCERPT_BLOCKS, is_clipped, is_lopsided, is_uneven, wants_more_taps
-from ..files.recordings import open_recording
+from ..diagnosis.fit import ROUNDING, Fit, cut, fit
+from ..diagnosis.symptoms import is_clipped
+from ..estimation.solving import invert
 from ..propagation.channel import tap_powers
 from ..scenario import Scenario
-from ..schemes import get_scheme
 from ..training.frame import Frame
-from .search import Detector, pair_lag
-from .timing import align, locate, middle, strongest
+from . import causes
+from .search import pair_lag
 
-WEAK = 10.0
-"""Below this contrast a wrong frame can pass for a noisy one, so other schemes are tried."""
-_CROWDED = "Another signal touches the frame, so its first block is uncertain. Leave a pause."
-
-
-def other_scheme(samples: Array, scenario: Scenario, tried: Frame, found: Fit) -> str | None:
-    """Name a built-in scheme whose frame fits these samples well, and far better than `found`."""
-    recording, best = open_recording(samples), (3 * max(found.contrast, 1), "")
-    for name in ("anchored", "rotated", "printed", "tdma"):
-        (frame,) = get_scheme(name).frames(scenario)
-        if frame.key != tried.key:
-            detector = Detector(frame)
-            near = detector.search(recording, progress=False)[0]
-            at, around, _ = locate(detector, recording, near, frame.samples)
-            blocks = range(frame.blocks)
-            y = cut(strongest(around), frame, at.start, blocks)
-            other = fit(frame, y, at.fit.cfo, blocks, steps=1)
-            if not is_uneven(other):
-                best = max(best, (other.contrast, name))
-    return best[1] or None
+CLEARLY = 2.0
+"""A model fits if it leaves at most this many times the noise power."""
 
 
-def is_oversampled(samples: Array) -> bool:
-    """Tell whether the signal leaves the edges of the band nearly empty."""
-    spectrum = abs(np.fft.fft(samples - samples.mean(axis=1, keepdims=True))) ** 2
-    edges = abs(np.fft.fftfreq(samples.shape[1])) > 0.42
-    return bool(spectrum[:, edges].mean() < 0.15 * spectrum.mean())
+def _named(alternatives: causes.Alternatives, noise: float, misfit: float) -> str:
+    """Return the first alternative that takes nearly all of the misfit away, or ""."""
+    enough = min(1.5 * noise + 0.05 * misfit, misfit / 1.5)
+    return next((words for words, left in alternatives if left < enough), "")
+
+
+def _beside(samples: Array, frame: Frame, start: int, length: int, blocks: int) -> list[Array]:
+    """Return up to so many blocks from either side of the frame, without any zero padding."""
+    before, after = start - frame.taps, start + length + 2 * frame.taps
+    steps = frame.period * np.arange(blocks)
+    firsts = np.r_[before - frame.period - steps, after + steps]
+    pieces = (samples[:, max(first, 0) : max(first + frame.period, 0)] for first in firsts)
+    return [x for x in pieces if x.shape[1] >= frame.period // 2 and np.mean(x == 0) < 0.2]
+
+
+def _power(samples: Array) -> float:
+    return float(samples.var(axis=1).mean())
+
+
+def background(
+    frame: Frame, samples: Array, start: int, length: int, found: Fit
+) -> tuple[Array, float]:
+    """Return the DC offset and the noise power: the fit's, unless the quiet shows less noise."""
+    if pieces := _beside(samples, frame, start, length, 4):
+        least = min(map(_power, pieces))
+        quiet = np.hstack([x for x in pieces if _power(x) <= CLEARLY * least])
+        if found.noise_power > CLEARLY * (noise := max(_power(quiet), ROUNDING * found.power)):
+            return quiet.mean(axis=1), noise
+    return found.dc, found.noise_power
+
+
+def _at_every_edge(frame: Frame, found: Fit, noise: float) -> bool:
+    """Tell whether the misfit is spread over the blocks, as if the surface switched under echoes.
+
+    A line of sight can gather in block 0's pattern, so that and the next block may stand out.
+    """
+    first_pattern = frame.pattern_numbers == frame.pattern_numbers[0]
+    others = found.block_noise[~(first_pattern | np.roll(first_pattern, 1))]
+    typical = np.median(found.block_noise)
+    return bool(found.noise_power > noise and others.max(initial=0) < 20 * typical)
 
 
 def wrong_frame(samples: Array, scenario: Scenario, frame: Frame, found: Fit) -> str | None:
-    """Name another scheme or sample rate, if one explains the samples better."""
-    if is_oversampled(samples):
-        return "The signal fills only part of the band, so the sample rate is probably too high."
-    if name := other_scheme(samples, scenario, frame, found):
-        return f"It fits the scheme {name!r} better, so the scheme is probably wrong."
-    return None
+    """Name what would make a frame appear in these samples, if anything does."""
+    alternatives = causes.of_the_samples(frame, samples[:4], 0, found, scenario)
+    return next((x for x, left in alternatives if left < found.noise_power / 4), None)
 
 
-def _out_of_range(frame: Frame, cfo: Array) -> str | None:
-    """Name a CFO that the frame's pairs would take for another."""
-    reach = frame.subcarriers / (2 * pair_lag(frame))
-    if abs(cfo).max() < max(reach, 0.5) + 0.05:
-        return None
-    user = int(abs(cfo).argmax())
-    return (
-        f"User {user + 1}'s CFO of about {cfo[user]:.1f} subcarrier spacings is out of the "
-        f"scheme's range of ±{reach:.2g}. Retune it, or raise the sample rate."
-    )
+def _mended(frame: Frame, samples: Array, start: int, found: Fit, noise: float, s: Scenario) -> str:
+    """Try `causes.of_the_samples` on the two antennas that fit best and the two that fit worst."""
+    by_antenna = np.argsort((abs(found.residual) ** 2).sum(axis=(0, 1)))
+    few = samples[np.unique(np.r_[by_antenna[:2], by_antenna[-2:]])]
+    again = causes.fitted(frame, few, start, found.cfo)
+    return _named(causes.of_the_samples(frame, few, start, again, s), noise, again.noise_power)
 
 
-def _slip(frame: Frame, samples: Array, start: int, found: Fit) -> str | None:
-    """Fit the first blocks and the last ones on their own, and compare them."""
-    count = max(2, min(frame.blocks // 4, EXCERPT_BLOCKS))
-    ends = (range(count), range(frame.blocks - count, frame.blocks))
-    early, late = (align(frame, samples, start, found.cfo, blocks) for blocks in ends)
-    better = found.noise_power > min(early.fit.noise_power, late.fit.noise_power)
-    if early.start == late.start or not better or abs(early.fit.cfo - late.fit.cfo).max() > 0.5:
-        return None
-    return (
-        f"The timing slips by about {late.start - early.start} sample(s) over the frame, so the "
-        "sample rate is probably off, or samples were dropped."
-    )
-
-
-def _beside(samples: Array, frame: Frame, start: int, length: int) -> list[float]:
-    """Return the powers just before and just after the frame, where enough was recorded."""
-    after = start + length + 2 * frame.taps
-    sides = (
-        samples[:, max(start - frame.period, 0) : start],
-        samples[:, after : after + frame.period],
-    )
-    return [float(side.var(axis=1).mean()) for side in sides if side.shape[1] >= frame.period // 2]
-
-
-def _repeats_differ(frame: Frame, found: Fit, cfo: Array) -> bool:
-    """Tell whether the blocks that repeat block 0's pattern saw another channel."""
-    repeats = np.flatnonzero(frame.pattern_numbers == frame.pattern_numbers[0])
-    repeats = repeats[np.array(frame.kinds)[repeats] == 0]
+def _repeats_differ(
+    frame: Frame, y: Array, cfo: Array, noise: float, s: Scenario
+) -> tuple[float, str]:
+    """Return how many times the noise the repeats of block 0 differ by, and why if that shows."""
+    same = (frame.pattern_numbers == frame.pattern_numbers[0]) & np.equal(frame.kinds, 0)
+    repeats, times = np.flatnonzero(same), frame.whole.clean
+    if len(repeats) < 2:
+        return 0, ""
+    ridge = np.full(frame.subcarriers, noise / np.mean(abs(y) ** 2))
+    inverse = invert(frame.whole.matrix(0, cfo, times), ridge)
     back = np.exp(-2j * np.pi / frame.subcarriers * np.outer(frame.starts[repeats], cfo))
-    channels = found.channels[repeats] * np.repeat(back, frame.taps, axis=1)[..., None]
-    channels = channels.reshape(len(repeats), frame.users, frame.taps, -1)[
-        :, :, : frame.taps // 2 + 1
-    ]
-    change = (abs(channels - channels[0]) ** 2).sum(axis=(1, 2, 3)).max()
-    noise = 10 * found.noise_power * channels[0].size / frame.taps
-    return bool(change > 0.2 * (abs(channels[0]) ** 2).sum() + noise)
+    x = (inverse @ y[repeats][:, times + frame.lead]).reshape(*back.shape, frame.taps, -1)
+    x *= back[..., None, None]
+    tap_noise = noise * (abs(inverse) ** 2).sum(axis=1).reshape(frame.users, -1)
+    heard = (abs(x) ** 2).mean(axis=(0, 3)) > 4 * tap_noise  # empty taps would only add noise
+    x *= heard[..., None]
+    of_noise, count = 2 * tap_noise[heard].sum() * y.shape[2], max(heard.sum() * y.shape[2], 1)
+    difference = (abs(x - x[0]) ** 2).sum(axis=(1, 2, 3)).max()
+    if difference <= CLEARLY * of_noise * (1 + 3 / math.sqrt(count)):
+        return 0, ""
+    alternatives = causes.of_the_repeats(frame, repeats, x, s)
+    return difference / of_noise, _named(alternatives, of_noise, difference)
 
 
-def _problems(
-    frame: Frame,
-    samples: Array,
-    start: int,
-    length: int,
-    found: Fit,
-    cfo: Array,
-    scenario: Scenario,
-) -> Iterator[str]:
-    """Yield what speaks against the estimate `cfo`, the most telling first."""
-    few, blocks = strongest(samples), middle(frame)
-    quick = fit(frame, cut(few, frame, start, blocks), found.cfo, blocks, steps=0)
-    beside = _beside(samples, frame, start, length)
-    floor = max(*beside, 1e-5 * found.power) if beside and min(beside) > 0 else math.inf
-    if not beside:  # the scenario is then all that tells noise from a misfit
-        floor = max(10 * scenario.noise_power / tap_powers(scenario).sum(), 1e-5) * found.power
-    misfits = (
-        is_lopsided(found)
-        or wants_more_taps(frame, few, start, blocks, quick)
-        or is_uneven(found)
-        or found.exceeds(found.noise_power / floor, 2, 1 / frame.blocks)
-    )
-    powers = found.block_powers
-    typical = np.median(powers)
+def _although_it_fits(frame: Frame, y: Array, beside: list[Array], found: Fit, used: Fit) -> str:
+    """Name a fault that a channel of its own for each block can hide."""
+    half_power = np.median(abs(y - found.dc) ** 2, axis=(0, 1)) / 2
+    loud = np.maximum(half_power, 2.5 * found.noise_power)
     repeated = frame.pattern_numbers[0] in frame.pattern_numbers[1:]
-    if misfits and not repeated and min(beside, default=0) > typical / 2:
-        yield _CROWDED
-    if misfits and (cause := _slip(frame, few, start, found)):
-        yield cause
-    if misfits:
-        yield (
-            "More than noise is left unexplained. The channel is probably longer than taps = "
-            f"{frame.taps}, or the users are too far apart in time. A wrong sample rate, a CFO far "
-            "out of range, swapped I and Q, or interference can look the same."
+    reach, user = frame.subcarriers / (2 * pair_lag(frame)), int(abs(found.cfo).argmax())
+    powers = found.block_powers / used.noise_power
+    if not repeated and any((side.var(axis=1) > loud).any() for side in beside):
+        return (
+            "Its first block is uncertain, since there is signal right beside the frame. Leave a "
+            "pause between copies, and start all antennas together."
         )
-    if found.contrast > 3 and (cause := _out_of_range(frame, found.cfo)):
-        if abs(found.cfo - cfo).max() > 0.5 or _out_of_range(frame, cfo):
-            yield cause
-    if typical > 4 * found.noise_power and min(powers[0], powers[-1]) < 1.5 * found.noise_power:
-        yield "Its first or last block holds only noise, so the frame is probably cut off."
-    if not repeated and max(beside, default=0) > max(typical / 2, 4 * found.noise_power):
-        yield _CROWDED
-    if repeated and _repeats_differ(frame, found, cfo):
-        yield (
-            "The repeats of block 0 differ. The channel or the oscillators changed during the "
-            "frame, or the surface did not follow the schedule."
+    if np.median(powers) > 4 and powers[[0, -1]].min() < 1.5:
+        return "Its first or last block holds only noise: the frame is cut off."
+    if found.contrast < 3:  # too weak for the tests below
+        return ""
+    if silent := causes.silent_users(frame, y, found):
+        return f"User {silent[0] + 1} cannot be heard, so its CFO and channel mean nothing."
+    if causes.surface_rests(frame, y, found):
+        return "The surface did not switch: one channel explains all the blocks."
+    if abs(found.cfo[user]) > max(reach, 0.5) + 0.05:
+        return (
+            f"User {user + 1}'s CFO of about {found.cfo[user]:.1f} subcarrier spacings is out of "
+            f"the scheme's range of ±{reach:.2g}. Retune it, or raise the sample rate."
         )
-    if abs(found.cfo - cfo).max() > 0.5:
-        yield "The CFOs disagree with the best fit. A CFO, the scheme or the sample rate is off."
-    if found.contrast < 2:
-        yield "It barely fits. The signal is very weak, or the scheme, sizes or sample rate wrong."
+    if not repeated and causes.oscillators_differ(used):
+        return "The antennas' oscillators differ. They must share one."
+    return ""
+
+
+def _no_guess(excess: float, frame: Frame) -> str:
+    return (
+        f"The model does not fit: it leaves {10 * math.log10(excess):.0f} dB more than the noise, "
+        "and no cause that was tried explains that. Check that the surface and the users follow "
+        f"the schedule, that the channel is no longer than taps = {frame.taps}, that no CFO is out "
+        "of range, the sample rate, and that nothing moves or interferes."
+    )
 
 
 def diagnose(
@@ -166,10 +146,40 @@ def diagnose(
     cfo: Array,
     scenario: Scenario,
 ) -> str:
-    """Return the likeliest thing that is wrong with a frame of `length` samples, or ""."""
+    """Return what is wrong with a frame of `length` samples, or ""."""
     if is_clipped(samples[:, start : start + length]):
         return "It is clipped. Lower the gain."
-    problem = next(_problems(frame, samples, start, length, found, cfo, scenario), "")
-    if problem or found.contrast < WEAK:
-        return wrong_frame(samples, scenario, frame, found) or problem
+
+    # What would a right model leave? Without any quiet, only the scenario can tell.
+    s, beside = scenario, _beside(samples, frame, start, length, 1)
+    dc, noise = background(frame, samples, start, length, found)
+    if not beside:
+        noise = min(noise, max(5 * s.noise_power / tap_powers(s).sum(), ROUNDING) * found.power)
+
+    # What does this one leave, of the samples that the receiver relies on?
+    y, used = cut(samples, frame, start, range(frame.blocks)), found
+    if s.receiver == "own" and _at_every_edge(frame, found, noise):
+        other = fit(frame, y, cfo, range(frame.blocks), steps=1, echoes=False)
+        used = other if other.spare >= 8 and other.noise_power < found.noise_power else found
+    excess = used.noise_power / noise
+    differ, why = _repeats_differ(frame, y - dc, cfo, noise * min(excess, CLEARLY), s)
+
+    # If that is more, which alternative explains it?
+    if used.exceeds(excess, CLEARLY):
+        longer = causes.of_a_longer_channel(frame, samples, start, found.cfo)
+        return (
+            _mended(frame, samples, start, found, noise, s)
+            or why
+            or _named(longer, noise, found.noise_power)
+            or _no_guess(max(excess, differ), frame)
+        )
+    # A weak fit can be a wrong frame's, even if it leaves no more than what looks like noise.
+    if found.contrast < 10 and (cause := _mended(frame, samples, start, found, noise, s)):
+        return cause
+    if cause := _although_it_fits(frame, y, beside, found, used) or why:
+        return cause
+    if differ:
+        return _no_guess(differ, frame)
+    if abs(found.cfo - cfo).max() > 0.5 or found.contrast < 2:
+        return "It barely fits. Check the level, the scheme, its sizes and the sample rate."
     return ""

@@ -1,23 +1,28 @@
 """From a recording to the CFOs and the channel."""
 
+import os
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
-from ..diagnosis.fit import Fit, cut, fit
-from ..diagnosis.symptoms import has_no_signal, is_real
+from ..diagnosis.fit import Fit, cut
+from ..diagnosis.symptoms import EXCERPT_BLOCKS, has_no_signal, is_real
 from ..files.recordings import Recording, open_recording
 from ..propagation.channel import tap_powers
 from ..scenario import Scenario
 from ..schemes import get_scheme
 from ..schemes.scheme import Scheme, run_estimators
 from ..training.frame import Frame
-from .diagnosis import diagnose, wrong_frame
+from .causes import fitted, surface_rests
+from .diagnosis import background, diagnose, wrong_frame
 from .search import Detector
-from .timing import locate, middle, settle, strongest
+from .timing import locate, settle, strongest
+from .transmit import read_settings
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,8 +78,8 @@ def _tap_powers(frame: Frame, found: Fit) -> Array:
     return max(gain, 1e-3 * found.noise_power) * profile / profile.sum()
 
 
-def _opened(recording: Any, scenario: Scenario, length: int) -> Recording:
-    source = open_recording(recording)
+def _opened(recording: Any, datatype: str | None, scenario: Scenario, length: int) -> Recording:
+    source = open_recording(recording, datatype)
     if source.sample_rate_hz and abs(source.sample_rate_hz / scenario.bandwidth_hz - 1) > 1e-5:
         raise ValueError(
             f"The recording's sample rate is {source.sample_rate_hz:.10g} Hz, but the scenario's "
@@ -89,35 +94,29 @@ def _opened(recording: Any, scenario: Scenario, length: int) -> Recording:
     return source
 
 
-def estimate_recording(
-    recording: Any,
-    scheme: str | Scheme,
-    scenario: Scenario,
-    *,
-    earlier: Any = None,
-    progress: bool = True,
-) -> RecordingEstimate:
-    """Find a frame in a recording, and estimate the CFOs and the channel from it.
+def _declared(source: Recording, start: int, length: int, doubted: bool, taps: int) -> str:
+    """Name a gap in the frame, or files that start apart, as far as the metadata declares them."""
+    for clock in source.clocks:
+        if gap := clock(start + length - 1) - clock(start) - (length - 1):
+            return f"Its metadata declares a gap of {gap} samples within the frame."
+    times = [clock(start) for clock in source.clocks] or [0]
+    # Separate clocks can be far apart in files that start together. The fit tells that case.
+    if (apart := max(times) - min(times)) and (doubted or apart <= taps):
+        return f"Its metadata declares that the files start {apart} samples apart. Trim them."
+    return ""
 
-    It needs neither the scale of the samples nor the noise power. Of several frames it takes the
-    clearest. A recording that does not fit gets an error or a warning that names the likely cause.
 
-    Parameters
-    ----------
-    recording : array (antenna, sample), path, or list of paths
-        A SigMF recording with its channels interleaved, or a raw complex64 file as GNU Radio
-        writes it. The files of a list are further antennas, which start at the same instant.
-    scenario : Scenario
-        The one that was sent. Its `bandwidth_hz` is the sample rate, and its `receiver` is used.
-    earlier : (user, antenna, path, tap), optional
-        For "refresh": an earlier estimate of "rank_one", in any scale.
-    progress : bool
-        Show a bar once the search has lasted three seconds.
-    """
-    chosen = get_scheme(scheme)
-    frames, length = chosen.frames(scenario), chosen.samples(scenario)
-    frame, source, detector = frames[0], _opened(recording, scenario, length), Detector(frames[0])
-    near, trace = detector.search(source, progress)
+class _Copy(NamedTuple):
+    """The samples around one copy of the frame, where they and it begin, and its fit."""
+
+    samples: Array
+    first: int
+    start: int
+    fit: Fit
+
+
+def _copy_near(near: int, detector: Detector, source: Recording, length: int, s: Scenario) -> _Copy:
+    frame = detector.frame
     aligned, samples, first = locate(detector, source, near, length)
     if is_real(samples):
         raise ValueError(
@@ -126,27 +125,95 @@ def estimate_recording(
     allowed = range(-first, source.length - length - first + 1)
     few = strongest(samples)
     few = few - few.mean(axis=1, keepdims=True)
-    start = settle(frame, few, aligned, middle(frame), tap_powers(scenario), allowed)
     blocks = range(frame.blocks)
-    found = fit(frame, cut(samples, frame, start, blocks), aligned.fit.cfo, blocks, steps=1)
+    start = settle(frame, few, aligned, blocks[-EXCERPT_BLOCKS:], tap_powers(s), allowed)
+    found = fitted(frame, samples, start, aligned.fit.cfo)
     if has_no_signal(aligned.fit) or start not in allowed:
-        cause = wrong_frame(samples, scenario, frame, aligned.fit)
+        cause = wrong_frame(samples, s, frame, aligned.fit)
         if cause or not aligned.fit.exceeds(aligned.fit.contrast, 2):
             unknown = "The signal is missing or weak, or the scheme, sizes or sample rate wrong."
-            raise ValueError(f"No frame of {chosen.name!r} was found. {cause or unknown}")
+            raise ValueError(f"No frame was found. {cause or unknown}")
         raise ValueError(
             f"The frame seems cut off: it would run from sample {first + start} to "
             f"{first + start + length}, and the recording has {source.length}. If the recording "
             "is whole, the scheme, its sizes or the sample rate are wrong."
         )
+    return _Copy(samples, first, start, found)
 
-    received = samples[:, start : start + length] - found.dc[:, None]
+
+def _switched_copy(starts: list[int], copy_near: Callable[[int], _Copy], frame: Frame) -> _Copy:
+    """Return the first whole copy in which the surface switched, or else the first whole one."""
+    resting: list[_Copy] = []
+    errors = []
+    for near in starts:
+        try:
+            copy = copy_near(near)
+        except ValueError as error:
+            errors.append(error)
+            if "cut off" in str(error):
+                continue
+            break
+        y = cut(copy.samples, frame, copy.start, range(frame.blocks))
+        if not surface_rests(frame, y, copy.fit):
+            return copy
+        resting = resting or [copy]
+    if not resting:
+        raise errors[0]
+    return resting[0]
+
+
+def estimate_recording(
+    recording: Any,
+    scheme: str | os.PathLike[str] | Scheme,
+    scenario: Scenario | None = None,
+    *,
+    datatype: str | None = None,
+    earlier: Any = None,
+    progress: bool = True,
+) -> RecordingEstimate:
+    """Find a frame in a recording, and estimate the CFOs and the channel from it.
+
+    The scale, the noise power and a DC offset are taken from the samples. Of several copies of
+    the frame, one in which the surface switched is used. A recording that does not fit raises a
+    ValueError or gives a warning, which names the cause if the samples show it.
+
+    Parameters
+    ----------
+    recording : path, list of paths, or (antenna, sample)
+        SigMF with its channels interleaved, two-channel WAV, or raw samples. The files of a list
+        are further antennas, which start at the same instant.
+    scheme : path, name or Scheme
+        The folder that `write_waveforms` wrote, which also gives the scenario. Or the scheme.
+    scenario : Scenario, optional
+        The one that was sent. Its `bandwidth_hz` is the sample rate, and its `receiver` is used.
+    datatype : str, optional
+        Of a raw file, as SigMF names it: "ci16_le" for UHD's default, "ci8" for HackRF, "cu8" for
+        RTL-SDR. The default is GNU Radio's "cf32_le".
+    earlier : (user, antenna, path, tap), optional
+        For "refresh": an earlier estimate of "rank_one", in any scale.
+    progress : bool
+        Show a bar once the search has lasted three seconds.
+    """
+    if scenario is None and not isinstance(scheme, Scheme):
+        scheme, scenario = read_settings(scheme)
+    if scenario is None or isinstance(scheme, os.PathLike):
+        raise ValueError("Give the folder of write_waveforms alone, or a scheme and a scenario.")
+    chosen = get_scheme(scheme)
+    frames, length = chosen.frames(scenario), chosen.samples(scenario)
+    source = _opened(recording, datatype, scenario, length)
+    frame, detector = frames[0], Detector(frames[0])
+    starts, trace = detector.peaks(source, progress)
+    copy_near = partial(_copy_near, detector=detector, source=source, length=length, s=scenario)
+    samples, first, start, found = _switched_copy(starts, copy_near, frame)
+
+    dc, noise = background(frame, samples, start, length, found)
+    received = samples[:, start : start + length] - dc[:, None]
     powers = _tap_powers(frame, found)
     cfo, g = run_estimators(
         chosen,
         frames,
         received,
-        found.noise_power,
+        noise,
         powers,
         None,
         found.cfo,
@@ -154,12 +221,13 @@ def estimate_recording(
         scenario.receiver,
     )
     if abs(cfo - found.cfo).max() > 0.5:  # in noise, the fit may have chosen the wrong alias
-        other = fit(frame, cut(samples, frame, start, blocks), cfo, blocks, steps=1)
+        other = fitted(frame, samples, start, cfo)
         if (other.noise_power / found.noise_power - 1) * found.spare < 15:
             found = other
     by_path = (abs(g) ** 2).sum(axis=(0, 1, 3))
     one_path = powers.sum() * (by_path[1:].mean() or by_path[0]) / by_path.sum()
     warning = diagnose(frame, samples, start, length, found, cfo, scenario)
+    warning = _declared(source, first + start, length, bool(warning), frame.taps) or warning
     if warning:
         warnings.warn(f"The recording is doubtful. {warning}", RuntimeWarning, stacklevel=2)
     return RecordingEstimate(
@@ -167,9 +235,9 @@ def estimate_recording(
         cfo=cfo,
         g=g,
         cfo_hz=cfo * scenario.bandwidth_hz / scenario.subcarriers,
-        snr_db=float(10 * np.log10(one_path / found.noise_power)),
+        snr_db=float(10 * np.log10(one_path / noise)),
         fit=1 - found.noise_power / found.power,
-        dc=found.dc,
+        dc=dc,
         search=trace,
         warning=warning,
     )

@@ -76,12 +76,18 @@ class Detector:
 
     def search(self, recording: Recording, progress: bool) -> tuple[int, Array]:
         """Return the best start, and the (start, score) of the best in each of many stretches."""
+        starts, trace = self.peaks(recording, progress)
+        return starts[0], trace
+
+    def peaks(self, recording: Recording, progress: bool) -> tuple[list[int], Array]:
+        """The same, with the start of every other copy of the frame after the best."""
+        from scipy.signal import find_peaks
         from tqdm import tqdm
 
         first, size = -self.frame.samples // 2, max(4 * self.span, 2**20 // recording.antennas)
         last = max(recording.length - self.frame.samples // 2, 1)
         stretch = max(1, (last - first) // (self.step * TRACE_POINTS))
-        trace = []
+        trace, peaks, apart = [], [], max(self.frame.samples // self.step, 1)
         look = {"unit": "sample", "unit_scale": True, "delay": PROGRESS_SECONDS}
         with tqdm(total=last - first, disable=not progress, **look) as bar:
             for begin in range(first, last, size):
@@ -89,8 +95,11 @@ class Detector:
                 for i in range(0, len(score), stretch):
                     best = i + score[i : i + stretch].argmax()
                     trace.append((starts[best], score[best]))
+                for i in find_peaks(np.r_[-1, score, -1], distance=apart)[0] - 1:
+                    peaks.append((score[i], int(starts[i])))
                 bar.update(end - begin)
-        return int(max(trace, key=lambda point: point[1])[0]), np.array(trace).T
+        peaks.sort(key=lambda peak: -peak[0])
+        return [start for score, start in peaks if score >= 0.6 * peaks[0][0]], np.array(trace).T
 
     def candidates(self, recording: Recording, near: int) -> list[tuple[int, Array]]:
         """Return the peaks around `near` that noise could have put first, with their CFOs."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..diagnosis.fit import Fit, cut, excerpt_model, fit
+from ..diagnosis.fit import Fit, cut, dc_offset, excerpt_model, fit
 from ..diagnosis.symptoms import EXCERPT_ANTENNAS, EXCERPT_BLOCKS
 from ..files.recordings import Recording
 from ..training.frame import Frame
@@ -20,12 +20,13 @@ class Aligned(NamedTuple):
 
 
 def _residuals(
-    frame: Frame, samples: Array, starts: Array, cfo: Array, blocks: range
+    frame: Frame, samples: Array, starts: Array, cfo: Array, blocks: range, echoes: bool = True
 ) -> tuple[Array, Array, float]:
     """Return each start's residual energy and delay profile, and the residual's dimension."""
-    model = excerpt_model(frame, cfo, blocks, frame.taps)
+    model = excerpt_model(frame, cfo, blocks, frame.taps, echoes)
     y = np.concatenate([cut(samples, frame, start, blocks) for start in starts], axis=2)
-    x = model.solve(y.astype(complex))
+    y = y - dc_offset(model, y)
+    x = model.solve(y)
     left = (abs(model.left_by(x, y)) ** 2).sum(axis=(0, 1)).reshape(len(starts), -1).sum(axis=1)
     x = x[: max(1, len(x) - 1)]  # the last block lacks its echo, which makes it noisy
     profiles = (abs(x) ** 2).reshape(-1, frame.taps, len(starts), len(samples)).sum(axis=(0, 3))
@@ -44,7 +45,7 @@ def align(frame: Frame, samples: Array, near: int, cfo: Array, blocks: range) ->
     around = np.arange(-frame.taps - 1, frame.taps + 2)
     start = _best_start(frame, samples, near + around, cfo, blocks)[0]
     found = fit(frame, cut(samples, frame, start, blocks), cfo, blocks, steps=3)
-    samples, cfo = samples - found.dc[:, None], found.cfo
+    cfo = found.cfo
     start, least = _best_start(frame, samples, start + around, cfo, blocks)
     # The pairs cannot tell a CFO from one a whole subcarrier away, but the fit can.
     for _ in range(3):
@@ -68,16 +69,29 @@ def settle(
     `allowed`, where the recording would end too soon, are taken only if no other fits.
     """
     starts = at.start + np.arange(-frame.taps, frame.taps + 1)
-    samples = samples - at.fit.dc[:, None]
     left, profiles, spare = _residuals(frame, samples, starts, at.fit.cfo, blocks)
-    changed = 2 * frame.users * len(blocks) * len(samples) * np.maximum(abs(starts - at.start), 1)
+    best = left.argmin()
+    moved = np.maximum(abs(starts - starts[best]), 1)
+    changed = 2 * frame.users * len(blocks) * len(samples) * moved
     chance = 3 * np.sqrt(np.minimum(changed, 2 * spare)) * at.fit.noise_power
     fitting = left <= left.min() + chance
+    # If the surface switches under the echoes, their misfit would hide taps that are cut off.
+    y = cut(samples, frame, starts[best], blocks)
+    cfo = fit(frame, y, at.fit.cfo, blocks, echoes=False).cfo
+    without, _, few = _residuals(frame, samples, starts, cfo, blocks, echoes=False)
+    without[left > 30 * left.min()] = np.inf
+    if few >= 8 and without.min() / few < left.min() / spare / 3:
+        fitting = without <= without.min() * (1 + 4 / np.sqrt(few))
     if (whole := fitting & (starts >= allowed.start) & (starts < allowed.stop)).any():
         fitting = whole
     expected = powers / powers.sum() + 0.1 / frame.taps
+    expected *= np.linspace(1, 0.7, frame.taps)  # where that is flat, earlier is better
     surprise = profiles @ (1 / expected) / np.maximum(profiles.sum(axis=1), 1e-300)
-    return int(starts[fitting][surprise[fitting].argmin()])
+    best = np.flatnonzero(fitting)[surprise[fitting].argmin()]
+    # A filter's pulse rises over several taps, while noise is flat. Take in all of that rise.
+    while best > 1 and fitting[best - 1] and profiles[best - 1, 0] > 2 * profiles[best - 2, 0]:
+        best -= 1
+    return int(starts[best])
 
 
 def middle(frame: Frame) -> range:
@@ -112,7 +126,12 @@ def locate(
 
     def loudest_that_fits(found: list[Aligned]) -> Aligned:
         least = min(map(noise, found))
-        fitting = [x for x in found if not x.fit.exceeds(noise(x) / least, 1.1)]
+        # A surface that switches under the echo leaves a little of any strong signal unexplained.
+        fitting = [
+            x
+            for x in found
+            if not x.fit.exceeds(noise(x) / least, 4 if noise(x) < x.fit.power / 100 else 1.1)
+        ]
         return max(fitting, key=lambda x: power[max(x.start, 0) : max(x.start + length, 0)].sum())
 
     power = (abs(samples - samples.mean(axis=1, keepdims=True)) ** 2).sum(axis=0)

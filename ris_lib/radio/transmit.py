@@ -3,17 +3,55 @@
 import csv
 import hashlib
 import io
+import json
 import os
 from pathlib import Path
 
 import numpy as np
 
-from ..files.recordings import import_sigmf
 from ..files.safe_files import write_atomically
-from ..scenario import Scenario
-from ..schemes import get_scheme
+from ..files.sigmf_files import import_sigmf, read_json
+from ..scenario import FIELDS, Scenario
+from ..schemes import SCHEMES, get_scheme
 from ..schemes.scheme import Scheme
 from ..training.frame import Frame
+
+SETTINGS = "settings.json"
+
+
+def _settings(scheme: Scheme, scenario: Scenario) -> bytes:
+    fields = {name: getattr(scenario, name) for name in FIELDS}
+    # Without the defaults, a field that a later version adds leaves the file as it is.
+    fields = {n: x for n, x in fields.items() if not FIELDS[n].kw_only or x != FIELDS[n].default}
+    about = {"scheme": scheme.name, "built_in": scheme in SCHEMES.values(), "scenario": fields}
+    return json.dumps({"format": 1, **about}, indent=1).encode()
+
+
+def read_settings(
+    folder: str | os.PathLike[str], scheme: Scheme | None = None
+) -> tuple[Scheme, Scenario]:
+    """Return the scheme and the scenario for which `write_waveforms` wrote a folder.
+
+    A scheme of your own is stored by name only, so pass it as `scheme`.
+    """
+    path = Path(folder).expanduser() / SETTINGS
+    if not path.is_file():
+        raise ValueError(
+            f"{os.fspath(folder)!r} is no folder with the {SETTINGS} of write_waveforms. Give "
+            "such a folder, or both the scheme and the scenario."
+        )
+    try:
+        saved = read_json(path.read_bytes(), SETTINGS)
+        if saved["format"] != 1:
+            raise ValueError(f"it has format {saved['format']!r}, and this ris_lib reads format 1")
+        if scheme is None and not saved["built_in"]:
+            raise ValueError(f"{saved['scheme']!r} is your own scheme; pass it to read_settings")
+        if (chosen := get_scheme(scheme or saved["scheme"])).name != saved["scheme"]:
+            raise ValueError(f"it was written for {saved['scheme']!r}, not for {chosen.name!r}")
+        return chosen, Scenario(**saved["scenario"])
+    except (KeyError, TypeError, ValueError) as error:
+        cause = error if isinstance(error, ValueError) else f"it is damaged ({error!r})"
+        raise ValueError(f"Cannot use {str(path)!r}: {str(cause).rstrip('.')}.") from error
 
 
 def _schedule(frames: tuple[Frame, ...], sample_rate_hz: float) -> bytes:
@@ -41,7 +79,8 @@ def write_waveforms(
     """Write each user's waveform as SigMF, and the surface's schedule as CSV. Return the paths.
 
     The files are `user1.sigmf-data`, `user1.sigmf-meta`, … and `surface.csv`. The sample rate is
-    the scenario's `bandwidth_hz`. Files of those names with other content are never replaced.
+    the scenario's `bandwidth_hz`. Beside them, `settings.json` keeps the scheme and the scenario
+    for `estimate_recording`. Files of those names with other content are never replaced.
     """
     sigmf, chosen = import_sigmf(), get_scheme(scheme)
     files = {"surface.csv": _schedule(chosen.frames(scenario), scenario.bandwidth_hz)}
@@ -59,13 +98,16 @@ def write_waveforms(
         meta.validate()
         files[f"user{user}.sigmf-meta"] = meta.dumps().encode()
 
+    to_send = list(files)
+    files[SETTINGS] = _settings(chosen, scenario)
+
     if not isinstance(folder, str | os.PathLike) or Path(folder).expanduser().is_file():
         raise ValueError(f"folder must be the path of a folder, got {folder!r}.")
     place = Path(folder).expanduser()
-    present = [*place.glob("user*.sigmf-*"), *place.glob("surface.csv")]
+    present = [*place.glob("user*.sigmf-*"), *place.glob("surface.csv"), *place.glob(SETTINGS)]
     if others := sorted(p.name for p in present if p.read_bytes() != files.get(p.name)):
         raise ValueError(f"{os.fspath(folder)!r} holds another {others[0]}. Choose another folder.")
     place.mkdir(parents=True, exist_ok=True)
     for name, content in files.items():
         write_atomically(place / name, content)
-    return [place / name for name in files]
+    return [place / name for name in to_send]

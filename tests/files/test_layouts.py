@@ -132,7 +132,7 @@ def test_a_doubt_is_told_with_a_layout_that_works(mat, arrays, reason, shape):
 
 
 def test_an_error_offers_a_layout_too(mat):
-    path = mat(H=SIMRIS["H"], F=SIMRIS["G"], D=SIMRIS["D"])
+    path = mat(H1=SIMRIS["H"], H2=SIMRIS["G"], D=SIMRIS["D"])
     with pytest.raises(ValueError, match="missing") as caught:
         ris.load_channels(path)
     assert ris.load_channels(path, offered(caught.value)).elements == 4

@@ -1,16 +1,20 @@
 """The files that go to a radio, and those that come back."""
 
 import csv
+import dataclasses
 import json
 import sys
 import tarfile
+import warnings
 
 import numpy as np
 import pytest
 import sigmf
 from helpers import draw, relative
+from scipy.io import wavfile
 
 import ris_lib as ris
+from ris_lib.files.recordings import open_recording
 
 S = ris.Scenario(2, 3, 5, 8, 40, patterns="hadamard", guard=4, bandwidth_hz=2e6)
 G, CFO = draw(S)
@@ -121,7 +125,7 @@ BAD = {
     "a.sigmf-data is missing": lambda f, y: without(save_sigmf(f / "a", y), "a.sigmf-data"),
     "rx1.sigmf-meta.*no such file": lambda f, y: without(collection(f, y), "rx1.sigmf-meta"),
     "exactly one recording": lambda f, y: archive(f / "b.sigmf", *each_antenna(f, y)),
-    "not raw complex64": whole_numbers,
+    "not raw complex64.*pass datatype: 'ci16_le'": whole_numbers,
     "no such file": lambda f, y: f / "none.bin",
 }
 
@@ -132,11 +136,11 @@ def test_a_bad_file(heard, tmp_path, message):
         ris.estimate_recording(BAD[message](tmp_path, heard), "anchored", S)
 
 
-def test_only_sigmf_files_need_the_package(heard, tmp_path, monkeypatch):
+def test_only_writing_sigmf_needs_the_package(heard, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "sigmf", None)
-    assert ris.estimate_recording(raw(tmp_path, heard), "anchored", S).start == 123
+    assert ris.estimate_recording(save_sigmf(tmp_path / "a", heard), "anchored", S).start == 123
     with pytest.raises(ImportError, match="pip install sigmf"):
-        ris.estimate_recording(save_sigmf(tmp_path / "a", heard), "anchored", S)
+        ris.write_waveforms(tmp_path / "b", "anchored", S)
 
 
 def test_other_waveforms_are_never_replaced(tmp_path):
@@ -149,3 +153,101 @@ def test_other_waveforms_are_never_replaced(tmp_path):
     with pytest.raises(ValueError, match="no waveform"):
         ris.write_waveforms(tmp_path / "b", "proposed", S)
     assert [path.read_bytes() for path in paths] == before and not (tmp_path / "b").exists()
+
+
+def parts_of(row, dtype):
+    """One antenna at four fifths of the type's full scale, as (sample, I and Q)."""
+    parts, dtype = row.view(float).reshape(-1, 2), np.dtype(dtype)
+    half = 1 if dtype.kind == "f" else 2 ** (8 * dtype.itemsize - 1)
+    scaled = parts * (0.8 * half / abs(parts).max()) + half * (dtype.kind == "u")
+    return (scaled if dtype.kind == "f" else np.rint(scaled)).astype(dtype)
+
+
+def is_read_right(found, heard):
+    scale = 0.8 / abs(heard[0].view(float)).max()
+    return found.start == 123 and relative(found.g / scale, G[:, :1]) < 0.05
+
+
+TYPES = {
+    f"c{name}_{order}e" if name[1:] != "8" else f"c{name}": f"{sign}{name[0]}{int(name[1:]) // 8}"
+    for name in "f32 f64 i32 i16 u32 u16 i8 u8".split()
+    for order, sign in (("l", "<"), ("b", ">"))
+}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("datatype", TYPES)
+def test_raw_samples_of_every_type_cut_off_within_a_sample(heard, tmp_path, datatype):
+    (path := tmp_path / "rx_2.4GHz").write_bytes(parts_of(heard[0], TYPES[datatype]).tobytes()[:-1])
+    assert is_read_right(ris.estimate_recording(path, "anchored", S, datatype=datatype), heard)
+    if datatype in ("ci16_le", "ci8", "cu8"):
+        with pytest.raises(ValueError, match=f"pass datatype.*{datatype}"):
+            ris.estimate_recording(path, "anchored", S)
+
+
+@pytest.mark.parametrize("datatype", ["ci16_le", "cu16_le", "cf64_be"])
+def test_the_sigmf_package_reads_the_same_samples(heard, tmp_path, datatype):
+    theirs = sigmf.fromfile(str(path := save_sigmf(tmp_path / "a", heard, datatype))).read_samples()
+    assert relative(open_recording(path).piece(0, len(theirs)), theirs.T) < 1e-6
+
+
+@pytest.mark.parametrize("dtype, cut", [("i2", 0), ("u1", 0), ("f4", 0), ("i2", 41)])
+def test_a_wav_file(heard, tmp_path, dtype, cut):
+    wavfile.write(path := tmp_path / "a.wav", 2_000_000, parts_of(heard[0], dtype))
+    path.write_bytes(path.read_bytes()[: -cut or None])
+    assert is_read_right(ris.estimate_recording(path, "anchored", S), heard)
+    wavfile.write(path, 2_000_000, parts_of(heard[0], dtype)[:, 0])
+    with pytest.raises(ValueError, match="needs two channels"):
+        ris.estimate_recording(path, "anchored", S)
+
+
+def declaring(path, captures=(), **about):
+    meta = json.loads(path.read_text("utf-8"))
+    meta["global"] |= {f"core:{key}": value for key, value in about.items()}
+    meta["captures"] = [{f"core:{key}": value for key, value in x.items()} for x in captures]
+    path.write_text(json.dumps(meta), "utf-8")
+    return path
+
+
+def test_sigmf_with_a_float_for_its_channels_and_half_a_last_sample(heard, tmp_path):
+    path = declaring(save_sigmf(tmp_path / "a", heard), num_channels=3.0)
+    (data := path.with_suffix(".sigmf-data")).write_bytes(data.read_bytes()[:-5])
+    assert ris.estimate_recording(path, "anchored", S).start == 123
+    with pytest.raises(ValueError, match="declares cf32_le, but datatype is 'ci8'"):
+        ris.estimate_recording(path, "anchored", S, datatype="ci8")
+
+
+@pytest.mark.parametrize("place, named", [(300, True), (50, False)])
+def test_a_declared_gap_is_named_if_it_falls_in_the_frame(heard, tmp_path, place, named):
+    path = save_sigmf(tmp_path / "a", np.delete(heard, range(place, place + 8), axis=1))
+    declaring(path, [{"sample_start": 0}, {"sample_start": place, "global_index": place + 8}])
+    with warnings.catch_warnings(action="ignore"):
+        said = ris.estimate_recording(path, "anchored", S).warning
+    assert ("declares a gap of 8 samples" in said) == bool(said) == named
+
+
+@pytest.mark.parametrize(
+    "key, times",
+    [
+        ("global_index", (1000, 1003)),
+        ("datetime", ("2026-01-01T12:00:00Z", "2026-01-01T12:00:00.0000015Z")),
+    ],
+)
+def test_files_that_start_apart_are_named(heard, tmp_path, key, times):
+    paths = save_sigmf(tmp_path / "a", heard[:1]), save_sigmf(tmp_path / "b", heard[1:, 3:])
+    paths = [declaring(x, [{"sample_start": 0, key: t}]) for x, t in zip(paths, times, strict=True)]
+    with pytest.warns(RuntimeWarning, match="files start 3 samples apart"):
+        ris.estimate_recording(paths, "anchored", S)
+
+
+def test_the_folder_gives_the_scheme_and_the_scenario(heard, tmp_path):
+    ris.write_waveforms(tmp_path, "anchored", s := S.replace(cfo=[0.1, 0.2], kappa_db=np.inf))
+    assert ris.read_settings(tmp_path) == (ris.get_scheme("anchored"), s)
+    assert relative(ris.estimate_recording(heard, tmp_path).g, G) < 0.02
+    with pytest.raises(ValueError, match="or both the scheme and the scenario"):
+        ris.estimate_recording(heard, "anchored")
+    mine = dataclasses.replace(ris.get_scheme("anchored"), doubt=lambda g, x: None)
+    ris.write_waveforms(tmp_path / "mine", mine, S)
+    assert ris.read_settings(tmp_path / "mine", mine) == (mine, S)
+    with pytest.raises(ValueError, match="your own scheme"):
+        ris.estimate_recording(heard, tmp_path / "mine")

@@ -1,19 +1,19 @@
 """From a recording to the channel: good recordings, and each way of spoiling one."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from helpers import db, draw, relative, seeds
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.signal import resample
+from scipy.signal import firwin, resample
 
 import ris_lib as ris
 from ris_lib.files.recordings import Recording
 from ris_lib.radio.search import Detector
 
-pytestmark = pytest.mark.slow
-
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]
 TINY, MEDIUM = ris.Scenario(2, 2, 2, 8, 30), ris.Scenario(3, 4, 16, 16, 20)
 ANCHORED = ris.get_scheme("anchored")
 
@@ -102,7 +102,7 @@ SPOILED = {
     "clipped": (lambda: clipped(GOOD), "clipped"),
     "int16": (lambda: np.rint(100 * GOOD.real).astype(np.int16), "real samples"),
     "no Q": (lambda: GOOD.real + 0j, "real samples"),
-    "twice the rate": (lambda: resample(GOOD, 2 * GOOD.shape[1], axis=1), "rate is probably too"),
+    "twice the rate": (lambda: resample(GOOD, 2 * GOOD.shape[1], axis=1), "rate is 2 times"),
     "half the rate": (lambda: np.tile(GOOD[:, ::2], 2), "sample rate"),
     "1000 ppm": (lambda: resample(GOOD, GOOD.shape[1] + 3, axis=1), "sample rate"),
     "rotated": (lambda: record(MEDIUM, name="rotated")[0], "scheme 'rotated'"),
@@ -176,3 +176,52 @@ def test_estimate_warns_and_still_returns_its_pair(samples):
 def test_estimate_is_quiet_on_good_samples(seed, snr_db):
     y, g, _ = record(s := MEDIUM.replace(snr_db=snr_db), seed, lead=0, tail=0)
     assert relative(ANCHORED.estimate(y, s).g, g) < 1
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_short_channel_raises_no_warning(seed):
+    g = draw(MEDIUM.replace(kappa_db=-np.inf, taps=7), seed)[0][..., 1:]
+    g = np.pad(g * np.exp(-np.arange(6) / 3), [(0, 0)] * 3 + [(0, 10)])
+    found = ris.estimate_recording(record(MEDIUM, seed, g=g)[0], "anchored", MEDIUM)
+    assert found.start == 500 and db(nmse(found.g, g)) < -25
+
+
+def test_a_band_limited_channel_raises_no_warning():
+    s = ris.Scenario(2, 2, 15, 32, 20, patterns="hadamard")
+    g = np.sqrt(0.7) * draw(s.replace(taps=1))[0] * np.r_[firwin(31, 0.8) / np.sqrt(0.8), 0]
+    y = record(s, g=g, cfo=[0.21, -0.13], lead=1000)[0]
+    found = ris.estimate_recording(y, "anchored", s)
+    true_db = db(np.mean(np.sum(abs(g[:, :, 1:]) ** 2, axis=-1)) / s.noise_power)
+    assert 1000 <= found.start <= 1006 and abs(found.snr_db - true_db) < 0.5
+
+
+@pytest.mark.parametrize(
+    "name, seed", [("anchored", 0), ("anchored", 3), ("tdma", 1), ("printed", 2)]
+)
+def test_of_looped_copies_the_one_with_a_switching_surface_is_taken(name, seed):
+    s = ris.Scenario(2, 2, 15, 16, 20, patterns="hadamard")
+    (g, cfo), (frame,), rng = (
+        draw(s, seed),
+        ris.get_scheme(name).frames(s),
+        np.random.default_rng(0),
+    )
+    resting = dataclasses.replace(frame, patterns=np.ones_like(frame.patterns))
+    copies = [ris.receive(frame if i == seed else resting, g, cfo) for i in range(4)]
+    y = np.hstack([np.pad(copy, [(0, 0), (150, 150)]) for copy in copies])
+    y += np.sqrt(s.noise_power / 2) * rng.normal(size=(*y.shape, 2)) @ [1, 1j]
+    found = ris.estimate_recording(y, name, s)
+    assert found.start == 150 + seed * (frame.samples + 300)
+
+
+def test_gains_that_vary_with_the_phase_spoil_dft_patterns_unseen():
+    """The how-to quotes this."""
+    errors = {}
+    for patterns in ("dft", "hadamard"):
+        s = ris.Scenario(2, 2, 15, 16, 20, -np.inf, patterns=patterns)
+        (g, cfo), (frame,) = draw(s), ANCHORED.frames(s)
+        real = frame.patterns * (1 + 0.27 * frame.patterns.real)  # 4.8 dB from end to end
+        real[0] = 1
+        y = ris.receive(dataclasses.replace(frame, patterns=real), g, cfo, s.noise_power, 0)
+        found = ris.estimate_recording(y, "anchored", s)
+        errors[patterns] = db(nmse(found.g[:, :, 1:], g[:, :, 1:]))
+    assert abs(errors["dft"] + 17) < 1 and errors["hadamard"] < -29

@@ -16,14 +16,13 @@ def test_there_and_back_and_no_other_estimate_is_replaced(tmp_path):
     noise = 0.01 * np.random.default_rng(0).normal(size=(2, frame.samples + 300, 2)) @ [1, 1j]
     y = np.pad(ris.receive(frame, g, cfo), [(0, 0), (200, 100)]) + noise
     for m, row in enumerate(y):
-        row.astype(np.complex64).tofile(tmp_path / f"rx {m}.bin")
-    values = {"users": 2, "elements": 5, "taps": 8, "guard": "3", "output": "out"}
-    values["recording"] = "rx 0.bin, rx 1.bin"
+        row.astype(np.complex64).tofile(tmp_path / f"rx {m}_2.4GHz")
+    ris.write_waveforms(tmp_path / "out", "anchored", s)  # the sizes come from there
+    values = {"output": "out", "recording": "rx 0_2.4GHz, rx 1_2.4GHz"}
     notebook = ROOT / "notebooks/own_radio.ipynb"
     papermill.execute_notebook(notebook, None, values, cwd=tmp_path, progress_bar=False)
-    saved = loadmat(tmp_path / "out/rx 0_estimate.mat")
+    saved = loadmat(tmp_path / "out/rx 0_2.4GHz_estimate.mat")
     assert saved["start"] == 200 and relative(saved["g"], g) < 0.02
-    assert (tmp_path / "out/user2.sigmf-meta").exists()
 
     p = book.read_parameters(values | {"output": tmp_path / "out"}, "recording output")
     book.save_estimate(ris.estimate_recording(y, "anchored", s), p)

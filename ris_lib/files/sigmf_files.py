@@ -1,0 +1,100 @@
+"""SigMF recordings: their samples, and what their metadata says of gaps and start times."""
+
+import bisect
+import dataclasses
+import json
+import tarfile
+from collections.abc import Callable
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from .raw_samples import Recording, interleaved, part_type
+
+
+def import_sigmf() -> Any:
+    """Return the optional package that writes SigMF, or say how to get it."""
+    try:
+        import sigmf
+    except ImportError as error:
+        raise ImportError("Writing SigMF needs the sigmf package: pip install sigmf") from error
+    return sigmf
+
+
+def read_json(content: bytes, name: str) -> Any:
+    """Read JSON in any encoding. A legacy code page can only spoil a description."""
+    try:
+        return json.loads(content.decode(json.detect_encoding(content), "replace"))
+    except json.JSONDecodeError as error:
+        raise ValueError(f"{name} is not valid JSON: {error}") from error
+
+
+def streams(path: Path) -> list[Path]:
+    """Return the recordings of a collection."""
+    listed = read_json(path.read_bytes(), path.name)["collection"]["core:streams"]
+    names = [x["name"] if isinstance(x, dict) else x[0] for x in listed]
+    return [path.with_name(f"{Path(name).name}.sigmf-meta") for name in names]
+
+
+def _pair(path: Path) -> tuple[Any, Path, range]:
+    """Return the metadata, the file with the samples, and their bytes in it."""
+    if not (meta := path.with_suffix(".sigmf-meta")).is_file():
+        raise ValueError(f"{meta.name} is missing")
+    metadata = read_json(meta.read_bytes(), meta.name)
+    name = metadata["global"].get("core:dataset", f"{meta.stem}.sigmf-data")
+    if not (data := meta.with_name(Path(name).name)).is_file():
+        raise ValueError(f"{data.name} is missing")
+    return metadata, data, range(data.stat().st_size)
+
+
+def _archive(path: Path) -> tuple[Any, Path, range]:
+    with tarfile.open(path, "r:") as archive:
+        files = [x for x in archive if x.isfile() and not Path(x.name).name.startswith("._")]
+        metas, data = ([x for x in files if x.name.endswith(end)] for end in ("-meta", "-data"))
+        if len(metas) != 1 or len(data) != 1 or not (meta := archive.extractfile(metas[0])):
+            raise ValueError("the archive does not hold exactly one recording; unpack it")
+        first = data[0].offset_data
+        return read_json(meta.read(), metas[0].name), path, range(first, first + data[0].size)
+
+
+def _clocks(captures: list[Any], rate: float | None) -> tuple[Callable[[int], int], ...]:
+    """Each capture may give the count of its first sample, or else its time."""
+    starts = [int(x.get("core:sample_start", 0)) for x in captures]
+    if any("core:global_index" in x for x in captures):
+        counts = [int(x.get("core:global_index", n)) for x, n in zip(captures, starts, strict=True)]
+    elif rate and captures and all("core:datetime" in x for x in captures):
+        try:
+            times = [np.datetime64(x["core:datetime"].removesuffix("Z"), "ns") for x in captures]
+        except ValueError:  # a time that cannot be read declares nothing
+            return ()
+        counts = [round(int(time.astype(int)) * Fraction(rate) / 10**9) for time in times]
+    else:
+        return ()
+
+    def clock(place: int) -> int:
+        capture = max(bisect.bisect(starts, place) - 1, 0)
+        return counts[capture] + place - starts[capture]
+
+    return (clock,)
+
+
+def open_sigmf(path: Path, datatype: str | None) -> Recording:
+    """Open a pair of files, or an archive of one."""
+    if path.suffix.lower() in (".gz", ".xz", ".zip"):
+        raise ValueError("a compressed archive cannot be read in pieces; unpack it")
+    metadata, data, place = _archive(path) if path.suffix.lower() == ".sigmf" else _pair(path)
+    about, captures = metadata["global"], metadata.get("captures") or []
+    if datatype and part_type(datatype) != part_type(about["core:datatype"]):
+        raise ValueError(f"it declares {about['core:datatype']}, but datatype is {datatype!r}")
+    header, *later = [int(x.get("core:header_bytes", 0)) for x in captures] or [0]
+    if any(later):
+        raise ValueError("it has headers between its samples")
+    place = place[header : len(place) - int(about.get("core:trailing_bytes", 0))]
+    antennas = checks.whole("core:num_channels", float(about.get("core:num_channels", 1)))
+    if (rate := about.get("core:sample_rate")) is not None:
+        rate = checks.real("its sample rate", float(rate), 0, strict=True)
+    samples = interleaved(data, about["core:datatype"], antennas, place)
+    return dataclasses.replace(samples, sample_rate_hz=rate, clocks=_clocks(captures, rate))

@@ -1,0 +1,88 @@
+"""Channels as other tools save them, and guesses that are safe to paste."""
+
+import h5py
+import numpy as np
+import pytest
+import xarray as xr
+from channel_samples import normal
+from helpers import relative
+
+import ris_lib as ris
+from ris_lib.files.channel_files import as_channels
+
+G = normal(3, 8, 17, 12)
+EXPECTED = as_channels(G).g
+
+
+def hdf5(path, arrays, **options):
+    with h5py.File(path, "w", **options) as file:
+        for name, values in arrays.items():
+            file[name] = values
+    return path
+
+
+@pytest.mark.parametrize(
+    "real, imag",
+    [
+        ("g_real", "g_imag"),
+        ("g/real", "g/imag"),
+        ("gRe", "gIm"),
+        ("real_g", "imag_g"),
+        ("G_I", "G_Q"),
+    ],
+)
+def test_a_real_and_an_imaginary_part_make_one_channel(tmp_path, real, imag):
+    loaded = ris.load_channels(hdf5(tmp_path / "a.h5", {real: G.real, imag: G.imag}))
+    assert relative(loaded.g, EXPECTED) < 1e-12 and loaded.unused == ()
+
+
+def test_a_layout_names_the_whole_or_one_part(tmp_path):
+    path = hdf5(tmp_path / "a.h5", {"H_re": G.real.T, "H_im": G.imag.T})
+    assert relative(ris.load_channels(path, "g=H(tap, path, antenna, user)").g, EXPECTED) < 1e-12
+    assert not ris.load_channels(path, "g=H_re(tap, path, antenna, user)").g.imag.any()
+
+
+@pytest.mark.parametrize(
+    "arrays",
+    [
+        {"V": normal(64, 50, 3), "hd": normal(50, 3), "F": np.fft.fft(np.eye(50))},
+        {"a": G.real, "b": G.imag},
+        {"H1": G.real[0], "H2": G.imag[0]},
+        {"H": normal(8, 3), "W": normal(8, 4)},
+        {"H": normal(8, 8), "H2": normal(8, 8)},
+        {"H1": normal(8, 3), "H2": normal(4, 8), "F": normal(8, 8)},
+    ],
+    ids=["a DFT", "unnamed parts", "real hops", "a precoder", "either way round", "one too many"],
+)
+def test_what_a_file_does_not_settle_is_listed_and_not_guessed(tmp_path, arrays):
+    with pytest.raises(ValueError) as caught:
+        ris.load_channels(hdf5(tmp_path / "a.h5", arrays))
+    assert "layout=" not in str(caught.value)
+    assert all(f"{name} {x.shape}" in str(caught.value) for name, x in arrays.items())
+
+
+def test_netcdf_is_unpacked_and_its_gaps_are_named(tmp_path):
+    def save(real):
+        parts = {"g_real": (list("kmrl"), real), "g_imag": (list("kmrl"), G.imag)}
+        packing = {"dtype": "i2", "scale_factor": 2e-4, "add_offset": 0.5, "_FillValue": -32768}
+        encoding = dict.fromkeys(parts, packing)
+        xr.Dataset(parts).to_netcdf(tmp_path / "a.nc", engine="h5netcdf", encoding=encoding)
+        return tmp_path / "a.nc"
+
+    assert relative(ris.load_channels(save(G.real)).g, EXPECTED) < 1e-4
+    with pytest.raises(ValueError, match="g_real lacks 1 value.*_FillValue"):
+        ris.load_channels(save(np.where(G.real == G.real.max(), np.nan, G.real)))
+
+
+@pytest.mark.parametrize("size", [512, 1024, 16384])
+def test_a_user_block_of_any_size(tmp_path, size):
+    path = hdf5(tmp_path / "a.h5", {"g": G}, userblock_size=size)
+    assert relative(ris.load_channels(path).g, EXPECTED) < 1e-12
+
+
+def test_a_missing_plugin_is_named(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        options = {"chunks": G.shape, "compression": 32015, "allow_unknown_filter": True}
+        file.create_dataset("g", G.shape, complex, **options).id.write_direct_chunk((0,) * 4, b"x")
+    with pytest.raises(ValueError, match=r"plugin 32015 \(Zstandard\)"):
+        ris.load_channels(tmp_path / "a.h5")

@@ -1,0 +1,31 @@
+"""Recordings through a front end that shares no code with the library."""
+
+import numpy as np
+import pytest
+from helpers import db
+
+from benchmarks.faults import FAULTS, faultless, outcome
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.mark.parametrize("scheme", ["anchored", "printed", "tdma"])
+def test_faultless_recordings_pass_and_are_as_good_as_aligned_samples(scheme):
+    losses_db = []
+    for seed in range(12):
+        take = faultless(scheme, (0, 30, 10, 30, 20)[seed // 2 % 5], seed)
+        said, error = take.read(samples := take.record())
+        assert said == "", seed
+        losses_db.append(db(error / take.aligned_error(samples)))
+    assert np.mean(losses_db) < 1
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_fault_gets_its_true_cause_or_none(fault):
+    kind, cost_db = outcome(fault, "anchored", 1)
+    if fault == "The surface is 3 samples late":  # the prefix hides most of that
+        assert kind == "no guess" or (kind == "silent" and cost_db < 6)
+    elif fault in ("User 2 is 14 samples late", "Phase noise", "A burst of interference"):
+        assert kind in ("named", "no guess")
+    else:
+        assert kind == "named"
