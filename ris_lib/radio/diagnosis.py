@@ -101,7 +101,7 @@ def _repeats_differ(
 def _although_it_fits(frame: Frame, y: Array, beside: list[Array], found: Fit, used: Fit) -> str:
     """Name a fault that a channel of its own for each block can hide."""
     half_power = np.median(abs(y - found.dc) ** 2, axis=(0, 1)) / 2
-    loud = np.maximum(half_power, 2.5 * found.noise_power)
+    loud = np.maximum(half_power, 4 * np.median(found.block_noise))
     repeated = frame.pattern_numbers[0] in frame.pattern_numbers[1:]
     reach, user = frame.subcarriers / (2 * pair_lag(frame)), int(abs(found.cfo).argmax())
     powers = found.block_powers / used.noise_power
