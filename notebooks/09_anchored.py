@@ -210,13 +210,15 @@ def receive_switching(
 ) -> np.ndarray:
     """The noise-free link. A pattern is held until the next prefix begins."""
     sent, t = frame.waveform(), np.arange(frame.samples)
-    sums = np.einsum("kmrl,rb->klbm", g, frame.patterns)
     y = np.zeros((frame.samples, M), complex)
-    for k, l in np.ndindex(K, L):
-        at_surface = t + round(share * l) - frame.guard
-        block = np.clip(at_surface // frame.period, 0, frame.blocks - 1)
-        rotation = np.exp(2j * np.pi * cfo[k] * (t + l - frame.lead) / N)
-        y[l:] += ((sent[k] * rotation)[:, None] * sums[k, l, block])[: len(t) - l]
+    for k in range(K):
+        sums = frame.patterns.T @ g[k].T  # sums[tap, block, antenna]
+        arriving = np.zeros_like(y)
+        for l in range(L):
+            at_surface = t + round(share * l) - frame.guard
+            block = np.clip(at_surface // frame.period, 0, frame.blocks - 1)
+            arriving[l:] += (sent[k, :, None] * sums[l, block])[: len(t) - l]
+        y += arriving * np.exp(2j * np.pi * cfo[k] * (t[:, None] - frame.lead) / N)
     return y.T
 
 
@@ -242,14 +244,15 @@ for trial in range(p.trials):
     for i, (name, receiver, guard) in enumerate(cases.values()):
         scheme, chosen = ris.get_scheme(name), s.replace(receiver=receiver, guard=guard)
         (sent,) = scheme.frames(chosen)
-        noise = ris.receive(sent, 0 * g[:, :, :, :1], cfo, s.noise_power, rng)
+        noise = (
+            rng.normal(size=(M, sent.samples, 2)) @ [1, 1j] * np.sqrt(s.noise_power / 2)
+        )
         for j, share in enumerate(shares):
+            y = (receive_switching(sent, g, cfo, share) + noise).astype(np.complex64)
             with warnings.catch_warnings(
                 action="ignore"
             ):  # the library notices the misfit
-                found = scheme.estimate(
-                    receive_switching(sent, g, cfo, share) + noise, chosen
-                )
+                found = scheme.estimate(y, chosen)
             switched[trial, i, j] = np.sum(abs(found.g - g) ** 2) / np.sum(abs(g) ** 2)
 switched = book.db(np.median(switched, axis=0))
 book.table(

@@ -14,7 +14,7 @@ TDMA_UNIT_DB = 20 * math.log10(2)
 _CFO, _CHANNEL = "07_results.html#cfo-error", "07_results.html#channel-error"
 _RATE, _BER = "07_results.html#rate", "07_results.html#bit-errors"
 _MOVING = "13_moving.html#the-claim-of-the-paper"
-_FALLS = "The median falls from M = 20 to 100, and from R = 16 to 64."
+_FALLS = "The median falls by over 0.5 dB from M = 20 to 100, and from R = 16 to 64."
 _SHRINKS = "By over 1 dB, from (M, R) = (20, 16) to (100, 64)."
 _WORKING = (
     "at an Eb/N0 of 14 and 18 dB after combining. The better of the two links must work: at 18 dB, "
@@ -26,7 +26,7 @@ def _falls_with_size(r: Reading, metric: str) -> Outcome:
     small, usual, large = (r.error(metric, stat="median", **size) for size in (SMALL, {}, LARGE))
     with_r, with_m = small - usual, usual - large
     sentence = f"Four times the elements gain {with_r:dB}, and five times the antennas {with_m:dB}."
-    return Outcome(with_r.low > 0 and with_m.low > 0, sentence)
+    return Outcome(with_r.low > 0.5 and with_m.low > 0.5, sentence)
 
 
 def _gap(r: Reading, metric: str, **size: int) -> Measured:

@@ -139,13 +139,13 @@ def oscillators_differ(found: Fit) -> bool:
 
 def silent_users(frame: Frame, y: Array, found: Fit) -> list[int]:
     """Return the users without whom the blocks `y` are explained just as well."""
-    silent = []
+    gains = []  # what each user explains, over the noise
     for user in range(frame.users):
         pilots = frame.pilots * (np.arange(frame.users) != user)[:, None, None]
         without = fit(replace(frame, pilots=pilots), y, found.cfo, range(frame.blocks), steps=0)
-        if without.noise_power < 1.15 * found.noise_power:
-            silent.append(user)
-    return silent
+        gains.append(without.noise_power / found.noise_power - 1)
+    # A silent user's taps also pick up a trace of a loud one's misfit.
+    return [user for user, gain in enumerate(gains) if gain < np.clip(max(gains) / 100, 0.15, 1)]
 
 
 def surface_rests(frame: Frame, y: Array, found: Fit) -> bool:

@@ -55,9 +55,11 @@ def _at_every_edge(frame: Frame, found: Fit, noise: float) -> bool:
     A line of sight can gather in block 0's pattern, so that and the next block may stand out.
     """
     first_pattern = frame.pattern_numbers == frame.pattern_numbers[0]
-    others = found.block_noise[~(first_pattern | np.roll(first_pattern, 1))]
-    typical = np.median(found.block_noise)
-    return bool(found.noise_power > noise and others.max(initial=0) < 20 * typical)
+    kinds, by_block = np.array(frame.kinds), found.block_noise
+    typical = np.array([np.median(by_block[kinds == kind]) for kind in kinds])
+    excess = (by_block / typical)[~(first_pattern | np.roll(first_pattern, 1))]
+    by_chance = 3 + 8 / found.residual.shape[2]  # more antennas average the misfit out
+    return bool(found.noise_power > noise and excess.max(initial=0) < by_chance)
 
 
 def wrong_frame(samples: Array, scenario: Scenario, frame: Frame, found: Fit) -> str | None:
@@ -101,7 +103,7 @@ def _repeats_differ(
 def _although_it_fits(frame: Frame, y: Array, beside: list[Array], found: Fit, used: Fit) -> str:
     """Name a fault that a channel of its own for each block can hide."""
     half_power = np.median(abs(y - found.dc) ** 2, axis=(0, 1)) / 2
-    loud = np.maximum(half_power, 4 * np.median(found.block_noise))
+    loud = np.maximum(half_power, CLEARLY * np.median(found.block_noise))
     repeated = frame.pattern_numbers[0] in frame.pattern_numbers[1:]
     reach, user = frame.subcarriers / (2 * pair_lag(frame)), int(abs(found.cfo).argmax())
     powers = found.block_powers / used.noise_power
@@ -170,7 +172,7 @@ def diagnose(
         return (
             _mended(frame, samples, start, found, noise, s)
             or why
-            or _named(longer, noise, found.noise_power)
+            or ("" if differ else _named(longer, noise, found.noise_power))
             or _no_guess(max(excess, differ), frame)
         )
     # A weak fit can be a wrong frame's, even if it leaves no more than what looks like noise.

@@ -46,9 +46,9 @@ def read_settings(
             raise ValueError(f"it has format {saved['format']!r}, and this ris_lib reads format 1")
         if scheme is None and not saved["built_in"]:
             raise ValueError(f"{saved['scheme']!r} is your own scheme; pass it to read_settings")
-        if (chosen := get_scheme(scheme or saved["scheme"])).name != saved["scheme"]:
-            raise ValueError(f"it was written for {saved['scheme']!r}, not for {chosen.name!r}")
-        return chosen, Scenario(**saved["scenario"])
+        if scheme is not None and get_scheme(scheme).name != saved["scheme"]:
+            raise ValueError(f"it was written for the scheme {saved['scheme']!r}")
+        return get_scheme(scheme or saved["scheme"]), Scenario(**saved["scenario"])
     except (KeyError, TypeError, ValueError) as error:
         cause = error if isinstance(error, ValueError) else f"it is damaged ({error!r})"
         raise ValueError(f"Cannot use {str(path)!r}: {str(cause).rstrip('.')}.") from error

@@ -65,7 +65,7 @@ def value(name, typed):
 )
 def test_values_as_people_type_them(name, typed, expected, capsys):
     assert value(name, typed) == expected
-    assert capsys.readouterr().out.startswith(f"{name} = ")
+    assert capsys.readouterr().out.splitlines()[-1].startswith(f"{name} = ")
 
 
 @pytest.mark.parametrize(

@@ -80,7 +80,7 @@ def test_the_books_curves_name_their_own_settings(offered):
     for row in rows(offered["fig08.csv"]):
         assert row["panel"] == "M = {antennas}, R = {elements}".format(**settings(row))
     first = rows(offered["fig05.csv"], curve="TDMA", x="4")[0]
-    assert float(first["value"]) == paper_operations(3, 1000, 4, 32)["tdma"]
+    assert float(first["value"]) == pytest.approx(paper_operations(3, 1000, 4, 32)["tdma"])
 
 
 def test_a_curve_can_be_run_again_from_its_label():

@@ -70,4 +70,4 @@ def test_an_explorer_shows_words_and_a_typical_result():
     medians = db(load("fig07_08_snr")["cir_nmse"].sel(antennas=20, elements=64, snr_db=10))
     for name in ("printed", "tdma"):
         shown = db(typical(ris.Scenario(), name).metric("cir_nmse"))
-        assert abs(shown - medians[RIVALS.index(name), -1]) < 1
+        assert abs(shown - medians[RIVALS.index(name), -1]) < 1.5

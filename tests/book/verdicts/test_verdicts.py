@@ -17,7 +17,7 @@ from ris_book.verdicts.tables import MAIN_CLAIMS, section_of
 def long_useless_frame(s):
     """Twice the paper's pilots, with every user sending a constant."""
     frame = ris.get_scheme("tdma").frame(s)
-    return dataclasses.replace(frame, pilots=np.ones_like(frame.pilots))
+    return dataclasses.replace(frame, pilots=np.ones_like(frame.pilots), listen=None)
 
 
 def guess(seen, cfo):
@@ -66,7 +66,7 @@ def test_a_verdict_names_its_change_and_its_figure(name, words, figure):
 def test_evidence_is_found_by_what_a_study_holds():
     stored = load("anchored_drift")["cir_nmse"].sel(scheme="tdma", cfo_drift=1e-5, stat="mean")
     found = measure("cir_nmse", "mean", "tdma", cfo_drift=1e-5, psk_order=4)  # data do not matter
-    assert found.value == pytest.approx(stored, rel=1e-3)
+    assert found.value == pytest.approx(stored.item(), rel=1e-3)
     for point in ({"cfo_drift": 2e-5}, {"cfo_drift": 1e-5, "guard": 1}):
         with pytest.raises(NotStudied):
             measure("cir_nmse", "mean", "tdma", **point)
