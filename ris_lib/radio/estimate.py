@@ -2,26 +2,22 @@
 
 import os
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
-from ..diagnosis.fit import Fit, cut
-from ..diagnosis.symptoms import EXCERPT_BLOCKS, has_no_signal, is_real
+from ..diagnosis.fit import Fit
 from ..files.recordings import Recording, open_recording
-from ..propagation.channel import tap_powers
 from ..scenario import Scenario
 from ..schemes import get_scheme
 from ..schemes.scheme import Scheme, run_estimators
 from ..training.frame import Frame
-from .causes import fitted, surface_rests
-from .diagnosis import background, diagnose, wrong_frame
+from .causes import fitted
+from .copies import switched_copy
+from .diagnosis import background, diagnose
 from .search import Detector
-from .timing import locate, settle, strongest
 from .transmit import read_settings
 
 
@@ -106,62 +102,6 @@ def _declared(source: Recording, start: int, length: int, doubted: bool, taps: i
     return ""
 
 
-class _Copy(NamedTuple):
-    """The samples around one copy of the frame, where they and it begin, and its fit."""
-
-    samples: Array
-    first: int
-    start: int
-    fit: Fit
-
-
-def _copy_near(near: int, detector: Detector, source: Recording, length: int, s: Scenario) -> _Copy:
-    frame = detector.frame
-    aligned, samples, first = locate(detector, source, near, length)
-    if is_real(samples):
-        raise ValueError(
-            "The recording holds real samples: one of I and Q is missing, or they are equal."
-        )
-    allowed = range(-first, source.length - length - first + 1)
-    few = strongest(samples)
-    few = few - few.mean(axis=1, keepdims=True)
-    blocks = range(frame.blocks)
-    start = settle(frame, few, aligned, blocks[-EXCERPT_BLOCKS:], tap_powers(s), allowed)
-    found = fitted(frame, samples, start, aligned.fit.cfo)
-    if has_no_signal(aligned.fit) or start not in allowed:
-        cause = wrong_frame(samples, s, frame, aligned.fit)
-        if cause or not aligned.fit.exceeds(aligned.fit.contrast, 2):
-            unknown = "The signal is missing or weak, or the scheme, sizes or sample rate wrong."
-            raise ValueError(f"No frame was found. {cause or unknown}")
-        raise ValueError(
-            f"The frame seems cut off: it would run from sample {first + start} to "
-            f"{first + start + length}, and the recording has {source.length}. If the recording "
-            "is whole, the scheme, its sizes or the sample rate are wrong."
-        )
-    return _Copy(samples, first, start, found)
-
-
-def _switched_copy(starts: list[int], copy_near: Callable[[int], _Copy], frame: Frame) -> _Copy:
-    """Return the first whole copy in which the surface switched, or else the first whole one."""
-    resting: list[_Copy] = []
-    errors = []
-    for near in starts:
-        try:
-            copy = copy_near(near)
-        except ValueError as error:
-            errors.append(error)
-            if "cut off" in str(error):
-                continue
-            break
-        y = cut(copy.samples, frame, copy.start, range(frame.blocks))
-        if not surface_rests(frame, y, copy.fit):
-            return copy
-        resting = resting or [copy]
-    if not resting:
-        raise errors[0]
-    return resting[0]
-
-
 def estimate_recording(
     recording: Any,
     scheme: str | os.PathLike[str] | Scheme,
@@ -203,8 +143,7 @@ def estimate_recording(
     source = _opened(recording, datatype, scenario, length)
     frame, detector = frames[0], Detector(frames[0])
     starts, trace = detector.peaks(source, progress)
-    copy_near = partial(_copy_near, detector=detector, source=source, length=length, s=scenario)
-    samples, first, start, found = _switched_copy(starts, copy_near, frame)
+    samples, first, start, found = switched_copy(starts, detector, source, length, scenario)
 
     dc, noise = background(frame, samples, start, length, found)
     received = samples[:, start : start + length] - dc[:, None]
