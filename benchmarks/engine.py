@@ -14,7 +14,7 @@ from ris_book.studies.catalogue import FIGURES
 from ris_lib.engine.bundle import Bundle
 
 from .plain import plain_trial
-from .timing import Row, fastest, peak_bytes, printed_number
+from .timing import Row, fastest, peak_bytes, peak_gb, printed_number
 
 ROOT = Path(__file__).parents[1]
 LARGE = ris.Scenario(antennas=100)
@@ -91,17 +91,11 @@ def paper() -> Iterator[Row]:
 def long_sweep() -> Iterator[Row]:
     """The memory of a sweep over R, against that of its largest point."""
     swept, largest = (
-        _peak_gb(f"ris.simulate(None, 'printed', {{'elements': {x}}}, 1, progress=False)")
+        peak_gb(f"ris.simulate(None, 'printed', {{'elements': {x}}}, 1, progress=False)")
         for x in ("range(8, 1025, 8)", "[1024]")
     )
     what = "Memory for 128 values of R up to 1024, against the largest alone"
-    yield Row(what, f"{swept / largest:.1f} times", "≤ 2", swept / largest <= 2)
-
-
-def _peak_gb(statement: str) -> float:
-    unit = 1 if sys.platform == "darwin" else 1024
-    script = f"import resource, ris_lib as ris; {statement}; print(resource.getrusage(0).ru_maxrss)"
-    return printed_number("-c", script) * unit / 1e9
+    yield Row(what, f"{swept / largest:.1f} times", "≤ 1.7", swept / largest <= 1.7)
 
 
 def scaling() -> Iterator[Row]:
@@ -132,7 +126,7 @@ def footprint() -> Iterator[Row]:
     """Peak memory and import time, each in a new process."""
     for trials in (1, 4):
         schemes = ["proposed", "tdma", "ofdma", "anchored"]
-        peak = _peak_gb(f"ris.simulate(ris.Scenario(3, 1000, 256), {schemes}, trials={trials})")
+        peak = peak_gb(f"ris.simulate(ris.Scenario(3, 1000, 256), {schemes}, trials={trials})")
         yield Row(
             f"Memory at M = 1000, R = 256: four schemes, {trials} trial(s)",
             f"{peak:.2f} GB",

@@ -13,7 +13,7 @@ import ris_lib as ris
 from ris_lib.draws import complex_normal
 
 from .faults import FAULTS, NEED_REPEATS, faultless, outcome
-from .timing import Row, fastest, printed_number
+from .timing import Row, fastest, peak_gb
 
 ANCHORED = ris.get_scheme("anchored")
 SCHEMES, SNRS, SEEDS = ("anchored", "printed", "tdma"), (0, 10, 20, 30), 20
@@ -78,14 +78,8 @@ def long_recordings() -> Iterator[Row]:
                     piece.astype(np.complex64).tofile(file)
         search = partial(ris.estimate_recording, scheme=ANCHORED, scenario=s, progress=False)
         short, long = fastest(*(partial(search, path) for path in paths))
-        script = (
-            "import resource, sys, ris_lib as ris\n"
-            "found = ris.estimate_recording(sys.argv[1], 'anchored', ris.Scenario(antennas=1))\n"
-            "assert found.start == 125_000_000\n"
-            "print(resource.getrusage(0).ru_maxrss * "
-            "(1 if sys.platform == 'darwin' else 1024) / 1e9)"
-        )
-        peak = printed_number("-c", script, paths[1])
+        read = f"ris.estimate_recording({str(paths[1])!r}, 'anchored', ris.Scenario(antennas=1))"
+        peak = peak_gb(f"assert {read}.start == 125_000_000")
     ratio = long / short
     yield Row(
         "A recording of 1 GB against 0.1 GB", f"{ratio:.1f} times as long", "≤ 12", ratio <= 12

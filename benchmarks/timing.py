@@ -42,3 +42,12 @@ def printed_number(*arguments: object, python: object = sys.executable) -> float
     """Run Python in a new process, and return the last number that it prints."""
     command = [str(part) for part in (python, *arguments)]
     return float(subprocess.run(command, check=True, capture_output=True).stdout.split()[-1])
+
+
+def peak_gb(statement: str) -> float:
+    """Run a statement with `ris` in a new process, and return its peak memory."""
+    unit = 1 if sys.platform == "darwin" else 1024
+    script = f"import resource, ris_lib as ris; {statement}; print(resource.getrusage(0).ru_maxrss)"
+    # A process starts with its parent's peak, so a small one stands between.
+    launcher = "import subprocess, sys; subprocess.run(sys.argv[1:], check=True)"
+    return printed_number("-c", launcher, sys.executable, "-c", script) * unit / 1e9

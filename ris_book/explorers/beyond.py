@@ -39,7 +39,7 @@ def design(fig: Figure, scheme: str, antennas: int, s: ris.Scenario = PAPER) -> 
 
 def residual(fig: Figure, scheme: str, snr_db: float, s: ris.Scenario = PAPER) -> str:
     s = s.replace(snr_db=snr_db, ebn0_db=-25, residual_cfo=True, pgm_tolerance=1e-5)
-    error, nmse = constellation(fig, s, scheme)
+    error, nmse = constellation(fig, s, scheme, 5)
     ax, blocks = fig.add_subplot(1, 2, 2), np.arange(s.paths)
     times = ris.get_scheme(scheme).samples(s) + (s.subcarriers + s.prefix_length) * blocks
     ax.plot(blocks, 360 * np.outer(times, error) / s.subcarriers, color=style(scheme)["color"])
@@ -51,7 +51,7 @@ def residual(fig: Figure, scheme: str, snr_db: float, s: ris.Scenario = PAPER) -
         title="Grey: the right 16-PSK sector",
     )
     return (
-        f"In the median of 9 trials, the CFO MSE is {db(np.mean(error**2)):.0f} dB and the channel "
+        f"In the median of 5 trials, the CFO MSE is {db(np.mean(error**2)):.0f} dB and the channel "
         f"NMSE is {nmse:.0f} dB."
     )
 

@@ -87,7 +87,7 @@ EXPLORERS = {
         "What happens to the constellation and the NMSE as SNR, M and R change?",
         drawings.link,
         _snr(-10, 0, 10),
-        _antennas((4, 20, 50), 20, 200),
+        _antennas((2, 6, 20), 20, 200),
         _elements((16, 64), 256),
     ),
     "design": _explorer(

@@ -171,9 +171,11 @@ def typical(scenario: ris.Scenario, scheme: str, trials: int = 9) -> ris.Realiza
     return ris.Realization(scenario, scheme, trial=ranking[trials // 2])
 
 
-def constellation(fig: Figure, scenario: ris.Scenario, scheme: str) -> tuple[Array, float]:
+def constellation(
+    fig: Figure, scenario: ris.Scenario, scheme: str, trials: int = 9
+) -> tuple[Array, float]:
     """Draw a typical trial's symbols on the left, and return its CFO errors and its NMSE in dB."""
-    one = typical(scenario, scheme)
+    one = typical(scenario, scheme, trials)
     received = one.symbols()
     ax = fig.add_subplot(1, 2, 1)
     ax.plot(

@@ -141,4 +141,5 @@ def run_together(jobs: Sequence[Job], first: int, stop: int) -> list[Array]:
 def _sharing(cell: Cell) -> tuple[Any, ...]:
     """Sort by this, and the cells that share a step follow each other."""
     channel, *later = cell.keys.values()
-    return cell.scenario.antennas, cell.scenario.elements, channel, cell.scheme.name, *later
+    largest_first = -cell.scenario.antennas, -cell.scenario.elements  # the rest reuse its memory
+    return *largest_first, channel, cell.scheme.name, *later
