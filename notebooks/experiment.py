@@ -62,6 +62,7 @@ snr_reference = "path"
 noise_mismatch_db = 0
 refresh_blocks = 12
 refresh_period_s = 0.1
+long_frame = "printed"
 group_size = 4
 
 # Oscillators
@@ -78,6 +79,7 @@ bandwidth_hz = 1e07
 ris_correlation = 0
 direct_db = 0
 speed_mps = 0
+heading_deg = None
 
 # Geometry and link budget
 carrier_hz = 2e09

@@ -8,7 +8,7 @@ from .arrays import Array
 
 _PURPOSES = (
     "channel", "cfo", "noise", "sync noise", "phase noise", "earlier phase noise",
-    "ris phases", "symbols", "data noise", "motion",
+    "ris phases", "symbols", "data noise", "motion", "age",
 )  # fmt: skip
 _PIECE = 1 << 14  # samples at a time, so that the work stays in the processor's cache
 
@@ -52,7 +52,7 @@ class Draws:
         return generator(self.seed, self.trial, purpose)
 
     def earlier(self) -> "Draws":
-        """Return independent numbers for an earlier frame, from a seed that no run can have."""
+        """Return independent numbers for the other frame, from a seed that no run can have."""
         return Draws(self.seed + 2**63, self.trial)
 
     def noise(self, purpose: str, shape: tuple[int, ...]) -> Array:

@@ -14,6 +14,10 @@ STAGES = ("channel", "link", "training", "phases", "symbols", "detection")
 
 PER_USER = ("cfo", "user_x_m", "user_y_m")
 PROFILES = ("paper", "two_hop", "TDL-A", "TDL-B", "TDL-C", "TDL-D", "TDL-E")
+LONG_FRAMES = (
+    "printed", "printed_slots", "proposed", "rotated", "tdma", "ofdma", "ofdma_feedback",
+    "ofdma_uncorrected", "anchored", "rank_one", "on_off", "grouped",
+)  # fmt: skip
 OPTIMIZERS = ("pgm", "best", "elementwise", "exhaustive")
 
 Check = Callable[[str, Any], Any]
@@ -88,7 +92,9 @@ class Scenario:
     refresh_blocks: int = _field(12, "link", _size,
         "blocks in a frame of the scheme 'refresh'; Hadamard patterns may need a few more")
     refresh_period_s: float = _field(0.1, "symbols", _positive,
-        "time between two of the long frames that 'refresh' builds on")
+        "time between two of the long frames that 'refresh' and 'held' build on")
+    long_frame: str = _field("printed", "symbols", _words(*LONG_FRAMES),
+        "the scheme from whose estimate 'held' sets the phases")
     group_size: int = _field(4, "link", _size, "elements that the scheme 'grouped' sets as one")
     # Oscillators
     cfo: tuple[float, ...] | None = _field(None, "link", _each(_offset),
@@ -112,6 +118,8 @@ class Scenario:
         "extra gain of the direct path; −inf blocks it")
     speed_mps: float = _field(0.0, "link", partial(checks.real, low=0, high=1e4),
         "speed of the users in m/s; their scattered taps then change from block to block")
+    heading_deg: float | None = _field(None, "link", partial(checks.real, low=-360, high=360),
+        "where the users travel: 0 is along x, and 90 along y; None keeps the line of sight still")
     # Geometry and link budget
     carrier_hz: float = _field(2e9, "channel", _positive, "f, carrier frequency")
     element_spacing: float = _field(0.5, "channel", _positive, "RIS pitch in wavelengths")
@@ -183,12 +191,13 @@ class Scenario:
         self._check_size()
 
     def _check_size(self) -> None:
-        tones, blocks = self.subcarriers, data_block_count(self)
+        tones = self.subcarriers
         arrays = 80 * tones * self.antennas * self.paths
         matrices = 64 * (self.paths**2 + self.users * tones**2)
-        if self.speed_mps:  # a channel for each wave, and a response for each data block
-            arrays = 5 * arrays + 32 * blocks * tones * (tones + self.antennas)
-        frames = 64 * self.users * (self.paths + blocks) * (tones + self.prefix_length + self.guard)
+        if self.speed_mps:  # a channel for each wave
+            arrays *= 5
+        blocks = self.paths + data_block_count(self)
+        frames = 64 * self.users * blocks * (tones + self.prefix_length + self.guard)
         sizes = ("users", "antennas", "elements", "taps", "prefix", "guard", "data_blocks")
         named = ", ".join(f"{n}={getattr(self, n)}" for n in sizes if getattr(self, n))
         checks.fits_memory(f"One trial with {named}", arrays + matrices + frames)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ..studies.catalogue import SHORT_SEARCH, STUDIES, Study
+from ..studies.catalogue import SHORT_SEARCH, STUDIES, TRACKED, Study
 from ..studies.variants import STAIRCASE_REPEATS, TDMA_REPEATS, VARIANTS
 
 PAPER = ("proposed", "tdma", "ofdma", "ofdma_feedback")
@@ -29,6 +29,9 @@ _HUGE, _GRID = _MANY | {"elements": 256}, {"optimizer": "elementwise", **SHORT_S
 _EXHAUSTIVE = {"optimizer": ["pgm", "exhaustive"]}
 _REALISTIC = {"schemes": EVERY, "metrics": ("reflected_nmse", *_RATES)}
 _WITH_REPEATS = (*PAPER, "rotated", "anchored", STAIRCASE_REPEATS, TDMA_REPEATS)
+_LENGTHS = {"data_blocks": [16, 50, 150, 500, 1500, 4000]}
+_MOVING = {"elements": [16, 64, 128], "speed_mps": [0.5, 1.5, 5, 15, 50], **_LENGTHS}
+_TWO_HOPS = {"profile": "two_hop", **TRACKED}
 
 STUDIES_OF_OLD = {
     **{old: STUDIES[new] for old, new in (pair.split(":") for pair in _RENAMED.split())},
@@ -72,6 +75,15 @@ STUDIES_OF_OLD = {
     "two_hop": replace(
         STUDIES["full_frames"], schemes=("proposed", *STUDIES["full_frames"].schemes)
     ),
+    "moving": Study(
+        ("printed", "tdma", "rank_one", "refresh", "fixed", "no_ris"),
+        _MOVING,
+        ("net_rate",),
+        _TWO_HOPS | {"bs_y_m": 0},
+        1000,
+    ),
+    "moving_aimed": Study(("fixed",), _MOVING, ("net_rate",), _TWO_HOPS, 1000),
+    "outdated": Study(_JUDGED, _TAPS | _LENGTHS, ("net_rate",), TRACKED | {"speed_mps": 30}, 1000),
     "tracking": replace(
         STUDIES["tracking_ber"],
         schemes=("printed", "proposed", "tdma", "ofdma_feedback", "anchored"),

@@ -14,6 +14,8 @@ from .variants import (
     AVERAGED,
     AVERAGED_PLAINLY,
     DIVIDED_BY_L,
+    FIXED_BRIEFLY,
+    NO_RIS_BRIEFLY,
     OTHER_BASELINES,
     OTHER_ROOTS,
     PLAIN_INVERSE,
@@ -164,8 +166,14 @@ _REALISTIC = {
 _TWO_HOPS = {"profile": "two_hop"}
 _REFLECTED = {"metrics": ("reflected_nmse",), "trials": 1000}
 _BOTH_FITS = ("rank_one", "refresh")
-_LENGTHS = {"data_blocks": [16, 50, 150, 500, 1500, 4000]}
-_MOVING = {"elements": [16, 64, 128], "speed_mps": [0.5, 1.5, 5, 15, 50], **_LENGTHS}
+_USABLE = {"metrics": ("usable_rate",), "trials": 100}
+_TRAVELLING = {"heading_deg": 90, **TRACKED}
+_STREET = _TRAVELLING | _TWO_HOPS | OFF_MIRROR
+AT_SPEED = {"speed_mps": 30, **_TRAVELLING}
+_MOVING = {"elements": [16, 64, 128], "speed_mps": [0.5, 1.5, 5, 15, 50]}
+_LONG_DATA = {"data_blocks": [16, 50, 150, 500, 1500, 5000, 20000]}
+_SHORT_DATA = {"data_blocks": [8, 16, 30, 60, 150, 400]}
+_PERIODS = {"refresh_period_s": [0.01, 0.1, 1, 10, 100]}
 
 _BEYOND = {
     # Chapters 8 and 9: bounds, and better estimators.
@@ -227,15 +235,36 @@ _BEYOND = {
         {"residual_cfo": True, "ebn0_db": -32, **SHORT_SEARCH},
         1000,
     ),
-    "moving": Study(
-        ("printed", "tdma", *_BOTH_FITS, "fixed", "no_ris"),
-        _MOVING,
-        ("net_rate",),
-        _TWO_HOPS | TRACKED | {"bs_y_m": 0},
-        1000,
+    "one_timescale": Study(
+        ("printed", "tdma", *_BOTH_FITS), _MOVING | _LONG_DATA, fields=_STREET, **_USABLE
     ),
-    "moving_aimed": Study(("fixed",), _MOVING, ("net_rate",), _TWO_HOPS | TRACKED, 1000),
-    "outdated": Study(_JUDGED, _TAPS | _LENGTHS, ("net_rate",), TRACKED | {"speed_mps": 30}, 1000),
+    "two_timescales": Study(("held",), _MOVING | _PERIODS | _SHORT_DATA, fields=_STREET, **_USABLE),
+    "no_surface": Study(
+        ("no_ris", NO_RIS_BRIEFLY),
+        {"speed_mps": _MOVING["speed_mps"], **_SHORT_DATA},
+        fields=_STREET,
+        **_USABLE,
+    ),
+    "aimed_surface": Study(
+        (FIXED_BRIEFLY,), _MOVING | _SHORT_DATA, fields=_TRAVELLING | _TWO_HOPS, **_USABLE
+    ),
+    "long_frames": Study(
+        ("held",),
+        {"long_frame": ["printed", "tdma", "ofdma", "rank_one", "grouped"], **_PERIODS},
+        fields=_STREET | {"speed_mps": 5, "data_blocks": 30},
+        **_USABLE,
+    ),
+    "paper_at_speed": Study(_JUDGED, _TAPS | _LONG_DATA, ("usable_rate",), AT_SPEED, 200),
+    "paper_at_speed_whole": Study(
+        ("printed",), _LONG_DATA, ("usable_rate",), AT_SPEED | _WHOLE, 200
+    ),
+    "paper_as_long_frame": Study(
+        ("held",),
+        {"long_frame": ["printed", "tdma", "ofdma"], **_PERIODS},
+        ("usable_rate",),
+        AT_SPEED | {"data_blocks": 16},
+        200,
+    ),
 }
 
 RETIRED: dict[str, Study] = {}

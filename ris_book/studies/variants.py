@@ -9,6 +9,7 @@ import numpy as np
 from ris_lib import Frame, Observation, Scenario, Scheme, cfo_from_pairs, get_scheme
 from ris_lib.estimation.solving import invert, solve_blocks
 from ris_lib.schemes.anchored import burst_frame, cfo_from_repeats, with_repeats
+from ris_lib.schemes.baselines import short_frame
 from ris_lib.schemes.ofdma import sync_frame
 from ris_lib.schemes.printed import ridge_for
 from ris_lib.schemes.proposed import rotated_frame
@@ -95,3 +96,13 @@ OTHER_BASELINES = (
     _changed("ofdma", "ofdma, one pattern", sync=_sync_with_one_pattern),
     _changed("ofdma_feedback", "ofdma_feedback, one pattern", sync=_sync_with_one_pattern),
 )
+FIXED_BRIEFLY, NO_RIS_BRIEFLY = (
+    _changed(
+        name,
+        f"{name}, short frame",
+        frame=partial(short_frame, coefficient=coefficient),
+        estimate_cfo=cfo_from_pairs,
+    )
+    for name, coefficient in (("fixed", 1), ("no_ris", 0))
+)
+"""The baselines with the short frame of `held`, so that they pay no more airtime than it does."""

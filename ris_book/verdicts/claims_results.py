@@ -215,7 +215,7 @@ best_use_of_pilots = rule(
     "TDMA's and OFDMA's.",
     _MOVING,
     {"only 150 data blocks a frame": partial(_uses_pilots_best, lengths=[150])},
-)(partial(_uses_pilots_best, lengths=STUDIES["outdated"].sweep["data_blocks"]))
+)(partial(_uses_pilots_best, lengths=STUDIES["paper_at_speed"].sweep["data_blocks"]))
 
 
 def _residual_cfo_costs(r: Reading) -> Outcome:

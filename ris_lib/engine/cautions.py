@@ -14,7 +14,7 @@ from .trial import Trial
 def warn_of_channels(job: Job) -> None:
     """Show each scheme the first trial's channel. It must add less error than the noise does."""
     trial, warned = Trial(job.seed, 0, job.known_cfo, job.channels), set()
-    for cell in job.cells:
+    for cell in (cell.long or cell for cell in job.cells):
         if cell.scheme.doubt and cell.scheme.name not in warned:
             g = trial.g(cell)
             if cell.earlier:  # the users of then and now must suit it together

@@ -34,6 +34,12 @@ class Cell:
     dtype: type
     tap_powers: Array
     earlier: "Cell | None" = None
+    long: "Cell | None" = None
+
+
+def airtime(cell: Cell) -> int:
+    """Return the samples of a cell's own frames."""
+    return sum(frame.samples for frame in cell.frames)
 
 
 def assumed_tap_powers(scenario: Scenario, channels: Channels | None) -> Array:
@@ -81,7 +87,14 @@ class CellMaker:
         if scheme.earlier:  # one such frame serves every length of the short one
             any_length = point.replace(refresh_blocks=Scenario.refresh_blocks)
             earlier = self.cell(scheme.earlier, any_length, channels)
-        return Cell(point, scheme, self._frames(scheme, point), keys, dtype, powers, earlier)
+        frames = self._frames(scheme, point)
+        if (long := scheme.long_scheme(point)) is None:
+            return Cell(point, scheme, frames, keys, dtype, powers, earlier)
+        # Its short frame depends on the phases, and on how long they have been held.
+        keys |= dict.fromkeys(("training", "phases"), keys["symbols"])
+        return Cell(
+            point, scheme, frames, keys, dtype, powers, long=self.cell(long, point, channels)
+        )
 
     def _frames(self, scheme: Scheme, point: Scenario) -> Sequence[Frame]:
         built = scheme.frames(point)

@@ -1,91 +1,29 @@
-"""The last two stages of a trial. A stage's fields are all that it depends on."""
+"""The last stage of a trial. A stage's fields are all that it depends on."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, mix, unstack
+from .. import checks
+from ..arrays import Array
 from ..draws import Draws
 from ..propagation.motion import doppler_hz
 from ..scenario import Scenario, data_block_count
 from ..transmission import data
-from ..transmission.objective import Objective
-from ..transmission.searches import Settings, search
-from ..transmission.tracking import pilot_tones, track
+from ..transmission.decoding import decoded_rate
+from ..transmission.tracking import fitted, pilot_tones, track
 from .cell import Cell, shared
-from .stages import ChannelStage, TrainingStage
+from .held_stage import HeldStage
+from .phase_stage import PhaseStage
+from .stages import ChannelStage
 
 SAMPLED_BLOCKS = (8, 48)
 """With tracking or motion, a rate is taken from evenly spread data blocks: four for each period of
 the Doppler frequency, within these limits. Too few flatter it, most of all a rate near zero."""
 
-
-@dataclass
-class PhaseStage:
-    """Sets the RIS for the data."""
-
-    draws: Draws
-    channel: ChannelStage
-    training: TrainingStage
-
-    def _phases(self, s: Scenario, h: Array) -> Array:
-        ones = np.ones(s.paths, complex)
-        if s.optimizer == "ones":
-            return ones
-        if s.optimizer == "random":
-            shares, levels = (
-                self.draws.rng("ris phases").random(s.elements),
-                2 ** (s.phase_bits or 52),
-            )
-            return np.exp(2j * np.pi * np.r_[0, np.floor(shares * levels) / levels])
-        snr = 1 / (s.noise_power * s.rate_gap) if s.noise_power else 1e6  # 60 dB stands in for inf
-        return search(s.optimizer, Objective(h, snr), ones, Settings.of(s), s.phase_bits)[0]
-
-    def _steered(self, cell: Cell, known: Array, phases: Array) -> tuple[Array, Array]:
-        true, shape = self.channel.tones(cell), (cell.scenario.subcarriers, cell.scenario.antennas)
-        phases = phases.astype(true.dtype)
-        believed, actual = ((h @ phases).reshape(shape).astype(complex) for h in (known, true))
-        return believed, actual
-
-    @shared("phases", keep=math.inf)  # small, and the same for every scheme
-    def _ideal(self, cell: Cell) -> tuple[Array, Array]:
-        true = self.channel.tones(cell)
-        return self._steered(cell, true, self._phases(cell.scenario, true))
-
-    @shared("phases", by_scheme=True)
-    def _setting(self, cell: Cell) -> Array:
-        if (known := self.training.tones(cell)) is None:
-            return np.full(cell.scenario.paths, np.nan)
-        if cell.scheme.holds_pattern:
-            return cell.frames[-1].patterns[:, 0]
-        return self._phases(cell.scenario, known)
-
-    @shared("phases", by_scheme=True)
-    def _estimated(self, cell: Cell) -> tuple[Array, Array]:
-        known = self.training.tones(cell)
-        return self._steered(
-            cell, self.channel.tones(cell) if known is None else known, self._setting(cell)
-        )
-
-    def responses(self, cell: Cell, perfect: bool) -> tuple[Array, Array]:
-        """The believed and the true (tone, antenna) response at time 0, under the RIS phases."""
-        return self._ideal(cell) if perfect else self._estimated(cell)
-
-    @shared("phases", by_scheme=True)
-    def _wave_responses(self, cell: Cell) -> Array:
-        parts, s = self.channel.waves(cell).parts, cell.scenario
-        phases = np.nan_to_num(self._setting(cell))[None]
-        summed = np.concatenate([mix(phases, part) for part in parts])  # the waves act as paths
-        return data.tone_channels(unstack(summed)).T.reshape(-1, s.subcarriers, s.antennas)
-
-    def true_at(self, cell: Cell, times: Array) -> Array:
-        """The true response at these times. It has an axis for them only if the users move."""
-        true = self._estimated(cell)[1]
-        if not cell.scenario.speed_mps:
-            return true
-        changes = self.channel.waves(cell).changes(cell.scenario, times)
-        return true.astype(cell.dtype) + mix(changes, self._wave_responses(cell))
+DECODED_BLOCKS = 16
+"""`usable_rate` is a mean over the blocks, so a fixed number of them serves at any speed."""
 
 
 @dataclass
@@ -94,8 +32,7 @@ class DataStage:
 
     draws: Draws
     channel: ChannelStage
-    training: TrainingStage
-    phases: PhaseStage
+    phases: PhaseStage | HeldStage
 
     def _starts(self, cell: Cell) -> Array:
         s, frame = cell.scenario, cell.frames[-1]
@@ -103,7 +40,7 @@ class DataStage:
         return first + (s.subcarriers + s.prefix_length) * np.arange(data_block_count(s))
 
     def _missed(self, cell: Cell, starts: Array) -> Array:
-        missed = self.channel.phase(cell, self.training.estimate(cell)[0])
+        missed = self.channel.phase(cell, self.phases.cfo(cell))
         return missed(starts[:, None] + np.arange(cell.scenario.subcarriers))
 
     @shared("symbols", by_scheme=True)
@@ -122,6 +59,9 @@ class DataStage:
     @shared("symbols", by_scheme=True, keep=2)
     def _noise_free(self, cell: Cell, perfect: bool) -> tuple[Array, Array]:
         s = cell.scenario
+        if s.speed_mps:  # every block has a response of its own
+            size = 32 * data_block_count(s) * s.subcarriers * (s.subcarriers + s.antennas)
+            checks.fits_memory(f"Sending data_blocks={data_block_count(s)} to moving users", size)
         sent = self._sent(s, data_block_count(s))
         (believed, true), phase = self.phases.responses(cell, perfect), None
         if not perfect:
@@ -143,24 +83,44 @@ class DataStage:
             received = received * np.exp(-1j * self._tracked(s, sent, received))
         return sent[:, is_data], received[:, is_data]
 
-    def powers(self, cell: Cell, perfect: bool) -> tuple[Array, Array]:
-        """Each tone's useful power and distortion. A tracker works at the training's SNR here."""
-        s, (believed, true) = cell.scenario, self.phases.responses(cell, perfect)
-        weights = data.combiner(believed)
-        if perfect or not (s.tracking or s.speed_mps):
-            return data.combined_powers(
-                weights, true, None if perfect else self.residual_phase(cell)
-            )
+    def _sampled(self, cell: Cell, count: int) -> Array:
+        """The link of `count` evenly spread data blocks, as (block, to tone, from tone)."""
         starts = self._starts(cell)
-        periods = doppler_hz(s) * (starts[-1] - starts[0]) / s.bandwidth_hz
-        count = min(len(starts), np.clip(math.ceil(4 * periods), *SAMPLED_BLOCKS))
+        count = min(count, len(starts))
         starts = starts[(2 * np.arange(count) + 1) * len(starts) // (2 * count)]
-        phase = self._missed(cell, starts) * s.residual_cfo
-        gains = data.block_gains(weights, self.phases.true_at(cell, starts), phase)
+        weights = data.combiner(self.phases.responses(cell, False)[0])
+        phase = self._missed(cell, starts) * cell.scenario.residual_cfo
+        return data.block_gains(weights, self.phases.true_at(cell, starts), phase)
+
+    def _through(self, s: Scenario, gains: Array) -> tuple[Array, Array]:
+        """Send symbols over those blocks at the training's SNR, for the tracker."""
+        sent = self._sent(s, len(gains))
+        points = data.psk(sent, s.psk_order).astype(gains.dtype)
+        noise = self.draws.noise("data noise", sent.shape) * math.sqrt(s.noise_power)
+        return sent, (gains @ points[..., None])[..., 0] + noise
+
+    def powers(self, cell: Cell, perfect: bool) -> tuple[Array, Array]:
+        """Each tone's useful power and distortion, for a receiver that is told its mean gain."""
+        s, (believed, true) = cell.scenario, self.phases.responses(cell, perfect)
+        if perfect or not (s.tracking or s.speed_mps):
+            phase = None if perfect else self.residual_phase(cell)
+            return data.combined_powers(data.combiner(believed), true, phase)
+        periods = doppler_hz(s) * np.ptp(self._starts(cell)) / s.bandwidth_hz
+        gains = self._sampled(cell, np.clip(math.ceil(4 * periods), *SAMPLED_BLOCKS))
         correction = np.zeros(gains.shape[:2])
         if s.tracking:
-            sent = self._sent(s, count)
-            points = data.psk(sent, s.psk_order).astype(gains.dtype)
-            noise = self.draws.noise("data noise", sent.shape) * math.sqrt(s.noise_power)
-            correction = self._tracked(s, sent, (gains @ points[..., None])[..., 0] + noise)
+            correction = self._tracked(s, *self._through(s, gains))
         return data.block_powers(gains, correction)
+
+    def decoded_rate(self, cell: Cell) -> float:
+        """The rate during the data, in bit/s/Hz, of a receiver that is told nothing."""
+        s, gains = cell.scenario, self._sampled(cell, DECODED_BLOCKS)
+        expected = np.linalg.norm(self.phases.responses(cell, False)[0], axis=1)
+        if not (np.isfinite(gains).all() and expected.all()):
+            return math.nan
+        assumed, error = np.tile(expected, (len(gains), 1)), np.ones(gains.shape[:2])
+        if s.tracking:
+            sent, received = self._through(s, gains)
+            pilots = data.psk(sent[:, pilot_tones(s)], s.psk_order)
+            assumed, error = fitted(received, pilots, expected, s)
+        return decoded_rate(s, gains, assumed, error)

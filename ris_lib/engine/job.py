@@ -15,7 +15,7 @@ from ..files.channels import Channels
 from ..scenario import FIELDS, STAGES, Scenario
 from ..schemes import get_scheme
 from .cell import Cell, CellMaker
-from .metrics import DEFAULT_METRICS, METRICS, RATE_METRICS, data_share, measure
+from .metrics import DEFAULT_METRICS, METRICS, NET_METRICS, RATE_METRICS, data_share, measure
 from .sweep import as_list, refuse_repeats, split_sweep, sweep_points
 from .trial import Trial
 
@@ -66,8 +66,13 @@ class Job:
             )
         maker, pairs = maker or CellMaker(), itertools.product(self.schemes, self.points)
         self.cells = [maker.cell(scheme, point, channels) for scheme, point in pairs]
-        for cell in self.cells if "net_rate" in extra else ():
-            data_share(cell)  # it refuses a period that is too short
+        if "cfo_crb" in extra and any(cell.long for cell in self.cells):
+            raise ValueError(
+                "cfo_crb does not cover held phases. Ask for it in a run without them."
+            )
+        for cell in self.cells:
+            if cell.long or extra & set(NET_METRICS):
+                data_share(cell)  # it refuses a period that is too short
 
     def _adopt(self, channels: Channels) -> None:
         """Take the sizes from the channels, and refuse settings that they would override."""
@@ -140,6 +145,7 @@ def run_together(jobs: Sequence[Job], first: int, stop: int) -> list[Array]:
 
 def _sharing(cell: Cell) -> tuple[Any, ...]:
     """Sort by this, and the cells that share a step follow each other."""
-    channel, *later = cell.keys.values()
+    first = cell.long or cell
+    channel, *later = first.keys.values()
     largest_first = -cell.scenario.antennas, -cell.scenario.elements  # the rest reuse its memory
-    return *largest_first, channel, cell.scheme.name, *later
+    return *largest_first, channel, first.scheme.name, *later

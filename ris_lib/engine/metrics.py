@@ -11,7 +11,7 @@ from ..scenario import data_block_count
 from ..theory.bounds import cfo_bound, known_cfo_error
 from ..transmission import data
 from ..transmission.tracking import pilot_tones
-from .cell import Cell
+from .cell import Cell, airtime
 from .trial import Trial
 
 DEFAULT_METRICS = ("cfo_mse", "cfo_nmse", "cir_nmse")
@@ -66,30 +66,39 @@ def rate(trial: Trial, cell: Cell, perfect: bool = False) -> float:
 
 
 def combining_rate(trial: Trial, cell: Cell, perfect: bool = False) -> float:
-    """The rate in bit/s/Hz after combining with the estimate. What changes acts as noise."""
-    s, (useful, distortion) = cell.scenario, trial.data.powers(cell, perfect)
+    """The rate in bit/s/Hz after combining, if the receiver is told each tone's true mean gain."""
+    s, (useful, distortion) = cell.scenario, trial.data_of(cell).powers(cell, perfect)
     return data.rate(s, (useful / (1 + distortion / s.noise_power))[~pilot_tones(s)])
 
 
 def data_share(cell: Cell) -> float:
     """Return the data blocks' share of the airtime."""
-    s = cell.scenario
+    s, seldom = cell.scenario, cell.earlier or cell.long
     samples = data_block_count(s) * (s.subcarriers + s.prefix_length)
-    share = samples / (samples + sum(frame.samples for frame in cell.frames))
-    if cell.earlier is None:
+    share = samples / (samples + airtime(cell))
+    if seldom is None:
         return share
-    earlier_s = sum(frame.samples for frame in cell.earlier.frames) / s.bandwidth_hz
-    if s.refresh_period_s <= earlier_s:
+    seldom_s = airtime(seldom) / s.bandwidth_hz
+    needed_s, what = seldom_s, "the earlier frame"
+    if cell.long:
+        needed_s += (airtime(cell) + samples) / s.bandwidth_hz
+        what = "the long frame, a short one and its data_blocks"
+    if s.refresh_period_s <= needed_s:
         raise ValueError(
-            f"refresh_period_s must be more than the {earlier_s:.3g} s of the earlier frame, got "
+            f"refresh_period_s must be more than the {needed_s:.3g} s of {what}, got "
             f"{s.refresh_period_s}."
         )
-    return share * (1 - earlier_s / s.refresh_period_s)
+    return share * (1 - seldom_s / s.refresh_period_s)
 
 
 def net_rate(trial: Trial, cell: Cell) -> float:
-    """`combining_rate` times the data's share of the airtime, with any earlier frame counted."""
+    """`combining_rate` times the data's share of the airtime. It too is told the mean gains."""
     return measure("combining_rate", trial, cell) * data_share(cell)
+
+
+def usable_rate(trial: Trial, cell: Cell) -> float:
+    """Like `net_rate`, but the receiver knows only its estimate, its pilots and its decisions."""
+    return trial.data_of(cell).decoded_rate(cell) * data_share(cell)
 
 
 def ber(trial: Trial, cell: Cell, perfect: bool = False) -> float:
@@ -117,6 +126,7 @@ def cfo_crb(trial: Trial, cell: Cell) -> float:
 
 def cir_crb(trial: Trial, cell: Cell) -> float:
     """Bound on `cir_nmse` for an unbiased estimator that knows the CFOs."""
+    cell = cell.long or cell
     frame, cfo = cell.frames[-1], trial.cfo(cell) * (not cell.scheme.feedback)
     unit = trial.once(known_cfo_error, (frame, *cfo), lambda: known_cfo_error(frame, cfo, 1.0))
     return float(np.mean(unit[:, None] / _channel_energy(trial, cell)) * cell.scenario.noise_power)
@@ -127,12 +137,13 @@ _MEASURED = (*_ERRORS, rate, combining_rate, ber, array_gain, cfo_crb, cir_crb, 
 METRICS: dict[str, Callable[[Trial, Cell], float]] = {
     **{metric.__name__: metric for metric in _MEASURED},
     **{f"{m.__name__}_perfect": partial(m, perfect=True) for m in (rate, combining_rate, ber)},
+    "usable_rate": usable_rate,
 }
-BIT_METRICS = ("ber", "ber_perfect")
+BIT_METRICS, NET_METRICS = ("ber", "ber_perfect"), ("net_rate", "usable_rate")
 RATE_METRICS = tuple(name for name in METRICS if "rate" in name)
 SEARCHED_METRICS = (*RATE_METRICS, *BIT_METRICS, "array_gain")  # they follow the RIS phases
 _LAST_STAGE = {
-    **dict.fromkeys(("combining_rate", "combining_rate_perfect", "net_rate"), "symbols"),
+    **dict.fromkeys(("combining_rate", "combining_rate_perfect", *NET_METRICS), "symbols"),
     **dict.fromkeys(BIT_METRICS, "detection"),
 }
 

@@ -1,7 +1,7 @@
 """The first two stages of a trial. A stage's fields are all that it depends on."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,9 @@ from ..estimation.shortcuts import ChannelEstimate, to_paths
 from ..files.channels import Channels
 from ..propagation.channel import Drawn, channel_from, draw_cfo, draw_rays, hops, path_gains
 from ..propagation.link import Oscillators, oscillators
-from ..propagation.motion import Waves, split_into_waves
+from ..propagation.motion import Waves, after_travel, sight_part, sight_shift, split_into_waves
 from ..scenario import stage_keys
-from ..schemes.scheme import assumed_noise, estimated_cfo, estimated_channel, estimated_whole
+from ..schemes.scheme import assumed_noise, estimated_cfo, received_with
 from ..training.frame import Frame
 from ..training.patterns import dft_patterns
 from ..transmission import data
@@ -65,7 +65,18 @@ class ChannelStage:
         waves = self.waves(cell)
         weights = waves.changes(cell.scenario, frame.starts)[..., None] * frame.patterns.T[:, None]
         parts = waves.parts.reshape(-1, *blocks[0].shape)
-        return list(blocks + mix(weights.reshape(frame.blocks, -1), parts))
+        moved = blocks + mix(weights.reshape(frame.blocks, -1), parts)
+        return list(self.travelled(cell, moved, frame.patterns, frame.starts))
+
+    def travelled(self, cell: Cell, blocks: Array, patterns: Array, times: Array) -> Array:
+        """Let the line of sight in `blocks` follow the users, if they have a heading."""
+        if cell.scenario.heading_deg is None:
+            return blocks
+        return after_travel(cell.scenario, blocks, self._sight(cell), patterns, times)
+
+    @shared("channel")
+    def _sight(self, cell: Cell) -> Array:
+        return sight_part(cell.scenario, self._drawn(cell))
 
     @shared("channel")
     def per_pattern(self, cell: Cell) -> Array:
@@ -79,13 +90,23 @@ class ChannelStage:
 
     @shared("link")
     def cfo(self, cell: Cell) -> Array:
-        """The true offsets."""
-        return draw_cfo(cell.scenario, self.draws.rng("cfo"))
+        """The true offsets, with the Doppler shift of a travelling user."""
+        s = cell.scenario
+        cfo = draw_cfo(s, self.draws.rng("cfo"))
+        return cfo if s.heading_deg is None else cfo + sight_shift(s)
 
     def phase(self, cell: Cell, correction: Any = 0) -> Oscillators:
         """The users' oscillators, with `correction` taken off their CFOs."""
         cfo = self.cfo(cell) - correction
         return oscillators(cell.scenario, cfo, self.draws.seed, self.draws.trial)
+
+
+def observe(cell: Cell, frame: Frame, signal: Array, draws: Draws, purpose: str) -> Observation:
+    """Add the noise to the kept samples, and tell the estimators what they may know."""
+    deviation = signal.real.dtype.type(math.sqrt(cell.scenario.noise_power))
+    samples = draws.noise(purpose, signal.shape) * deviation
+    samples += signal
+    return Observation(samples, frame, assumed_noise(cell.scenario), cell.tap_powers.copy())
 
 
 @dataclass
@@ -107,20 +128,16 @@ class TrainingStage:
         return self._signal(cell, frame)
 
     def _observe(self, cell: Cell, frame: Frame, signal: Array, purpose: str) -> Observation:
-        deviation = signal.real.dtype.type(math.sqrt(cell.scenario.noise_power))
-        samples = self.draws.noise(purpose, signal.shape) * deviation
-        samples += signal
-        noise_power, earlier = assumed_noise(cell.scenario), None
+        seen = observe(cell, frame, signal, self.draws, purpose)
         if self.earlier and cell.earlier:
-            earlier = to_paths(self.earlier.estimate(cell.earlier)[1])
-        return Observation(samples, frame, noise_power, cell.tap_powers.copy(), earlier=earlier)
+            return replace(seen, earlier=to_paths(self.earlier.estimate(cell.earlier)[1]))
+        return seen
 
     @shared("training", by_scheme=True)
     def estimate(self, cell: Cell) -> tuple[Array, ChannelEstimate]:
         """The scheme's CFO and channel estimates."""
         scheme, first, last = cell.scheme, cell.frames[0], cell.frames[-1]
-        whole = cell.scenario.receiver == "whole"
-        last = last.whole if whole else last
+        last = last.whole if cell.scenario.receiver == "whole" else last
         if scheme.sync:
             seen = self._observe(cell, first, self._sync_signal(cell, first), "sync noise")
         else:
@@ -132,9 +149,7 @@ class TrainingStage:
         if scheme.sync:
             signal = self._signal(cell, last, *(cfo if scheme.feedback else ()))
             seen = self._observe(cell, last, signal, "noise")
-        if whole:
-            return estimated_whole(scheme, seen, cfo, self.known_cfo)
-        return cfo, estimated_channel(scheme, seen, cfo)
+        return received_with(cell.scenario.receiver, scheme, seen, cfo, self.known_cfo)
 
     @shared("training", by_scheme=True)
     def tones(self, cell: Cell) -> Array | None:

@@ -3,10 +3,14 @@
 from collections.abc import Callable, Hashable
 from typing import Any
 
+from ..arrays import Array
 from ..draws import Draws
+from ..estimation.shortcuts import ChannelEstimate
 from ..files.channels import Channels
-from .cell import T
-from .data_stages import DataStage, PhaseStage
+from .cell import Cell, T
+from .data_stages import DataStage
+from .held_stage import HeldStage
+from .phase_stage import PhaseStage
 from .stages import ChannelStage, TrainingStage
 
 
@@ -21,13 +25,30 @@ class Trial:
         before = TrainingStage(self.earlier.draws, self.earlier, known_cfo)
         self.training = TrainingStage(self.draws, self.channel, known_cfo, before)
         self.phases = PhaseStage(self.draws, self.channel, self.training)
-        self.data = DataStage(self.draws, self.channel, self.training, self.phases)
+        self.data = DataStage(self.draws, self.channel, self.phases)
+        self.held = DataStage(
+            self.draws, self.channel, HeldStage(self.draws.earlier(), self.phases)
+        )
         self._measured: dict[Hashable, tuple[Hashable, Any]] = {}
         # Short names for the stages' main results.
         self.g, self.cfo, self.rng = self.channel.g, self.channel.cfo, self.draws.rng
-        self.per_pattern, self.estimate = self.channel.per_pattern, self.training.estimate
-        self.responses, self.symbols = self.phases.responses, self.data.symbols
-        self.residual_phase = self.data.residual_phase
+        self.per_pattern, self.residual_phase = self.channel.per_pattern, self.data.residual_phase
+
+    def data_of(self, cell: Cell) -> DataStage:
+        """Return the stage that sends this cell's data."""
+        return self.held if cell.long else self.data
+
+    def estimate(self, cell: Cell) -> tuple[Array, ChannelEstimate]:
+        """The CFOs for the data, and the channel. With held phases, that is the long frame's."""
+        return self.data_of(cell).phases.cfo(cell), self.training.estimate(cell.long or cell)[1]
+
+    def responses(self, cell: Cell, perfect: bool) -> tuple[Array, Array]:
+        """The believed and the true (tone, antenna) response, under the RIS phases."""
+        return self.data_of(cell).phases.responses(cell, perfect)
+
+    def symbols(self, cell: Cell, perfect: bool) -> tuple[Array, Array]:
+        """The sent point numbers and the receiver's output."""
+        return self.data_of(cell).symbols(cell, perfect)
 
     def once(self, step: Hashable, key: Hashable, compute: Callable[[], T]) -> T:
         """Return what a metric calls `step`, computing it if `key` has changed."""

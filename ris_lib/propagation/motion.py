@@ -1,8 +1,10 @@
 """Moving users, by Jakes' model.
 
 A scattered tap on the users' side is a sum of waves that arrive from all around. Each has its own
-Doppler shift, so the tap's autocorrelation is J₀(2π f_D τ). The line of sight stays as it is: its
-shift is the same on every element, and so counts as part of the CFO.
+Doppler shift, so the tap's autocorrelation is J₀(2π f_D τ).
+
+The line of sight changes only if the users have a heading. Its phases then follow the distances.
+The Doppler shift towards the surface's centre is common to all elements, and joins the CFO.
 """
 
 import math
@@ -14,7 +16,7 @@ from ..arrays import Array
 from ..draws import complex_normal
 from ..scenario import Scenario
 from .channel import Drawn, hops, joined
-from .geometry import LIGHT_SPEED
+from .geometry import LIGHT_SPEED, positions
 
 WAVES = 8
 """Evenly spaced directions, at a random angle to the motion. Over many trials J₀ is then exact."""
@@ -46,6 +48,55 @@ def split_into_waves(s: Scenario, drawn: Drawn, rng: np.random.Generator) -> Wav
         free = complex_normal(rng, WAVES, *rays.shape) / np.float32(math.sqrt(WAVES))
         free += (rays - free.sum(axis=0)) / WAVES
         moving.append([hop.scattered(wave) for wave in free])
-    still = [hop.taps(*x) for hop, x in zip(hops(s)[2:], drawn[2:], strict=True)]
+    still = _still_hop(s, drawn)
     parts = [joined(s, [*wave, *still]) for wave in zip(*moving, strict=True)]
     return Waves(np.array(parts), angles)
+
+
+def _still_hop(s: Scenario, drawn: Drawn) -> list[Array]:
+    """The hop from the RIS to the base station, if the profile has one."""
+    return [hop.taps(*x) for hop, x in zip(hops(s)[2:], drawn[2:], strict=True)]
+
+
+def sight_part(s: Scenario, drawn: Drawn) -> Array:
+    """Return the part of g that leaves a user on a line of sight, as (path, user, tap, antenna)."""
+    direct = [
+        hop.taps(np.zeros_like(rays), phases)
+        for hop, (rays, phases) in zip(hops(s)[:2], drawn, strict=False)
+    ]
+    return joined(s, [*direct, *_still_hop(s, drawn)])
+
+
+def _velocity(s: Scenario) -> Array:
+    if s.heading_deg is None:
+        return np.zeros(3)
+    heading = math.radians(s.heading_deg)
+    return s.speed_mps * np.array([math.cos(heading), math.sin(heading), 0])
+
+
+def sight_shift(s: Scenario) -> Array:
+    """Return each user's Doppler shift at the surface's centre, in subcarrier spacings."""
+    users = positions(s)[0]
+    approach_mps: Array = -users @ _velocity(s) / np.linalg.norm(users, axis=1)
+    return approach_mps * s.carrier_hz / LIGHT_SPEED * s.subcarriers / s.bandwidth_hz
+
+
+def after_travel(s: Scenario, blocks: Array, sight: Array, patterns: Array, times: Array) -> Array:
+    """Move the line of sight in `blocks`, which is ḡ as (time, user, tap, antenna).
+
+    `sight` is `sight_part`, and `patterns` (path, time) are what the RIS does. The result is
+    without `sight_shift`, which the link applies as a CFO.
+    """
+    users, elements, antennas = positions(s)
+    moved = users + (times / s.bandwidth_hz)[:, None, None] * _velocity(s)  # (time, user, xyz)
+
+    def change(targets: Array) -> Array:
+        now, then = (np.linalg.norm(x[..., None, :] - targets, axis=-1) for x in (moved, users))
+        cycles: Array = (now - then) * s.carrier_hz / LIGHT_SPEED  # (time, user, target)
+        return (np.exp(-2j * np.pi * cycles) - 1).astype(sight.dtype)
+
+    weights = change(elements) * patterns[1:].T[:, None].astype(sight.dtype)
+    reflected = [np.tensordot(weights[:, k], sight[1:, k], axes=1) for k in range(s.users)]
+    blocks = blocks + np.stack(reflected, axis=1) + change(antennas)[:, :, None] * sight[0]
+    common = np.exp(-2j * np.pi / s.subcarriers * np.outer(times, sight_shift(s)))
+    return blocks * common.astype(blocks.dtype)[..., None, None]

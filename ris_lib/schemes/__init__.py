@@ -1,6 +1,9 @@
 """The built-in schemes. Each file holds one family's frames and estimators."""
 
 from .. import checks
+from ..estimation.shortcuts import Solver
+from ..estimation.solving import solve_groups
+from ..scenario import Scenario
 from . import anchored, baselines, ofdma, printed, proposed, rank_one, refresh, tdma
 from .scheme import Estimate, Scheme, assumed_noise, estimated_cfo, estimated_channel
 
@@ -9,8 +12,17 @@ __all__ = [
     "get_scheme",
 ]  # fmt: skip
 
+
+def _long_frame(s: Scenario) -> Scheme:
+    return SCHEMES[s.long_frame]
+
+
 _FAMILIES = (proposed, tdma, ofdma, anchored, printed, rank_one, refresh, baselines)
 SCHEMES: dict[str, Scheme] = {s.name: s for family in _FAMILIES for s in family.SCHEMES}
+# The RIS keeps the phases from a long frame, and a short one follows the combined channel.
+SCHEMES["held"] = Scheme(
+    "held", baselines.short_frame, estimate_channel=Solver(solve_groups), long=_long_frame
+)
 
 
 def get_scheme(name: str | Scheme) -> Scheme:

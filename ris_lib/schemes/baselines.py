@@ -29,13 +29,16 @@ def grouped_frame(s: Scenario) -> Frame:
     return with_repeats(shared_rows(s, rows, max(groups + 1, s.users)))
 
 
-def one_pattern_frame(s: Scenario, coefficient: float) -> Frame:
+def short_frame(s: Scenario, coefficient: float = 1) -> Frame:
     """Every element keeps one coefficient. Each user leads one block, for its CFO."""
     frame = burst_frame(s.replace(elements=max(s.users - 1, 1), patterns="dft"))
     pattern = np.r_[1, np.full(s.elements, coefficient)]
-    return with_repeats(
-        dataclasses.replace(frame, patterns=np.outer(pattern, np.ones(frame.blocks)))
-    )
+    return dataclasses.replace(frame, patterns=np.outer(pattern, np.ones(frame.blocks)))
+
+
+def one_pattern_frame(s: Scenario, coefficient: float) -> Frame:
+    """The same, with the repeats."""
+    return with_repeats(short_frame(s, coefficient))
 
 
 _scheme = partial(Scheme, estimate_cfo=cfo_from_repeats, estimate_channel=Solver(solve_groups))

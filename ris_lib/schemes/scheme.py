@@ -54,6 +54,8 @@ class Scheme:
         The RIS keeps block 0's pattern for the data, whatever the `optimizer`.
     refine : function of an Observation and a channel, optional
         The receiver "whole" takes the place of `estimate_channel`, and then applies this.
+    long : Scheme or function of a Scenario, optional
+        Sent every `refresh_period_s`, and sets the RIS. `frame` is then sent under those phases.
     """
 
     name: str
@@ -66,6 +68,7 @@ class Scheme:
     doubt: Callable[[Array, float], str | None] | None = None
     holds_pattern: bool = False
     refine: Callable[[Observation, Array], Array] | None = None
+    long: "Scheme | Callable[[Scenario], Scheme] | None" = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
@@ -79,6 +82,19 @@ class Scheme:
             raise ValueError("earlier must be a Scheme that has no earlier one itself.")
         if self.feedback and self.sync is None:
             raise ValueError("feedback=True needs a sync frame from which to estimate the CFOs.")
+
+    def long_scheme(self, scenario: Scenario) -> "Scheme | None":
+        """Return the scheme that sets the phases which this one holds, if there is one."""
+        if self.long is None:
+            return None
+        long = self.long(scenario) if callable(self.long) else self.long
+        if not isinstance(long, Scheme) or long.long or long.earlier or long.holds_pattern:
+            raise ValueError("long must be a Scheme that learns the elements from its own frame.")
+        if self.sync or self.earlier or (self.frames(scenario)[0].patterns != 1).any():
+            raise ValueError(
+                "A scheme with long= must have one frame, whose patterns are all ones."
+            )
+        return long
 
     def frames(self, scenario: Scenario) -> tuple[Frame, ...]:
         """Return the frames in the order they are sent. The last one starts the clock."""
@@ -105,7 +121,7 @@ class Scheme:
         return tuple(frames)
 
     def samples(self, scenario: Scenario) -> int:
-        """Return the samples on air, prefixes included, and any `earlier` frame left out."""
+        """Return the samples on air, prefixes included, without an `earlier` or `long` frame."""
         return sum(frame.samples for frame in self.frames(scenario))
 
     def waveform(self, scenario: Scenario) -> Array:
@@ -237,6 +253,15 @@ def estimated_whole(scheme: Scheme, seen: Observation, cfo: Array, known: bool) 
     if scheme.refine and np.isfinite(g).all():
         g = _checked_channel(scheme, "refine", seen, scheme.refine(seen, g))
     return Estimate(corrected + remaining, g)
+
+
+def received_with(
+    receiver: str, scheme: Scheme, seen: Observation, cfo: Array, known: bool
+) -> tuple[Array, ChannelEstimate]:
+    """Return the CFOs and the channel of either receiver, given the scheme's own CFO estimate."""
+    if receiver == "whole":
+        return estimated_whole(scheme, seen, cfo, known)
+    return cfo, estimated_channel(scheme, seen, cfo)
 
 
 def unheard(scheme: Scheme, frame: Frame) -> int:

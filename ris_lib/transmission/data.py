@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..arrays import Array, stack
+from ..arrays import Array, stack, unstack
 from ..scenario import Scenario, data_block_count
 from .tracking import pilot_tones
 
@@ -23,6 +23,14 @@ def tone_channels(g: Any) -> Array:
     h = np.empty((paths, taps, users, antennas), g.dtype)
     np.matmul(transform.astype(g.dtype), stack(g), out=h.swapaxes(1, 2))
     return h.reshape(paths, -1).T
+
+
+def block_responses(blocks: Array) -> Array:
+    """Return the responses (block, tone, antenna) of the taps (block, user, tap, antenna)."""
+    count, users, taps, antennas = blocks.shape
+    if not np.isfinite(blocks).all():  # after a singular solve
+        return np.full((count, users * taps, antennas), np.nan, blocks.dtype)
+    return tone_channels(unstack(blocks)).T.reshape(count, -1, antennas)
 
 
 def rate(scenario: Scenario, gains: Array) -> float:

@@ -14,21 +14,39 @@ def pilot_tones(s: Scenario) -> Array:
     return is_pilot.ravel()
 
 
+def _by_user(values: Array, s: Scenario) -> Array:
+    """Sum (block, tone) over each user's tones."""
+    return values.reshape(len(values), -1, s.users).sum(axis=1)
+
+
+def _decided(received: Array, phase: Array, pilots: Array, s: Scenario) -> Array:
+    """The nearest symbols once the `phase` is taken off, and the pilots on their tones."""
+    sector = 2 * np.pi / s.psk_order
+    decided = np.exp(1j * sector * np.rint((np.angle(received) - np.tile(phase, s.taps)) / sector))
+    decided[:, pilot_tones(s)] = pilots
+    return decided
+
+
 def track(received: Array, pilots: Array, s: Scenario) -> Array:
     """Return the phase error of each (block, user), from the combiner's output (block, tone).
 
     `pilots` are the known symbols on the pilot tones. They give a first estimate. Then all tones
     are decided, and what is left of their angles refines it.
     """
-
-    def angle_by_user(products: Array) -> Array:
-        return np.angle(products.reshape(len(products), -1, s.users).sum(axis=1))
-
-    is_pilot, sector = pilot_tones(s), 2 * np.pi / s.psk_order
-    phase = angle_by_user(received[:, is_pilot] * pilots.conj())
-    angles = np.angle(received)
+    phase = np.angle(_by_user(received[:, pilot_tones(s)] * pilots.conj(), s))
     for _ in range(2):
-        decided = np.exp(1j * sector * np.rint((angles - np.tile(phase, s.taps)) / sector))
-        decided[:, is_pilot] = pilots
-        phase = angle_by_user(received * decided.conj())
+        phase = np.angle(_by_user(received * _decided(received, phase, pilots, s).conj(), s))
     return phase
+
+
+def fitted(received: Array, pilots: Array, expected: Array, s: Scenario) -> tuple[Array, Array]:
+    """Return the gain and the error power that the receiver assumes for each (block, tone).
+
+    `expected` is each tone's gain by the channel estimate. The pilots and the decisions give one
+    complex factor on it, and one error power, for each block and user.
+    """
+    model = expected * _decided(received, track(received, pilots, s), pilots, s)
+    factor = _by_user(received * model.conj(), s) / _by_user(abs(model) ** 2, s)
+    factor = np.tile(factor, s.taps)
+    error = _by_user(abs(received - factor * model) ** 2, s) / s.taps
+    return factor * expected, np.tile(error, s.taps)

@@ -123,6 +123,7 @@ def test_each_field_is_read_and_no_sooner_than_its_stage(monkeypatch):
         staged("training", partial(trial.estimate, one))
         staged("phases", partial(trial.responses, one, False))
         staged("symbols", partial(METRICS["net_rate"], trial, one))
+        staged("symbols", partial(ris.get_scheme("held").long_scheme, s))
         staged("detection", partial(METRICS["ber"], trial, one))
         staged("detection", partial(ris.path_loss_db, s))
     assert [

@@ -149,11 +149,3 @@ def test_the_short_frames_meet_their_targets():
     assert error("refresh_many", refresh_blocks=4) <= -23
     assert load("refresh")["samples"].sel(refresh_blocks=12) == 1560
     assert load("refresh_many")["samples"].sel(refresh_blocks=4) == 520
-
-
-def test_the_short_frame_wins_wherever_the_phases_are_unknown():
-    best, aimed = (
-        load(x)["net_rate"].sel(stat="mean").max("data_blocks") for x in ("moving", "moving_aimed")
-    )
-    assert (best.idxmax("scheme") == "refresh").all()
-    assert (aimed.squeeze("scheme", drop=True) > best).all()
