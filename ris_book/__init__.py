@@ -13,6 +13,7 @@ from .figures.display import check, figure, show, table
 from .figures.loaded import show_channels
 from .figures.names import style, words
 from .figures.plots import (
+    at_best,
     bound_lines,
     curves,
     db,
@@ -27,11 +28,11 @@ from .studies.stored import Run
 from .verdicts.tables import show_verdict
 
 __all__ = [
-    "CANYON", "EVERY_PARAMETER", "Run", "as_sent", "bound_lines", "check", "curves", "db",
-    "db_table", "diagrams", "dots", "downloads", "explore", "figure", "loosely", "overview",
-    "paper", "quoted", "read_parameters", "record", "results", "run_batch", "save_estimate",
-    "save_waveforms", "show", "show_batch", "show_channels", "show_verdict", "style", "table",
-    "words",
+    "CANYON", "EVERY_PARAMETER", "Run", "as_sent", "at_best", "bound_lines", "check", "curves",
+    "db", "db_table", "diagrams", "dots", "downloads", "explore", "figure", "loosely",
+    "overview", "paper", "quoted", "read_parameters", "record", "results", "run_batch",
+    "save_estimate", "save_waveforms", "show", "show_batch", "show_channels", "show_verdict",
+    "style", "table", "words",
 ]  # fmt: skip
 
 __getattr__ = released.install().attribute

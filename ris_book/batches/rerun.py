@@ -30,6 +30,17 @@ def _lengthen_refresh(
         fields["refresh_blocks"] = least
 
 
+def _drop_short_periods(fields: dict[str, Any], sweep: dict[str, list[Any]]) -> None:
+    """Keep the periods that hold any long frame and the data, at the reader's sizes."""
+    names = ("users", "elements", "taps")
+    s = ris.Scenario(**{n: max(sweep.get(n, [fields.get(n, FIELDS[n].default)])) for n in names})
+    blocks = max(sweep.get("data_blocks", [fields.get("data_blocks", s.paths)]))
+    samples = (2 * s.paths + blocks + 2 * s.users) * (s.subcarriers + s.prefix_length)
+    sweep["refresh_period_s"] = [
+        x for x in sweep["refresh_period_s"] if x * s.bandwidth_hz > samples
+    ]
+
+
 def _adapted(study: Study, p: Parameters) -> Study:
     """Apply the reader's values. One value joins a study's last axis, and replaces any other."""
     fields, sweep = dict(study.fields), dict(study.sweep)
@@ -49,6 +60,8 @@ def _adapted(study: Study, p: Parameters) -> Study:
     channels = study.channels and (p.channels or study.channels)
     if "refresh" in study.schemes:
         _lengthen_refresh(fields, sweep, as_channels(channels))
+    if "refresh_period_s" in sweep and p.changed:
+        _drop_short_periods(fields, sweep)
     return dataclasses.replace(study, fields=fields, sweep=sweep, channels=channels)
 
 

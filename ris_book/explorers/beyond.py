@@ -126,28 +126,37 @@ def short_frame(fig: Figure, blocks: int, kappa_db: float, s: ris.Scenario = PAP
 
 
 @cache
-def _stored_rates() -> xr.DataArray:
-    rates = load("moving")["net_rate"].sel(stat="mean")
-    return rates.assign_coords(speed_mps=np.log(rates.speed_mps), elements=np.log(rates.elements))
+def _stored_rates() -> list[xr.DataArray]:
+    """Each scheme's mean usable rate, with the best period if it has one."""
+    found = []
+    for name in ("one_timescale", "two_timescales", "aimed_surface", "no_surface"):
+        rates = (
+            load(name)["usable_rate"].sel(stat="mean").drop_sel(scheme="no_ris", errors="ignore")
+        )
+        found += [rates.sel(scheme=scheme) for scheme in rates.scheme.values]
+    return found
 
 
 def net_rates(fig: Figure, speed_mps: float, elements: int, s: ris.Scenario = PAPER) -> str:
-    ax, rates = fig.subplots(), _stored_rates()
-    asked = {"speed_mps": np.log(max(speed_mps, 1e-9)), "elements": np.log(elements)}
-    held = {
-        name: np.clip(x, rates[name].min().item(), rates[name].max().item())
-        for name, x in asked.items()
-    }
-    rates = rates.interp(held)
-    for name in rates.scheme.values:
-        ax.semilogx(rates.data_blocks, rates.sel(scheme=name), label=words(name), **style(name))
-    best = rates.isel(rates.argmax(...))
-    ax.plot(best.data_blocks, best, "o", ms=13, mfc="none", color="black")
-    ax.set(xlabel=LABELS["data_blocks"], ylabel=LABELS["net_rate"], ylim=(0, 17))
+    ax, best = fig.subplots(), {}
+    asked = {"speed_mps": np.clip(speed_mps, 0.5, 50), "elements": np.clip(elements, 16, 128)}
+    for rates in _stored_rates():
+        name, axes = rates.scheme.item(), [axis for axis in asked if axis in rates.dims]
+        rates = rates.assign_coords({axis: np.log(rates[axis]) for axis in axes})
+        rates = rates.interp({axis: np.log(asked[axis]) for axis in axes})
+        best[name] = top = rates.isel(rates.argmax(...))
+        if name == "held":
+            rates = rates.sel(refresh_period_s=top.refresh_period_s)
+        ax.semilogx(rates.data_blocks, rates, label=words(name), **style(name) | {"ms": 3.5})
+    ax.set(xlabel=LABELS["data_blocks"], ylabel=LABELS["usable_rate"], ylim=(0, 19))
+    ax.set_yticks(range(0, 13, 3))
     ax.legend(loc="upper center", ncols=2, fontsize=8.5, labelspacing=0.2, borderaxespad=0)
-    speed, size = np.exp(list(held.values()))
+    held = best["held"]
+    rival = max(("printed", "tdma", "rank_one", "refresh"), key=lambda name: best[name].item())
     return (
-        f"At {speed:.3g} m/s and R = {size:.0f}, the best is “{words(best.scheme.item())}” with "
-        f"{best.data_blocks.item()} data blocks: {best.item():.1f} bit/s/Hz. This is read from the "
-        "stored study, between its points if need be."
+        f"At {asked['speed_mps']:.3g} m/s and R = {asked['elements']:.0f}, held phases give "
+        f"{held.item():.1f} bit/s/Hz, with a long frame every {held.refresh_period_s.item():g} s "
+        f"and a short one every {held.data_blocks.item()} blocks. The best single frame, "
+        f"“{words(rival)}”, gives {best[rival].item():.1f}. This is read from the stored studies, "
+        "between their points if need be."
     )

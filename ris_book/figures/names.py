@@ -20,6 +20,9 @@ WORDS = {
     "grouped": "Grouped neighbours",
     "fixed": "Fixed phases",
     "no_ris": "No RIS",
+    "held": "Held phases",
+    "fixed, short frame": "Aimed, never trained",
+    "no_ris, short frame": "No RIS",
     "paper": "The paper's",
     "two_hop": "Two hops",
     "divided by L": "Circular model, divided by L",
@@ -42,6 +45,9 @@ _LOOKS = {
     "grouped": ("#44AA99", "p", ":"),
     "fixed": ("#888888", "<", "--"),
     "no_ris": ("#000000", "h", ":"),
+    "held": ("#332288", "D", "-"),
+    "fixed, short frame": ("#888888", "<", "--"),
+    "no_ris, short frame": ("#000000", "h", ":"),
 }
 
 

@@ -38,6 +38,8 @@ LABELS = {
     "rate": "Rate (bit/s/Hz)",
     "combining_rate": "Combining rate (bit/s/Hz)",
     "net_rate": "Net rate (bit/s/Hz)",
+    "usable_rate": "Usable rate (bit/s/Hz)",
+    "refresh_period_s": "Time between long frames (s)",
     "ber": "Bit error rate",
     "speed_mps": "Speed (m/s)",
     "data_blocks": "Data blocks a frame",
@@ -68,6 +70,12 @@ def interval(result: xr.Dataset, metric: str, stat: str) -> tuple[Any, Any, Any]
     low = np.maximum(np.floor(np.nan_to_num(bdtrik(0.025, count, 0.5))).astype(int), 0)
     ends = (np.take_along_axis(ranked, rank, axis=-1)[..., 0] for rank in (low, count - 1 - low))
     return result[metric].sel(stat="median").values, *ends
+
+
+def at_best(result: xr.Dataset, metric: str = "usable_rate") -> xr.Dataset:
+    """Keep, at each other point, the data blocks and the period with the highest mean."""
+    axes = [axis for axis in ("data_blocks", "refresh_period_s") if axis in result.dims]
+    return result.isel(result[metric].sel(stat="mean", drop=True).argmax(axes))  # type: ignore
 
 
 def _numeric(axis: xr.DataArray) -> bool:
@@ -144,7 +152,7 @@ def curves(
     xlabel, ylabel = _axis_labels(x, metric)
     ax.set(xlabel=xlabel, ylabel=ylabel)
     if (
-        x in ("cfo_variance", "linewidth", "cfo_drift", "speed_mps")
+        x in ("cfo_variance", "linewidth", "cfo_drift", "speed_mps", "refresh_period_s")
         and chosen[x].dtype.kind == "f"
         and (chosen[x] > 0).all()
     ):

@@ -1,9 +1,10 @@
 """The paper's claims about its numerical results (section VII and the conclusion)."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 
-from ..studies.catalogue import SHORT_SEARCH, STUDIES, TRACKED
+from ..studies.catalogue import AT_SPEED, SHORT_SEARCH, STUDIES
 from .evidence import Measured
 from .readings import LARGE, SMALL, Reading
 from .rules import CLOSE_DB, CLOSE_RATE, WORKING_BER, Outcome, is_useful, rule, shortfall
@@ -194,28 +195,39 @@ def every_rate_is_close(r: Reading) -> Outcome:
     _MOVING,
 )
 def long_frames_age(r: Reading) -> Outcome:
-    rise = r.error("cir_nmse", "tdma", speed_mps=30) - r.error("cir_nmse", "tdma")
+    rise = r.error("cir_nmse", "tdma", **AT_SPEED) - r.error("cir_nmse", "tdma")
     return Outcome(rise.low > 3, f"At 30 m/s, TDMA's {r.stat} error rises by {rise:dB}.")
 
 
-def _uses_pilots_best(r: Reading, lengths: list[int]) -> Outcome:
-    def best(scheme: str | None) -> Measured:
-        rate = partial(r.measured, "net_rate", "mean", scheme, speed_mps=30, **TRACKED)
-        return max((rate(data_blocks=n) for n in lengths), key=lambda x: x.value)
+def _best_rate(r: Reading, scheme: str | None) -> Measured:
+    """The usable rate when the frame alone serves the data, with its best number of blocks."""
+    lengths = STUDIES["paper_at_speed"].sweep["data_blocks"]
+    rates = (r.measured("usable_rate", "mean", scheme, data_blocks=n, **AT_SPEED) for n in lengths)
+    return max(rates, key=lambda x: x.value)
 
-    leads = [best(None) / best(rival) - 1 for rival in ("tdma", r.ofdma)]
-    sentence = "At 30 m/s, its rate after training leads OFDMA's by {1:.1%}, and TDMA's by {0:.1%}."
-    return Outcome(min(x.low for x in leads) > 0, sentence.format(*leads))
+
+def _best_held_rate(r: Reading, scheme: str | None) -> Measured:
+    """The same when the frame only sets the phases, with its best period."""
+    study = STUDIES["paper_as_long_frame"]
+    rate = partial(r.measured, "usable_rate", "mean", "held", long_frame=scheme or r.scheme)
+    rates = (rate(refresh_period_s=x, **study.fields) for x in study.sweep["refresh_period_s"])
+    return max(rates, key=lambda x: x.value)
+
+
+def _uses_pilots_best(r: Reading, best: Callable[[Reading, str | None], Measured]) -> Outcome:
+    shares = [best(r, None) / best(r, rival) for rival in ("tdma", r.ofdma)]
+    brief = "{:.1%} of TDMA's, and {:.1%} of OFDMA's".format(*shares)
+    return Outcome(min(x.low for x in shares) > 1, f"At 30 m/s, its usable rate is {brief}.", brief)
 
 
 best_use_of_pilots = rule(
     "The method's frame makes the best use of its pilots.",
     "VII",
-    "With tracking and the best number of data blocks for each, up to 4000, the net rate is above "
-    "TDMA's and OFDMA's.",
+    "With tracking and the best number of data blocks for each, up to 20000, the usable rate is "
+    "above TDMA's and OFDMA's.",
     _MOVING,
-    {"only 150 data blocks a frame": partial(_uses_pilots_best, lengths=[150])},
-)(partial(_uses_pilots_best, lengths=STUDIES["paper_at_speed"].sweep["data_blocks"]))
+    {"each frame only setting the phases": partial(_uses_pilots_best, best=_best_held_rate)},
+)(partial(_uses_pilots_best, best=_best_rate))
 
 
 def _residual_cfo_costs(r: Reading) -> Outcome:

@@ -16,7 +16,7 @@ from ..transmission.tracking import fitted, pilot_tones, track
 from .cell import Cell, shared
 from .held_stage import HeldStage
 from .phase_stage import PhaseStage
-from .stages import ChannelStage
+from .stages import ChannelStage, TrainingStage
 
 SAMPLED_BLOCKS = (8, 48)
 """With tracking or motion, a rate is taken from evenly spread data blocks: four for each period of
@@ -32,6 +32,7 @@ class DataStage:
 
     draws: Draws
     channel: ChannelStage
+    training: TrainingStage | HeldStage
     phases: PhaseStage | HeldStage
 
     def _starts(self, cell: Cell) -> Array:
@@ -40,7 +41,7 @@ class DataStage:
         return first + (s.subcarriers + s.prefix_length) * np.arange(data_block_count(s))
 
     def _missed(self, cell: Cell, starts: Array) -> Array:
-        missed = self.channel.phase(cell, self.phases.cfo(cell))
+        missed = self.channel.phase(cell, self.training.estimate(cell)[0])
         return missed(starts[:, None] + np.arange(cell.scenario.subcarriers))
 
     @shared("symbols", by_scheme=True)

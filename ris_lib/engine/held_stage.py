@@ -18,7 +18,7 @@ from .stages import observe
 
 @dataclass
 class HeldStage:
-    """Stands in for `PhaseStage`. The long frame starts at time 0, and its phases stay.
+    """Stands in for the training and the phases. The long frame starts at time 0.
 
     The short frame and its data count their times from their own start, on the same moving channel.
     """
@@ -36,7 +36,7 @@ class HeldStage:
         return self.phases.taps_at(cell.long, times + age)
 
     @shared("symbols", by_scheme=True)
-    def _estimate(self, cell: Cell) -> tuple[Array, Array]:
+    def estimate(self, cell: Cell) -> tuple[Array, Array]:
         """The short frame's CFOs and its ḡ. The phases act as a part of the channel."""
         frame, channel = cell.frames[0], self.phases.channel
         heard = frame.whole if cell.scenario.receiver == "whole" else frame
@@ -47,15 +47,11 @@ class HeldStage:
         cfo, g = received_with(cell.scenario.receiver, cell.scheme, seen, cfo, known)
         return cfo, stack(to_paths(g)).sum(axis=0, keepdims=True)
 
-    def cfo(self, cell: Cell) -> Array:
-        """The CFO estimate with which the data are received."""
-        return self._estimate(cell)[0]
-
     def responses(self, cell: Cell, perfect: bool) -> tuple[Array, Array]:
         """The believed and the true (tone, antenna) response, at the start of the short frame."""
         if perfect:
             return self.phases.responses(cell.long or cell, perfect)
-        both = np.concatenate([self._estimate(cell)[1], self._taps_at(cell, np.zeros(1))])
+        both = np.concatenate([self.estimate(cell)[1], self._taps_at(cell, np.zeros(1))])
         believed, true = data.block_responses(both).astype(complex)
         return believed, true
 

@@ -66,6 +66,10 @@ class Job:
             )
         maker, pairs = maker or CellMaker(), itertools.product(self.schemes, self.points)
         self.cells = [maker.cell(scheme, point, channels) for scheme, point in pairs]
+        by_name = {scheme.name: scheme for scheme in self.schemes}  # results are shared by name
+        for long in (cell.long.scheme for cell in self.cells if cell.long):
+            if by_name.setdefault(long.name, long) != long:
+                raise ValueError(f"Two different schemes are named {long.name!r}. Rename one.")
         if "cfo_crb" in extra and any(cell.long for cell in self.cells):
             raise ValueError(
                 "cfo_crb does not cover held phases. Ask for it in a run without them."

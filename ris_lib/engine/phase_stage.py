@@ -86,7 +86,3 @@ class PhaseStage:
         if not cell.scenario.speed_mps:
             return self._estimated(cell)[1]
         return data.block_responses(self.taps_at(cell, times))
-
-    def cfo(self, cell: Cell) -> Array:
-        """The CFO estimate with which the data are received."""
-        return self.training.estimate(cell)[0]

@@ -25,10 +25,9 @@ class Trial:
         before = TrainingStage(self.earlier.draws, self.earlier, known_cfo)
         self.training = TrainingStage(self.draws, self.channel, known_cfo, before)
         self.phases = PhaseStage(self.draws, self.channel, self.training)
-        self.data = DataStage(self.draws, self.channel, self.phases)
-        self.held = DataStage(
-            self.draws, self.channel, HeldStage(self.draws.earlier(), self.phases)
-        )
+        self.data = DataStage(self.draws, self.channel, self.training, self.phases)
+        short = HeldStage(self.draws.earlier(), self.phases)
+        self.held = DataStage(self.draws, self.channel, short, short)
         self._measured: dict[Hashable, tuple[Hashable, Any]] = {}
         # Short names for the stages' main results.
         self.g, self.cfo, self.rng = self.channel.g, self.channel.cfo, self.draws.rng
@@ -40,7 +39,8 @@ class Trial:
 
     def estimate(self, cell: Cell) -> tuple[Array, ChannelEstimate]:
         """The CFOs for the data, and the channel. With held phases, that is the long frame's."""
-        return self.data_of(cell).phases.cfo(cell), self.training.estimate(cell.long or cell)[1]
+        cfo = self.data_of(cell).training.estimate(cell)[0]
+        return cfo, self.training.estimate(cell.long or cell)[1]
 
     def responses(self, cell: Cell, perfect: bool) -> tuple[Array, Array]:
         """The believed and the true (tone, antenna) response, under the RIS phases."""

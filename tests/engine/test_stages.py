@@ -8,7 +8,7 @@ import pytest
 from helpers import SMALL, same_trials
 
 import ris_lib as ris
-from ris_lib.engine import cell, data_stages, stages
+from ris_lib.engine import cell, phase_stage, stages
 from ris_lib.engine.bundle import Bundle, simulate_together
 from ris_lib.engine.job import Job
 from ris_lib.engine.metrics import METRICS
@@ -73,9 +73,9 @@ RUNS = [
 
 
 def test_a_bundle_draws_and_searches_once(monkeypatch):
-    calls, draw, search = [], stages.draw_rays, data_stages.search
+    calls, draw, search = [], stages.draw_rays, phase_stage.search
     monkeypatch.setattr(stages, "draw_rays", lambda *x: calls.append("draw") or draw(*x))
-    monkeypatch.setattr(data_stages, "search", lambda *x: calls.append("search") or search(*x))
+    monkeypatch.setattr(phase_stage, "search", lambda *x: calls.append("search") or search(*x))
     Bundle(RUNS).run(0, 1)
     assert calls == ["draw", "search"] * 2  # for each of the two surfaces
 

@@ -25,6 +25,7 @@ def test_one_user():
     result = ris.simulate(s, list(SCHEMES), trials=1)
     assert (result["cfo_mse_trials"].drop_sel(scheme="ofdma_uncorrected") < 1e-20).all()
     inexact = ["ofdma_uncorrected", "printed", "printed_slots", "grouped", "fixed", "no_ris"]
+    inexact += ["held"]  # its long frame is that of "printed"
     errors, fits = result["cir_nmse_trials"].drop_sel(scheme=inexact), ["rank_one", "refresh"]
     assert (errors.drop_sel(scheme=fits) < 1e-20).all()
     assert (errors.sel(scheme=fits) < 1e-12).all()  # two hops are joined in single precision

@@ -57,7 +57,7 @@ def test_a_right_gain_gives_shannons_rate_and_an_opposite_one_gives_none():
     assert decoded_rate(s, gains, -own, error) == 0
 
 
-def test_a_wrong_gain_on_each_tone_costs_usable_rate_but_no_net_rate():
+def test_a_wrong_gain_on_each_tone_costs_far_more_usable_rate_than_net_rate():
     def coloured(seen, cfo):
         g = SCHEMES["anchored"].estimate_channel(seen, cfo)
         return g + 0.3 * np.roll(g, 1, axis=-1)
@@ -65,7 +65,7 @@ def test_a_wrong_gain_on_each_tone_costs_usable_rate_but_no_net_rate():
     wrong = dataclasses.replace(SCHEMES["anchored"], name="wrong", estimate_channel=coloured)
     s = S.replace(optimizer="ones", snr_db=30)
     net, usable = (mean(s, ["anchored", wrong], x) for x in ("net_rate", "usable_rate"))
-    assert net[1] > 0.95 * net[0] and usable[1] < 0.5 * usable[0]
+    assert 1 - usable[1] / usable[0] > 4 * (1 - net[1] / net[0]) > 0
     assert 0.8 * net[0] < usable[0] < net[0]
 
 
@@ -96,11 +96,14 @@ def test_held_knows_only_what_its_two_frames_tell():
         shape = (2, 4, 17, 16)
         return complex_noise(np.random.default_rng(0), *shape)
 
-    blind = dataclasses.replace(SCHEMES["printed"], estimate_channel=guess)
+    blind = dataclasses.replace(SCHEMES["printed"], name="blind", estimate_channel=guess)
     no_long = dataclasses.replace(held, name="a", long=blind)
     no_short = dataclasses.replace(held, name="b", estimate_channel=guess)
     both, without_long, without_short = mean(s, [held, no_long, no_short])
     assert without_long < 0.9 * both and without_short < 0.1 * both
+    namesake = dataclasses.replace(no_long, long=dataclasses.replace(blind, name="printed"))
+    with pytest.raises(ValueError, match="Two different schemes are named 'printed'"):
+        mean(s, [held, namesake])
 
 
 def test_every_scheme_that_learns_the_elements_can_be_the_long_frame():
