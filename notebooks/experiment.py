@@ -64,16 +64,20 @@ refresh_blocks = 12
 refresh_period_s = 0.1
 long_frame = "printed"
 group_size = 4
+angular_blocks = 51
+angular_columns = None
 
 # Oscillators
 cfo = None
 cfo_variance = None
 cfo_drift = 0
 linewidth = 0
+clock = "ideal"
 
 # Multipath
 first_tap = "geometric"
 profile = "paper"
+rays = 2
 delay_spread_ns = 100
 bandwidth_hz = 1e07
 ris_correlation = 0
@@ -89,6 +93,9 @@ bs_x_m = 200
 bs_y_m = 200
 user_x_m = None
 user_y_m = None
+transmit_dbm = None
+noise_figure_db = 5
+path_gain_db = None
 transmit_gain = 2
 receive_gain = 2
 

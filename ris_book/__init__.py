@@ -23,12 +23,13 @@ from .figures.plots import (
 )
 from .figures.plotted import loosely
 from .figures.quoted import quoted
-from .studies.catalogue import CANYON
+from .studies.catalogue import CANYON, CANYON_1024
 from .studies.stored import Run
 from .verdicts.tables import show_verdict
 
 __all__ = [
-    "CANYON", "EVERY_PARAMETER", "Run", "as_sent", "at_best", "bound_lines", "check", "curves",
+    "CANYON", "CANYON_1024", "EVERY_PARAMETER", "Run",
+    "as_sent", "at_best", "bound_lines", "check", "curves",
     "db", "db_table", "diagrams", "dots", "downloads", "explore", "figure", "loosely",
     "overview", "paper", "quoted", "read_parameters", "record", "results", "run_batch",
     "save_estimate", "save_waveforms", "show", "show_batch", "show_channels", "show_verdict",

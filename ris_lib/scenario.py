@@ -7,20 +7,27 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Self
 
-from . import checks
+import numpy as np
+
+from . import budget, checks
+from .arrays import Array
 
 STAGES = ("channel", "link", "training", "phases", "symbols", "detection")
 """The steps of a trial. A field changes its own step and the later ones, never an earlier one."""
 
-PER_USER = ("cfo", "user_x_m", "user_y_m")
-PROFILES = ("paper", "two_hop", "TDL-A", "TDL-B", "TDL-C", "TDL-D", "TDL-E")
+PER_USER = ("cfo", "user_x_m", "user_y_m", "path_gain_db")
+PROFILES = ("paper", "two_hop", "rays", "TDL-A", "TDL-B", "TDL-C", "TDL-D", "TDL-E")
 LONG_FRAMES = (
     "printed", "printed_slots", "proposed", "rotated", "tdma", "ofdma", "ofdma_feedback",
-    "ofdma_uncorrected", "anchored", "rank_one", "on_off", "grouped",
+    "ofdma_uncorrected", "anchored", "rank_one", "on_off", "grouped", "angular",
 )  # fmt: skip
 OPTIMIZERS = ("pgm", "best", "elementwise", "exhaustive")
 
 Check = Callable[[str, Any], Any]
+
+
+class _Unset(float):
+    """A default that can be told from the same number given on purpose."""
 
 
 def _field(default: Any, stage: str, check: Check, meaning: str) -> Any:
@@ -70,8 +77,8 @@ class Scenario:
     antennas: int = _field(20, "channel", _size, "M, base-station antennas")
     elements: int = _field(64, "channel", _size, "R, RIS elements; at least users − 1")
     taps: int = _field(32, "channel", _size, "L, channel length in samples")
-    snr_db: float = _field(10.0, "training", _decibels(math.inf),
-        "training SNR; inf is no noise")
+    snr_db: float | None = _field(_Unset(10), "training", _decibels(math.inf),
+        "training SNR; inf is no noise; with transmit_dbm it follows from the link budget")
     kappa_db: float = _field(4.0, "channel", _decibels(math.inf, -math.inf),
         "κ, first tap over all other taps; −inf is no line of sight")
     _: dataclasses.KW_ONLY
@@ -96,6 +103,10 @@ class Scenario:
     long_frame: str = _field("printed", "symbols", _words(*LONG_FRAMES),
         "the scheme from whose estimate 'held' sets the phases")
     group_size: int = _field(4, "link", _size, "elements that the scheme 'grouped' sets as one")
+    angular_blocks: int = _field(51, "link", partial(_size, low=9),
+        "blocks in a frame of the scheme 'angular', its three repeats included")
+    angular_columns: int | None = _field(None, "link", _size,
+        "how many consecutive elements 'angular' takes for one row; None is the squarest grid")
     # Oscillators
     cfo: tuple[float, ...] | None = _field(None, "link", _each(_offset),
         "each user's CFO in subcarrier spacings; None draws them from (−0.5, 0.5]")
@@ -105,17 +116,21 @@ class Scenario:
         "change of every CFO over N samples, in subcarrier spacings")
     linewidth: float = _field(0.0, "link", _fraction,
         "3 dB linewidth of each user's Wiener phase noise, in subcarrier spacings")
+    clock: str = _field("ideal", "link", _words("ideal", "shared"),
+        "the users' sample clocks: 'ideal', or 'shared' with the carrier, and so off like the CFO")
     # Multipath
     first_tap: str = _field("geometric", "channel", _words("geometric", "equal", "random"),
         "phase of the deterministic tap: 'geometric', 'equal' on all paths, or 'random'")
     profile: str = _field("paper", "channel", _words(*PROFILES),
-        "delay profile: 'paper', 'two_hop', or 'TDL-A' to 'TDL-E', which ignore kappa_db")
+        "delay profile: 'paper', 'two_hop', 'rays', or 'TDL-A' to 'TDL-E', which ignore kappa_db")
+    rays: int = _field(2, "channel", partial(checks.whole, high=64),
+        "plane waves on each hop of the profile 'rays', beside its line of sight")
     delay_spread_ns: float = _field(100.0, "channel", _positive, "RMS delay spread of a TDL")
     bandwidth_hz: float = _field(10e6, "channel", _positive, "sample rate")
     ris_correlation: float = _field(0.0, "channel", _fraction,
         "correlation of the scattered taps of neighbouring elements")
     direct_db: float = _field(0.0, "channel", _decibels(-math.inf),
-        "extra gain of the direct path; −inf blocks it")
+        "extra gain of the direct path; −20 is a blockage of 20 dB, and −inf a total one")
     speed_mps: float = _field(0.0, "link", partial(checks.real, low=0, high=1e4),
         "speed of the users in m/s; their scattered taps then change from block to block")
     heading_deg: float | None = _field(None, "link", partial(checks.real, low=-360, high=360),
@@ -130,8 +145,15 @@ class Scenario:
         "each user's x; None is 200, 201, …")
     user_y_m: tuple[float, ...] | None = _field(None, "channel", _each(checks.real),
         "each user's y; None is −200")
-    transmit_gain: float = _field(2.0, "detection", _positive, "antenna gain in the link budget")
-    receive_gain: float = _field(2.0, "detection", _positive, "antenna gain in the link budget")
+    transmit_dbm: float | None = _field(None, "channel", partial(checks.real, low=-100, high=150),
+        "power of a user's pilots; it gives every path its true gain, and sets the SNR")
+    noise_figure_db: float = _field(5.0, "training", partial(checks.real, low=0, high=100),
+        "of the base station, in the link budget")
+    path_gain_db: tuple[float, ...] | None = _field(None, "channel",
+        _each(partial(checks.real, low=-300, high=200)),
+        "each user's gain over one element, in the link budget; None takes it from the geometry")
+    transmit_gain: float = _field(2.0, "channel", _positive, "antenna gain in the link budget")
+    receive_gain: float = _field(2.0, "channel", _positive, "antenna gain in the link budget")
     # RIS phases for the data
     optimizer: str = _field("pgm", "phases", _words(*OPTIMIZERS, "ones", "random"),
         "how data-phase RIS phases are set: a method of optimize_phases, 'ones' or 'random'")
@@ -166,7 +188,9 @@ class Scenario:
     def __post_init__(self) -> None:
         for name, field in FIELDS.items():
             value = getattr(self, name)
-            if value is not None or field.default is not None:
+            if name == "snr_db" and (value is None or isinstance(value, _Unset)):
+                object.__setattr__(self, name, field.default if self.transmit_dbm is None else None)
+            elif value is not None or field.default is not None:
                 object.__setattr__(self, name, field.metadata["check"](name, value))
         if self.prefix_length < self.taps:
             raise ValueError(f"prefix must be at least taps = {self.taps}, got {self.prefix}.")
@@ -188,7 +212,23 @@ class Scenario:
                 f"taps must be at least tracking_pilots + 1 = {self.tracking_pilots + 1}, so that "
                 f"each user has a tone for data, got {self.taps}."
             )
+        if self.profile == "rays" and (self.first_tap == "random" or self.ris_correlation):
+            raise ValueError(
+                "profile='rays' takes the elements' phases from its plane waves, so it allows "
+                "neither first_tap='random' nor ris_correlation."
+            )
+        if self.transmit_dbm is not None:
+            self._check_budget()
         self._check_size()
+
+    def _check_budget(self) -> None:
+        given = [n for n in ("snr_reference", "ebn0_db") if getattr(self, n) != FIELDS[n].default]
+        if self.snr_db is not None or given:
+            raise ValueError(
+                f"Give transmit_dbm or {given[0] if self.snr_db is None else 'snr_db'}, not both: "
+                "the power, the paths' gains and the noise figure already decide the SNR."
+            )
+        budget.urban_loss_db(*places(self), self.carrier_hz)  # it refuses what it does not cover
 
     def _check_size(self) -> None:
         tones = self.subcarriers
@@ -228,6 +268,8 @@ class Scenario:
     @property
     def noise_power(self) -> float:
         """σ², relative to the mean power of one reflected path."""
+        if self.snr_db is None:
+            return float(1 / np.mean(10 ** (user_snr_db(self) / 10)))
         scattered = scattered_share(self)
         reference = {"path": 1, "total": self.paths, "scattered": scattered}[self.snr_reference]
         return float(reference * 10 ** (-self.snr_db / 10))
@@ -239,6 +281,46 @@ FIELDS = {field.name: field for field in dataclasses.fields(Scenario)}
 def scattered_share(scenario: Scenario) -> float:
     """Return 1 / (1 + κ), the share of a path's power that is not the line of sight."""
     return 1 / (1 + 10 ** (scenario.kappa_db / 10))
+
+
+def places(s: Scenario) -> tuple[Array, Array]:
+    """Return the (x, y) of each user, and of the base station."""
+    x, y = s.user_x_m or 200 + np.arange(s.users), s.user_y_m or np.full(s.users, -200)
+    return np.column_stack([x, y]).astype(float), np.array([s.bs_x_m, s.bs_y_m])
+
+
+def path_loss_db(scenario: Scenario) -> Array:
+    """Return each user's far-field loss over one RIS element, ρ_k, in dB, with the antenna gains.
+
+    An element is taken to fill its cell, a square of `element_spacing` wavelengths, and to
+    reflect all that falls on it. At half a wavelength this is the paper's formula.
+    """
+    checks.instance("scenario", scenario, Scenario)
+    side_m = scenario.element_spacing * budget.LIGHT_SPEED / scenario.carrier_hz
+    return budget.element_loss_db(*places(scenario), side_m) - antenna_gain_db(scenario)
+
+
+def antenna_gain_db(s: Scenario) -> float:
+    """Return the gain of a user's antenna and of one at the base station, together."""
+    return 10 * math.log10(s.transmit_gain * s.receive_gain)
+
+
+def element_gain_db(s: Scenario) -> Array:
+    """Return each user's gain over one element, as given or from the geometry."""
+    return -path_loss_db(s) if s.path_gain_db is None else np.array(s.path_gain_db)
+
+
+def user_snr_db(s: Scenario) -> Array:
+    """Return each user's SNR over one element at one antenna, or NaN without a link budget."""
+    if s.transmit_dbm is None:
+        return np.full(s.users, np.nan)
+    noise_dbm = budget.noise_dbm(s.bandwidth_hz, s.noise_figure_db)
+    return s.transmit_dbm + element_gain_db(s) - noise_dbm
+
+
+def clock_ratio(s: Scenario) -> float:
+    """Return the relative error of a user's sample clock for a CFO of one subcarrier spacing."""
+    return s.bandwidth_hz / (s.subcarriers * s.carrier_hz) if s.clock == "shared" else 0.0
 
 
 def data_block_count(scenario: Scenario) -> int:

@@ -200,6 +200,11 @@ def read_parameters(
         if not ordinary or len(names) < len(FIELDS):
             source = f"  (from {typed!r})" if isinstance(typed, str) and typed != value else ""
             said.append(f"{name} = {value!r}{', swept' if name in p.sweep else ''}{source}")
+    budgeted = p.fields.get("transmit_dbm") is not None or "transmit_dbm" in p.sweep
+    injected = _assigned(namespace) if len(_assigned(namespace)) < len(FIELDS) else []
+    if budgeted and p.fields.get("snr_db") == FIELDS["snr_db"].default and "snr_db" not in injected:
+        del p.fields["snr_db"]  # the parameters cell's own value, which the reader did not ask for
+        said = [line for line in said if not line.startswith("snr_db =")]
     if p.options.get("channels") is None:  # with a file, the sizes are not known yet
         if p.options.get("layout") or p.options.get("channel_taps"):
             raise ValueError("layout and channel_taps describe a file, but channels names none.")

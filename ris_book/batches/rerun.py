@@ -10,7 +10,7 @@ import ris_lib as ris
 from ris_lib.files.channel_files import as_channels
 from ris_lib.scenario import FIELDS
 
-from ..studies.catalogue import STUDIES, Study
+from ..studies.catalogue import LARGE, STUDIES, Study
 from ..studies.stored import Run, load, stored_as
 from .parameters import Parameters
 
@@ -67,7 +67,7 @@ def _adapted(study: Study, p: Parameters) -> Study:
 
 def results(name: str, p: Parameters, live: bool = False) -> Run:
     """Return a study for the reader's parameters. `live` adds a run at the smallest array."""
-    study = _adapted(STUDIES[name], p)
+    study = STUDIES[name] if name in LARGE else _adapted(STUDIES[name], p)
 
     def simulate(**changes: Any) -> xr.Dataset:
         arguments = study.arguments() | changes

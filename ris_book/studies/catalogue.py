@@ -10,6 +10,7 @@ from ris_lib.engine.metrics import DEFAULT_METRICS
 from ris_lib.files.channel_files import as_channels
 from ris_lib.scenario import FIELDS, STAGES
 
+from .rivals import BEAM_SWEEP, BEST_RANDOM
 from .variants import (
     AVERAGED,
     AVERAGED_PLAINLY,
@@ -27,6 +28,7 @@ _PACKAGE = Path(__file__).parents[1]
 _INSTALLED = _PACKAGE / "stored_results"  # a wheel holds a copy of book/results
 RESULTS = _INSTALLED if _INSTALLED.is_dir() else _PACKAGE.parent / "book" / "results"
 CANYON = _PACKAGE / "data" / "raytraced_canyon.npz"
+CANYON_1024 = _PACKAGE / "data" / "raytraced_canyon_1024.npz"
 
 
 @dataclass(frozen=True)
@@ -267,6 +269,62 @@ _BEYOND = {
     ),
 }
 
+_PHONE = {"transmit_dbm": 23, **SHORT_SEARCH}
+_SPARSE = {"profile": "rays", "antennas": 16, "taps": 16}
+_MAP = {"user_x_m": [(x, x, x) for x in (10, 30, 100, 300)], "direct_db": [0, -10, -20, -30]}
+_MAPPED = _PHONE | _SPARSE | TRACKED | {"user_y_m": (-4, 0, 4), "data_blocks": 150}
+_ON_CANYON = {"metrics": ("reflected_nmse", *_RATES, "power_share"), "channels": CANYON_1024}
+_BROKEN = _SPARSE | {"elements": 1024, "snr_db": -5}
+_BRIEF = {"metrics": ("reflected_nmse",), "trials": 40}
+
+LARGE = {
+    # Chapter 11: a phone's power, and one crystal.
+    "map_with_surface": Study(
+        ("held",),
+        {"long_frame": ["printed", "angular"], "elements": [16, 64, 256, 1024], **_MAP},
+        ("usable_rate",),
+        _MAPPED,
+        40,
+    ),
+    "map_without_surface": Study(("no_ris", NO_RIS_BRIEFLY), _MAP, ("usable_rate",), _MAPPED, 40),
+    "shared_clock": Study(
+        ("printed", "anchored"),
+        {"elements": [64, 256], "clock": ["ideal", "shared"], **_RECEIVERS},
+        trials=100,
+    ),
+    # Chapter 12: training by direction.
+    "angular_canyon": Study(
+        ("angular",), {"angular_blocks": [26, 51, 102]}, fields=_PHONE, trials=30, **_ON_CANYON
+    ),
+    "angular_rivals": Study(
+        (BEAM_SWEEP, BEST_RANDOM, "grouped", "no_ris", "printed", "anchored"),
+        fields=_PHONE | {"group_size": 22},
+        trials=30,
+        **_ON_CANYON,
+    ),
+    "angular_sizes": Study(
+        ("angular",),
+        {"elements": [64, 256, 1024], "angular_blocks": [15, 21, 27, 36, 51, 72]},
+        fields=_SPARSE | {"snr_db": -5},
+        **_BRIEF,
+    ),
+    "angular_scattering": Study(("angular",), {"rays": [1, 2, 4, 8, 16]}, fields=_BROKEN, **_BRIEF),
+    "angular_near_field": Study(
+        ("angular",),
+        {"user_x_m": [(x, x, x) for x in (3, 10, 30, 100, 300)]},
+        fields=_BROKEN | {"user_y_m": (-1, 0, 1)},
+        **_BRIEF,
+    ),
+    "angular_wrong_grid": Study(
+        ("angular",),
+        {"angular_columns": [8, 16, 32, 64, 128]},
+        fields=_PHONE,
+        channels=CANYON_1024,
+        **_BRIEF,
+    ),
+}
+"""These take seconds for a trial, so a chapter's parameters do not run them again."""
+
 RETIRED: dict[str, Study] = {}
 """The names that only earlier releases ask for. The folder `released` fills this in."""
 
@@ -276,4 +334,4 @@ class _Catalogue(dict[str, Study]):
         return RETIRED[name]
 
 
-STUDIES = _Catalogue(FIGURES | _AUDIT | _BEYOND)
+STUDIES = _Catalogue(FIGURES | _AUDIT | _BEYOND | LARGE)

@@ -15,11 +15,12 @@ def warn_of_channels(job: Job) -> None:
     """Show each scheme the first trial's channel. It must add less error than the noise does."""
     trial, warned = Trial(job.seed, 0, job.known_cfo, job.channels), set()
     for cell in (cell.long or cell for cell in job.cells):
-        if cell.scheme.doubt and cell.scheme.name not in warned:
+        if (cell.scheme.doubt or cell.scheme.validate) and cell.scheme.name not in warned:
             g = trial.g(cell)
             if cell.earlier:  # the users of then and now must suit it together
                 g = np.concatenate([g, trial.earlier.g(cell)])
-            if warn_of_doubt(cell.scheme, g, cell.scenario.noise_power / cell.scenario.paths):
+            noise = cell.scenario.noise_power
+            if warn_of_doubt(cell.scheme, g, noise / cell.scenario.paths, cell.frames[-1], noise):
                 warned.add(cell.scheme.name)
 
 

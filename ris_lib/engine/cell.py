@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..files.channels import Channels
-from ..propagation.channel import path_gains, tap_powers
+from ..propagation.channel import tap_powers, user_gains
 from ..scenario import STAGES, Scenario, stage_keys
 from ..schemes.scheme import Scheme
 from ..training.frame import Frame
@@ -46,7 +46,7 @@ def assumed_tap_powers(scenario: Scenario, channels: Channels | None) -> Array:
     """Return the model's delay profile, or a flat one for loaded channels."""
     if channels is None:
         return tap_powers(scenario)
-    direct = channels.direct_power.mean() * path_gains(scenario)[0] ** 2
+    direct = np.mean(channels.direct_power * user_gains(scenario, modelled=False)[:, 0] ** 2)
     return np.full(scenario.taps, (scenario.elements + direct) / scenario.taps)
 
 

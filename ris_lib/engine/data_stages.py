@@ -76,7 +76,8 @@ class DataStage:
         s, (sent, combined) = cell.scenario, self._noise_free(cell, perfect)
         is_data = ~pilot_tones(s)
         bits = math.log2(s.psk_order) * is_data.mean()  # Eb pays for the pilots too
-        deviation = math.sqrt(10 ** (-s.ebn0_db / 10) / bits)
+        noise_power = 10 ** (-s.ebn0_db / 10) / bits if s.transmit_dbm is None else s.noise_power
+        deviation = math.sqrt(noise_power)
         received = combined + self.draws.noise("data noise", sent.shape) * deviation
         if not s.tracking:
             return sent, received

@@ -11,7 +11,6 @@ from ..scenario import data_block_count
 from ..schemes.scheme import estimated_cfo, received_with
 from ..transmission import data
 from .cell import Cell, airtime, shared
-from .fast_link import kept_samples
 from .phase_stage import PhaseStage
 from .stages import observe
 
@@ -40,7 +39,7 @@ class HeldStage:
         """The short frame's CFOs and its ḡ. The phases act as a part of the channel."""
         frame, channel = cell.frames[0], self.phases.channel
         heard = frame.whole if cell.scenario.receiver == "whole" else frame
-        signal = kept_samples(heard, list(self._taps_at(cell, frame.starts)), channel.phase(cell))
+        signal = channel.heard(cell, heard, list(self._taps_at(cell, frame.starts)))
         seen = observe(cell, heard, signal, self.draws, "noise")
         known = self.phases.training.known_cfo
         cfo = channel.cfo(cell) if known else estimated_cfo(cell.scheme, seen.narrowed(frame))

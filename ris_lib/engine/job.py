@@ -20,7 +20,6 @@ from .sweep import as_list, refuse_repeats, split_sweep, sweep_points
 from .trial import Trial
 
 _SET_BY_CHANNELS = ("users", "antennas", "elements", "taps")
-_KEPT_WITH_CHANNELS = ("direct_db", "bandwidth_hz")
 
 
 class Job:
@@ -80,17 +79,29 @@ class Job:
 
     def _adopt(self, channels: Channels) -> None:
         """Take the sizes from the channels, and refuse settings that they would override."""
+
+        def values(name: str) -> list[Any]:
+            return self.axes.get(name, [self.base[name]])
+
+        budgeted = any(x is not None for x in values("transmit_dbm"))
+        kept = ["direct_db", "bandwidth_hz", "transmit_dbm"]
+        if not budgeted:  # in a budget, the file's gains include the antennas'
+            kept += ["transmit_gain", "receive_gain"]
+        if "shared" in values("clock"):
+            kept += ["carrier_hz"]
         for name, field in FIELDS.items():
-            if STAGES[field.metadata["stage"]] != "channel" or name in _KEPT_WITH_CHANNELS:
+            if STAGES[field.metadata["stage"]] != "channel" or name in kept:
                 continue
             changed = name not in _SET_BY_CHANNELS and self.base[name] != field.default
             if changed or name in self.axes:
                 raise ValueError(f"{name} cannot be set or swept together with channels.")
-        if any(self.axes.get("speed_mps", [self.base["speed_mps"]])):
+        if any(values("speed_mps")):
             raise ValueError("speed_mps must be 0 together with channels, which hold no motion.")
-        if "scattered" in self.axes.get("snr_reference", [self.base["snr_reference"]]):
+        if "scattered" in values("snr_reference"):
             raise ValueError("snr_reference must be 'path' or 'total' together with channels.")
         self.base |= {name: getattr(channels, name) for name in _SET_BY_CHANNELS}
+        if budgeted:
+            self.base["path_gain_db"] = tuple(channels.gain_db.round(6).tolist())
 
     def settings(self) -> dict[str, Any]:
         """Return what a stored run must share with this one, apart from the code."""

@@ -10,6 +10,7 @@ from ..estimation.shortcuts import PerPattern, to_paths
 from ..scenario import data_block_count
 from ..theory.bounds import cfo_bound, known_cfo_error
 from ..transmission import data
+from ..transmission.starts import loudest_phases
 from ..transmission.tracking import pilot_tones
 from .cell import Cell, airtime
 from .trial import Trial
@@ -102,7 +103,7 @@ def usable_rate(trial: Trial, cell: Cell) -> float:
 
 
 def ber(trial: Trial, cell: Cell, perfect: bool = False) -> float:
-    """Bit error rate of Gray PSK at `ebn0_db`."""
+    """Bit error rate of Gray PSK at `ebn0_db`, or at the noise of the link budget."""
     sent, received = trial.symbols(cell, perfect)
     if not np.isfinite(received).all():
         return np.nan
@@ -112,6 +113,16 @@ def ber(trial: Trial, cell: Cell, perfect: bool = False) -> float:
 def array_gain(trial: Trial, cell: Cell) -> float:
     """Power after ideal phases and combining, over that of one path at one antenna."""
     return float((abs(trial.responses(cell, perfect=True)[1]) ** 2).sum(axis=1).mean())
+
+
+def power_share(trial: Trial, cell: Cell) -> float:
+    """A user's received power if the RIS serves it alone, over that with a perfect estimate."""
+    estimate, shares = to_paths(trial.estimate(cell)[1]), []
+    for known, true in zip(estimate, trial.g(cell), strict=True):
+        known, true = (x.swapaxes(1, 2).reshape(-1, x.shape[1]) for x in (known, true))
+        found, ideal = (np.sum(abs(true @ loudest_phases(x)) ** 2) for x in (known, true))
+        shares.append(found / ideal)
+    return float(np.mean(shares))
 
 
 def cfo_crb(trial: Trial, cell: Cell) -> float:
@@ -138,6 +149,7 @@ METRICS: dict[str, Callable[[Trial, Cell], float]] = {
     **{metric.__name__: metric for metric in _MEASURED},
     **{f"{m.__name__}_perfect": partial(m, perfect=True) for m in (rate, combining_rate, ber)},
     "usable_rate": usable_rate,
+    "power_share": power_share,
 }
 BIT_METRICS, NET_METRICS = ("ber", "ber_perfect"), ("net_rate", "usable_rate")
 RATE_METRICS = tuple(name for name in METRICS if "rate" in name)

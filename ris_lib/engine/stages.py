@@ -11,10 +11,10 @@ from ..draws import Draws
 from ..estimation.observation import Observation
 from ..estimation.shortcuts import ChannelEstimate, to_paths
 from ..files.channels import Channels
-from ..propagation.channel import Drawn, channel_from, draw_cfo, draw_rays, hops, path_gains
-from ..propagation.link import Oscillators, oscillators
+from ..propagation.channel import Drawn, channel_from, draw_cfo, draw_rays, hops, user_gains
+from ..propagation.link import Oscillators, oscillators, propagate
 from ..propagation.motion import Waves, after_travel, sight_part, sight_shift, split_into_waves
-from ..scenario import stage_keys
+from ..scenario import clock_ratio, stage_keys
 from ..schemes.scheme import assumed_noise, estimated_cfo, received_with
 from ..training.frame import Frame
 from ..training.patterns import dft_patterns
@@ -46,7 +46,7 @@ class ChannelStage:
         s = cell.scenario
         if self.loaded is not None:
             g = self.loaded.g[self.draws.trial % len(self.loaded.g)]
-            return (g * path_gains(s)[:, None]).astype(cell.dtype)
+            return (g * user_gains(s, modelled=False)[:, None, :, None]).astype(cell.dtype)
         return channel_from(s, self._drawn(cell)).astype(cell.dtype, copy=False)
 
     @shared("channel")
@@ -100,13 +100,22 @@ class ChannelStage:
         cfo = self.cfo(cell) - correction
         return oscillators(cell.scenario, cfo, self.draws.seed, self.draws.trial)
 
+    def heard(self, cell: Cell, frame: Frame, blocks: list[Array], correction: Any = 0) -> Array:
+        """The noise-free samples that the receiver keeps, if ḡ is `blocks`."""
+        phase = self.phase(cell, correction)
+        if not (ratio := clock_ratio(cell.scenario)):
+            return kept_samples(frame, blocks, phase)
+        every = propagate(frame, np.array(blocks), phase, ratio * (self.cfo(cell) - correction))
+        return np.ascontiguousarray(every[:, frame.listen + frame.lead], blocks[0].dtype)
+
 
 def observe(cell: Cell, frame: Frame, signal: Array, draws: Draws, purpose: str) -> Observation:
     """Add the noise to the kept samples, and tell the estimators what they may know."""
     deviation = signal.real.dtype.type(math.sqrt(cell.scenario.noise_power))
     samples = draws.noise(purpose, signal.shape) * deviation
     samples += signal
-    return Observation(samples, frame, assumed_noise(cell.scenario), cell.tap_powers.copy())
+    noise, ratio = assumed_noise(cell.scenario), clock_ratio(cell.scenario)
+    return Observation(samples, frame, noise, cell.tap_powers.copy(), clock_ratio=ratio)
 
 
 @dataclass
@@ -121,7 +130,7 @@ class TrainingStage:
     @shared("link")
     def _signal(self, cell: Cell, frame: Frame, *correction: float) -> Array:
         blocks = self.channel.per_block(cell, frame)
-        return kept_samples(frame, blocks, self.channel.phase(cell, correction or 0))
+        return self.channel.heard(cell, frame, blocks, correction or 0)
 
     @shared("link")
     def _sync_signal(self, cell: Cell, frame: Frame) -> Array:

@@ -10,6 +10,7 @@ import xarray as xr
 from scipy.special import betaincinv, stdtrit
 
 from ..arrays import Array
+from ..scenario import user_snr_db
 from ..transmission.data import data_bits
 from .job import Job
 from .metrics import BIT_METRICS
@@ -86,6 +87,11 @@ def to_dataset(job: Job, values: Array) -> xr.Dataset:
         "stat": list(STATS),
         "trial": np.arange(values.shape[-1]),
     }
+    if any(point.transmit_dbm is not None for point in job.points):
+        snr_db = np.full((len(job.points), max(point.users for point in job.points)), np.nan)
+        for row, point in zip(snr_db, job.points, strict=True):
+            row[: point.users] = user_snr_db(point)
+        variables["user_snr_db"] = (*job.axes, "user"), snr_db.reshape(*job.shape[2:], -1)
     attrs = {
         "format_version": FORMAT_VERSION,
         "settings": json.dumps(job.settings()),

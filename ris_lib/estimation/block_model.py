@@ -4,6 +4,8 @@ Each block has a channel of its own, and its echo runs on into the first samples
 So a block is coupled to its two neighbours alone, and two sweeps solve the whole system.
 """
 
+import math
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -26,6 +28,8 @@ class BlockModel:
         The first samples to leave out, because they hold the echo of something else.
     echoes : bool
         If False, every block's first taps − 1 samples are left out, and its own echo with them.
+    late : (block, user), optional
+        By how many samples, or parts of one, the pilots arrive late.
     """
 
     def __init__(
@@ -37,27 +41,32 @@ class BlockModel:
         ridge: Any = 0,
         unheard: int = 0,
         echoes: bool = True,
+        late: Array | None = None,
     ) -> None:
         self.users, self.period = frame.users, frame.period
-        self.reach = min(taps - 1, frame.period)  # of an echo into the next block
+        longer = 0 if late is None else math.ceil(late.max()) + 1
+        self.reach = min(taps - 1 + longer, frame.period)  # of an echo into the next block
         self.times = np.arange(self.period + self.reach)[:, None]
         self.rate = 2 * np.pi / frame.subcarriers  # radians a sample, for a CFO of 1
+        self.heard = np.ones((len(blocks), frame.period), bool)
+        self.heard[0, :unheard] = False
+        rotation = np.exp(1j * self.rate * cfo[:, None, None] * self.times)
+        if not echoes:
+            self.heard[:, : self.reach] = False
+            rotation *= (self.times >= self.reach) & (self.times < frame.period)
 
         # As in eq. (15), a column is a user's pilots, delayed by a tap and rotated by its CFO.
         sent = frame.waveform().reshape(frame.users, frame.blocks, frame.period)
-        delay = self.times - np.arange(taps)
-        on_air = (delay >= 0) & (delay < frame.period)
-        self.heard = np.ones((len(blocks), frame.period), bool)
-        self.heard[0, :unheard] = False
-        if not echoes:
-            self.heard[:, : self.reach] = False
-            on_air &= (self.times >= self.reach) & (self.times < frame.period)
-        rotation = np.exp(1j * self.rate * cfo[:, None, None] * self.times)
-        by_kind = {
-            kind: np.hstack(list(sent[:, kind, delay * on_air] * on_air * rotation))
-            for kind in {frame.kinds[b] for b in blocks}
-        }
-        self.matrices = [by_kind[frame.kinds[b]] for b in blocks]
+        padded = np.pad(sent[:, : max(frame.kinds) + 1], [(0, 0), (0, 0), (taps, self.reach)])
+
+        @cache
+        def matrix(kind: int, *delays: float) -> Array:
+            pilots = padded[:, kind]
+            if delays:
+                pilots = np.array([_delayed(x, d) for x, d in zip(pilots, delays, strict=True)])
+            return np.hstack(list(pilots[:, taps + self.times - np.arange(taps)] * rotation))
+
+        self.matrices = [matrix(frame.kinds[b], *(() if late is None else late[b])) for b in blocks]
         self.matrices[0] = self.matrices[0] * (self.times >= unheard)
         within_frame = self.times < self.period  # the last block's echo comes too late
         self.matrices[-1] = self.matrices[-1] * within_frame
@@ -147,6 +156,11 @@ class BlockModel:
         noise_power = left / (max(self.spare, 1) * x.shape[2])
         deviation = np.sqrt(noise_power / np.maximum(2 * normal.diagonal(), 1e-100))
         return np.clip(step, -0.2, 0.2), deviation
+
+
+def _delayed(pilots: Array, delay: float) -> Array:
+    """Delay band-limited pilots, within their own length."""
+    return np.convolve(pilots, np.sinc(np.arange(1 - len(pilots), len(pilots)) - delay), "valid")
 
 
 def _cast(matrices: list[Array], like: Array, weights: Any = 1) -> list[Array]:

@@ -6,10 +6,12 @@ keeps that block's RIS pattern.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Array, mix, unstack
+from ..propagation.link import propagate, steady
 from ..training.frame import Frame
 from .block_model import BlockModel
 from .observation import Observation
@@ -28,21 +30,62 @@ def estimate(seen: Observation, cfo: Array, known: bool, unheard: int) -> tuple[
     if not np.isfinite(cfo).all():
         shape = (frame.users, seen.samples.shape[2], len(frame.patterns), frame.taps)
         return cfo, np.full(shape, np.nan, seen.samples.dtype)
+    solve = _solved_with_slip if seen.clock_ratio else _solved
+    cfo, channels = solve(seen, cfo, known, unheard)[:2]
+    return cfo, undo_patterns(frame, channels)
+
+
+def _solved(
+    seen: Observation, cfo: Array, known: bool, unheard: int, late: Array | None = None
+) -> tuple[Array, Array, BlockModel]:
+    """Return the CFOs, each block's ḡ at time 0 as (block, user, tap, antenna), and the model."""
+    frame, blocks = seen.frame, range(seen.frame.blocks)
     if not known:
-        cfo = refined_cfo(seen, cfo, unheard)
-    model = BlockModel(frame, cfo, range(frame.blocks), frame.taps, tap_ridge(seen), unheard)
+        cfo = refined_cfo(seen, cfo, unheard, late)
+    model = BlockModel(frame, cfo, blocks, frame.taps, tap_ridge(seen), unheard, late=late)
     channels = model.solve(seen.samples).reshape(frame.blocks, frame.users, frame.taps, -1)
     if not known:
         cfo = lined_up(frame, channels, cfo)
     channels *= _back_to_time_0(frame, cfo).astype(channels.dtype)[..., None, None]
-    return cfo, undo_patterns(frame, channels)
+    return cfo, channels, model
 
 
-def refined_cfo(seen: Observation, cfo: Array, unheard: int) -> Array:
+def _solved_with_slip(
+    seen: Observation, cfo: Array, known: bool, unheard: int
+) -> tuple[Array, Array]:
+    """The same, for sample clocks that are off as the CFOs say.
+
+    Each block's matrix gets its users' slips, to 1/16 of a sample. What that misses is
+    predicted from the channels found, and taken off the samples for the next round, until they
+    hardly change.
+    """
+    frame = seen.frame
+    ahead = np.outer(frame.starts, seen.clock_ratio * cfo)  # (block, user), in samples
+    early = math.ceil(max(ahead.max(), 0)) + 1  # cut the blocks so early that all users are late
+    late = np.round(16 * (early - ahead)) / 16
+    recut = replace(frame, origin=frame.origin - early)
+
+    def cut_early(y: Array) -> Array:
+        return np.roll(y.reshape(frame.samples, -1), early, axis=0).reshape(y.shape)
+
+    samples = cut_early(seen.samples)
+    for _ in range(MOST_STEPS):
+        mended = replace(seen, frame=recut, samples=samples)
+        cfo, channels, model = _solved(mended, cfo, known, unheard + early, late)
+        exact = propagate(frame, channels, steady(cfo, frame.subcarriers), seen.clock_ratio * cfo)
+        x = channels / _back_to_time_0(recut, cfo)[..., None, None]
+        modelled = model.send(x.reshape(frame.blocks, frame.subcarriers, -1))
+        samples = (cut_early(seen.samples - exact) + modelled).astype(seen.samples.dtype)
+        if np.mean(abs(samples - mended.samples) ** 2) < seen.noise_power / 10:
+            break
+    return cfo, channels
+
+
+def refined_cfo(seen: Observation, cfo: Array, unheard: int, late: Array | None = None) -> Array:
     """Lower the residual by Gauss-Newton steps. They use no ridge, which would bias the CFOs."""
     frame, y = seen.frame, seen.samples
     for _ in range(MOST_STEPS):
-        model = BlockModel(frame, cfo, range(frame.blocks), frame.taps, unheard=unheard)
+        model = BlockModel(frame, cfo, range(frame.blocks), frame.taps, unheard=unheard, late=late)
         if model.spare < 1:  # any CFO fits
             break
         x = model.solve(y)

@@ -6,14 +6,17 @@ from functools import lru_cache
 import numpy as np
 
 from ..arrays import Array, unstack
+from ..budget import LIGHT_SPEED, urban_loss_db
 from ..checks import instance
-from ..scenario import Scenario, scattered_share
+from ..scenario import Scenario, antenna_gain_db, element_gain_db, places, scattered_share
 from . import tdl
-from .geometry import grid_shape, hop_phases, line_of_sight
-from .hop import Hop, in_a_row, paper_taps
+from .geometry import grid_shape, hop_phases, line_of_sight, positions
+from .hop import Hop, SparseHop, in_a_row, paper_taps
 
 Drawn = list[tuple[Array, Array | None]]
 """All that is random in a channel: what each of its hops has drawn."""
+
+TWO_HOPS = ("two_hop", "rays")
 
 
 def tap_model(scenario: Scenario) -> tuple[Array, Array]:
@@ -22,7 +25,7 @@ def tap_model(scenario: Scenario) -> tuple[Array, Array]:
     With two hops, that describes the direct path alone.
     """
     s = scenario
-    if s.profile in ("paper", "two_hop"):
+    if s.profile in ("paper", *TWO_HOPS):
         return paper_taps(s.taps, scattered_share(s))
     return tdl.sampled(s.profile, s.delay_spread_ns * 1e-9 * s.bandwidth_hz, s.taps)
 
@@ -39,9 +42,26 @@ def first_tap_phases(scenario: Scenario) -> Array:
     return np.ones_like(phases) if scenario.first_tap == "equal" else phases
 
 
+def user_gains(s: Scenario, modelled: bool = True) -> Array:
+    """Return the amplitude of each (user, path). An element's has the mean power 1.
+
+    A loaded channel is not `modelled`: its direct path already has its strength against an element.
+    """
+    gains = np.ones((s.users, s.paths))
+    gains[:, 0] = 10 ** (s.direct_db / 20)
+    if s.transmit_dbm is None:
+        return gains
+    element_db = element_gain_db(s)
+    if modelled:
+        direct_db = antenna_gain_db(s) - urban_loss_db(*places(s), s.carrier_hz)
+        gains[:, 0] *= 10 ** ((direct_db - element_db) / 20)
+    powers = 10 ** (element_db / 10)
+    return gains * np.sqrt(powers / powers.mean())[:, None]
+
+
 def path_gains(scenario: Scenario) -> Array:
-    """Return the amplitude of each path: 1, except for a weakened direct path."""
-    return np.r_[10 ** (scenario.direct_db / 20), np.ones(scenario.elements)]
+    """Return the amplitude of each path, as its root mean square over the users."""
+    return np.sqrt(np.mean(user_gains(scenario) ** 2, axis=0))
 
 
 def tap_powers(scenario: Scenario) -> Array:
@@ -51,7 +71,7 @@ def tap_powers(scenario: Scenario) -> Array:
         return fixed**2 + (rays**2).sum(axis=1)
 
     one_path, gains = powers(*tap_model(scenario)), path_gains(scenario) ** 2
-    if scenario.profile != "two_hop":
+    if scenario.profile not in TWO_HOPS:
         return one_path * gains.sum()
     inward, outward = (powers(*model) for model in _hop_models(scenario))
     return one_path * gains[0] + np.convolve(inward, outward) * scenario.elements
@@ -77,13 +97,22 @@ def hops(s: Scenario) -> list[Hop]:
         phases = np.ones_like(phases) if s.first_tap == "equal" else phases
         return Hop(*model, phases.astype(np.complex64), mixing)
 
-    if s.profile != "two_hop":
+    if s.profile not in TWO_HOPS:
         return [hop(tap_model(s), line_of_sight(s).transpose(2, 0, 1), mixing)]
     (direct, inward, outward), (first, second) = hop_phases(s), _hop_models(s)
-    return [
+    three = [
         hop(tap_model(s), direct[None], None),
         hop(first, inward.T[:, :, None], mixing),
         hop(second, outward.T[:, None, :], mixing),
+    ]
+    if s.profile == "two_hop":
+        return three
+    _, elements, antennas = (x * s.carrier_hz / LIGHT_SPEED for x in positions(s))
+    surface, array = elements[:, 1:], antennas[:, 0] - antennas[0, 0]
+    ends = (np.zeros((1, 2)), array), (surface, np.zeros(1)), (surface, array)
+    return [
+        SparseHop(x.fixed, x.weights, x.phases, waves=s.rays, elements=at, antennas=along)
+        for x, (at, along) in zip(three, ends, strict=True)
     ]
 
 
@@ -112,7 +141,8 @@ def channel_from(s: Scenario, drawn: Drawn) -> Array:
 def joined(s: Scenario, taps: list[Array]) -> Array:
     """Put the hops' taps together, as (path, user, tap, antenna)."""
     g = taps[0] if len(taps) == 1 else np.concatenate([taps[0], in_a_row(*taps[1:])])
-    g[0] *= np.float32(path_gains(s)[0])
+    scaled = slice(1 if s.transmit_dbm is None else None)  # the other gains are 1
+    g[scaled] *= user_gains(s).T[scaled, :, None, None].astype(np.float32)
     return g
 
 

@@ -1,15 +1,13 @@
-"""Positions, line-of-sight phases and path loss (the paper's section VII)."""
+"""Positions and line-of-sight phases (the paper's section VII)."""
 
 import math
 
 import numpy as np
 
 from ..arrays import Array
+from ..budget import LIGHT_SPEED
 from ..checks import instance
-from ..scenario import Scenario
-
-LIGHT_SPEED = 3e8
-"""In m/s, rounded as in the paper, where 2 GHz is 15 cm."""
+from ..scenario import Scenario, places
 
 
 def grid_shape(elements: int) -> tuple[int, int]:
@@ -27,8 +25,7 @@ def positions(scenario: Scenario) -> tuple[Array, Array, Array]:
     instance("scenario", scenario, Scenario)
     s, wavelength = scenario, LIGHT_SPEED / scenario.carrier_hz
     users = np.zeros((s.users, 3))
-    users[:, 0] = s.user_x_m or 200 + np.arange(s.users)
-    users[:, 1] = s.user_y_m or -200
+    users[:, :2] = places(s)[0]
     rows, columns = grid_shape(s.elements)
     elements = np.zeros((s.elements, 3))
     elements[:, 1] = np.tile(_centred(columns), rows)
@@ -53,18 +50,3 @@ def line_of_sight(scenario: Scenario) -> Array:
     """Return exp(−j2π · path length / λ) with axes (user, antenna, path)."""
     direct, inward, outward = hop_phases(scenario)
     return np.concatenate([direct[..., None], inward[:, None] * outward[None]], axis=-1)
-
-
-def path_loss_db(scenario: Scenario) -> Array:
-    """Return each user's far-field loss over one RIS element, ρ_k, in dB.
-
-    An element is taken to fill its cell, a square of `element_spacing` wavelengths, and to
-    reflect all that falls on it. At half a wavelength this is the paper's formula.
-    It serves the link budget only: the simulation gives every path unit power.
-    """
-    s, users = scenario, positions(scenario)[0]
-    inward, outward = np.linalg.norm(users, axis=1), math.hypot(s.bs_x_m, s.bs_y_m)
-    cosines = users[:, 0] / inward * s.bs_x_m / outward
-    area = (s.element_spacing * LIGHT_SPEED / s.carrier_hz) ** 2
-    gain = s.transmit_gain * s.receive_gain * area**2 * cosines
-    return 10 * np.log10(16 * np.pi**2 * inward**2 * outward**2 / gain)

@@ -41,6 +41,12 @@ class Hop:
             return rays, None
         return rays, np.exp(2j * np.pi * rng.random(self.phases.shape)).astype(np.complex64)
 
+    def split(self, rays: Array, rng: np.random.Generator, count: int) -> Array:
+        """Return `count` independent parts that add up to the rays."""
+        parts = complex_normal(rng, count, *rays.shape) / np.float32(math.sqrt(count))
+        parts += (rays - parts.sum(axis=0)) / count
+        return parts
+
     def scattered(self, rays: Array) -> Array:
         """Weight the rays by the delay profile, into (path, user, tap, antenna)."""
         parts, weights = rays.view(np.float32), self.weights.astype(np.float32)  # they are real
@@ -59,6 +65,41 @@ class Hop:
                 self.phases if phases is None else phases
             )
         return taps
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SparseHop(Hop):
+    """A hop that scatters in a few plane waves, each with a random direction, delay and amplitude.
+
+    `elements` (path, 2) and `antennas` are its places along the surface and the array, in
+    wavelengths. The mean delay profile is that of a `Hop`.
+    """
+
+    waves: int
+    elements: Array
+    antennas: Array
+
+    def draw(self, rng: np.random.Generator, random_phases: bool) -> tuple[Array, None]:
+        """Draw the taps of each wave, as (wave, path, user, tap, antenna)."""
+        paths, users, taps, antennas = self.shape
+        drawn = np.zeros((self.waves, paths, users, taps, antennas), np.complex64)
+        for wave, user in np.ndindex(self.waves, users):
+            sine, angle = math.sqrt(rng.random()), 2 * np.pi * rng.random()  # anywhere in front
+            at_surface = self.elements @ [sine * math.cos(angle), sine * math.sin(angle)]
+            at_array = self.antennas * rng.uniform(-1, 1)
+            phases = np.exp(2j * np.pi * np.add.outer(at_surface, at_array))
+            tap = rng.integers(min(1, taps - 1), taps)
+            drawn[wave, :, user, tap] = complex_normal(rng, 1) * phases
+        return drawn, None
+
+    def split(self, rays: Array, rng: np.random.Generator, count: int) -> Array:
+        """A plane wave has one Doppler shift, so it goes whole into one of the parts."""
+        chosen = rng.integers(count, size=(self.waves, 1, self.shape[1], 1, 1))
+        return np.array([rays * (chosen == part) for part in range(count)])
+
+    def scattered(self, rays: Array) -> Array:
+        """Add up the waves, which share the scattered power."""
+        return rays.sum(axis=0) * np.float32(math.sqrt((self.weights**2).sum() / self.waves))
 
 
 def in_a_row(first: Array, second: Array) -> Array:

@@ -36,8 +36,53 @@ def oscillators(scenario: Scenario, cfo: Array, seed: int = 0, trial: int = 0) -
     return phase
 
 
+def steady(cfo: Array, subcarriers: int) -> Oscillators:
+    """Return oscillators with nothing but these CFOs."""
+    return lambda times: 2 * np.pi / subcarriers * times[..., None] * cfo
+
+
+def resampled(samples: Array, first: float, step: float) -> Array:
+    """Return the band-limited signal (sample, antenna) at the times first, first + step, ….
+
+    That is its spectrum's inverse transform at those times, which the chirp z-transform gives.
+    """
+    from scipy.fft import next_fast_len
+    from scipy.signal import zoom_fft
+
+    count, size = len(samples), 2 * next_fast_len(len(samples))  # zeros keep its ends apart
+    spectrum = np.fft.fftshift(np.fft.fft(samples.T, size), axes=1)
+    spectrum = np.hstack([spectrum, spectrum[:, :1]])  # the band's two edges share one bin
+    spectrum[:, [0, -1]] /= 2
+    summed = zoom_fft(spectrum, [-first, -first - step * count], count, fs=size)
+    return (summed * np.exp(-1j * np.pi * (first + step * np.arange(count))) / size).T
+
+
+def propagate(frame: Frame, blocks: Array, phase: Oscillators, clock_errors: Array) -> Array:
+    """Return the noise-free samples (block, sample, antenna), for ḡ (block, user, tap, antenna)."""
+    _, users, taps, antennas = blocks.shape
+    sent = frame.waveform().reshape(users, frame.blocks, frame.period)
+    times = frame.origin - frame.lead + np.arange(frame.samples)
+    rotations = np.exp(1j * phase(times))
+    received = np.zeros((frame.samples, antennas), complex)
+    for k, error in enumerate(clock_errors):
+        arriving = np.zeros((frame.samples + taps, antennas), complex)
+        for b in range(frame.blocks):
+            span = slice(b * frame.period, (b + 1) * frame.period + taps - 1)
+            arriving[span] += np.transpose([np.convolve(sent[k, b], h) for h in blocks[b, k].T])
+        if error:  # by the time t, the user has sent what belongs to the time t (1 + error)
+            arriving = resampled(arriving, times[0] * error, 1 + error)
+        received += arriving[: frame.samples] * rotations[:, k, None]
+    return received.reshape(frame.blocks, frame.period, antennas)
+
+
 def receive(
-    frame: Frame, g: Any, cfo: Any, noise_power: float = 0.0, rng: np.random.Generator | None = None
+    frame: Frame,
+    g: Any,
+    cfo: Any,
+    noise_power: float = 0.0,
+    rng: np.random.Generator | None = None,
+    *,
+    clock_error: Any = None,
 ) -> Array:
     """Send a frame over the waveform link: prefix, linear convolution, CFO and noise.
 
@@ -50,6 +95,9 @@ def receive(
         ε in subcarrier spacings.
     noise_power : float
         σ², drawn from `rng`.
+    clock_error : (user,), optional
+        The share by which each sample clock runs fast. With one crystal it is the CFO in hertz
+        over the carrier frequency.
 
     Returns
     -------
@@ -59,22 +107,22 @@ def receive(
     g = checks.finite_array("g", g, ("user", "antenna", "path", "tap"))
     cfo = checks.finite_array("cfo", cfo, ("user",)).real
     noise_power = checks.real("noise_power", noise_power, 0)
-    users, antennas, paths, taps = g.shape
+    users, antennas, paths, _ = g.shape
     if (users, len(cfo), paths) != (frame.users, frame.users, len(frame.patterns)):
         raise ValueError(
             f"g and cfo must have the frame's {frame.users} users and {len(frame.patterns)} paths, "
             f"got shapes {g.shape} and {cfo.shape}."
         )
-    sent = frame.waveform().reshape(users, frame.blocks, frame.period)
-    times = frame.origin - frame.lead + np.arange(frame.samples)
-    received = np.zeros((antennas, frame.samples), complex)
-    for k in range(users):
-        arriving = np.zeros((antennas, frame.samples + taps), complex)
-        for b, block_taps in enumerate(np.tensordot(frame.patterns, g[k], axes=(0, 1))):
-            span = slice(b * frame.period, (b + 1) * frame.period + taps - 1)
-            arriving[:, span] += [np.convolve(sent[k, b], h) for h in block_taps]
-        rotation = np.exp(2j * np.pi * cfo[k] * times / frame.subcarriers)
-        received += arriving[:, : frame.samples] * rotation
+    errors = (
+        np.zeros(users)
+        if clock_error is None
+        else checks.per_user("clock_error", clock_error, users)
+    )
+    if not (abs(errors) < 0.01).all():
+        raise ValueError(f"clock_error must be under 0.01; 20 ppm is 20e-6. Got {clock_error!r}.")
+    blocks = np.einsum("rb,kmrl->bklm", frame.patterns, g, optimize=True)
+    by_block = propagate(frame, blocks, steady(cfo, frame.subcarriers), errors)
+    received = np.ascontiguousarray(by_block.reshape(frame.samples, antennas).T)
     if noise_power:
         noise = draws.complex_normal(np.random.default_rng(rng), *received.shape)
         received += math.sqrt(noise_power) * noise

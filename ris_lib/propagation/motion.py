@@ -13,10 +13,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..draws import complex_normal
+from ..budget import LIGHT_SPEED
 from ..scenario import Scenario
 from .channel import Drawn, hops, joined
-from .geometry import LIGHT_SPEED, positions
+from .geometry import positions
 
 WAVES = 8
 """Evenly spaced directions, at a random angle to the motion. Over many trials J₀ is then exact."""
@@ -45,9 +45,7 @@ def split_into_waves(s: Scenario, drawn: Drawn, rng: np.random.Generator) -> Wav
     angles = 2 * np.pi * (np.arange(WAVES) + rng.random()) / WAVES
     moving = []
     for hop, (rays, _) in zip(hops(s)[:2], drawn, strict=False):
-        free = complex_normal(rng, WAVES, *rays.shape) / np.float32(math.sqrt(WAVES))
-        free += (rays - free.sum(axis=0)) / WAVES
-        moving.append([hop.scattered(wave) for wave in free])
+        moving.append([hop.scattered(wave) for wave in hop.split(rays, rng, WAVES)])
     still = _still_hop(s, drawn)
     parts = [joined(s, [*wave, *still]) for wave in zip(*moving, strict=True)]
     return Waves(np.array(parts), angles)

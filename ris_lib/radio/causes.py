@@ -14,6 +14,7 @@ from ..estimation.pairs import cfo_from_ramp
 from ..files.recordings import open_recording
 from ..scenario import Scenario
 from ..schemes import get_scheme
+from ..schemes.scheme import undoes_slip
 from ..training.frame import Frame
 from .search import Detector
 from .timing import align, locate, middle
@@ -124,6 +125,8 @@ def of_the_repeats(frame: Frame, repeats: Array, x: Array, s: Scenario) -> Alter
         f"The timing moves by {delays[best[-1]]:+.2f} sample(s) over the frame: the sample rate is "
         "off, or samples were dropped."
     )
+    if not undoes_slip(s):
+        words += " If each user has one crystal, set clock='shared' and receiver='whole'."
     yield words, left(shifted[best])
 
 

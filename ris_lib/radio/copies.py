@@ -7,11 +7,11 @@ from ..diagnosis.fit import Fit, cut
 from ..diagnosis.symptoms import EXCERPT_BLOCKS, has_no_signal, is_real
 from ..files.recordings import Recording
 from ..propagation.channel import tap_powers
-from ..scenario import Scenario
+from ..scenario import Scenario, clock_ratio
 from .causes import fitted, surface_rests
 from .diagnosis import wrong_frame
 from .search import Detector
-from .timing import locate, settle, strongest
+from .timing import align, locate, settle, strongest
 
 
 class Copy(NamedTuple):
@@ -33,8 +33,12 @@ def _copy_near(near: int, detector: Detector, source: Recording, length: int, s:
     allowed = range(-first, source.length - length - first + 1)
     few = strongest(samples)
     few = few - few.mean(axis=1, keepdims=True)
-    blocks = range(frame.blocks)
-    start = settle(frame, few, aligned, blocks[-EXCERPT_BLOCKS:], tap_powers(s), allowed)
+    blocks, at = range(frame.blocks)[-EXCERPT_BLOCKS:], aligned
+    if ratio := clock_ratio(s):  # take the first blocks, which have hardly slipped
+        count = min(max(int(0.1 / (ratio * frame.period)), 2), EXCERPT_BLOCKS)
+        blocks = range(frame.blocks)[:count]
+        at = align(frame, few, aligned.start, aligned.fit.cfo, blocks)
+    start = settle(frame, few, at, blocks, tap_powers(s), allowed)
     found = fitted(frame, samples, start, aligned.fit.cfo)
     if has_no_signal(aligned.fit) or start not in allowed:
         cause = wrong_frame(samples, s, frame, aligned.fit)

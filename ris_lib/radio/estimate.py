@@ -10,9 +10,9 @@ import numpy as np
 from ..arrays import Array
 from ..diagnosis.fit import Fit
 from ..files.recordings import Recording, open_recording
-from ..scenario import Scenario
+from ..scenario import Scenario, clock_ratio
 from ..schemes import get_scheme
-from ..schemes.scheme import Scheme, run_estimators
+from ..schemes.scheme import Scheme, run_estimators, undoes_slip, without_slip
 from ..training.frame import Frame
 from .causes import fitted
 from .copies import switched_copy
@@ -126,6 +126,7 @@ def estimate_recording(
         The folder that `write_waveforms` wrote, which also gives the scenario. Or the scheme.
     scenario : Scenario, optional
         The one that was sent. Its `bandwidth_hz` is the sample rate, and its `receiver` is used.
+        With `clock="shared"`, the receiver "whole" undoes the slip that the CFOs imply.
     datatype : str, optional
         Of a raw file, as SigMF names it: "ci16_le" for UHD's default, "ci8" for HackRF, "cu8" for
         RTL-SDR. The default is GNU Radio's "cf32_le".
@@ -145,20 +146,18 @@ def estimate_recording(
     starts, trace = detector.peaks(source, progress)
     samples, first, start, found = switched_copy(starts, detector, source, length, scenario)
 
-    dc, noise = background(frame, samples, start, length, found)
-    received = samples[:, start : start + length] - dc[:, None]
-    powers = _tap_powers(frame, found)
-    cfo, g = run_estimators(
-        chosen,
-        frames,
-        received,
-        noise,
-        powers,
-        None,
-        found.cfo,
-        earlier,
-        scenario.receiver,
-    )
+    received = samples[:, start : start + length].copy()
+    how = scenario.receiver, clock_ratio(scenario)
+    for _ in range(2 if undoes_slip(scenario) else 1):  # at first, the slip passes for noise
+        dc, noise = background(frame, samples, start, length, found)
+        powers, heard = _tap_powers(frame, found), received - dc[:, None]
+        estimate = run_estimators(
+            chosen, frames, heard, noise, powers, None, found.cfo, earlier, *how
+        )
+        cfo, g = estimate
+        if undoes_slip(scenario):
+            samples[:, start : start + length] = without_slip(frame, received, estimate, scenario)
+            found = fitted(frame, samples, start, cfo)
     if abs(cfo - found.cfo).max() > 0.5:  # in noise, the fit may have chosen the wrong alias
         other = fitted(frame, samples, start, cfo)
         if (other.noise_power / found.noise_power - 1) * found.spare < 15:

@@ -4,7 +4,7 @@ from .. import checks
 from ..estimation.shortcuts import Solver
 from ..estimation.solving import solve_groups
 from ..scenario import Scenario
-from . import anchored, baselines, ofdma, printed, proposed, rank_one, refresh, tdma
+from . import anchored, angular, baselines, ofdma, printed, proposed, rank_one, refresh, tdma
 from .scheme import Estimate, Scheme, assumed_noise, estimated_cfo, estimated_channel
 
 __all__ = [
@@ -17,7 +17,7 @@ def _long_frame(s: Scenario) -> Scheme:
     return SCHEMES[s.long_frame]
 
 
-_FAMILIES = (proposed, tdma, ofdma, anchored, printed, rank_one, refresh, baselines)
+_FAMILIES = (proposed, tdma, ofdma, anchored, printed, rank_one, refresh, baselines, angular)
 SCHEMES: dict[str, Scheme] = {s.name: s for family in _FAMILIES for s in family.SCHEMES}
 # The RIS keeps the phases from a long frame, and a short one follows the combined channel.
 SCHEMES["held"] = Scheme(

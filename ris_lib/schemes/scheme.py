@@ -17,7 +17,8 @@ from ..estimation.pairs import cfo_from_pairs
 from ..estimation.shortcuts import ChannelEstimate, PerPattern, Solver, to_paths
 from ..estimation.solving import solve_groups, solve_jointly
 from ..propagation.channel import tap_powers
-from ..scenario import Scenario
+from ..propagation.link import receive
+from ..scenario import Scenario, clock_ratio
 from ..training.frame import Frame
 
 
@@ -56,6 +57,8 @@ class Scheme:
         The receiver "whole" takes the place of `estimate_channel`, and then applies this.
     long : Scheme or function of a Scenario, optional
         Sent every `refresh_period_s`, and sets the RIS. `frame` is then sent under those phases.
+    validate : function of the frame, a channel and the noise power, optional
+        Like `doubt`, for a premise that depends on the frame.
     """
 
     name: str
@@ -69,11 +72,12 @@ class Scheme:
     holds_pattern: bool = False
     refine: Callable[[Observation, Array], Array] | None = None
     long: "Scheme | Callable[[Scenario], Scheme] | None" = None
+    validate: Callable[[Frame, Array, float], str | None] | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
             raise ValueError(f"name must be a non-empty string, got {self.name!r}.")
-        optional = ("sync", "doubt", "refine")
+        optional = ("sync", "doubt", "refine", "validate")
         for name in ("frame", "estimate_cfo", "estimate_channel", *optional):
             value = getattr(self, name)
             if not callable(value) and (value is not None or name not in optional):
@@ -114,6 +118,8 @@ class Scheme:
             frames = [dataclasses.replace(frame, guard=scenario.guard) for frame in frames]
         if scenario.receiver == "whole":
             whole.check_frame(frames[-1])
+        if scenario.clock == "shared":
+            frames[-1].waveform()  # only a waveform can be resampled
         if len(frames) == 2:
             sync, main = frames
             origin = main.origin - main.lead - sync.samples + sync.lead
@@ -160,9 +166,11 @@ class Scheme:
         noise, powers = assumed_noise(scenario), tap_powers(scenario)
         if known_cfo is not None:
             known_cfo = np.array(scenario.replace(cfo=known_cfo, cfo_variance=None).cfo)
+        how = scenario.receiver, clock_ratio(scenario)
         found = run_estimators(
-            self, frames, received, noise, powers, known_cfo, None, earlier, scenario.receiver
+            self, frames, received, noise, powers, known_cfo, None, earlier, *how
         )
+        received = without_slip(frames[0], received, found, scenario)
         if cause := misfit(frames[0], received, found.cfo, scenario.noise_power / powers.sum()):
             warnings.warn(
                 f"The samples do not fit {self.name!r}, so the estimate may be wrong: {cause}. "
@@ -183,21 +191,39 @@ def run_estimators(
     rough_cfo: Array | None = None,
     earlier: Any = None,
     receiver: str = "own",
+    clock_ratio: float = 0.0,
 ) -> Estimate:
     """Cut aligned samples (antenna, sample) into the frames' blocks, and estimate from them."""
     earlier = _checked_earlier(scheme, frames[-1], len(received), earlier)
     heard, ends = [], np.cumsum([frame.samples for frame in frames])
     for frame, part in zip(frames, np.split(received, ends, axis=1), strict=False):
         blocks = part.T.reshape(frame.blocks, frame.period, -1)
-        heard.append(Observation(blocks, frame.whole, noise_power, powers, rough_cfo, earlier))
+        told = noise_power, powers, rough_cfo, earlier, clock_ratio
+        heard.append(Observation(blocks, frame.whole, *told))
     first, last = heard[0].narrowed(frames[0]), heard[-1].narrowed(frames[-1])
     cfo = estimated_cfo(scheme, first) if known_cfo is None else known_cfo
-    if scheme.doubt:
+    if scheme.doubt or scheme.validate:
         plain = to_paths(solve_groups(last, cfo)) if earlier is None else earlier
-        warn_of_doubt(scheme, plain, 4 * noise_power / powers.sum())  # its own error, with room
+        tolerated = 4 * noise_power / powers.sum()  # its own error, with room
+        warn_of_doubt(scheme, plain, tolerated, frames[-1], noise_power)
     if receiver == "whole":
         return estimated_whole(scheme, heard[-1], cfo, known_cfo is not None)
     return Estimate(cfo, to_paths(estimated_channel(scheme, last, cfo)))
+
+
+def undoes_slip(s: Scenario) -> bool:
+    """Tell whether the clocks slip, and the receiver accounts for it."""
+    return s.clock == "shared" and s.receiver == "whole"
+
+
+def without_slip(frame: Frame, received: Array, found: Estimate, s: Scenario) -> Array:
+    """Return the samples as ideal clocks would have given them, if the receiver has undone that."""
+    if not undoes_slip(s) or not np.isfinite(found.g).all():
+        return received
+    slipped = receive(frame, found.g, found.cfo, clock_error=clock_ratio(s) * found.cfo)
+    received = received.astype(complex)
+    received[:, : frame.samples] += receive(frame, found.g, found.cfo) - slipped
+    return received
 
 
 def _checked_earlier(scheme: Scheme, frame: Frame, antennas: int, earlier: Any) -> Array | None:
@@ -214,9 +240,14 @@ def _checked_earlier(scheme: Scheme, frame: Frame, antennas: int, earlier: Any) 
     return checks.finite_array("earlier", earlier, ("user", "antenna", "path", "tap"))
 
 
-def warn_of_doubt(scheme: Scheme, g: Array, tolerated: float) -> bool:
+def warn_of_doubt(
+    scheme: Scheme, g: Array, tolerated: float, frame: Frame | None = None, noise_power: float = 0.0
+) -> bool:
     """Warn if the channel `g` does not suit the scheme, and tell whether that was so."""
-    if cause := scheme.doubt and scheme.doubt(g, max(tolerated, 1e-9)):
+    cause = scheme.doubt(g, max(tolerated, 1e-9)) if scheme.doubt else None
+    if not cause and scheme.validate and frame and np.isfinite(g).all():
+        cause = scheme.validate(frame, g, noise_power)
+    if cause:
         message = f"The channel does not suit {scheme.name!r}: {cause}."
         warnings.warn(message, RuntimeWarning, stacklevel=4)
     return bool(cause)

@@ -32,7 +32,8 @@ MODELLED = (
     "users antennas elements taps snr_db kappa_db prefix patterns guard snr_reference "
     "noise_mismatch_db cfo cfo_variance first_tap profile delay_spread_ns bandwidth_hz "
     "ris_correlation direct_db carrier_hz element_spacing antenna_spacing bs_x_m bs_y_m user_x_m "
-    "user_y_m refresh_blocks group_size"
+    "user_y_m refresh_blocks group_size angular_blocks angular_columns noise_figure_db "
+    "path_gain_db transmit_gain receive_gain"
 ).split()
 """The fields up to the training that a prediction follows, or that its schemes do not use."""
 

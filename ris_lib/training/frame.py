@@ -177,6 +177,8 @@ class Frame:
     @cached_property
     def schedule(self) -> Array | None:
         """The DFT pattern of each block, if the frame uses all of those and no others."""
+        if self.blocks < len(self.patterns):
+            return None
         dft = dft_patterns(len(self.patterns))
         nearest: Array = abs(dft.conj().T @ self.patterns).argmax(axis=0)
         same = np.allclose(dft[:, nearest], self.patterns, rtol=0, atol=1e-12)

@@ -51,3 +51,12 @@ def promising_start(f: Objective, given: Array) -> Array:
         starts = np.vstack([_climb(f, batch, stride) for batch in _batches(starts)])
         starts, stride = _highest(f, starts, max(len(starts) // 4, 1)), stride / 2
     return _highest(f, np.vstack([leader, starts]), 1)[0]
+
+
+def loudest_phases(h: Array) -> Array:
+    """Return phases that make ‖h φ‖ large: those of its strongest row, improved step by step."""
+    steered = h[np.argmax(np.sum(abs(h) ** 2, axis=1))].conj()
+    for _ in range(20):  # each step aligns every path with what all of them gave
+        phases = np.exp(1j * np.angle(steered))
+        steered = ((h @ phases).conj() @ h).conj()
+    return phases

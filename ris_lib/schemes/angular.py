@@ -1,0 +1,136 @@
+"""Beyond the paper: training by direction, with far fewer blocks than elements.
+
+Over the surface, a channel is often a few plane waves. Random patterns then hear all of them at
+once. The estimator is told the surface's grid, and nothing else of the geometry.
+"""
+
+import math
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, mix, stack, unstack
+from ..estimation.directions import fit_directions
+from ..estimation.observation import Observation
+from ..estimation.shortcuts import to_paths
+from ..estimation.solving import solve_groups
+from ..propagation.geometry import grid_shape
+from ..scenario import Scenario
+from ..training.frame import Frame
+from .anchored import burst_frame, cfo_from_repeats, with_repeats
+from .scheme import Scheme
+
+
+@dataclass(frozen=True, eq=False)
+class GridFrame(Frame):
+    """A frame for a surface whose elements are numbered row by row, in rows of `columns`."""
+
+    columns: int = 1
+
+    @property
+    def grid(self) -> tuple[int, int]:
+        """The surface's rows and columns."""
+        return (len(self.patterns) - 1) // self.columns, self.columns
+
+
+def angular_frame(s: Scenario) -> Frame:
+    """The bursts and repeats of `anchored`, under random patterns of ±1 that never change."""
+    columns, count = s.angular_columns or grid_shape(s.elements)[1], s.angular_blocks - 3
+    if s.elements % columns:
+        raise ValueError(f"angular_columns must divide elements = {s.elements}, got {columns}.")
+    if count < s.users:
+        raise ValueError(
+            f"angular_blocks must be at least users + 3 = {s.users + 3}, got {s.angular_blocks}."
+        )
+    bits = np.random.PCG64(0).random_raw((count, s.elements)) >> 63
+    patterns = np.vstack([np.ones(count), 1 - 2.0 * bits.T])
+    bursts = burst_frame(s.replace(elements=count - 1, patterns="dft"))
+    given: dict[str, Any] = {field.name: getattr(bursts, field.name) for field in fields(bursts)}
+    return with_repeats(replace(GridFrame(**given, columns=columns), patterns=patterns))
+
+
+def _by_pattern(frame: Frame, g: Array) -> tuple[Array, Array]:
+    """Return the distinct patterns (pattern, element), and ḡ as (user, pattern, tap × antenna)."""
+    patterns = frame.patterns[:, np.sort(np.unique(frame.pattern_numbers, return_index=True)[1])]
+    z = mix(patterns.T, stack(g)).reshape(patterns.shape[1], len(g), -1)
+    return patterns[1:].T.real, z.swapaxes(0, 1).astype(complex)
+
+
+def _above_noise(z: Array) -> tuple[Array, Array]:
+    """Return z, which has unit noise, as a product of a few columns and as many unit rows."""
+    u, values, rows = np.linalg.svd(z, full_matrices=False)
+    heard = values > np.sqrt(z.shape).sum()  # the largest singular value of noise alone
+    heard[0] = True
+    return u[:, heard] * values[heard], rows[heard]
+
+
+def _deviation(z: Array, noise: float) -> float:
+    """Return the noise's deviation. With none, the fit would chase its own rounding."""
+    return math.sqrt(max(noise, 1e-5 * np.var(z, axis=0).mean(), 1e-100))
+
+
+def _reflected(patterns: Array, z: Array, grid: tuple[int, int], noise: float) -> Array:
+    """Return one user's (element, tap × antenna). The mean over patterns holds the direct path."""
+    deviation = _deviation(z, noise)
+    columns, rows = _above_noise((z - z.mean(axis=0)) / deviation)
+    return deviation * fit_directions(patterns - patterns.mean(axis=0), columns, grid) @ rows
+
+
+def _tap_noise(frame: Frame, noise_power: float) -> float:
+    """Return the noise on a tap of one block's ḡ."""
+    return float(noise_power * frame.users / np.sum(abs(frame.pilots[:, 0]) ** 2))
+
+
+def fit_plane_waves(seen: Observation, g: Array) -> Array:
+    """Replace a channel that merely agrees with every block by one of a few directions."""
+    frame = seen.frame
+    assert isinstance(frame, GridFrame)
+    patterns, by_user = _by_pattern(frame, g)
+    paths = []
+    for z in by_user:
+        reflected = _reflected(patterns, z, frame.grid, _tap_noise(frame, seen.noise_power))
+        direct = z.mean(axis=0) - patterns.mean(axis=0) @ reflected
+        paths.append(np.vstack([direct, reflected]).astype(g.dtype))
+    return unstack(np.stack(paths, axis=1).reshape(stack(g).shape))
+
+
+def solve_angular(seen: Observation, cfo: Array) -> Array:
+    """Solve each block, and then fit the directions."""
+    g = to_paths(solve_groups(seen, cfo))
+    return fit_plane_waves(seen, g) if np.isfinite(g).all() else g
+
+
+def lacks_directions(frame: Frame, g: Array, noise_power: float) -> str | None:
+    """Fit five sixths of the patterns, and say if that fails to predict the others."""
+    assert isinstance(frame, GridFrame)
+    (patterns, by_user), noise = _by_pattern(frame, g), _tap_noise(frame, noise_power)
+    tested = np.arange(len(patterns)) % 6 == 5
+    missed = []  # the share of each user's power
+    for z in by_user:
+        deviation = _deviation(z, noise)
+        columns, _ = _above_noise((z - z.mean(axis=0)) / deviation)
+        if np.sum(abs(columns) ** 2) < 4 * np.sqrt(z.shape).sum() ** 2:
+            continue  # too weak to tell
+        known, heard = (x - x[~tested].mean(axis=0) for x in (patterns, columns))
+        predicted = known[tested] @ fit_directions(known[~tested], heard[~tested], frame.grid)
+        missed.append(np.sum(abs(predicted - heard[tested]) ** 2) / np.sum(abs(heard[tested]) ** 2))
+    if not missed or np.mean(missed) <= 0.5:
+        return None
+    return (
+        f"a few plane waves over {frame.grid[0]} rows of {frame.grid[1]} elements miss "
+        f"{min(float(np.mean(missed)), 1):.0%} of the power under patterns that they were not "
+        "fitted to. The scattering may be rich, a user very near, or angular_columns wrong. Raise "
+        "angular_blocks, or use the scheme 'anchored'"
+    )
+
+
+ANGULAR = Scheme(
+    "angular",
+    angular_frame,
+    cfo_from_repeats,
+    solve_angular,
+    refine=fit_plane_waves,
+    validate=lacks_directions,
+)
+SCHEMES = (ANGULAR,)
