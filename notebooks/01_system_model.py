@@ -323,7 +323,7 @@ print(f"A loss of {loss_db:.0f} dB asks for a transmit power of {needed_dbm:.0f}
 # %% [markdown]
 # A phone sends a fraction of a watt, and 30 dBm is one watt. So read the paper's distances as a
 # geometry and not as a deployment. The model also gives the direct path the power of a single element,
-# which means that it is heavily blocked. [Chapter 11](11_realistic.ipynb) lifts that assumption.
+# which means that it is heavily blocked. [Chapter 11](11_realistic.ipynb#a-link-budget) gives every path its true gain.
 #
 # ## What we learned
 #

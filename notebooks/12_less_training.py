@@ -185,7 +185,7 @@ book.check("This and ris_lib's", element_1, np.fft.fft(library[0, :, 1])[:, n], 
 # %% [markdown]
 # In `ris.simulate`, `refresh` never sees a true hop. Each trial first sends a long frame, with other users' hops, other
 # CFOs and its own noise, and estimates the signatures by `rank_one`. **That earlier frame costs 8840 samples,** once.
-# [Chapter 13](13_moving.ipynb#the-net-rate) spreads this cost over time.
+# [Chapter 13](13_moving.ipynb#two-timescales) spreads this cost over time.
 #
 # ## Accuracy against airtime
 #

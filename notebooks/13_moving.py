@@ -14,10 +14,11 @@
 #
 # **When users move, which training frame gives the highest rate, and how often should it be sent?**
 #
-# At every speed that we try, a frame's length matters more than its accuracy.
-# The paper's whole motive is that a long frame wastes airtime and outdates the estimate. So far we have modelled
-# neither, and a shorter frame could win nothing. This chapter adds both. First it gives the receiver something that every
-# real one has: it follows the phase during the data.
+# Set the surface about once a second, and estimate the combined channel every few dozen blocks. Which frame sets the
+# surface then hardly matters.
+#
+# The paper's whole motive is that a long frame wastes airtime and outdates the estimate. This chapter models both. First it gives
+# the receiver something that every real one has: it follows the phase during the data.
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
 # Parameters
@@ -188,156 +189,169 @@ book.show(
 # data. That is the direct path and the first hop, or the whole path if the profile has no hops. The hop from the RIS to the
 # base station stays still.
 #
-# The line of sight stays too. Its shift is the same on every element, so the receiver cannot tell it from the user's CFO,
-# and we count it as part of that.
+# The line of sight ages too, if `heading_deg` says where the users travel. Its phases then follow the distances. Their common
+# part is a Doppler shift, which the receiver cannot tell from the CFO. The rest is a slow drift of the user's angle at the
+# surface. The paths keep their powers. Below, all users travel along the surface, with `heading_deg=90`.
 #
 # **An NMSE is measured against the channel at time 0,** the start of the frame, to which every estimate refers. An estimate
 # describes the middle of its frame best, so its error is about the same at the end, where the data begin.
 #
 # ## The net rate
 #
-# The link alternates between a training frame of $T$ samples and $D$ data blocks of $L_\text{s}$ samples. Within the data,
-# the receiver combines the antennas with its estimate, and tracks the phase.
+# The link alternates between a training frame of $T$ samples and $D$ data blocks of $L_\text{s}$ samples. So the data get the share
+# $DL_\text{s}/(DL_\text{s} + T)$ of the airtime. What do they carry?
 #
-# For the [combining rate](06_pgm.ipynb#the-mirror-geometry), we count each tone's *mean* gain over the $D$ blocks as signal.
-# Its variation, and the leakage from other tones, count as noise. So the rate falls as $D$ grows and the estimate ages. This takes for
-# granted that the receiver learns the mean gain from the data, which flatters a very small $D$; we go no lower than 16. The
-# *net rate* also charges for the airtime:
+# The metric `net_rate` takes each tone's true mean gain as signal, and its variation as noise. But no receiver is told that gain, and
+# the gift hides the channel error. Our receiver combines the antennas with its estimate, which also predicts each tone's gain. From
+# its pilots and decisions it then fits one complex factor and one error power for each user and block. Its decoder picks the codeword
+# that lies nearest under those gains, right or wrong.
 #
-# $$
-# \text{net rate} = \frac{DL_\text{s}}{DL_\text{s} + T}\times\text{combining rate} .
-# $$
+# The *usable rate* is what that rule achieves, times the data's share of the airtime. It is the generalized mutual information of
+# [Lapidoth and Shamai](../book/bibliography.md), for a Gaussian code. The fit uses decisions on 16-PSK, and the mean is over 16 evenly spread blocks.
+# Here are both rates, on a channel of two hops with the base station off the mirror direction.
+
+# %%
+street = {"profile": "two_hop", "bs_y_m": 0, "heading_deg": 90, "pgm_tolerance": 1e-5}
+street |= {"tracking": True, "residual_cfo": True}
+slow = s.replace(**street, speed_mps=0.5, data_blocks=500)
+both = ["net_rate", "usable_rate"]
+result = ris.simulate(
+    slow, ["printed", "tdma"], None, p.trials, p.seed, metrics=both, progress=False
+).sel(stat="mean")
+rows = zip(
+    map(book.words, result.scheme.values),
+    *(result[x].values for x in both),
+    strict=True,
+)
+book.table(["", "net rate", "usable rate"], rows, "In bit/s/Hz, at 0.5 m/s", within=0.2)
+
+# %% [markdown]
+# By the net rate the two are alike. By the usable rate, the paper's method pays for its channel error. From here on we use the usable rate alone.
 #
-# The refresh frame needs a long one now and then. We send that every 0.1 s, with the users moving, and take its 0.9% of the
-# airtime off too.
+# ## Two timescales
 #
-# Two more contenders need almost no training, since they learn only one channel: no RIS at all, and a flat mirror with
-# *fixed phases*. The channel has two hops, and the base station lies off the mirror direction.
+# So far one frame does two jobs: it sets the surface, and it gives the receiver its channel. But the phases mostly follow the
+# line of sight, which changes slowly. Only the *combined channel* $\bar g$ under those phases changes fast, and that needs no block for each element.
+# Real systems split the two jobs, as [Zhi and co-authors](../book/bibliography.md) analyse.
+#
+# The scheme `held` does so. Every `refresh_period_s` it sends a *long frame*, the paper's unless `long_frame` names another. It sets the phases
+# from that estimate, and holds them. Before each $D$ data blocks, a *short frame* of one block for each user gives the CFOs and the combined channel. Both
+# frames count as airtime. Each trial looks at one random moment between two long frames.
+#
+# There are two baselines. One has no RIS. The other is *aimed*: it is given the geometry, as a mirror that faces the right way, and sends only the short frame.
+# The refresh frame of chapter 12 pays for its earlier frame every 0.1 s.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+runs = [
+    book.results(name, p)
+    for name in ("two_timescales", "aimed_surface", "one_timescale", "no_surface")
+]
+held, aimed, single, no_ris = (book.at_best(run.data) for run in runs)
+fig, axes = book.figure(1, held.sizes["elements"], 4, sharey=True, squeeze=False)
+for ax, r in zip(axes[0], held.elements.values, strict=True):
+    for best in (held, aimed, single):
+        book.curves(ax, best, "usable_rate", "speed_mps", elements=r)
+    book.curves(ax, no_ris, "usable_rate", "speed_mps")
+    ax.set_title(f"R = {r}")
+    ax.label_outer()
+book.show(
+    fig,
+    "Plot 13.4. Each scheme with its best timing. Held phases lead at every point, and lie on the curve of the aimed surface. Among the single frames, the paper's is last at a walking pace, where it gives about as much as no RIS.",
+    "Three panels of falling curves. Held phases and the aimed surface coincide on top. The refresh frame and the full frames follow.",
+    runs[0],
+)
+
+# %% [markdown]
+# At $R=64$ and 5 m/s, held phases give 10.1 bit/s/Hz. The refresh frame gives 7.3 bit/s/Hz, and the paper's method on its own 4.1 bit/s/Hz,
+# which is less than the 4.7 bit/s/Hz with no RIS. At high speeds the full frames level off: they cannot follow the scattering, and do best with the
+# longest run of data that we tried.
+#
+# ## How often, and with which frame?
+#
+# The table gives the best timing of held phases. The explorer shows what a wrong one costs.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+rows = []
+for r in held.elements.values:
+    for speed in held.speed_mps.values[::2]:
+        at = held.sel(scheme="held", elements=r, speed_mps=speed)
+        mean, low, high = at["usable_rate"].sel(stat=["mean", "low", "high"]).values
+        timing = f"{at.refresh_period_s.item():g} s", f"{at.data_blocks.item()} blocks"
+        rows.append((r, f"{speed:g}", *timing, f"{mean:.2f} ± {(high - low) / 2:.2f}"))
+header = ["R", "m/s", "long frame every", "short frame every", "bit/s/Hz"]
+book.table(header, rows, "The best of the timings tried, with 95% intervals")
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 book.explore("moving", p)
 
-# %% [markdown]
-# Too few data blocks waste the airtime, and too many outlive the estimate. The next plot takes the best number for each scheme
-# and speed. It adds a surface with fixed phases that is *aimed*: the base station lies in its mirror direction.
-
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-moving, aimed = book.results("moving", p), book.results("moving_aimed", p)
-rates = moving.data["net_rate"].sel(stat="mean")
-best, best_aimed = (
-    rates.max("data_blocks"),
-    aimed.data["net_rate"].sel(stat="mean", scheme="fixed").max("data_blocks"),
-)
-fig, axes = book.figure(1, best.sizes["elements"], 3.8, sharey=True, squeeze=False)
-for ax, r in zip(axes[0], best.elements.values, strict=True):
-    for name in best.scheme.values.tolist():
-        ax.semilogx(
-            best.speed_mps,
-            best.sel(scheme=name, elements=r),
-            label=book.words(name),
-            **book.style(name),
-        )
-    ax.semilogx(
-        best.speed_mps,
-        best_aimed.sel(elements=r),
-        "-",
-        color="#bbbbbb",
-        lw=4,
-        zorder=1,
-        label="Fixed phases, aimed",
+frames = book.results("long_frames", p)
+fig, ax = book.figure(height=3.6)
+for name in frames.data.long_frame.values.tolist():
+    look = book.style(name) | {"label": book.words(name)}
+    book.curves(
+        ax, frames, "usable_rate", "refresh_period_s", look=look, long_frame=name
     )
-    short = rates.sel(scheme="refresh", elements=r)
-    for speed in short.speed_mps.values:
-        at = short.sel(speed_mps=speed)
-        ax.annotate(
-            f"{at.idxmax():.0f}",
-            (speed, at.max()),
-            (0, 6),
-            textcoords="offset points",
-            ha="center",
-            fontsize=8.5,
-            color=book.style("refresh")["color"],
-        )
-    ax.margins(x=0.1)
-    ax.set(xlabel="Speed (m/s)", ylabel="Best net rate (bit/s/Hz)", title=f"R = {r}")
-    ax.label_outer()
 book.show(
     fig,
-    "Plot 13.4. The best net rate of each scheme. The numbers are the refresh frame's best count of data blocks. Of those that must find their phases, the refresh frame wins at every point, and by more on a larger surface. This channel has the scattering that it needs. The three full frames differ little.",
-    "Three panels of falling curves. An aimed fixed surface is on top, the refresh frame just below it, and no RIS at the bottom.",
-    moving,
+    "Plot 13.5. Held phases at 5 m/s, with five long frames. Too short a period costs airtime, and too long a one lets the users leave the beam. In between, all frames that learn every element are alike.",
+    "Four curves rise to a common plateau between a tenth of a second and ten seconds, and then fall. Grouped neighbours lie well below.",
+    frames,
 )
 
 # %% [markdown]
-# At $R=64$ and 5 m/s, the refresh frame gives 9.6 bit/s/Hz, with 50 data blocks. The paper's method gives 7.1 bit/s/Hz, with 500
-# data blocks. That is a little less than an unaimed flat mirror gives with no training of the elements at all.
-#
-# At a low speed, a full frame trains often enough to follow the scattering. At a high speed it cannot, and
-# does best to train seldom and use the line of sight alone. That is why its curves level off in Plot 13.4, where the best length
-# is the longest that we tried.
-#
-# The aimed surface beats them all. So in this model, training the elements pays only where the right phases are not known from the geometry. Our
-# receiver also never re-estimates the combined channel within the data. One that did would lift the full frames towards the aimed
-# curve.
+# The period is not critical. These users are 283 m from the surface, so their angle drifts slowly; nearer ones need a shorter period.
 #
 # ## The claim of the paper
 #
 # The paper says that the longer frames of TDMA and OFDMA can outdate the estimate, and that its own uses the pilots best. It gives no
-# speed. We test this in its own scenario, at 30 m/s and with tracking.
+# speed. We test this in its own scenario, at 30 m/s and with tracking. The motion raises TDMA's median error by 10 dB, so the first claim holds.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-outdated, still = book.results("outdated", p), book.results("fig07_08_snr", p)
-at_speed = outdated.data.sel(stat="mean", first_tap="geometric")
-names = ["printed", "tdma", "ofdma_feedback"]
-fig, (left, right) = book.figure(1, 2, 3.4)
-where = {"first_tap": "geometric", "scheme": names}
-book.dots(left, outdated.data.sel(where).isel(data_blocks=0), "cir_nmse", "median")
-left.set_title("Median error")
-for name in names:
-    right.semilogx(
-        at_speed.data_blocks,
-        at_speed["net_rate"].sel(scheme=name),
-        label=book.words(name),
-        **book.style(name),
+alone, as_long = (book.results(x, p) for x in ("paper_at_speed", "paper_as_long_frame"))
+fig, (left, right) = book.figure(1, 2, 3.6, sharey=True)
+for name in ("printed", "tdma", "ofdma"):
+    book.curves(
+        left, alone, "usable_rate", "data_blocks", scheme=name, first_tap="geometric"
     )
-right.set(
-    xlabel="Data blocks a frame", ylabel="Net rate (bit/s/Hz)", title="Mean net rate"
-)
+    look = book.style(name) | {"label": book.words(name)}
+    book.curves(
+        right, as_long, "usable_rate", "refresh_period_s", look=look, long_frame=name
+    )
+left.set(title="The frame alone", xticks=[16, 150, 1500, 20000])
+right.set(title="The frame sets held phases", ylabel="")
 book.show(
     fig,
-    "Plot 13.5. The paper's scenario at 30 m/s. TDMA has lost nearly all of its lead in accuracy. The paper's shorter frame gives more when the data are short. With many data blocks the difference is gone.",
-    "Three dots close together, and three rising curves of which the paper's lies slightly above the others.",
-    outdated,
+    "Plot 13.6. The paper's scenario at 30 m/s. On its own, the paper's frame loses to TDMA's. As the long frame it leads, but visibly only at a period that is far too short.",
+    "On the left, TDMA rises above the paper's method, with OFDMA far below. On the right, three higher curves nearly coincide.",
+    alone,
 )
 
 # %% [markdown]
-# The motion raises TDMA's median error by 9 dB, so the paper is right that a long frame outdates the estimate. In net rate, its method
-# leads TDMA by 12% with 150 data blocks, and by under 0.5% with 4000.
-#
-# [Our verdict](../book/verdicts.md#section-vii-the-numerical-results) gives each scheme its best number of data blocks. That is the largest,
-# where they nearly tie, because in our model the line of sight never ages. A link that must train often does gain from the paper's frame.
+# On its own and at its best, the paper's frame gives 74% of TDMA's rate: its channel error costs more than its airtime saves. As the long frame it leads TDMA by 5% at a
+# period of 10 ms, but by under 0.1% at the best period. So [the second claim](../book/verdicts.md#section-vii-the-numerical-results) holds only in
+# that role, and there the saving hardly matters.
 #
 # ## What we learned
 #
 # - A receiver that tracks the phase takes away nearly all the harm of a residual CFO, and of moderate phase noise.
-# - In this model, a frame's length matters more than its accuracy.
-# - Saving a third of the frame, as the paper does, gains little. Saving four fifths gains much, if
-#   [the channel allows it](12_less_training.ipynb#where-it-breaks).
+# - A rate that is told the true gains hides the channel error.
+# - Holding the phases and estimating the combined channel often beats every single frame. It does as well as a surface that is given the geometry.
+# - The long frame is then so rare that neither its length nor its accuracy counts for much.
 #
-# In the library, this is [`transmission/tracking.py`](../ris_lib/transmission/tracking.py),
-# [`propagation/motion.py`](../ris_lib/propagation/motion.py) and [`engine/data_stages.py`](../ris_lib/engine/data_stages.py). With
-# tracking or motion, a rate is taken from 8 to 48 evenly spread data blocks.
+# In the library, this is [`transmission/tracking.py`](../ris_lib/transmission/tracking.py), [`transmission/decoding.py`](../ris_lib/transmission/decoding.py),
+# [`propagation/motion.py`](../ris_lib/propagation/motion.py) and [`engine/held_stage.py`](../ris_lib/engine/held_stage.py).
 #
 # ## Exercises
 #
-# **1. Homework: the best number of data blocks.** For short times, a tap moves along a straight line. So the power of its variation
-# over $D$ blocks grows as $(VD)^2$. If that variation dwarfs the noise, the combining rate is $F = c\,\ln\big(c_2/(VD)^2\big)$, with
+# **1. Homework: the best number of data blocks.** For short times, a tap moves along a straight line. So the power of its change
+# over $D$ blocks grows as $(VD)^2$. If that change dwarfs the noise, the rate during the data is $F = c\,\ln\big(c_2/(VD)^2\big)$, with
 # constants $c$ and $c_2$.
 #
-# 1. By how much does the combining rate fall when the speed doubles? Use $c = (N-2K)/(L_\text{s}\ln 2)$, for the tones without pilots.
-# 2. Let $D_0 = T/L_\text{s}$ be the training in blocks. Show that the net rate is largest where
+# 1. By how much does $F$ fall when the speed doubles? Use $c = (N-2K)/(L_\text{s}\ln 2)$, for the tones without pilots.
+# 2. Let $D_0 = T/L_\text{s}$ be the training in blocks. Show that the usable rate is largest where
 #    $D = D_0F/(2c) - D_0$. Since $F$ depends on $D$, this is not yet a solution.
-# 3. Evaluate it with $F$ at $D=50$, for the refresh frame at $R=64$ and 5 m/s, and compare it with the stored study.
+# 3. Evaluate it for held phases at $R=64$ and 50 m/s, with $F$ at $D=16$, and compare it with the table.
 #
 # <details><summary>Solution</summary>
 #
@@ -346,72 +360,65 @@ book.show(
 # Since $dF/dD = -2c/D$, the derivative of $DF/(D+D_0)$ is zero where $D_0F/(D+D_0)^2 = 2c/(D+D_0)$. That gives
 # $D + D_0 = D_0F/(2c)$.
 #
-# So the best $D$ is a few times the length of the training, and depends on the speed only through the logarithm in $F$. For the short
-# frame the formula gives about 60 data blocks, in line with the stored study's grid.
+# So the best $D$ is a few times the length of the training. For the short frame the formula gives about 9 data blocks. In the study, 16 did better than 8.
+# At low speeds the noise outweighs the change, and longer runs pay.
 #
 # </details>
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-cell"]
 c = (96 - 6) / (130 * np.log(2))
-paper = ris.Scenario(
-    profile="two_hop",
-    bs_y_m=0,
-    speed_mps=5,
-    tracking=True,
-    residual_cfo=True,
-    data_blocks=50,
-)
+fast = ris.Scenario(**street, speed_mps=50, data_blocks=16)
 result = ris.simulate(
-    paper, "refresh", trials=4, seed=p.seed, metrics="combining_rate", progress=False
+    fast, "held", None, 4, p.seed, metrics="usable_rate", progress=False
 )
-combining = result["combining_rate"].sel(stat="mean").item()
-best_blocks = 12 * combining / (2 * c) - 12
+during_data = result["usable_rate"].sel(stat="mean").item() * (16 + 3) / 16
+best_blocks = 3 * during_data / (2 * c) - 3
 book.table(
-    ["combining rate", "best data blocks"],
-    [(combining, best_blocks)],
+    ["rate during the data", "best data blocks"],
+    [(during_data, best_blocks)],
     "From the formula",
     within=0.5,
 )
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
-if not moving.fresh:
+if not runs[0].fresh:
 
     def needed_db(ber: np.ndarray) -> float:
         """The Eb/N0 at a BER of 1e-3."""
         return np.interp(3, -np.log10(np.maximum(ber, 1e-12)), ber.ebn0_db)
 
+    def rate(result: object, **where: object) -> np.ndarray:
+        return result["usable_rate"].sel(stat="mean", **where).values
+
+    assert (rate(held) > rate(single)).all()
     with_tracking = tracked.data["ber"].sel(scheme="tdma", stat="mean")
     no_cfo = without_cfo.data["ber"].sel(scheme="tdma", stat="mean")
-    short, long = (
-        rates.sel(scheme=x, elements=64, speed_mps=5) for x in ("refresh", "printed")
+    usual, at_speed = (
+        {"elements": 64, "speed_mps": 5},
+        alone.data.sel(first_tap="geometric"),
     )
-    tdma = {"scheme": "tdma", "stat": "median"}
-    rise = outdated.data["cir_nmse"].sel(tdma | {"first_tap": "geometric"})[
-        0
-    ] / still.data["cir_nmse"].sel(
-        tdma | {"antennas": 20, "elements": 64, "snr_db": 10}
+    still = book.results("fig07_08_snr", p).data.sel(
+        antennas=20, elements=64, snr_db=10
     )
-    lead = (
-        100
-        * at_speed["net_rate"].sel(scheme="printed")
-        / at_speed["net_rate"].sel(scheme="tdma")
-        - 100
+    aged, fresh = (
+        x["cir_nmse"].sel(scheme="tdma", stat="median") for x in (at_speed, still)
     )
+    ours, tdma = (rate(as_long.data, long_frame=x)[0] for x in ("printed", "tdma"))
+    best_alone = [rate(at_speed, scheme=x).max() for x in ("printed", "tdma")]
     book.quoted(
         {
             "costs 0.3 dB": book.db(32 / 30),
             "within 0.7 dB": needed_db(with_tracking) - needed_db(no_cfo),
             "is 200 Hz": 30 / 0.15,
-            "its 0.9%": 100
-            * ris.get_scheme("rank_one").samples(s)
-            / s.bandwidth_hz
-            / s.refresh_period_s,
-            "9.6 bit/s/Hz, with 50 data blocks": [short.max(), short.idxmax()],
-            "7.1 bit/s/Hz, with 500 data blocks": [long.max(), long.idxmax()],
-            "error by 9 dB": book.db(rise),
-            "by 12%": lead.sel(data_blocks=150),
-            "by under 0.5%": abs(lead.sel(data_blocks=4000)),
+            "give 10.1 bit/s/Hz": rate(held, **usual),
+            "gives 7.3 bit/s/Hz": rate(single, scheme="refresh", **usual),
+            "own 4.1 bit/s/Hz": rate(single, scheme="printed", **usual),
+            "the 4.7 bit/s/Hz": rate(no_ris, speed_mps=5),
+            "error by 10 dB": book.db(aged / fresh),
+            "gives 74%": 100 * best_alone[0] / best_alone[1],
+            "by 5%": 100 * (ours[0] / tdma[0] - 1),
+            "by under 0.1%": 100 * (ours.max() / tdma.max() - 1),
             "is 1.4 bit/s/Hz": 2 * c * np.log(2),
-            "about 60 data blocks": round(best_blocks, -1),
+            "about 9 data blocks": best_blocks,
         }
     )

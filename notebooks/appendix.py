@@ -20,7 +20,8 @@
 # The book follows the most literal *reading* of that text: the waveform as printed, and a first tap whose phase
 # follows from the geometry. It adds two repairs, [the true lag](#the-lag) and a ridge. **We chose the ridge, the other
 # readings below, the verdicts' rules and the PGM's stopping rules after seeing results.** They show what can give
-# the paper's curves, and not what its authors ran.
+# the paper's curves, and not what its authors ran. Beyond the paper, the same goes for the best timings of chapter 13, and for
+# the thresholds and iteration counts of `angular`, which were set on the street that chapter 12 shows.
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
 # Parameters
@@ -388,7 +389,7 @@ book.table(
 #
 # | Left open | In this book | Shown in |
 # |---|---|---|
-# | The use of the path loss | A link budget only. Every path has unit power. | [1: The link budget](01_system_model.ipynb#the-link-budget) |
+# | The use of the path loss | A link budget only. Every path has unit power, unless `transmit_dbm` is set. | [1: The link budget](01_system_model.ipynb#the-link-budget) |
 # | The RIS patterns | Columns of the DFT matrix. | [1: Training with patterns](01_system_model.ipynb#training-with-patterns) |
 # | The CFO distribution of Fig. 2 | Gaussian. Its NMSE is not divided by $K$. | [2: The error against the CFO variance](02_cfo_impact.ipynb#the-error-against-the-cfo-variance) |
 # | Who corrects OFDMA's CFOs | The base station. The figures also show the users doing it. | [7: Results](07_results.ipynb) |

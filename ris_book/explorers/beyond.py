@@ -127,12 +127,10 @@ def short_frame(fig: Figure, blocks: int, kappa_db: float, s: ris.Scenario = PAP
 
 @cache
 def _stored_rates() -> list[xr.DataArray]:
-    """Each scheme's mean usable rate, with the best period if it has one."""
+    """Each scheme's mean usable rate."""
     found = []
     for name in ("one_timescale", "two_timescales", "aimed_surface", "no_surface"):
-        rates = (
-            load(name)["usable_rate"].sel(stat="mean").drop_sel(scheme="no_ris", errors="ignore")
-        )
+        rates = load(name)["usable_rate"].sel(stat="mean")
         found += [rates.sel(scheme=scheme) for scheme in rates.scheme.values]
     return found
 
@@ -146,7 +144,7 @@ def net_rates(fig: Figure, speed_mps: float, elements: int, s: ris.Scenario = PA
         rates = rates.interp({axis: np.log(asked[axis]) for axis in axes})
         best[name] = top = rates.isel(rates.argmax(...))
         if name == "held":
-            rates = rates.sel(refresh_period_s=top.refresh_period_s)
+            rates = rates.sel(refresh_period_s=top.refresh_period_s.item())
         ax.semilogx(rates.data_blocks, rates, label=words(name), **style(name) | {"ms": 3.5})
     ax.set(xlabel=LABELS["data_blocks"], ylabel=LABELS["usable_rate"], ylim=(0, 19))
     ax.set_yticks(range(0, 13, 3))

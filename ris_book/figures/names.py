@@ -26,7 +26,6 @@ WORDS = {
     "rays": "Plane waves",
     "held": "Held phases",
     "fixed, short frame": "Aimed, never trained",
-    "no_ris, short frame": "No RIS",
     "paper": "The paper's",
     "two_hop": "Two hops",
     "divided by L": "Circular model, divided by L",
@@ -52,7 +51,6 @@ _LOOKS = {
     "angular": ("#AA4499", "*", "-"),
     "held": ("#332288", "D", "-"),
     "fixed, short frame": ("#888888", "<", "--"),
-    "no_ris, short frame": ("#000000", "h", ":"),
 }
 
 

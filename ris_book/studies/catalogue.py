@@ -16,7 +16,6 @@ from .variants import (
     AVERAGED_PLAINLY,
     DIVIDED_BY_L,
     FIXED_BRIEFLY,
-    NO_RIS_BRIEFLY,
     OTHER_BASELINES,
     OTHER_ROOTS,
     PLAIN_INVERSE,
@@ -242,7 +241,7 @@ _BEYOND = {
     ),
     "two_timescales": Study(("held",), _MOVING | _PERIODS | _SHORT_DATA, fields=_STREET, **_USABLE),
     "no_surface": Study(
-        ("no_ris", NO_RIS_BRIEFLY),
+        ("no_ris",),
         {"speed_mps": _MOVING["speed_mps"], **_SHORT_DATA},
         fields=_STREET,
         **_USABLE,
@@ -286,7 +285,7 @@ LARGE = {
         _MAPPED,
         40,
     ),
-    "map_without_surface": Study(("no_ris", NO_RIS_BRIEFLY), _MAP, ("usable_rate",), _MAPPED, 40),
+    "map_without_surface": Study(("no_ris",), _MAP, ("usable_rate",), _MAPPED, 40),
     "shared_clock": Study(
         ("printed", "anchored"),
         {"elements": [64, 256], "clock": ["ideal", "shared"], **_RECEIVERS},

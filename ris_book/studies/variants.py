@@ -96,13 +96,7 @@ OTHER_BASELINES = (
     _changed("ofdma", "ofdma, one pattern", sync=_sync_with_one_pattern),
     _changed("ofdma_feedback", "ofdma_feedback, one pattern", sync=_sync_with_one_pattern),
 )
-FIXED_BRIEFLY, NO_RIS_BRIEFLY = (
-    _changed(
-        name,
-        f"{name}, short frame",
-        frame=partial(short_frame, coefficient=coefficient),
-        estimate_cfo=cfo_from_pairs,
-    )
-    for name, coefficient in (("fixed", 1), ("no_ris", 0))
+FIXED_BRIEFLY = _changed(
+    "fixed", "fixed, short frame", frame=short_frame, estimate_cfo=cfo_from_pairs
 )
-"""The baselines with the short frame of `held`, so that they pay no more airtime than it does."""
+"""Fixed phases with the short frame of `held`, so that they pay no more airtime than it does."""

@@ -216,7 +216,8 @@ def _best_held_rate(r: Reading, scheme: str | None) -> Measured:
 
 def _uses_pilots_best(r: Reading, best: Callable[[Reading, str | None], Measured]) -> Outcome:
     shares = [best(r, None) / best(r, rival) for rival in ("tdma", r.ofdma)]
-    brief = "{:.1%} of TDMA's, and {:.1%} of OFDMA's".format(*shares)
+    digits = 2 if abs(shares[0].value - 1) < 0.01 else 0
+    brief = f"{shares[0]:.{digits}%} of TDMA's, and {shares[1]:.{digits}%} of OFDMA's"
     return Outcome(min(x.low for x in shares) > 1, f"At 30 m/s, its usable rate is {brief}.", brief)
 
 

@@ -76,7 +76,8 @@ def _solved_with_slip(
         x = channels / _back_to_time_0(recut, cfo)[..., None, None]
         modelled = model.send(x.reshape(frame.blocks, frame.subcarriers, -1))
         samples = (cut_early(seen.samples - exact) + modelled).astype(seen.samples.dtype)
-        if np.mean(abs(samples - mended.samples) ** 2) < seen.noise_power / 10:
+        change = (abs(samples - mended.samples) ** 2).sum(axis=1).mean(axis=1)  # in each block
+        if change.max() < seen.noise_power:
             break
     return cfo, channels
 

@@ -35,7 +35,7 @@ def _copy_near(near: int, detector: Detector, source: Recording, length: int, s:
     few = few - few.mean(axis=1, keepdims=True)
     blocks, at = range(frame.blocks)[-EXCERPT_BLOCKS:], aligned
     if ratio := clock_ratio(s):  # take the first blocks, which have hardly slipped
-        count = min(max(int(0.1 / (ratio * frame.period)), 2), EXCERPT_BLOCKS)
+        count = min(max(int(0.1 / (ratio * frame.period)), 1), EXCERPT_BLOCKS)
         blocks = range(frame.blocks)[:count]
         at = align(frame, few, aligned.start, aligned.fit.cfo, blocks)
     start = settle(frame, few, at, blocks, tap_powers(s), allowed)

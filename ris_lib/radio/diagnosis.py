@@ -156,7 +156,8 @@ def diagnose(
     s, beside = scenario, _beside(samples, frame, start, length, 1)
     dc, noise = background(frame, samples, start, length, found)
     if not beside:
-        noise = min(noise, max(5 * s.noise_power / tap_powers(s).sum(), ROUNDING) * found.power)
+        on_air = found.power * frame.period / (frame.period - frame.guard)
+        noise = min(noise, max(5 * s.noise_power / tap_powers(s).sum(), ROUNDING) * on_air)
 
     # What does this one leave, of the samples that the receiver relies on?
     y, used = cut(samples, frame, start, range(frame.blocks)), found
