@@ -62,6 +62,12 @@ def _solved_with_slip(
     frame = seen.frame
     ahead = np.outer(frame.starts, seen.clock_ratio * cfo)  # (block, user), in samples
     early = math.ceil(max(ahead.max(), 0)) + 1  # cut the blocks so early that all users are late
+    if (most := abs(ahead).max()) > frame.period / 8:
+        raise ValueError(
+            f"With clock='shared', a user slips by {most:.0f} samples over the frame, and "
+            "receiver='whole' follows up to an eighth of a block. Check carrier_hz, or shorten "
+            "the frame."
+        )
     late = np.round(16 * (early - ahead)) / 16
     recut = replace(frame, origin=frame.origin - early)
 
@@ -77,7 +83,7 @@ def _solved_with_slip(
         modelled = model.send(x.reshape(frame.blocks, frame.subcarriers, -1))
         samples = (cut_early(seen.samples - exact) + modelled).astype(seen.samples.dtype)
         change = (abs(samples - mended.samples) ** 2).sum(axis=1).mean(axis=1)  # in each block
-        if change.max() < seen.noise_power:
+        if change.max() < 10 * seen.noise_power:
             break
     return cfo, channels
 
