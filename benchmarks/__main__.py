@@ -15,7 +15,17 @@ from ris_book.explorers.catalogue import EXPLORERS
 from ris_book.figures.display import say
 from ris_lib.engine.executors import cores
 
-from .engine import ROOT, every_sample, floors, footprint, long_sweep, paper, scaling, short_frames
+from .engine import (
+    ROOT,
+    by_direction,
+    every_sample,
+    floors,
+    footprint,
+    long_sweep,
+    paper,
+    scaling,
+    short_frames,
+)
 from .files import channel_files
 from .optimizers import optimizers
 from .recordings import faulty_recordings, good_recordings, long_recordings
@@ -55,8 +65,8 @@ def main() -> None:
     lines, missed = ["| Measured | Figure | Target |", "|---|---|---|"], False
     with threadpool_limits(1):
         files = (channel_files, good_recordings, faulty_recordings, long_recordings)
-        engine = (floors, paper, every_sample, short_frames, scaling, footprint, long_sweep)
-        parts = (*engine, *files, optimizers, explorers)
+        engine = (floors, paper, every_sample, short_frames, by_direction)
+        parts = (*engine, scaling, footprint, long_sweep, *files, optimizers, explorers)
         for row in itertools.chain.from_iterable(part() for part in parts):
             lines.append(
                 f"| {row.what} | {row.figure} | {row.target}{'' if row.met else ' (missed)'} |"

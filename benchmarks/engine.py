@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import ris_lib as ris
-from ris_book.studies.catalogue import FIGURES
+from ris_book.studies.catalogue import CANYON_1024, FIGURES
 from ris_lib.engine.bundle import Bundle
 
 from .plain import plain_trial
@@ -57,6 +57,24 @@ def short_frames() -> Iterator[Row]:
     short, long = fastest(*(partial(run, schemes=x) for x in ("refresh", "anchored")), rounds=3)
     what = "A `refresh` trial against an `anchored` one, at M = 20"
     yield Row(what, f"{short / long:.1f} times", "≤ 5", short / long <= 5)
+
+
+def by_direction() -> Iterator[Row]:
+    """One estimate of `angular` on the large ray-traced surface, with its check of the channel."""
+    g, rng = ris.load_channels(CANYON_1024).g[0], np.random.default_rng(0)
+    s, angular = ris.Scenario(3, 16, 1024, g.shape[3], -5), ris.get_scheme("angular")
+    received = ris.receive(angular.frames(s)[0], g, [0.1, -0.2, 0.3], s.noise_power, rng)
+    floor, one = fastest(
+        partial(rng.standard_normal, 2_500_000, np.float32),
+        partial(angular.estimate, received, s),
+        rounds=5,
+    )
+    what = "One `angular` estimate from 51 blocks, at R = 1024 and M = 16"
+    yield Row(what, f"{one / floor:.0f} floors", "≤ 50", one / floor <= 50)
+    peak = peak_gb(
+        f"ris.simulate({{'transmit_dbm': 23}}, 'angular', trials=1, channels={str(CANYON_1024)!r})"
+    )
+    yield Row("Memory of such a trial", f"{peak:.2f} GB", "≤ 1", peak <= 1)
 
 
 def every_sample() -> Iterator[Row]:

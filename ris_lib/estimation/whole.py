@@ -45,7 +45,9 @@ def _solved(
     model = BlockModel(frame, cfo, blocks, frame.taps, tap_ridge(seen), unheard, late=late)
     channels = model.solve(seen.samples).reshape(frame.blocks, frame.users, frame.taps, -1)
     if not known:
-        cfo = lined_up(frame, channels, cfo)
+        before, cfo = cfo, lined_up(frame, channels, cfo)
+        if frame.guard and (cfo != before).any():  # over a guard, even that small change counts
+            return _solved(seen, cfo, True, unheard, late)
     channels *= _back_to_time_0(frame, cfo).astype(channels.dtype)[..., None, None]
     return cfo, channels, model
 

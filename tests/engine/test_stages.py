@@ -112,6 +112,7 @@ def test_each_field_is_read_and_no_sooner_than_its_stage(monkeypatch):
     for name, change in (
         ("refresh", {"profile": "two_hop", "optimizer": "random"}),
         ("grouped", {"profile": "TDL-A", "taps": 16, "cfo_variance": 0.01}),
+        ("angular", {"profile": "rays", "transmit_dbm": 60, "clock": "shared"}),
     ):
         s, scheme, trial = base.replace(**change), ris.get_scheme(name), Trial(0, 0, False, None)
         (one,) = Job(s, scheme).cells

@@ -9,7 +9,7 @@ import pytest
 from helpers import db
 
 from ris_book.figures.plots import interval
-from ris_book.studies.catalogue import FIGURES, RESULTS, STUDIES
+from ris_book.studies.catalogue import FIGURES, LARGE, RESULTS, STUDIES
 from ris_book.studies.stored import load
 from ris_book.verdicts.evidence import measure
 from ris_lib import Scenario, predict
@@ -29,7 +29,12 @@ def test_stored_trials_come_out_the_same(name):
     assert stored.trials == STUDIES[name].trials, "run `make results`"
     assert differences(json.loads(stored.settings), job) == []
     values = np.stack([stored[f"{metric}_trials"] for metric in job.metrics])
-    assert reproduces(job, values, 0) and reproduces(job, values, stored.trials - 1)
+    if name in LARGE:  # one point of one trial
+        last = {axis: points[-1:] for axis, points in STUDIES[name].sweep.items()}
+        job = Job(**STUDIES[name].arguments() | {"sweep": last})
+        values = values[:, :, *[slice(-1, None)] * len(last)]
+    assert reproduces(job, values, stored.trials - 1)
+    assert name in LARGE or reproduces(job, values, 0)
 
 
 def test_stale_trials_would_be_noticed():
@@ -149,3 +154,10 @@ def test_the_short_frames_meet_their_targets():
     assert error("refresh_many", refresh_blocks=4) <= -23
     assert load("refresh")["samples"].sel(refresh_blocks=12) == 1560
     assert load("refresh_many")["samples"].sel(refresh_blocks=4) == 520
+
+
+def test_the_large_surface_and_the_shared_clock_meet_their_targets():
+    street = load("angular_canyon").sel(scheme="angular", stat="mean", angular_blocks=[51, 102])
+    assert (db(street["reflected_nmse"]) <= [-9.5, -18]).all()
+    assert (street["rate"] >= 0.98 * street["rate_perfect"]).all()
+    assert (nmse("shared_clock", "anchored", clock="shared", receiver="whole") <= -25.5).all()

@@ -1,0 +1,70 @@
+"""One crystal for the carrier and the samples: the link, the receiver, and recordings."""
+
+import numpy as np
+import pytest
+from helpers import db, draw, relative, seeds
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import ris_lib as ris
+from ris_lib.engine.job import Job
+from ris_lib.engine.trial import Trial
+
+# A low carrier makes a short frame slip as far as a long one does at 2 GHz.
+S = ris.Scenario(2, 3, 16, 15, 20, clock="shared", carrier_hz=2e8)
+
+
+def by_sinc(frame, g, cfo, s):
+    """Whittaker's formula, for one user at a time."""
+    n, total = np.arange(frame.samples), 0
+    for k, offset in enumerate(cfo):
+        alone = g * (np.arange(len(g)) == k)[:, None, None, None]
+        t, cfo_hz = n - frame.lead, offset * s.bandwidth_hz / s.subcarriers
+        pulses = np.sinc(n[:, None] - (n + t * cfo_hz / s.carrier_hz))
+        rotation = np.exp(2j * np.pi * cfo_hz * t / s.bandwidth_hz)
+        total = total + ris.receive(frame, alone, 0 * cfo) @ pulses * rotation
+    return total
+
+
+@settings(max_examples=5)
+@given(seeds, st.sampled_from(["anchored", "printed", "tdma"]))
+def test_the_link_is_that_of_an_independent_resampler(seed, name):
+    (cell,), trial = Job(S, name).cells, Trial(seed, 0, False, None)
+    frame, g, cfo = cell.frames[0].whole, trial.g(cell), trial.cfo(cell)
+    heard = trial.channel.heard(cell, frame, trial.channel.per_block(cell, frame))
+    inner = np.s_[:, :-40]  # the formula lacks the echo after the frame
+    expected = by_sinc(frame, g, cfo, S)[inner]
+    assert relative(heard.reshape(frame.samples, -1).T[inner], expected) < 0.005
+    errors = cfo * S.bandwidth_hz / (S.subcarriers * S.carrier_hz)
+    assert relative(ris.receive(frame, g, cfo, clock_error=errors)[inner], expected) < 0.005
+
+
+@pytest.mark.parametrize("name", ["anchored", "printed", "tdma", "ofdma"])
+def test_the_receiver_undoes_a_slip_of_nearly_a_sample(name):
+    sweep = {"clock": ["ideal", "shared"], "receiver": ["own", "whole"]}
+    result = ris.simulate(S.replace(cfo=(0.4, -0.4)), name, sweep, 3)
+    (_, ideal), (own, whole) = db(result["cir_nmse"].sel(stat="mean").values[0])
+    assert whole < ideal + 2.5 and own > whole + 10
+
+
+@pytest.mark.parametrize("guard", [0, 100])
+def test_a_recording_gets_the_same_correction(guard):
+    s, rng = S.replace(guard=guard, receiver="whole"), np.random.default_rng(1)
+    (frame,), g, cfo = ris.get_scheme("anchored").frames(s), draw(s)[0], np.array([0.3, -0.25])
+    errors = []
+    for clock, y in (("ideal", ris.receive(frame, g, cfo)), ("shared", by_sinc(frame, g, cfo, s))):
+        y = np.pad(y, [(0, 0), (400, 400)])
+        y += rng.normal(size=(*y.shape, 2)) @ [1, 1j] * np.sqrt(s.noise_power / 2)
+        found = ris.estimate_recording(y, "anchored", s.replace(clock=clock))
+        assert found.start == 400 and not found.warning
+        errors.append(db(np.sum(abs(found.g - g) ** 2) / np.sum(abs(g) ** 2)))
+    assert errors[1] < errors[0] + 1.5 < -28
+    with pytest.warns(RuntimeWarning, match="doubtful"):
+        ris.estimate_recording(y, "anchored", s.replace(clock="ideal"))
+
+
+def test_what_cannot_slip_or_slips_too_far_is_refused():
+    with pytest.raises(ValueError, match="Use 'printed'"):
+        ris.simulate(S, "proposed")
+    with pytest.raises(ValueError, match="Check carrier_hz"):
+        ris.simulate(S.replace(carrier_hz=2e6, receiver="whole"), "anchored", trials=1)
