@@ -13,6 +13,7 @@ from ris_lib.engine.metrics import METRICS
 from ris_lib.scenario import FIELDS
 
 OTHER_VALUES = {
+    "path_gain_db": [-120, -125],
     "users": 3,
     "antennas": 2,
     "elements": 6,

@@ -1,5 +1,7 @@
 """One crystal for the carrier and the samples: the link, the receiver, and recordings."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from helpers import db, draw, relative, seeds
@@ -16,13 +18,18 @@ S = ris.Scenario(2, 3, 16, 15, 20, clock="shared", carrier_hz=2e8)
 
 def by_sinc(frame, g, cfo, s):
     """Whittaker's formula, for one user at a time."""
+    pilots, patterns = (
+        np.concatenate([x, x[:, :1]], axis=1) for x in (frame.pilots, frame.patterns)
+    )
+    pilots[:, -1] = 0  # a silent block hears the last echo
+    longer = dataclasses.replace(frame, pilots=pilots, patterns=patterns)
     n, total = np.arange(frame.samples), 0
     for k, offset in enumerate(cfo):
         alone = g * (np.arange(len(g)) == k)[:, None, None, None]
         t, cfo_hz = n - frame.lead, offset * s.bandwidth_hz / s.subcarriers
-        pulses = np.sinc(n[:, None] - (n + t * cfo_hz / s.carrier_hz))
+        pulses = np.sinc(np.arange(longer.samples)[:, None] - (n + t * cfo_hz / s.carrier_hz))
         rotation = np.exp(2j * np.pi * cfo_hz * t / s.bandwidth_hz)
-        total = total + ris.receive(frame, alone, 0 * cfo) @ pulses * rotation
+        total = total + ris.receive(longer, alone, 0 * cfo) @ pulses * rotation
     return total
 
 
@@ -32,11 +39,10 @@ def test_the_link_is_that_of_an_independent_resampler(seed, name):
     (cell,), trial = Job(S, name).cells, Trial(seed, 0, False, None)
     frame, g, cfo = cell.frames[0].whole, trial.g(cell), trial.cfo(cell)
     heard = trial.channel.heard(cell, frame, trial.channel.per_block(cell, frame))
-    inner = np.s_[:, :-40]  # the formula lacks the echo after the frame
-    expected = by_sinc(frame, g, cfo, S)[inner]
-    assert relative(heard.reshape(frame.samples, -1).T[inner], expected) < 0.005
+    expected = by_sinc(frame, g, cfo, S)
+    assert relative(heard.reshape(frame.samples, -1).T, expected) < 0.005
     errors = cfo * S.bandwidth_hz / (S.subcarriers * S.carrier_hz)
-    assert relative(ris.receive(frame, g, cfo, clock_error=errors)[inner], expected) < 0.005
+    assert relative(ris.receive(frame, g, cfo, clock_error=errors), expected) < 0.005
 
 
 @pytest.mark.parametrize("name", ["anchored", "printed", "tdma", "ofdma"])

@@ -9,7 +9,7 @@ import ris_lib as ris
 from ris_lib.estimation.directions import fit_directions
 from ris_lib.propagation.channel import tap_powers
 
-S = ris.Scenario(2, 6, 160, 9, 10, profile="rays", rays=1, angular_blocks=33)
+S = ris.Scenario(2, 6, 160, 9, 10, profile="rays", rays=1, angular_blocks=33, bs_y_m=0)
 ANGULAR = ris.get_scheme("angular")
 
 
@@ -30,7 +30,7 @@ def test_two_waves_off_the_grid_are_found_from_a_fifth_of_the_patterns(seed):
 def test_the_frame_has_its_blocks_and_only_signs_whatever_the_geometry():
     (frame,) = ANGULAR.frames(S)
     assert frame.blocks == 33 and set(frame.patterns.ravel()) == {1, -1}
-    elsewhere = S.replace(bs_y_m=3, antennas=1, patterns="hadamard", element_spacing=0.3)
+    elsewhere = S.replace(bs_y_m=30, antennas=1, patterns="hadamard", element_spacing=0.3)
     assert ANGULAR.frames(elsewhere)[0].key == frame.key
     with pytest.raises(ValueError, match="angular_columns must divide elements = 160"):
         ANGULAR.frames(S.replace(angular_columns=7))

@@ -25,7 +25,7 @@ def test_one_user():
     result = ris.simulate(s, list(SCHEMES), trials=1)
     assert (result["cfo_mse_trials"].drop_sel(scheme="ofdma_uncorrected") < 1e-20).all()
     inexact = ["ofdma_uncorrected", "printed", "printed_slots", "grouped", "fixed", "no_ris"]
-    inexact += ["held"]  # its long frame is that of "printed"
+    inexact += ["held", "angular"]  # the long frame of "printed", and a fit with a noise floor
     errors, fits = result["cir_nmse_trials"].drop_sel(scheme=inexact), ["rank_one", "refresh"]
     assert (errors.drop_sel(scheme=fits) < 1e-20).all()
     assert (errors.sel(scheme=fits) < 1e-12).all()  # two hops are joined in single precision
@@ -184,7 +184,7 @@ def test_an_estimator_is_not_told_the_truth():
         return np.zeros(2)
 
     ris.simulate(SMALL.replace(cfo=[0.1, 0.2]), ris.Scheme("spy", frame, spy), trials=1)
-    assert told == [None, ["frame", "noise_power", "samples", "tap_powers"]]
+    assert told == [None, ["clock_ratio", "frame", "noise_power", "samples", "tap_powers"]]
 
 
 @pytest.mark.parametrize(

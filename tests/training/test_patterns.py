@@ -47,7 +47,7 @@ def test_exact_over_the_waveform_link(s, seed, name, guard):
     assert not frame.waveform().reshape(s.users, frame.blocks, -1)[..., :guard].any()
 
 
-OWN_PATTERNS = ("refresh", "on_off", "grouped", "fixed", "no_ris", "held")  # tested elsewhere
+OWN_PATTERNS = ("refresh", "on_off", "grouped", "fixed", "no_ris", "held", "angular")
 
 
 @pytest.mark.parametrize("name", [name for name in SCHEMES if name not in OWN_PATTERNS])
