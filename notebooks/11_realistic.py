@@ -13,9 +13,12 @@
 # # 11. Does it hold on realistic channels?
 #
 # **The paper's channel is simple. Does the ranking of the schemes survive standard delay profiles,
-# a correlated surface, a strong direct path, and a ray-traced street?**
+# a correlated surface, a strong direct path, and a ray-traced street? And what is left with a phone's power and crystal?**
 #
-# The ranking does, but a strong direct path defeats the paper's method. A real direct path is often far stronger than one element's reflection, and would hide the reflected paths in
+# The ranking survives, but a strong direct path defeats the paper's method. At a phone's power, a surface pays only if it is near, large,
+# or the direct path is blocked. A real crystal takes a receiver that knows of it.
+#
+# A real direct path is often far stronger than one element's reflection, and would hide the reflected paths in
 # an overall NMSE. So this chapter leaves it out of the error, and calls that the *reflected-path NMSE*. It also
 # shows the rate of eq. (23), with phases from [the search of chapter 10](10_optimizer.ipynb). The *ideal rate* is that of the same search on the true channel. To run the last part on
 # [your own file](../book/channels.md), set `channels`.
@@ -188,6 +191,111 @@ report(
 )
 
 # %% [markdown]
+# ## A link budget
+#
+# So far we have chosen the SNR. With `transmit_dbm`, it follows from the power, the paths' gains and `noise_figure_db`. An element has
+# [the loss of chapter 1](01_system_model.ipynb#the-link-budget). The direct path has that of an urban cell without a line of sight, from 3GPP TR 38.901, and a negative `direct_db` blocks it
+# further. A loaded file brings its own gains. The power is that of a pilot sample; the data fill one tone in $K$, and have that share of it.
+# Here is the paper's scene at a phone's 23 dBm.
+
+# %%
+noise_dbm = -174 + book.db(10e6) + 5
+antennas_db = book.db(2 * 2)
+element_db = antennas_db - book.db(256 * np.pi**2 * 282.84**4 / (0.15**4 * 0.5))
+distance_m = np.hypot(400, 25 - 1.5)  # from a phone to a mast
+direct_db = antennas_db - (13.54 + 39.08 * np.log10(distance_m) + 20 * np.log10(2))
+
+phone = ris.Scenario(transmit_dbm=23, noise_figure_db=5, kappa_db=np.inf)
+library = abs(ris.draw_channel(phone, rng)[0, 0, :2, 0]) ** 2 / phone.noise_power
+by_hand = 23 + np.array([direct_db, element_db]) - noise_dbm
+book.check("These SNRs and ris_lib's", by_hand, book.db(library), within=1e-3)
+
+# %% [markdown]
+# One element gives an SNR of −40 dB, and the direct path beats it by 47 dB. Aligned elements add up in amplitude, so it takes over two hundred to match that path.
+#
+# ## When a surface pays
+#
+# We move the users to a point in front of the surface, and block the direct path. Each case runs as a real system would, with [held phases](13_moving.ipynb#two-timescales): the
+# surface is trained every 0.1 s, and the combined channel every 150 data blocks. All of that counts as airtime. The users stand still, the base station has 16 antennas, and
+# the channel is a few plane waves over 16 taps. The surface is trained by the paper's frame, or [by direction](12_less_training.ipynb#training-by-direction).
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+surface, bare = (book.results(f"map_{x}_surface", p) for x in ("with", "without"))
+with_it, without = (
+    x.data["usable_rate_trials"].isel(scheme=0) for x in (surface, bare)
+)
+gain = with_it - 1.1 * without  # trial by trial
+pays = gain.mean("trial") > 2 * gain.std("trial") / np.sqrt(surface.data.trials)
+needed = pays.idxmax("elements").where(pays.any("elements"), np.inf)
+distances_m = [10, 30, 100, 300]
+
+fig, axes = book.figure(1, 2, 3.3, sharey=True)
+for ax, name in zip(axes, ("printed", "angular"), strict=True):
+    counts = needed.sel(long_frame=name).transpose("direct_db", "user_x_m").values
+    shades = np.log2(np.minimum(counts, 4096))
+    ax.imshow(shades, cmap="Blues", vmin=3, vmax=18, origin="lower", aspect="auto")
+    for (row, column), count in np.ndenumerate(counts):
+        near = "*" * bool(distances_m[column] < 0.15 * count)
+        label = f"{count:.0f}{near}" if count < np.inf else "none"
+        ax.text(column, row, label, ha="center", va="center")
+    ax.axvline(2.5, color="black", ls="--", lw=1)  # 1024 wavelengths are 154 m
+    ax.set_xticks(range(4), distances_m)
+    ax.set_yticks(range(4), [f"{abs(x):.0f}" for x in needed.direct_db.values])
+    ax.set(
+        title=book.words(name),
+        xlabel="Users' distance from the RIS (m)",
+        ylabel="Blockage (dB)",
+    )
+    ax.grid(False)
+    ax.label_outer()
+book.show(
+    fig,
+    "Plot 11.6. The fewest elements, of 16, 64, 256 and 1024, whose usable rate is a tenth above that with no surface, beyond its interval. Left of the dashed line, the users are in the near field of 1024 elements.",
+    "Two grids of numbers, which grow with the distance and shrink with the blockage.",
+    surface,
+)
+
+# %% [markdown]
+# MAPTEXT
+#
+# The loss formula holds in the *far field*. For a square surface at half a wavelength, that begins at $R\lambda$: at 10 m for 64 elements, 38 m for 256 and 154 m for 1024. Nearer users still get
+# exact phases in our model, but one power for all elements.
+#
+# ## One crystal
+#
+# A radio derives its carrier $f$ and its sample rate $f_\text{b}$ from one crystal. So a user with the CFO $\epsilon_k$ also sends its samples too fast, by the share
+#
+# $$
+# \delta_k = \frac{\epsilon_k f_\text{b}}{Nf} .
+# $$
+#
+# At time $t$ it is $\delta_k t$ samples ahead. This *slip* reaches 0.2 samples over the paper's frame, and nearly one at $R=256$. `clock="shared"` simulates it by band-limited interpolation. The slip
+# delays each block's channel differently, so undoing the patterns mixes up the paths.
+#
+# But the CFO estimate predicts the slip. [Our receiver](09_anchored.ipynb#a-receiver-that-uses-every-sample) delays the pilots in each block's matrix to match, in simulations and on recordings. The data are taken to be resampled likewise.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+clocks = book.results("shared_clock", p)
+medians = clocks.data["cir_nmse"].sel(stat="median")
+rows = [
+    (book.words(name), r, *book.db(medians.sel(scheme=name, elements=r)).T.ravel())
+    for r in medians.elements.values
+    for name in medians.scheme.values
+]
+header = [
+    "",
+    "R",
+    "own receiver",
+    "with one crystal",
+    "our receiver",
+    "with one crystal",
+]
+book.table(header, rows, f"Median channel NMSE in dB, from {clocks.data.trials} trials")
+
+# %% [markdown]
+# With its own receiver, the anchored scheme loses 7 dB at $R=64$, and its lead over the paper's method shrinks from 16 dB to 10 dB. Our receiver wins nearly all of it back.
+# The map and this table are slow to compute, so this page's parameters leave them as they are.
+#
 # ## What we learned
 #
 # - The paper's ranking carries over: TDMA beats its method, which beats OFDMA without feedback. The last two
@@ -195,9 +303,11 @@ report(
 # - The anchored scheme has the lowest error on every channel here.
 # - The rate is forgiving: every scheme that corrects the CFO keeps more than 97% of it. Ignoring the CFO costs at
 #   most 20%, and much less if a mirror geometry or the direct path does the work.
+# - At a phone's power, a small surface helps only users who are near it, or whose direct path is blocked.
+# - A CFO comes with a slip of the sample clock, which a receiver can predict from it.
 #
-# In the library, this is [`propagation/tdl.py`](../ris_lib/propagation/tdl.py) and
-# [`files/channel_files.py`](../ris_lib/files/channel_files.py).
+# In the library, this is [`propagation/tdl.py`](../ris_lib/propagation/tdl.py), [`files/channel_files.py`](../ris_lib/files/channel_files.py),
+# [`budget.py`](../ris_lib/budget.py) and [`estimation/whole.py`](../ris_lib/estimation/whole.py).
 #
 # ## Exercises
 #
@@ -251,6 +361,13 @@ as_traced = canyon.data["reflected_nmse"].sel(
     scheme="printed", stat="median", direct_db=0
 )
 assert canyon.fresh or as_traced > 1
+
+
+def error(scheme: str, clock: str, receiver: str) -> float:
+    where = {"scheme": scheme, "clock": clock, "receiver": receiver}
+    return book.db(clocks.data["cir_nmse"].sel(where).sel(elements=64, stat="median"))
+
+
 shares = [
     (x.data["rate"] / x.data["rate_perfect"]).sel(stat="mean")
     for x in (profiles, surfaces, canyon)
@@ -261,6 +378,14 @@ book.quoted(
             100 * x.drop_sel(scheme="ofdma_uncorrected").min() for x in shares
         ],
         "at most 20%": [100 - 100 * x.min() for x in shares],
+        "by 47 dB": direct_db - element_db,
+        "of −40 dB": 23 + element_db - noise_dbm,
+        "loses 7 dB": error("anchored", "shared", "own")
+        - error("anchored", "ideal", "own"),
+        "from 16 dB": error("printed", "ideal", "own")
+        - error("anchored", "ideal", "own"),
+        "to 10 dB": error("printed", "shared", "own")
+        - error("anchored", "shared", "own"),
         "9.66 delay spreads": max(tdl.RAYS["TDL-A"][0]),
         "it is 22 dB": formula_db[2],
         "about −23 dB": formula_db[2] - 45,

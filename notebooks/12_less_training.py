@@ -14,12 +14,12 @@
 #
 # **Must the frame have a block for every element?**
 #
-# No, if the channel has enough scattering. With a block for each, 64 elements cost nearly a millisecond of airtime at 10 MHz. But the paper draws every
-# reflected path on its own, which hides a structure that real paths have. This chapter uses that structure twice:
-# first for a better estimate from the same frame, then for a frame of under a fifth of the length.
+# No, if the channel has some structure. With a block for each, 64 elements cost nearly a millisecond of airtime at 10 MHz. But the paper draws every
+# reflected path on its own, which hides two structures that real paths have. All users share one hop, which shortens the frame where there is much
+# scattering. Where there is little, the channel is a few plane waves, and 51 blocks train 1024 elements.
 #
 # The ideas are not ours, and we claim no novelty. Wang, Liu and Cui used the hop that all users share. Hu and Dai
-# learned it on a slower timescale. De Araújo, de Almeida and Boyer split the hops by fits of rank one.
+# learned it on a slower timescale. De Araújo, de Almeida and Boyer split the hops by fits of rank one. Zhou and co-authors used the plane waves.
 # [Further reading](../book/bibliography.md) has the sources. We only join them to a link with unknown CFOs.
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
@@ -254,7 +254,7 @@ book.show(
 book.explore("refresh", p)
 
 # %% [markdown]
-# ## How many blocks does your channel need?
+# ## How many refresh blocks does your channel need?
 #
 # Set `channels` to [your own file](../book/channels.md), and read the answer off this table. A file need not say which of
 # its realizations share a hop, so the earlier frame then sees the same channel, with other CFOs and noise. If the channel
@@ -279,15 +279,141 @@ rows = zip(needs.refresh_blocks.values, needs["samples"].values, errors_db, stri
 book.table(["Blocks", "samples", "reflected-path NMSE (dB)"], rows)
 
 # %% [markdown]
+# ## Training by direction
+#
+# A surface [pays when it is large](11_realistic.ipynb#when-a-surface-pays), and it is put where it sees the base station. Then the paper's frame is very long, and the refresh frame fails.
+# But such a channel has another structure. A *plane wave* changes its phase by a fixed step from each element to the next, along the rows and along the
+# columns. So in a two-dimensional DFT over the surface, each wave is one peak.
+#
+# Our example is the street of chapter 11, traced again for 32×32 elements, to depth 4. The elements lie at half a wavelength, and the surface faces halfway between the users and the base station.
+# Each hop is spread over them as plane waves, so the file has no near field. Its users send 23 dBm, with the gains that the file gives them.
+# The scheme `angular` is told how many elements a row has, and nothing else of the geometry:
+#
+# 1. It sends the bursts and anchors of chapter 9, under random patterns of ±1. Each such pattern hears every direction at once.
+# 2. It solves each block, and takes off the mean over the blocks, which holds the direct path.
+# 3. For each user, it keeps those singular vectors of the (block, antenna × tap) matrix that stand above the noise.
+# 4. It gives each direction an unknown power, and adjusts the powers until they explain those vectors. Most fall to zero. This is *sparse Bayesian learning*.
+
+# %%
+street = ris.load_channels(book.CANYON_1024).g[0]  # each user scaled to 1 a path
+large = ris.Scenario(3, 16, 1024, street.shape[3], snr_db=-5, angular_blocks=51)
+angular = ris.get_scheme("angular")
+received = ris.receive(
+    angular.frames(large)[0], street, [0.3, -0.2, 0.1], large.noise_power, rng
+)
+
+
+def by_direction(g: np.ndarray) -> np.ndarray:
+    """Return user 1's power over a twice-oversampled grid of directions."""
+    over_surface = g[0, :, 1:].reshape(16, 32, 32, -1)  # (antenna, row, column, tap)
+    spectrum = np.fft.fft2(over_surface, (64, 64), axes=(1, 2))
+    return np.fft.fftshift((abs(spectrum) ** 2).sum(axis=(0, 3)))
+
+
+true, found = by_direction(street), by_direction(angular.estimate(received, large).g)
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+fig, axes = book.figure(1, 2, 3.2, sharey=True)
+for ax, power, title in zip(
+    axes, (true, found), ("True", "From 51 blocks"), strict=True
+):
+    shown = np.maximum(book.db(power / true.max()), -25)
+    image = ax.imshow(shown, vmin=-25, vmax=0, extent=(-0.5, 0.5, 0.5, -0.5))
+    ax.set(
+        title=title,
+        xlabel="Step along a row (cycles)",
+        ylabel="Step along a column (cycles)",
+    )
+    ax.grid(False)
+    ax.label_outer()
+fig.colorbar(image, label="Power (dB)")
+book.show(
+    fig,
+    "Plot 12.5. One user's channel over 1024 elements, by direction. A few peaks hold nearly all of its power, and the estimate finds them.",
+    "Two nearly equal dark squares, each with a few bright spots.",
+)
+
+# %% [markdown]
+# The table compares it with three other ways to spend 51 blocks. A *sweep* tries wide beams that together cover all directions, for which it is given continuous
+# phases. The *best random pattern* tries those of `angular`. Both take each user's loudest block, and the search blends the users' picks. Grouping sets runs of 22 elements alike.
+#
+# The rate of eq. (23) is forgiving, so the last column shows the power that a user receives if the surface serves it alone. Both are against a perfect estimate, and neither pays for the training.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+ours, rivals = (book.results(x, p).data for x in ("angular_canyon", "angular_rivals"))
+points = [ours.sel(scheme="angular", angular_blocks=n) for n in (51, 102)]
+points += [
+    rivals.sel(scheme=x)
+    for x in ("beam sweep", "best random", "grouped", "printed", "anchored")
+]
+rows = [
+    (
+        book.words(at.scheme.item()),
+        at["samples"].item() // 126,
+        book.db(at["reflected_nmse"]),
+        100 * (at["rate"] / at["rate_perfect"]).item(),
+        book.db(at["power_share"]),
+    )
+    for at in (point.sel(stat="mean") for point in points)
+]
+header = ["", "blocks", "reflected-path NMSE (dB)", "rate (%)", "power (dB)"]
+book.table(header, rows, f"The street at 23 dBm, as means of {ours.trials} trials")
+
+# %% [markdown]
+# With a twentieth of the blocks, training by direction gets 99.5% of the rate, where no surface gets 60%. The paper's method does about as well with its full frame,
+# although the direct path spoils its estimate.
+#
+# How does the need grow with the surface? For that we take `profile="rays"`: each hop has a line of sight and two scattered plane waves, from random directions. There are 16 antennas and 16 taps, at an SNR of −5 dB.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+sizes = book.results("angular_sizes", p)
+fig, ax = book.figure(height=3.2)
+for r, name in zip(
+    sizes.data.elements.values, ("printed", "tdma", "angular"), strict=True
+):
+    look = book.style(name) | {"label": f"R = {r}"}
+    book.curves(ax, sizes, "reflected_nmse", "angular_blocks", look=look, elements=r)
+book.show(
+    fig,
+    "Plot 12.6. The blocks needed follow the number of waves, and hardly that of the elements: 27 blocks give under −15 dB at every size. With more blocks a larger surface does better, since it gathers more power.",
+    "Three falling curves. That of the largest surface starts highest and ends lowest.",
+    sizes,
+)
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+rich, near, wrong = (
+    book.results(f"angular_{x}", p) for x in ("scattering", "near_field", "wrong_grid")
+)
+fig, axes = book.figure(1, 3, 3.1, sharey=True)
+panels = (
+    (rich.data, "rays", "Rich scattering"),
+    (near.data.assign_coords(user_x_m=[3, 10, 30, 100, 300]), "user_x_m", "Near field"),
+    (wrong.data, "angular_columns", "Wrong grid, in the street"),
+)
+for ax, (result, axis, title) in zip(axes, panels, strict=True):
+    book.curves(ax, result, "reflected_nmse", axis)
+    ax.set_title(title)
+    ax.label_outer()
+book.show(
+    fig,
+    "Plot 12.7. Where 51 blocks fail on 1024 elements. Too many waves outnumber the blocks. A near user's wave is curved, and so spreads over many directions. The street's true row length is 32.",
+    "The error rises with the number of waves, falls with the distance, and has its minimum at the true row length.",
+    rich,
+)
+
+# %% [markdown]
+# The scheme checks itself. It fits five sixths of the patterns, and warns if that misses over a fifth of the power under the others. So it also warns
+# when the blocks are too few.
+#
 # ## What we learned
 #
 # - All users share the hop from the RIS to the base station. Using that gains accuracy for no airtime at all.
-# - That hop also stays the same over time. With enough antennas and scattering, a frame of a few blocks can then refresh
-#   the whole channel, CFOs included.
-# - A dominant line of sight between the RIS and the base station takes most of that saving away.
+# - With enough antennas and scattering on that hop, a frame of a few blocks can refresh the whole channel, CFOs included.
+# - With little scattering and distant users, a few dozen random patterns find the channel's directions, even on a large surface.
 #
-# In the library, this is [`schemes/rank_one.py`](../ris_lib/schemes/rank_one.py),
-# [`schemes/refresh.py`](../ris_lib/schemes/refresh.py) and [`schemes/baselines.py`](../ris_lib/schemes/baselines.py).
+# In the library, this is [`schemes/rank_one.py`](../ris_lib/schemes/rank_one.py), [`schemes/refresh.py`](../ris_lib/schemes/refresh.py),
+# [`schemes/angular.py`](../ris_lib/schemes/angular.py) and [`schemes/baselines.py`](../ris_lib/schemes/baselines.py). The studies of training by
+# direction are slow, so this page's parameters leave them as they are.
 #
 # ## Exercises
 #
@@ -327,6 +453,7 @@ book.table(["Blocks", "formula", "simulated"], rows, "Reflected-path NMSE in dB"
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
 if not (full.fresh or canyon.fresh):
     many = book.results("refresh_many", p)
+    share = 100 * (ours["rate"] / ours["rate_perfect"]).sel(stat="mean")
 
     def mean_db(run: book.Run, **where: object) -> float:
         return book.db(run.data["reflected_nmse"].sel(stat="mean", **where)).item()
@@ -347,6 +474,14 @@ if not (full.fresh or canyon.fresh):
             ],
             "gains 4.3 dB": mean_db(full, scheme="anchored")
             - mean_db(full, scheme="rank_one"),
+            "gets 99.5%": share.sel(angular_blocks=51),
+            "gets 60%": 100
+            * (rivals["rate"] / rivals["rate_perfect"]).sel(
+                scheme="no_ris", stat="mean"
+            ),
+            "under −15 dB": book.db(
+                sizes.data["reflected_nmse"].sel(stat="mean", angular_blocks=27)
+            ),
             "only −6 dB": mean_db(canyon, refresh_blocks=12),
             "give −29 dB": mean_db(canyon, refresh_blocks=34),
         }

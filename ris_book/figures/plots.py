@@ -45,7 +45,15 @@ LABELS = {
     "data_blocks": "Data blocks a frame",
     "refresh_blocks": "Training blocks",
     "receiver": "Receiver",
+    "angular_blocks": "Training blocks",
+    "angular_columns": "Assumed row length",
+    "rays": "Scattered waves a hop",
+    "user_x_m": "Users' distance (m)",
 }
+_TICKED = (
+    "antennas elements users taps snr_db refresh_blocks data_blocks angular_blocks angular_columns "
+    "rays user_x_m"
+).split()
 BOUNDS = {"cfo_mse": "cfo_crb", "cfo_nmse": "cfo_nmse_crb", "cir_nmse": "cir_crb"}
 
 
@@ -157,11 +165,7 @@ def curves(
         and (chosen[x] > 0).all()
     ):
         ax.set_xscale("log")
-    if (
-        x in ("antennas", "elements", "users", "taps", "snr_db", "refresh_blocks", "data_blocks")
-        and _numeric(chosen[x])
-        and chosen[x].size < 9
-    ):
+    if x in _TICKED and _numeric(chosen[x]) and chosen[x].size < 9:
         if x != "snr_db" and chosen[x].max() >= 8 * chosen[x].min():
             ax.set_xscale("log")
         ax.minorticks_off()

@@ -21,6 +21,9 @@ from ..training.frame import Frame
 from .anchored import burst_frame, cfo_from_repeats, with_repeats
 from .scheme import Scheme
 
+MOST_MISSED = 0.2
+"""A fit that misses a larger share of the power under new patterns gets a warning."""
+
 
 @dataclass(frozen=True, eq=False)
 class GridFrame(Frame):
@@ -115,7 +118,7 @@ def lacks_directions(frame: Frame, g: Array, noise_power: float) -> str | None:
         known, heard = (x - x[~tested].mean(axis=0) for x in (patterns, columns))
         predicted = known[tested] @ fit_directions(known[~tested], heard[~tested], frame.grid)
         missed.append(np.sum(abs(predicted - heard[tested]) ** 2) / np.sum(abs(heard[tested]) ** 2))
-    if not missed or np.mean(missed) <= 0.5:
+    if not missed or np.mean(missed) <= MOST_MISSED:
         return None
     return (
         f"a few plane waves over {frame.grid[0]} rows of {frame.grid[1]} elements miss "

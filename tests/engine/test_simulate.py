@@ -13,7 +13,7 @@ from ris_lib.engine.metrics import METRICS
 from ris_lib.scenario import FIELDS
 
 OTHER_VALUES = {
-    "path_gain_db": [-120, -125],
+    "clock": "shared",
     "users": 3,
     "antennas": 2,
     "elements": 6,
@@ -214,7 +214,7 @@ def test_every_field_can_be_swept_and_stored(tmp_path):
     for name, field in FIELDS.items():
         if field.default is None or isinstance(field.default, str | bool):
             value = OTHER_VALUES.get(
-                name, [200, 201] if name.startswith("user_") else field.default
+                name, [100, 101] if name.startswith(("user_", "path_")) else field.default
             )
             with warnings.catch_warnings(action="error"):
                 result = ris.simulate(
