@@ -224,7 +224,7 @@ surface, bare = (book.results(f"map_{x}_surface", p) for x in ("with", "without"
 with_it, without = (
     x.data["usable_rate_trials"].isel(scheme=0) for x in (surface, bare)
 )
-gain = with_it - 1.1 * without  # trial by trial
+gain = with_it - without - 0.5  # trial by trial
 pays = gain.mean("trial") > 2 * gain.std("trial") / np.sqrt(surface.data.trials)
 needed = pays.idxmax("elements").where(pays.any("elements"), np.inf)
 distances_m = [10, 30, 100, 300]
@@ -250,13 +250,14 @@ for ax, name in zip(axes, ("printed", "angular"), strict=True):
     ax.label_outer()
 book.show(
     fig,
-    "Plot 11.6. The fewest elements, of 16, 64, 256 and 1024, whose usable rate is a tenth above that with no surface, beyond its interval. Left of the dashed line, the users are in the near field of 1024 elements.",
+    "Plot 11.6. The fewest elements, of 16, 64, 256 and 1024, that add half a bit/s/Hz to the usable rate with no surface, beyond its interval. Left of the dashed line, the users are in the near field of 1024 elements. A star marks a size whose own near field they are in.",
     "Two grids of numbers, which grow with the distance and shrink with the blockage.",
     surface,
 )
 
 # %% [markdown]
-# MAPTEXT
+# Near the users, or behind a heavy blockage, a few dozen elements are enough. At the paper's distances and with no blockage, its frame gains nothing at any
+# size: 1024 elements give 5.0 bit/s/Hz, against 5.4 bit/s/Hz with no surface. Trained by direction, they give 6.2 bit/s/Hz.
 #
 # The loss formula holds in the *far field*. For a square surface at half a wavelength, that begins at $R\lambda$: at 10 m for 64 elements, 38 m for 256 and 154 m for 1024. Nearer users still get
 # exact phases in our model, but one power for all elements.
@@ -368,6 +369,7 @@ def error(scheme: str, clock: str, receiver: str) -> float:
     return book.db(clocks.data["cir_nmse"].sel(where).sel(elements=64, stat="median"))
 
 
+far = with_it.isel(elements=-1, user_x_m=-1, direct_db=0).mean("trial")
 shares = [
     (x.data["rate"] / x.data["rate_perfect"]).sel(stat="mean")
     for x in (profiles, surfaces, canyon)
@@ -378,6 +380,9 @@ book.quoted(
             100 * x.drop_sel(scheme="ofdma_uncorrected").min() for x in shares
         ],
         "at most 20%": [100 - 100 * x.min() for x in shares],
+        "give 5.0 bit/s/Hz": far.sel(long_frame="printed"),
+        "give 6.2 bit/s/Hz": far.sel(long_frame="angular"),
+        "against 5.4 bit/s/Hz": without.isel(user_x_m=-1, direct_db=0).mean(),
         "by 47 dB": direct_db - element_db,
         "of −40 dB": 23 + element_db - noise_dbm,
         "loses 7 dB": error("anchored", "shared", "own")
