@@ -12,11 +12,11 @@ from .estimation.solving import least_squares
 from .files.channel_files import load_channels
 from .files.channels import Channels
 from .propagation.channel import draw_channel
-from .propagation.geometry import positions
+from .propagation.geometry import path_loss_db, positions
 from .propagation.link import receive
 from .radio.estimate import RecordingEstimate, estimate_recording
 from .radio.transmit import read_settings, write_waveforms
-from .scenario import Scenario, path_loss_db
+from .scenario import Scenario
 from .schemes import Estimate, Scheme, get_scheme
 from .schemes.refresh import least_refresh_blocks
 from .theory.bounds import cfo_bound, known_cfo_error

@@ -10,7 +10,6 @@ from typing import Any, Self
 import numpy as np
 
 from . import budget, checks
-from .arrays import Array
 
 STAGES = ("channel", "link", "training", "phases", "symbols", "detection")
 """The steps of a trial. A field changes its own step and the later ones, never an earlier one."""
@@ -228,7 +227,7 @@ class Scenario:
                 f"Give transmit_dbm or {given[0] if self.snr_db is None else 'snr_db'}, not both: "
                 "the power, the paths' gains and the noise figure already decide the SNR."
             )
-        budget.urban_loss_db(*places(self), self.carrier_hz)  # it refuses what it does not cover
+        budget.direct_gain_db(self)  # it refuses what it does not cover
 
     def _check_size(self) -> None:
         tones = self.subcarriers
@@ -269,7 +268,7 @@ class Scenario:
     def noise_power(self) -> float:
         """σ², relative to the mean power of one reflected path."""
         if self.snr_db is None:
-            return float(1 / np.mean(10 ** (user_snr_db(self) / 10)))
+            return float(1 / np.mean(10 ** (budget.user_snr_db(self) / 10)))
         scattered = scattered_share(self)
         reference = {"path": 1, "total": self.paths, "scattered": scattered}[self.snr_reference]
         return float(reference * 10 ** (-self.snr_db / 10))
@@ -281,41 +280,6 @@ FIELDS = {field.name: field for field in dataclasses.fields(Scenario)}
 def scattered_share(scenario: Scenario) -> float:
     """Return 1 / (1 + κ), the share of a path's power that is not the line of sight."""
     return 1 / (1 + 10 ** (scenario.kappa_db / 10))
-
-
-def places(s: Scenario) -> tuple[Array, Array]:
-    """Return the (x, y) of each user, and of the base station."""
-    x, y = s.user_x_m or 200 + np.arange(s.users), s.user_y_m or np.full(s.users, -200)
-    return np.column_stack([x, y]).astype(float), np.array([s.bs_x_m, s.bs_y_m])
-
-
-def path_loss_db(scenario: Scenario) -> Array:
-    """Return each user's far-field loss over one RIS element, ρ_k, in dB, with the antenna gains.
-
-    An element is taken to fill its cell, a square of `element_spacing` wavelengths, and to
-    reflect all that falls on it. At half a wavelength this is the paper's formula.
-    """
-    checks.instance("scenario", scenario, Scenario)
-    side_m = scenario.element_spacing * budget.LIGHT_SPEED / scenario.carrier_hz
-    return budget.element_loss_db(*places(scenario), side_m) - antenna_gain_db(scenario)
-
-
-def antenna_gain_db(s: Scenario) -> float:
-    """Return the gain of a user's antenna and of one at the base station, together."""
-    return 10 * math.log10(s.transmit_gain * s.receive_gain)
-
-
-def element_gain_db(s: Scenario) -> Array:
-    """Return each user's gain over one element, as given or from the geometry."""
-    return -path_loss_db(s) if s.path_gain_db is None else np.array(s.path_gain_db)
-
-
-def user_snr_db(s: Scenario) -> Array:
-    """Return each user's SNR over one element at one antenna, or NaN without a link budget."""
-    if s.transmit_dbm is None:
-        return np.full(s.users, np.nan)
-    noise_dbm = budget.noise_dbm(s.bandwidth_hz, s.noise_figure_db)
-    return s.transmit_dbm + element_gain_db(s) - noise_dbm
 
 
 def clock_ratio(s: Scenario) -> float:

@@ -10,7 +10,7 @@ import xarray as xr
 from scipy.special import betaincinv, stdtrit
 
 from ..arrays import Array
-from ..scenario import user_snr_db
+from ..budget import user_snr_db
 from ..transmission.data import data_bits
 from .job import Job
 from .metrics import BIT_METRICS

@@ -11,7 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array, mix, unstack
-from ..propagation.link import propagate, steady
+from ..propagation.link import propagate, receive, steady
+from ..scenario import Scenario, clock_ratio
 from ..training.frame import Frame
 from .block_model import BlockModel
 from .observation import Observation
@@ -88,6 +89,21 @@ def _solved_with_slip(
         if change.max() < 10 * seen.noise_power:
             break
     return cfo, channels
+
+
+def undoes_slip(s: Scenario) -> bool:
+    """Tell whether the clocks slip, and the receiver accounts for it."""
+    return s.clock == "shared" and s.receiver == "whole"
+
+
+def without_slip(frame: Frame, received: Array, cfo: Array, g: Array, s: Scenario) -> Array:
+    """Return the samples (antenna, sample) as ideal clocks would have given them."""
+    if not undoes_slip(s) or not np.isfinite(g).all():
+        return received
+    slipped = receive(frame, g, cfo, clock_error=clock_ratio(s) * cfo)
+    received = received.astype(complex)
+    received[:, : frame.samples] += receive(frame, g, cfo) - slipped
+    return received
 
 
 def refined_cfo(seen: Observation, cfo: Array, unheard: int, late: Array | None = None) -> Array:

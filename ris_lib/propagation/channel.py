@@ -6,9 +6,9 @@ from functools import lru_cache
 import numpy as np
 
 from ..arrays import Array, unstack
-from ..budget import LIGHT_SPEED, urban_loss_db
+from ..budget import LIGHT_SPEED, direct_gain_db, element_gain_db
 from ..checks import instance
-from ..scenario import Scenario, antenna_gain_db, element_gain_db, places, scattered_share
+from ..scenario import Scenario, scattered_share
 from . import tdl
 from .geometry import grid_shape, hop_phases, line_of_sight, positions
 from .hop import Hop, SparseHop, in_a_row, paper_taps
@@ -53,8 +53,7 @@ def user_gains(s: Scenario, modelled: bool = True) -> Array:
         return gains
     element_db = element_gain_db(s)
     if modelled:
-        direct_db = antenna_gain_db(s) - urban_loss_db(*places(s), s.carrier_hz)
-        gains[:, 0] *= 10 ** ((direct_db - element_db) / 20)
+        gains[:, 0] *= 10 ** ((direct_gain_db(s) - element_db) / 20)
     powers = 10 ** (element_db / 10)
     return gains * np.sqrt(powers / powers.mean())[:, None]
 

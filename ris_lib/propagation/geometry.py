@@ -1,13 +1,13 @@
-"""Positions and line-of-sight phases (the paper's section VII)."""
+"""Positions, line-of-sight phases and path loss (the paper's section VII)."""
 
 import math
 
 import numpy as np
 
 from ..arrays import Array
-from ..budget import LIGHT_SPEED
+from ..budget import LIGHT_SPEED, element_loss_db, places
 from ..checks import instance
-from ..scenario import Scenario, places
+from ..scenario import Scenario
 
 
 def grid_shape(elements: int) -> tuple[int, int]:
@@ -50,3 +50,14 @@ def line_of_sight(scenario: Scenario) -> Array:
     """Return exp(−j2π · path length / λ) with axes (user, antenna, path)."""
     direct, inward, outward = hop_phases(scenario)
     return np.concatenate([direct[..., None], inward[:, None] * outward[None]], axis=-1)
+
+
+def path_loss_db(scenario: Scenario) -> Array:
+    """Return each user's far-field loss over one RIS element, ρ_k, in dB.
+
+    An element is taken to fill its cell, a square of `element_spacing` wavelengths, and to
+    reflect all that falls on it. At half a wavelength this is the paper's formula.
+    The simulation uses it only with `transmit_dbm`.
+    """
+    instance("scenario", scenario, Scenario)
+    return element_loss_db(scenario)

@@ -11,10 +11,10 @@ import numpy as np
 from ..arrays import Array
 from ..diagnosis.fit import Fit, cut, fit
 from ..estimation.pairs import cfo_from_ramp
+from ..estimation.whole import undoes_slip
 from ..files.recordings import open_recording
 from ..scenario import Scenario
 from ..schemes import get_scheme
-from ..schemes.scheme import undoes_slip
 from ..training.frame import Frame
 from .search import Detector
 from .timing import align, locate, middle

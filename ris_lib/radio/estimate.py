@@ -9,10 +9,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..diagnosis.fit import Fit
+from ..estimation.whole import undoes_slip, without_slip
 from ..files.recordings import Recording, open_recording
 from ..scenario import Scenario, clock_ratio
 from ..schemes import get_scheme
-from ..schemes.scheme import Scheme, run_estimators, undoes_slip, without_slip
+from ..schemes.scheme import Scheme, run_estimators
 from ..training.frame import Frame
 from .causes import fitted
 from .copies import switched_copy
@@ -151,12 +152,11 @@ def estimate_recording(
     for _ in range(2 if undoes_slip(scenario) else 1):  # at first, the slip passes for noise
         dc, noise = background(frame, samples, start, length, found)
         powers, heard = _tap_powers(frame, found), received - dc[:, None]
-        estimate = run_estimators(
+        cfo, g = run_estimators(
             chosen, frames, heard, noise, powers, None, found.cfo, earlier, *how
         )
-        cfo, g = estimate
         if undoes_slip(scenario):
-            samples[:, start : start + length] = without_slip(frame, received, estimate, scenario)
+            samples[:, start : start + length] = without_slip(frame, received, cfo, g, scenario)
             found = fitted(frame, samples, start, cfo)
     if abs(cfo - found.cfo).max() > 0.5:  # in noise, the fit may have chosen the wrong alias
         other = fitted(frame, samples, start, cfo)

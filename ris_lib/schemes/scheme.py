@@ -17,7 +17,6 @@ from ..estimation.pairs import cfo_from_pairs
 from ..estimation.shortcuts import ChannelEstimate, PerPattern, Solver, to_paths
 from ..estimation.solving import solve_groups, solve_jointly
 from ..propagation.channel import tap_powers
-from ..propagation.link import receive
 from ..scenario import Scenario, clock_ratio
 from ..training.frame import Frame
 
@@ -170,7 +169,7 @@ class Scheme:
         found = run_estimators(
             self, frames, received, noise, powers, known_cfo, None, earlier, *how
         )
-        received = without_slip(frames[0], received, found, scenario)
+        received = whole.without_slip(frames[0], received, *found, scenario)
         if cause := misfit(frames[0], received, found.cfo, scenario.noise_power / powers.sum()):
             warnings.warn(
                 f"The samples do not fit {self.name!r}, so the estimate may be wrong: {cause}. "
@@ -209,21 +208,6 @@ def run_estimators(
     if receiver == "whole":
         return estimated_whole(scheme, heard[-1], cfo, known_cfo is not None)
     return Estimate(cfo, to_paths(estimated_channel(scheme, last, cfo)))
-
-
-def undoes_slip(s: Scenario) -> bool:
-    """Tell whether the clocks slip, and the receiver accounts for it."""
-    return s.clock == "shared" and s.receiver == "whole"
-
-
-def without_slip(frame: Frame, received: Array, found: Estimate, s: Scenario) -> Array:
-    """Return the samples as ideal clocks would have given them, if the receiver has undone that."""
-    if not undoes_slip(s) or not np.isfinite(found.g).all():
-        return received
-    slipped = receive(frame, found.g, found.cfo, clock_error=clock_ratio(s) * found.cfo)
-    received = received.astype(complex)
-    received[:, : frame.samples] += receive(frame, found.g, found.cfo) - slipped
-    return received
 
 
 def _checked_earlier(scheme: Scheme, frame: Frame, antennas: int, earlier: Any) -> Array | None:
