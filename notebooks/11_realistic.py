@@ -195,7 +195,7 @@ report(
 #
 # So far we have chosen the SNR. With `transmit_dbm`, it follows from the power, the paths' gains and `noise_figure_db`. An element has
 # [the loss of chapter 1](01_system_model.ipynb#the-link-budget). The direct path has that of an urban cell without a line of sight, from 3GPP TR 38.901, and a negative `direct_db` blocks it
-# further. A loaded file brings its own gains. The power is that of a pilot sample; the data fill one tone in $K$, and have that share of it.
+# further. A loaded file brings its own gains. The power is that of the pilots. A user's data fill only every $K$-th tone, so they are sent with $1/K$ of it.
 # Here is the paper's scene at a phone's 23 dBm.
 
 # %%
@@ -215,7 +215,7 @@ book.check("These SNRs and ris_lib's", by_hand, book.db(library), within=1e-3)
 #
 # ## When a surface pays
 #
-# We move the users to a point in front of the surface, and block the direct path. Each case runs as a real system would, with [held phases](13_moving.ipynb#two-timescales): the
+# We move the users to a point straight in front of the surface, and block the direct path. The base station stays 283 m from the surface, which makes the direct path about 250 m long. Each case runs as a real system would, with [held phases](13_moving.ipynb#two-timescales): the
 # surface is trained every 0.1 s, and the combined channel every 150 data blocks. All of that counts as airtime. The users stand still, the base station has 16 antennas, and
 # the channel is a few plane waves over 16 taps. The surface is trained by the paper's frame, or [by direction](12_less_training.ipynb#training-by-direction).
 
@@ -256,7 +256,7 @@ book.show(
 )
 
 # %% [markdown]
-# Near the users, or behind a heavy blockage, a few dozen elements are enough. At the paper's distances and with no blockage, its frame gains nothing at any
+# Near the users, or behind a heavy blockage, a few dozen elements are enough. At 300 m and with no blockage, the paper's frame gains nothing at any
 # size: 1024 elements give 5.0 bit/s/Hz, against 5.4 bit/s/Hz with no surface. Trained by direction, they give 6.2 bit/s/Hz.
 #
 # The loss formula holds in the *far field*. For a square surface at half a wavelength, that begins at $R\lambda$: at 10 m for 64 elements, 38 m for 256 and 154 m for 1024. Nearer users still get
@@ -283,15 +283,12 @@ rows = [
     for r in medians.elements.values
     for name in medians.scheme.values
 ]
-header = [
-    "",
-    "R",
-    "own receiver",
-    "with one crystal",
-    "our receiver",
-    "with one crystal",
-]
-book.table(header, rows, f"Median channel NMSE in dB, from {clocks.data.trials} trials")
+header = ["", "R", "own, ideal", "own, one crystal", "ours, ideal", "ours, one crystal"]
+book.table(
+    header,
+    rows,
+    f"Median channel NMSE in dB, by receiver and clock, from {clocks.data.trials} trials",
+)
 
 # %% [markdown]
 # With its own receiver, the anchored scheme loses 7 dB at $R=64$, and its lead over the paper's method shrinks from 16 dB to 10 dB. Our receiver wins nearly all of it back.

@@ -265,7 +265,7 @@ book.show(
 # | clipping, or a gain that changes | Lower the gain, and switch off any automatic gain control. |
 # | real samples, or I and Q | Check the order and the type of the samples in the file. |
 # | a gap, or antennas that start apart | Record again without overflows, or trim the files. |
-# | timing that moves, or oscillators that differ | If each user has [one crystal](11_realistic.ipynb#one-crystal), set `clock="shared"` and `receiver="whole"`. Or share a clock. |
+# | timing that moves, or oscillators that differ | If each user has [one crystal](11_realistic.ipynb#one-crystal), set `clock="shared"` and `receiver="whole"`. Or feed all radios one reference. |
 # | a CFO out of range, or an unsteady phase | Retune that user, or raise the sample rate. |
 # | a user or a surface that does nothing | Check its power and its trigger. |
 # | a channel longer than `taps` | Raise `taps`. The radios' own filters are part of the channel. |

@@ -45,7 +45,7 @@ def direct_gain_db(s: Scenario) -> Array:
         raise ValueError(
             "transmit_dbm uses the 3GPP model of the direct path, which holds from 10 m to 5 km "
             f"and from 0.5 to 100 GHz. Got users at {ground_m.round().tolist()} m from the base "
-            f"station, and carrier_hz={s.carrier_hz:g}."
+            f"station, and carrier_hz={s.carrier_hz:g}. direct_db=-inf leaves that path out."
         )
     distance_m = np.hypot(ground_m, MAST_M - PHONE_M)
     loss_db = 13.54 + 39.08 * np.log10(distance_m) + 20 * math.log10(s.carrier_hz / 1e9)

@@ -116,7 +116,7 @@ class Scenario:
     linewidth: float = _field(0.0, "link", _fraction,
         "3 dB linewidth of each user's Wiener phase noise, in subcarrier spacings")
     clock: str = _field("ideal", "link", _words("ideal", "shared"),
-        "the users' sample clocks: 'ideal', or 'shared' with the carrier, and so off like the CFO")
+        "the users' sample clocks: 'ideal', or 'shared': each is off with its own carrier")
     # Multipath
     first_tap: str = _field("geometric", "channel", _words("geometric", "equal", "random"),
         "phase of the deterministic tap: 'geometric', 'equal' on all paths, or 'random'")
@@ -227,7 +227,6 @@ class Scenario:
                 f"Give transmit_dbm or {given[0] if self.snr_db is None else 'snr_db'}, not both: "
                 "the power, the paths' gains and the noise figure already decide the SNR."
             )
-        budget.direct_gain_db(self)  # it refuses what it does not cover
 
     def _check_size(self) -> None:
         tones = self.subcarriers
@@ -280,11 +279,6 @@ FIELDS = {field.name: field for field in dataclasses.fields(Scenario)}
 def scattered_share(scenario: Scenario) -> float:
     """Return 1 / (1 + κ), the share of a path's power that is not the line of sight."""
     return 1 / (1 + 10 ** (scenario.kappa_db / 10))
-
-
-def clock_ratio(s: Scenario) -> float:
-    """Return the relative error of a user's sample clock for a CFO of one subcarrier spacing."""
-    return s.bandwidth_hz / (s.subcarriers * s.carrier_hz) if s.clock == "shared" else 0.0
 
 
 def data_block_count(scenario: Scenario) -> int:

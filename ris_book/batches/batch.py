@@ -36,13 +36,17 @@ def tidy(result: xr.Dataset) -> list[list[Any]]:
     dims = result["samples"].dims
     rows = [[*dims, "metric", *result.stat.values.tolist(), "trials", *_COUNTS, "samples"]]
     points = list(itertools.product(*(result[dim].values.tolist() for dim in dims)))
+    snrs = [[] for _ in points]
+    if "user_snr_db" in result:
+        rows[0] += [f"user{k + 1}_snr_db" for k in range(result.sizes["user"])]
+        snrs = result["user_snr_db"].values.reshape(len(points), -1).tolist()
     for metric in measured(result):
         stats = result[metric].values.reshape(len(points), -1).tolist()
         names = (*(f"{metric}_{count}" for count in _COUNTS), "samples")
         counts = np.stack([result[name].values.ravel() for name in names], axis=1).tolist()
         rows += [
-            [*p, metric, *s, int(result.trials), *c]
-            for p, s, c in zip(points, stats, counts, strict=True)
+            [*p, metric, *s, int(result.trials), *c, *snr]
+            for p, s, c, snr in zip(points, stats, counts, snrs, strict=True)
         ]
     return rows
 

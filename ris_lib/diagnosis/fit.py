@@ -54,7 +54,8 @@ def excerpt_model(
 ) -> BlockModel:
     """Return the model of some blocks, without the samples that hear the block before them."""
     unheard = min(taps - 1, frame.period) if blocks.start > 0 else 0
-    return BlockModel(frame, cfo, blocks, taps, unheard=unheard, echoes=echoes)
+    late = -frame.slips(cfo).round(2) if frame.clock_ratio else None
+    return BlockModel(frame, cfo, blocks, taps, unheard=unheard, echoes=echoes, late=late)
 
 
 def dc_offset(model: BlockModel, y: Array) -> Array:

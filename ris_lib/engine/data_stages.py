@@ -85,13 +85,13 @@ class DataStage:
             received = received * np.exp(-1j * self._tracked(s, sent, received))
         return sent[:, is_data], received[:, is_data]
 
-    def _sampled(self, cell: Cell, count: int) -> Array:
+    def _sampled(self, cell: Cell, count: int, residual_cfo: bool) -> Array:
         """The link of `count` evenly spread data blocks, as (block, to tone, from tone)."""
         starts = self._starts(cell)
         count = min(count, len(starts))
         starts = starts[(2 * np.arange(count) + 1) * len(starts) // (2 * count)]
         weights = data.combiner(self.phases.responses(cell, False)[0])
-        phase = self._missed(cell, starts) * cell.scenario.residual_cfo
+        phase = self._missed(cell, starts) * residual_cfo
         return data.block_gains(weights, self.phases.true_at(cell, starts), phase)
 
     def _through(self, s: Scenario, gains: Array) -> tuple[Array, Array]:
@@ -108,7 +108,9 @@ class DataStage:
             phase = None if perfect else self.residual_phase(cell)
             return data.combined_powers(data.combiner(believed), true, phase)
         periods = doppler_hz(s) * np.ptp(self._starts(cell)) / s.bandwidth_hz
-        gains = self._sampled(cell, np.clip(math.ceil(4 * periods), *SAMPLED_BLOCKS))
+        gains = self._sampled(
+            cell, np.clip(math.ceil(4 * periods), *SAMPLED_BLOCKS), s.residual_cfo
+        )
         correction = np.zeros(gains.shape[:2])
         if s.tracking:
             correction = self._tracked(s, *self._through(s, gains))
@@ -116,7 +118,7 @@ class DataStage:
 
     def decoded_rate(self, cell: Cell) -> float:
         """The rate during the data, in bit/s/Hz, of a receiver that is told nothing."""
-        s, gains = cell.scenario, self._sampled(cell, DECODED_BLOCKS)
+        s, gains = cell.scenario, self._sampled(cell, DECODED_BLOCKS, residual_cfo=True)
         expected = np.linalg.norm(self.phases.responses(cell, False)[0], axis=1)
         if not (np.isfinite(gains).all() and expected.all()):
             return math.nan

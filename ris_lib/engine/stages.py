@@ -14,7 +14,7 @@ from ..files.channels import Channels
 from ..propagation.channel import Drawn, channel_from, draw_cfo, draw_rays, hops, user_gains
 from ..propagation.link import Oscillators, oscillators, propagate
 from ..propagation.motion import Waves, after_travel, sight_part, sight_shift, split_into_waves
-from ..scenario import clock_ratio, stage_keys
+from ..scenario import stage_keys
 from ..schemes.scheme import assumed_noise, estimated_cfo, received_with
 from ..training.frame import Frame
 from ..training.patterns import dft_patterns
@@ -103,9 +103,9 @@ class ChannelStage:
     def heard(self, cell: Cell, frame: Frame, blocks: list[Array], correction: Any = 0) -> Array:
         """The noise-free samples that the receiver keeps, if ḡ is `blocks`."""
         phase = self.phase(cell, correction)
-        if not (ratio := clock_ratio(cell.scenario)):
+        if not frame.clock_ratio:
             return kept_samples(frame, blocks, phase)
-        every = propagate(frame, np.array(blocks), phase, ratio * (self.cfo(cell) - correction))
+        every = propagate(frame, np.array(blocks), phase, self.cfo(cell) - correction)
         return np.ascontiguousarray(every[:, frame.listen + frame.lead], blocks[0].dtype)
 
 
@@ -114,8 +114,7 @@ def observe(cell: Cell, frame: Frame, signal: Array, draws: Draws, purpose: str)
     deviation = signal.real.dtype.type(math.sqrt(cell.scenario.noise_power))
     samples = draws.noise(purpose, signal.shape) * deviation
     samples += signal
-    noise, ratio = assumed_noise(cell.scenario), clock_ratio(cell.scenario)
-    return Observation(samples, frame, noise, cell.tap_powers.copy(), clock_ratio=ratio)
+    return Observation(samples, frame, assumed_noise(cell.scenario), cell.tap_powers.copy())
 
 
 @dataclass

@@ -91,7 +91,10 @@ def to_dataset(job: Job, values: Array) -> xr.Dataset:
         snr_db = np.full((len(job.points), max(point.users for point in job.points)), np.nan)
         for row, point in zip(snr_db, job.points, strict=True):
             row[: point.users] = user_snr_db(point)
-        variables["user_snr_db"] = (*job.axes, "user"), snr_db.reshape(*job.shape[2:], -1)
+        variables["user_snr_db"] = (
+            (*dims, "user"),
+            np.array([snr_db] * len(job.schemes)).reshape(*job.shape[1:], -1),
+        )
     attrs = {
         "format_version": FORMAT_VERSION,
         "settings": json.dumps(job.settings()),

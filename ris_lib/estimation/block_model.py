@@ -44,7 +44,7 @@ class BlockModel:
         late: Array | None = None,
     ) -> None:
         self.users, self.period = frame.users, frame.period
-        longer = 0 if late is None else math.ceil(late.max()) + 1
+        longer = 0 if late is None else math.ceil(late.max(initial=0)) + 1
         self.reach = min(taps - 1 + longer, frame.period)  # of an echo into the next block
         self.times = np.arange(self.period + self.reach)[:, None]
         self.rate = 2 * np.pi / frame.subcarriers  # radians a sample, for a CFO of 1

@@ -27,8 +27,6 @@ class Observation:
         What the search for the frame in a recording has found.
     earlier : (user, antenna, path, tap), optional
         The channel estimate from the scheme's `earlier` frame, if it has one.
-    clock_ratio : float
-        A user's sample clock is off by this share for each subcarrier spacing of its CFO.
     """
 
     samples: Array
@@ -37,7 +35,6 @@ class Observation:
     tap_powers: Array
     rough_cfo: Array | None = None
     earlier: Array | None = None
-    clock_ratio: float = 0.0
 
     def at(self, times: Any) -> Array:
         """Return the samples at `times` of every block; negative times lie in the prefix."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Array, mix, unstack
 from ..propagation.link import propagate, receive, steady
-from ..scenario import Scenario, clock_ratio
+from ..scenario import Scenario
 from ..training.frame import Frame
 from .block_model import BlockModel
 from .observation import Observation
@@ -31,7 +31,7 @@ def estimate(seen: Observation, cfo: Array, known: bool, unheard: int) -> tuple[
     if not np.isfinite(cfo).all():
         shape = (frame.users, seen.samples.shape[2], len(frame.patterns), frame.taps)
         return cfo, np.full(shape, np.nan, seen.samples.dtype)
-    solve = _solved_with_slip if seen.clock_ratio else _solved
+    solve = _solved_with_slip if frame.clock_ratio else _solved
     cfo, channels = solve(seen, cfo, known, unheard)[:2]
     return cfo, undo_patterns(frame, channels)
 
@@ -63,7 +63,7 @@ def _solved_with_slip(
     hardly change.
     """
     frame = seen.frame
-    ahead = np.outer(frame.starts, seen.clock_ratio * cfo)  # (block, user), in samples
+    ahead = frame.slips(cfo)
     early = math.ceil(max(ahead.max(), 0)) + 1  # cut the blocks so early that all users are late
     if (most := abs(ahead).max()) > frame.period / 8:
         raise ValueError(
@@ -81,7 +81,7 @@ def _solved_with_slip(
     for _ in range(MOST_STEPS):
         mended = replace(seen, frame=recut, samples=samples)
         cfo, channels, model = _solved(mended, cfo, known, unheard + early, late)
-        exact = propagate(frame, channels, steady(cfo, frame.subcarriers), seen.clock_ratio * cfo)
+        exact = propagate(frame, channels, steady(cfo, frame.subcarriers), cfo)
         x = channels / _back_to_time_0(recut, cfo)[..., None, None]
         modelled = model.send(x.reshape(frame.blocks, frame.subcarriers, -1))
         samples = (cut_early(seen.samples - exact) + modelled).astype(seen.samples.dtype)
@@ -100,9 +100,9 @@ def without_slip(frame: Frame, received: Array, cfo: Array, g: Array, s: Scenari
     """Return the samples (antenna, sample) as ideal clocks would have given them."""
     if not undoes_slip(s) or not np.isfinite(g).all():
         return received
-    slipped = receive(frame, g, cfo, clock_error=clock_ratio(s) * cfo)
+    ideal = receive(replace(frame, clock_ratio=0), g, cfo)
     received = received.astype(complex)
-    received[:, : frame.samples] += receive(frame, g, cfo) - slipped
+    received[:, : frame.samples] += ideal - receive(frame, g, cfo)
     return received
 
 

@@ -52,7 +52,7 @@ def user_gains(s: Scenario, modelled: bool = True) -> Array:
     if s.transmit_dbm is None:
         return gains
     element_db = element_gain_db(s)
-    if modelled:
+    if modelled and s.direct_db > -math.inf:
         gains[:, 0] *= 10 ** ((direct_gain_db(s) - element_db) / 20)
     powers = 10 ** (element_db / 10)
     return gains * np.sqrt(powers / powers.mean())[:, None]

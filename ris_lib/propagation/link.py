@@ -57,14 +57,14 @@ def resampled(samples: Array, first: float, step: float) -> Array:
     return (summed * np.exp(-1j * np.pi * (first + step * np.arange(count))) / size).T
 
 
-def propagate(frame: Frame, blocks: Array, phase: Oscillators, clock_errors: Array) -> Array:
+def propagate(frame: Frame, blocks: Array, phase: Oscillators, cfo: Array) -> Array:
     """Return the noise-free samples (block, sample, antenna), for ḡ (block, user, tap, antenna)."""
     _, users, taps, antennas = blocks.shape
     sent = frame.waveform().reshape(users, frame.blocks, frame.period)
     times = frame.origin - frame.lead + np.arange(frame.samples)
     rotations = np.exp(1j * phase(times))
     received = np.zeros((frame.samples, antennas), complex)
-    for k, error in enumerate(clock_errors):
+    for k, error in enumerate(frame.clock_ratio * cfo):
         arriving = np.zeros((frame.samples + taps, antennas), complex)
         for b in range(frame.blocks):
             span = slice(b * frame.period, (b + 1) * frame.period + taps - 1)
@@ -76,17 +76,12 @@ def propagate(frame: Frame, blocks: Array, phase: Oscillators, clock_errors: Arr
 
 
 def receive(
-    frame: Frame,
-    g: Any,
-    cfo: Any,
-    noise_power: float = 0.0,
-    rng: np.random.Generator | None = None,
-    *,
-    clock_error: Any = None,
+    frame: Frame, g: Any, cfo: Any, noise_power: float = 0.0, rng: np.random.Generator | None = None
 ) -> Array:
     """Send a frame over the waveform link: prefix, linear convolution, CFO and noise.
 
-    A block reflects with its own RIS pattern, and its echo runs on into the next block.
+    A block reflects with its own RIS pattern, and its echo runs on into the next block. With the
+    frame of a scenario that has `clock="shared"`, the sample clocks are off as the CFOs imply.
 
     Parameters
     ----------
@@ -95,9 +90,6 @@ def receive(
         ε in subcarrier spacings.
     noise_power : float
         σ², drawn from `rng`.
-    clock_error : (user,), optional
-        The share by which each sample clock runs fast. With one crystal it is the CFO in hertz
-        over the carrier frequency.
 
     Returns
     -------
@@ -113,15 +105,8 @@ def receive(
             f"g and cfo must have the frame's {frame.users} users and {len(frame.patterns)} paths, "
             f"got shapes {g.shape} and {cfo.shape}."
         )
-    errors = (
-        np.zeros(users)
-        if clock_error is None
-        else checks.per_user("clock_error", clock_error, users)
-    )
-    if not (abs(errors) < 0.01).all():
-        raise ValueError(f"clock_error must be under 0.01; 20 ppm is 20e-6. Got {clock_error!r}.")
     blocks = np.einsum("rb,kmrl->bklm", frame.patterns, g, optimize=True)
-    by_block = propagate(frame, blocks, steady(cfo, frame.subcarriers), errors)
+    by_block = propagate(frame, blocks, steady(cfo, frame.subcarriers), cfo)
     received = np.ascontiguousarray(by_block.reshape(frame.samples, antennas).T)
     if noise_power:
         noise = draws.complex_normal(np.random.default_rng(rng), *received.shape)

@@ -73,7 +73,7 @@ def of_the_samples(
             words = f"The sample rate is {factor} times bandwidth_hz."
             yield words, min(anew(frame, samples[:, i::factor]) for i in range(factor))
     for name in ("anchored", "rotated", "printed", "tdma"):
-        if (other := get_scheme(name).frames(s)[0]).key != frame.key:
+        if (other := get_scheme(name).frames(s.replace(clock="ideal"))[0]).key != frame.key:
             yield f"The pilots are those of the scheme {name!r}.", anew(other, samples)
 
 

@@ -7,7 +7,7 @@ from ..diagnosis.fit import Fit, cut
 from ..diagnosis.symptoms import EXCERPT_BLOCKS, has_no_signal, is_real
 from ..files.recordings import Recording
 from ..propagation.channel import tap_powers
-from ..scenario import Scenario, clock_ratio
+from ..scenario import Scenario
 from .causes import fitted, surface_rests
 from .diagnosis import wrong_frame
 from .search import Detector
@@ -34,9 +34,8 @@ def _copy_near(near: int, detector: Detector, source: Recording, length: int, s:
     few = strongest(samples)
     few = few - few.mean(axis=1, keepdims=True)
     blocks, at = range(frame.blocks)[-EXCERPT_BLOCKS:], aligned
-    if ratio := clock_ratio(s):  # take the first blocks, which have hardly slipped
-        count = min(max(int(0.1 / (ratio * frame.period)), 1), EXCERPT_BLOCKS)
-        blocks = range(frame.blocks)[:count]
+    if frame.clock_ratio:  # the first blocks have slipped least
+        blocks = range(frame.blocks)[:EXCERPT_BLOCKS]
         at = align(frame, few, aligned.start, aligned.fit.cfo, blocks)
     start = settle(frame, few, at, blocks, tap_powers(s), allowed)
     found = fitted(frame, samples, start, aligned.fit.cfo)

@@ -1,6 +1,7 @@
 """What is wrong with a recording. A cause is named only if fitting it explains the samples."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -64,6 +65,7 @@ def _at_every_edge(frame: Frame, found: Fit, noise: float) -> bool:
 
 def wrong_frame(samples: Array, scenario: Scenario, frame: Frame, found: Fit) -> str | None:
     """Name what would make a frame appear in these samples, if anything does."""
+    frame = replace(frame, clock_ratio=0)
     alternatives = causes.of_the_samples(frame, samples[:4], 0, found, scenario)
     return next((x for x, left in alternatives if left < found.noise_power / 4), None)
 
@@ -135,7 +137,8 @@ def _no_guess(excess: float, frame: Frame) -> str:
         f"The model does not fit: it leaves {10 * math.log10(excess):.0f} dB more than the noise, "
         "and no cause that was tried explains that. Check that the surface and the users follow "
         f"the schedule, that the channel is no longer than taps = {frame.taps}, that no CFO is out "
-        "of range, the sample rate, and that nothing moves or interferes."
+        "of range, the sample rate, and that nothing moves or interferes. Users with a crystal of "
+        "their own need clock='shared' and receiver='whole'."
     )
 
 

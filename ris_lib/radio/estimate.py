@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..diagnosis.fit import Fit
 from ..estimation.whole import undoes_slip, without_slip
 from ..files.recordings import Recording, open_recording
-from ..scenario import Scenario, clock_ratio
+from ..scenario import Scenario
 from ..schemes import get_scheme
 from ..schemes.scheme import Scheme, run_estimators
 from ..training.frame import Frame
@@ -148,15 +148,18 @@ def estimate_recording(
     samples, first, start, found = switched_copy(starts, detector, source, length, scenario)
 
     received = samples[:, start : start + length].copy()
-    how = scenario.receiver, clock_ratio(scenario)
-    for _ in range(2 if undoes_slip(scenario) else 1):  # at first, the slip passes for noise
+    if frame.clock_ratio:  # from here on, a slip that the receiver does not undo is a misfit
+        frame = replace(frame, clock_ratio=0)
+        found = found if undoes_slip(scenario) else fitted(frame, samples, start, found.cfo)
+    for _ in range(2 if undoes_slip(scenario) else 1):  # at first, some slip passes for noise
         dc, noise = background(frame, samples, start, length, found)
         powers, heard = _tap_powers(frame, found), received - dc[:, None]
-        cfo, g = run_estimators(
-            chosen, frames, heard, noise, powers, None, found.cfo, earlier, *how
-        )
+        with warnings.catch_warnings(record=True, action="always") as doubts:
+            cfo, g = run_estimators(
+                chosen, frames, heard, noise, powers, None, found.cfo, earlier, scenario.receiver
+            )
         if undoes_slip(scenario):
-            samples[:, start : start + length] = without_slip(frame, received, cfo, g, scenario)
+            samples[:, start : start + length] = without_slip(frames[0], received, cfo, g, scenario)
             found = fitted(frame, samples, start, cfo)
     if abs(cfo - found.cfo).max() > 0.5:  # in noise, the fit may have chosen the wrong alias
         other = fitted(frame, samples, start, cfo)
@@ -168,6 +171,9 @@ def estimate_recording(
     warning = _declared(source, first + start, length, bool(warning), frame.taps) or warning
     if warning:
         warnings.warn(f"The recording is doubtful. {warning}", RuntimeWarning, stacklevel=2)
+    for doubt in doubts:  # the scheme's own
+        warnings.warn(doubt.message, stacklevel=2)
+        warning = f"{warning} {doubt.message}".strip()
     return RecordingEstimate(
         start=first + start,
         cfo=cfo,

@@ -17,7 +17,7 @@ from ..estimation.pairs import cfo_from_pairs
 from ..estimation.shortcuts import ChannelEstimate, PerPattern, Solver, to_paths
 from ..estimation.solving import solve_groups, solve_jointly
 from ..propagation.channel import tap_powers
-from ..scenario import Scenario, clock_ratio
+from ..scenario import Scenario
 from ..training.frame import Frame
 
 
@@ -119,6 +119,8 @@ class Scheme:
             whole.check_frame(frames[-1])
         if scenario.clock == "shared":
             frames[-1].waveform()  # only a waveform can be resampled
+            ratio = scenario.bandwidth_hz / (scenario.subcarriers * scenario.carrier_hz)
+            frames = [dataclasses.replace(frame, clock_ratio=ratio) for frame in frames]
         if len(frames) == 2:
             sync, main = frames
             origin = main.origin - main.lead - sync.samples + sync.lead
@@ -165,12 +167,12 @@ class Scheme:
         noise, powers = assumed_noise(scenario), tap_powers(scenario)
         if known_cfo is not None:
             known_cfo = np.array(scenario.replace(cfo=known_cfo, cfo_variance=None).cfo)
-        how = scenario.receiver, clock_ratio(scenario)
         found = run_estimators(
-            self, frames, received, noise, powers, known_cfo, None, earlier, *how
+            self, frames, received, noise, powers, known_cfo, None, earlier, scenario.receiver
         )
         received = whole.without_slip(frames[0], received, *found, scenario)
-        if cause := misfit(frames[0], received, found.cfo, scenario.noise_power / powers.sum()):
+        judged = dataclasses.replace(frames[0], clock_ratio=0)
+        if cause := misfit(judged, received, found.cfo, scenario.noise_power / powers.sum()):
             warnings.warn(
                 f"The samples do not fit {self.name!r}, so the estimate may be wrong: {cause}. "
                 "estimate_recording finds the frame, removes a DC offset and names the cause.",
@@ -190,19 +192,21 @@ def run_estimators(
     rough_cfo: Array | None = None,
     earlier: Any = None,
     receiver: str = "own",
-    clock_ratio: float = 0.0,
 ) -> Estimate:
     """Cut aligned samples (antenna, sample) into the frames' blocks, and estimate from them."""
     earlier = _checked_earlier(scheme, frames[-1], len(received), earlier)
     heard, ends = [], np.cumsum([frame.samples for frame in frames])
     for frame, part in zip(frames, np.split(received, ends, axis=1), strict=False):
         blocks = part.T.reshape(frame.blocks, frame.period, -1)
-        told = noise_power, powers, rough_cfo, earlier, clock_ratio
-        heard.append(Observation(blocks, frame.whole, *told))
+        heard.append(Observation(blocks, frame.whole, noise_power, powers, rough_cfo, earlier))
     first, last = heard[0].narrowed(frames[0]), heard[-1].narrowed(frames[-1])
     cfo = estimated_cfo(scheme, first) if known_cfo is None else known_cfo
     if scheme.doubt or scheme.validate:
         plain = to_paths(solve_groups(last, cfo)) if earlier is None else earlier
+        if earlier is None and receiver == "whole" and last.frame.clock_ratio:
+            plain = estimated_whole(
+                dataclasses.replace(scheme, refine=None), heard[-1], cfo, False
+            ).g
         tolerated = 4 * noise_power / powers.sum()  # its own error, with room
         warn_of_doubt(scheme, plain, tolerated, frames[-1], noise_power)
     if receiver == "whole":

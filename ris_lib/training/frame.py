@@ -43,6 +43,8 @@ class Frame:
         prefix, or its "start", as the paper prints it.
     guard : int
         Silent samples before each prefix.
+    clock_ratio : float
+        The share by which a user's sample clock runs fast, for each subcarrier spacing of its CFO.
     """
 
     pilots: Array
@@ -54,6 +56,7 @@ class Frame:
     origin: int = 0
     prefix_from: str = "end"
     guard: int = 0
+    clock_ratio: float = 0.0
 
     def __post_init__(self) -> None:
         def keep(name: str, value: Any) -> None:
@@ -65,6 +68,7 @@ class Frame:
         keep("taps", checks.whole("taps", self.taps))
         keep("prefix", checks.whole("prefix", self.prefix, 0))
         keep("guard", checks.whole("guard", self.guard, 0))
+        keep("clock_ratio", checks.real("clock_ratio", self.clock_ratio, 0))
         keep("prefix_from", checks.choice("prefix_from", self.prefix_from, ("end", "start")))
         times = np.arange(-self.lead, pilots.shape[2])
         listen = times[self.guard :] if self.listen is None else self.listen
@@ -112,6 +116,10 @@ class Frame:
     def clean(self) -> Array:
         """The kept times that hold no echo of the previous block."""
         return self.listen[self.listen >= self.taps - 1 - self.lead]
+
+    def slips(self, cfo: Array) -> Array:
+        """Return how many samples each user's clock is ahead, as (block, user)."""
+        return np.outer(self.starts, self.clock_ratio * cfo)
 
     def _source(self, times: Array) -> Array:
         """Return which sample of the body is sent at each of `times`."""

@@ -22,7 +22,7 @@ def by_sinc(frame, g, cfo, s):
         np.concatenate([x, x[:, :1]], axis=1) for x in (frame.pilots, frame.patterns)
     )
     pilots[:, -1] = 0  # a silent block hears the last echo
-    longer = dataclasses.replace(frame, pilots=pilots, patterns=patterns)
+    longer = dataclasses.replace(frame, pilots=pilots, patterns=patterns, clock_ratio=0)
     n, total = np.arange(frame.samples), 0
     for k, offset in enumerate(cfo):
         alone = g * (np.arange(len(g)) == k)[:, None, None, None]
@@ -41,8 +41,7 @@ def test_the_link_is_that_of_an_independent_resampler(seed, name):
     heard = trial.channel.heard(cell, frame, trial.channel.per_block(cell, frame))
     expected = by_sinc(frame, g, cfo, S)
     assert relative(heard.reshape(frame.samples, -1).T, expected) < 0.005
-    errors = cfo * S.bandwidth_hz / (S.subcarriers * S.carrier_hz)
-    assert relative(ris.receive(frame, g, cfo, clock_error=errors), expected) < 0.005
+    assert relative(ris.receive(frame, g, cfo), expected) < 0.005
 
 
 @pytest.mark.parametrize("name", ["anchored", "printed", "tdma", "ofdma"])
@@ -53,12 +52,13 @@ def test_the_receiver_undoes_a_slip_of_nearly_a_sample(name):
     assert whole < ideal + 2.5 and own > whole + 10
 
 
-@pytest.mark.parametrize("guard", [0, 100])
-def test_a_recording_gets_the_same_correction(guard):
-    s, rng = S.replace(guard=guard, receiver="whole"), np.random.default_rng(1)
+@pytest.mark.slow
+@pytest.mark.parametrize("guard, profile", [(0, "paper"), (100, "paper"), (100, "rays")])
+def test_a_recording_gets_the_same_correction(guard, profile):
+    s, rng = S.replace(guard=guard, profile=profile, receiver="whole"), np.random.default_rng(1)
     (frame,), g, cfo = ris.get_scheme("anchored").frames(s), draw(s)[0], np.array([0.3, -0.25])
-    errors = []
-    for clock, y in (("ideal", ris.receive(frame, g, cfo)), ("shared", by_sinc(frame, g, cfo, s))):
+    errors, ideal = [], dataclasses.replace(frame, clock_ratio=0)
+    for clock, y in (("ideal", ris.receive(ideal, g, cfo)), ("shared", by_sinc(frame, g, cfo, s))):
         y = np.pad(y, [(0, 0), (400, 400)])
         y += rng.normal(size=(*y.shape, 2)) @ [1, 1j] * np.sqrt(s.noise_power / 2)
         found = ris.estimate_recording(y, "anchored", s.replace(clock=clock))

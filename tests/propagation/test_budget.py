@@ -20,7 +20,7 @@ def test_the_budget_worked_by_hand():
     """
     result = ris.simulate(PHONE, "anchored", {"noise_figure_db": [5, 8]}, 1)
     np.testing.assert_allclose(
-        result["user_snr_db"], [[-40.03, -20.03], [-43.03, -23.03]], atol=0.01
+        result["user_snr_db"][0], [[-40.03, -20.03], [-43.03, -23.03]], atol=0.01
     )
     for profile in ("paper", "two_hop", "rays"):
         s = PHONE.replace(kappa_db=np.inf, direct_db=-10, profile=profile)
@@ -33,7 +33,7 @@ def test_a_files_users_keep_their_gains():
     g = ris.draw_channel(ris.Scenario(2, 4, 16, 8, kappa_db=np.inf), 0)
     g = g * np.array([1e-5, 1e-6])[:, None, None, None]
     result = ris.simulate({"transmit_dbm": 23}, "anchored", None, 20, channels=g, known_cfo=True)
-    np.testing.assert_allclose(result["user_snr_db"], [22, 2], atol=1e-4)
+    np.testing.assert_allclose(result["user_snr_db"][0], [22, 2], atol=1e-4)
     alike = ris.simulate({}, "anchored", {"snr_db": [22, 2]}, 20, channels=g, known_cfo=True)
     assert "user_snr_db" not in alike
     unequal, each = (x["cir_nmse"].sel(stat="mean").values for x in (result, alike))
@@ -68,6 +68,7 @@ def test_a_budget_can_be_added_removed_swept_and_resumed(tmp_path):
     weak, strong = swept["ber"].sel(stat="mean").values[0]
     assert strong < weak / 10
     with pytest.raises(ValueError, match="holds from 10 m to 5 km"):
-        PHONE.replace(bs_x_m=6000)
+        ris.simulate(PHONE.replace(bs_x_m=6000))
+    assert ris.draw_channel(PHONE.replace(bs_x_m=6000, direct_db=-np.inf), 0).any()
     with pytest.raises(ValueError, match="transmit_dbm"):
         ris.predict(PHONE, "tdma")

@@ -80,4 +80,7 @@ def test_a_recording_is_read_and_shuffled_elements_get_a_warning(tmp_path):
     found = ris.estimate_recording(recorded(g), tmp_path)
     assert error_db(np.roll(found.g, found.start - 200, axis=3), g) < -15
     with pytest.warns(RuntimeWarning, match="angular_columns wrong"):
-        ris.estimate_recording(recorded(g[:, :, np.r_[0, 1 + rng.permutation(160)]]), tmp_path)
+        found = ris.estimate_recording(
+            recorded(g[:, :, np.r_[0, 1 + rng.permutation(160)]]), tmp_path
+        )
+    assert "does not suit" in found.warning

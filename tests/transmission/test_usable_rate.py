@@ -147,3 +147,8 @@ def test_training_once_pays_only_if_the_line_of_sight_stands_still():
     periods = {"refresh_period_s": [0.1, 100]}
     still, moving = (mean(s.replace(heading_deg=x), "held", sweep=periods) for x in (None, 90))
     assert abs(db(still[1] / still[0])) < 0.1 and moving[1] < 0.9 * moving[0]
+
+
+def test_the_true_cfo_is_never_taken_off_the_data():
+    rates = mean(S.replace(tracking=False), "printed", sweep={"residual_cfo": [False, True]})
+    assert rates[0] == rates[1] < mean(S, "printed")

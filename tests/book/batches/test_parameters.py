@@ -13,7 +13,7 @@ from scipy.io import loadmat
 
 import ris_book as book
 import ris_lib as ris
-from ris_book.batches.batch import export
+from ris_book.batches.batch import export, tidy
 from ris_book.batches.downloads import figure_files
 
 
@@ -273,3 +273,12 @@ def test_own_schemes_are_shown_as_typed_and_told_apart():
     assert len({(line.get_color(), line.get_marker()) for line in legend.get_lines()}) == 5
     table = figure_files(fig, "fig", read())["fig.csv"].decode("utf-8-sig")
     assert {row["curve"] for row in csv.DictReader(table.splitlines())} == set(names)
+
+
+def test_a_link_budget_takes_the_place_of_the_cells_own_snr_and_reaches_the_table():
+    cell = {"snr_db": 10, "transmit_dbm": 23, "elements": 4, "taps": 4}
+    p = read(**cell)
+    header, first, *_ = tidy(ris.simulate(p.fields, "tdma", trials=1))
+    assert dict(zip(header, first, strict=True))["user1_snr_db"] == pytest.approx(-40.03, abs=0.01)
+    with pytest.raises(ValueError, match="transmit_dbm or snr_db"):
+        book.read_parameters(cell | {"In": ["# Parameters\nsnr_db = 10"]}, list(cell))
