@@ -239,7 +239,7 @@ for ax, name in zip(axes, ("printed", "angular"), strict=True):
         label = f"{count:.0f}{near}" if count < np.inf else "none"
         ax.text(column, row, label, ha="center", va="center")
     ax.axvline(2.5, color="black", ls="--", lw=1)  # 1024 wavelengths are 154 m
-    ax.set_xticks(range(4), distances_m)
+    ax.set_xticks(range(4), map(str, distances_m))
     ax.set_yticks(range(4), [f"{abs(x):.0f}" for x in needed.direct_db.values])
     ax.set(
         title=book.words(name),
