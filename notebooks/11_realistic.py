@@ -15,8 +15,8 @@
 # **The paper's channel is simple. Does the ranking of the schemes survive standard delay profiles,
 # a correlated surface, a strong direct path, and a ray-traced street? And what is left with a phone's power and crystal?**
 #
-# The ranking survives, but a strong direct path defeats the paper's method. At a phone's power, a surface pays only if it is near, large,
-# or the direct path is blocked. A real crystal takes a receiver that knows of it.
+# The ranking survives, but a strong direct path defeats the paper's method. At a phone's power, a surface pays only if it is near or large,
+# and most where the direct path is blocked. A real crystal takes a receiver that knows of it.
 #
 # A real direct path is often far stronger than one element's reflection, and would hide the reflected paths in
 # an overall NMSE. So this chapter leaves it out of the error, and calls that the *reflected-path NMSE*. It also
@@ -256,8 +256,8 @@ book.show(
 )
 
 # %% [markdown]
-# Near the users, or behind a heavy blockage, a few dozen elements are enough. At 300 m and with no blockage, the paper's frame gains nothing at any
-# size: 1024 elements give 5.0 bit/s/Hz, against 5.4 bit/s/Hz with no surface. Trained by direction, they give 6.2 bit/s/Hz.
+# Near the users a few dozen elements are enough, and a blockage lowers the need everywhere. At 300 m and with no blockage, the paper's frame gains nothing at any
+# size: 1024 elements give 5.1 bit/s/Hz, against 5.4 bit/s/Hz with no surface. Trained by direction, they give 6.2 bit/s/Hz.
 #
 # The loss formula holds in the *far field*. For a square surface at half a wavelength, that begins at $R\lambda$: at 10 m for 64 elements, 38 m for 256 and 154 m for 1024. Nearer users still get
 # exact phases in our model, but one power for all elements.
@@ -301,7 +301,7 @@ book.table(
 # - The anchored scheme has the lowest error on every channel here.
 # - The rate is forgiving: every scheme that corrects the CFO keeps more than 97% of it. Ignoring the CFO costs at
 #   most 20%, and much less if a mirror geometry or the direct path does the work.
-# - At a phone's power, a small surface helps only users who are near it, or whose direct path is blocked.
+# - At a phone's power, a small surface helps only users who are near it. A blocked direct path extends that range.
 # - A CFO comes with a slip of the sample clock, which a receiver can predict from it.
 #
 # In the library, this is [`propagation/tdl.py`](../ris_lib/propagation/tdl.py), [`files/channel_files.py`](../ris_lib/files/channel_files.py),
@@ -377,7 +377,7 @@ book.quoted(
             100 * x.drop_sel(scheme="ofdma_uncorrected").min() for x in shares
         ],
         "at most 20%": [100 - 100 * x.min() for x in shares],
-        "give 5.0 bit/s/Hz": far.sel(long_frame="printed"),
+        "give 5.1 bit/s/Hz": far.sel(long_frame="printed"),
         "give 6.2 bit/s/Hz": far.sel(long_frame="angular"),
         "against 5.4 bit/s/Hz": without.isel(user_x_m=-1, direct_db=0).mean(),
         "by 47 dB": direct_db - element_db,
