@@ -194,14 +194,14 @@ def constellation(
 def link(fig: Figure, snr_db: float, antennas: int, elements: int, s: ris.Scenario = PAPER) -> str:
     s = s.replace(antennas=antennas, elements=max(elements, s.users - 1), snr_db=snr_db)
     s = s.replace(ebn0_db=snr_db - 6, data_blocks=8, pgm_tolerance=1e-5)
-    _, nmse = constellation(fig, s, "printed")
-    tdma = db(typical(s, "tdma").metric("cir_nmse"))
+    _, nmse = constellation(fig, s, "printed", 5)
+    tdma = db(typical(s, "tdma", 5).metric("cir_nmse"))
     ax, bottom = fig.add_subplot(1, 2, 2), min(-35, max(tdma, -200) - 5)
     names, heights = [words("printed"), words("tdma")], np.maximum([nmse, tdma], -200) - bottom
     bars = ax.bar(names, heights, bottom=bottom, color=COLOURS[:2])
     ax.bar_label(bars, [f"{nmse:.1f}", f"{tdma:.1f}"])
     ax.set(ylabel="Median channel NMSE (dB)", ylim=(bottom, 20))
     return (
-        f"In the median of 9 trials, the paper's method lies {nmse - tdma:.0f} dB above TDMA. The "
+        f"In the median of 5 trials, the paper's method lies {nmse - tdma:.0f} dB above TDMA. The "
         "symbols are from its median trial, with data at the training SNR."
     )

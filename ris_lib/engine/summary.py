@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from functools import cache
 from importlib import metadata
 from typing import Any
 
@@ -57,6 +58,7 @@ def _labels(values: list[Any]) -> list[Any]:
     return values
 
 
+@cache
 def _versions() -> dict[str, str]:
     found = {}
     for package in ("ris_lib", "numpy", "scipy", "xarray", "h5netcdf"):
