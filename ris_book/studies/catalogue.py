@@ -289,7 +289,7 @@ LARGE = {
     "shared_clock": Study(
         ("printed", "anchored"),
         {"elements": [64, 256], "clock": ["ideal", "shared"], **_RECEIVERS},
-        trials=100,
+        trials=30,
     ),
     # Chapter 12: training by direction.
     "angular_canyon": Study(

@@ -77,7 +77,7 @@ def _solved_with_slip(
     def cut_early(y: Array) -> Array:
         return np.roll(y.reshape(frame.samples, -1), early, axis=0).reshape(y.shape)
 
-    samples = cut_early(seen.samples)
+    samples, results, steps = cut_early(seen.samples), [], []
     for _ in range(MOST_STEPS):
         mended = replace(seen, frame=recut, samples=samples)
         cfo, channels, model = _solved(mended, cfo, known, unheard + early, late)
@@ -88,7 +88,17 @@ def _solved_with_slip(
         change = (abs(samples - mended.samples) ** 2).sum(axis=1).mean(axis=1)  # in each block
         if change.max() < 10 * seen.noise_power:
             break
+        results.append(samples)
+        steps.append(samples - mended.samples)
+        samples = _blended(results, steps)
     return cfo, channels
+
+
+def _blended(results: list[Array], steps: list[Array]) -> Array:
+    """Mix the rounds so that their steps cancel (Anderson's method). Alone they can diverge."""
+    products = np.array([[np.vdot(a, b) for b in steps] for a in steps], complex)
+    weights = np.linalg.lstsq(products, np.ones(len(steps)))[0]
+    return mix(weights[None] / weights.sum(), np.array(results))[0]
 
 
 def undoes_slip(s: Scenario) -> bool:

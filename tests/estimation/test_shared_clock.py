@@ -74,3 +74,10 @@ def test_what_cannot_slip_or_slips_too_far_is_refused():
         ris.simulate(S, "proposed")
     with pytest.raises(ValueError, match="Check carrier_hz"):
         ris.simulate(S.replace(carrier_hz=2e6, receiver="whole"), "anchored", trials=1)
+
+
+@pytest.mark.slow
+def test_the_rounds_settle_when_all_users_slip_alike():
+    s = ris.Scenario(antennas=2, elements=256, clock="shared", receiver="whole")
+    one = ris.Realization(s, "anchored", trial=53)
+    assert np.ptp(one.cfo) < 0.05 and db(one.metric("cir_nmse")) < -32
