@@ -20,7 +20,7 @@
 #
 # A real direct path is often far stronger than one element's reflection, and would hide the reflected paths in
 # an overall NMSE. So this chapter leaves it out of the error, and calls that the *reflected-path NMSE*. It also
-# shows the rate of eq. (23), with phases from [the search of chapter 10](10_optimizer.ipynb). The *ideal rate* is that of the same search on the true channel. To run the last part on
+# shows the rate of eq. (23), with phases from [the search of chapter 10](10_optimizer.ipynb). The *ideal rate* is that of the same search on the true channel. To run the street on
 # [your own file](../book/channels.md), set `channels`.
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]

@@ -360,7 +360,7 @@ header = ["", "blocks", "reflected-path NMSE (dB)", "rate (%)", "power (dB)"]
 book.table(header, rows, f"The street at 23 dBm, as means of {ours.trials} trials")
 
 # %% [markdown]
-# With a twentieth of the blocks, training by direction gets 99.5% of the rate, where no surface gets 60%. The paper's method does about as well with its full frame,
+# With a twentieth of the blocks, training by direction gets 99.5% of the rate, against 60% without a surface. The paper's method does about as well with its full frame,
 # although the direct path spoils its estimate.
 #
 # How does the need grow with the surface? For that we take `profile="rays"`: each hop has a line of sight and two scattered plane waves, from random directions. There are 16 antennas and 16 taps, at an SNR of −5 dB.
@@ -475,7 +475,7 @@ if not (full.fresh or canyon.fresh):
             "gains 4.3 dB": mean_db(full, scheme="anchored")
             - mean_db(full, scheme="rank_one"),
             "gets 99.5%": share.sel(angular_blocks=51),
-            "gets 60%": 100
+            "against 60%": 100
             * (rivals["rate"] / rivals["rate_perfect"]).sel(
                 scheme="no_ris", stat="mean"
             ),

@@ -202,7 +202,7 @@ book.show(
 # $DL_\text{s}/(DL_\text{s} + T)$ of the airtime. What do they carry?
 #
 # The metric `net_rate` takes each tone's true mean gain as signal, and its variation as noise. But no receiver is told that gain, and
-# the gift hides the channel error. Our receiver combines the antennas with its estimate, which also predicts each tone's gain. From
+# the gift hides the channel error. A real one combines the antennas with its estimate, which also predicts each tone's gain. From
 # its pilots and decisions it then fits one complex factor and one error power for each user and block. Its decoder picks the codeword
 # that lies nearest under those gains, right or wrong.
 #
@@ -329,8 +329,8 @@ book.show(
 
 # %% [markdown]
 # On its own and at its best, the paper's frame gives 74% of TDMA's rate: its channel error costs more than its airtime saves. As the long frame it leads TDMA by 5% at a
-# period of 10 ms, but by under 0.1% at the best period. So [the second claim](../book/verdicts.md#section-vii-the-numerical-results) holds only in
-# that role, and there the saving hardly matters.
+# period of 10 ms, but by under 0.1% at the best period. So [the second claim](../book/verdicts.md#section-vii-the-numerical-results) holds in
+# that role, but there the saving hardly matters.
 #
 # ## What we learned
 #
