@@ -291,7 +291,7 @@ book.table(
 )
 
 # %% [markdown]
-# With its own receiver, the anchored scheme loses 7 dB at $R=64$, and its lead over the paper's method shrinks from 16 dB to 10 dB. Our receiver wins nearly all of it back.
+# With its own receiver, the anchored scheme loses 7 dB at $R=64$, and its lead over the paper's method shrinks by 6 dB. Our receiver wins nearly all of it back.
 # The map and this table are slow to compute, so this page's parameters leave them as they are.
 #
 # ## What we learned
@@ -361,6 +361,10 @@ as_traced = canyon.data["reflected_nmse"].sel(
 assert canyon.fresh or as_traced > 1
 
 
+def lead(clock: str) -> float:
+    return error("printed", clock, "own") - error("anchored", clock, "own")
+
+
 def error(scheme: str, clock: str, receiver: str) -> float:
     where = {"scheme": scheme, "clock": clock, "receiver": receiver}
     return book.db(clocks.data["cir_nmse"].sel(where).sel(elements=64, stat="median"))
@@ -384,10 +388,7 @@ book.quoted(
         "of −40 dB": 23 + element_db - noise_dbm,
         "loses 7 dB": error("anchored", "shared", "own")
         - error("anchored", "ideal", "own"),
-        "from 16 dB": error("printed", "ideal", "own")
-        - error("anchored", "ideal", "own"),
-        "to 10 dB": error("printed", "shared", "own")
-        - error("anchored", "shared", "own"),
+        "shrinks by 6 dB": lead("ideal") - lead("shared"),
         "9.66 delay spreads": max(tdl.RAYS["TDL-A"][0]),
         "it is 22 dB": formula_db[2],
         "about −23 dB": formula_db[2] - 45,
