@@ -21,3 +21,10 @@ def unstack(stacked: Array) -> Array:
 def mix(weights: Array, stacked: Array) -> Array:
     """Combine the first axis of `stacked` with `weights` (out, in), in its own precision."""
     return np.tensordot(weights.astype(stacked.dtype), stacked, axes=1)
+
+
+def dft(values: Array, axis: int = 0, inverse: bool = False) -> Array:
+    """Return the DFT along one axis. For many short ones, SciPy is faster than NumPy."""
+    from scipy.fft import fft, ifft
+
+    return (ifft if inverse else fft)(values, axis=axis)

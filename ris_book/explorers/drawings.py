@@ -1,6 +1,7 @@
 """What the explorers of the paper's chapters draw, and their answers in words."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -165,10 +166,10 @@ def beam(fig: Figure, iteration: int, s: ris.Scenario = OFF_MIRROR) -> str:
 
 def typical(scenario: ris.Scenario, scheme: str, trials: int = 9) -> ris.Realization:
     """Return the trial with the median channel error among the first few."""
+    trial = partial(ris.Realization, scenario, scheme, 0)
     with warnings.catch_warnings(action="ignore"):  # a slider may go where a scheme fails
-        run = ris.simulate(scenario, scheme, trials=trials, progress=False)
-    ranking = np.argsort(run["cir_nmse_trials"].values[0])
-    return ris.Realization(scenario, scheme, trial=ranking[trials // 2])
+        errors = [trial(number).metric("cir_nmse") for number in range(trials)]
+    return trial(np.argsort(errors)[trials // 2])
 
 
 def constellation(

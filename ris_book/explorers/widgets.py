@@ -19,15 +19,14 @@ from typing import Any, NamedTuple
 import ipywidgets
 from IPython.display import display
 from matplotlib.figure import Figure
-from threadpoolctl import ThreadpoolController
 
 import ris_lib as ris
+from ris_lib.engine.executors import one_thread
 
 from ..figures.display import WIDTH, encode
 from ..figures.names import words
 from ..figures.plotted import KEY, plotted
 
-_THREADS = ThreadpoolController()
 BUSY_SECONDS = 0.3
 BUSY = '<i role="status">Working…</i>'
 
@@ -76,7 +75,7 @@ class Explorer:
         fig = Figure(figsize=(WIDTH if self.columns == 2 else 4.5, 3.2))
         # Fixed margins are quicker than a layout engine, and keep the axes still between frames.
         fig.subplots_adjust(left=0.18 / self.columns, right=0.98, bottom=0.15, top=0.9, wspace=0.34)
-        with _THREADS.limit(limits=1):
+        with one_thread():
             return fig, self.draw(fig, *values)
 
     def render(self, values: Sequence[Any]) -> tuple[bytes, str]:

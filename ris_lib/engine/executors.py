@@ -2,6 +2,7 @@
 
 import math
 import pickle
+import sys
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager
@@ -30,6 +31,19 @@ def cores() -> int:
     from loky import cpu_count
 
     return int(cpu_count())
+
+
+def one_thread() -> Any:
+    """Return a context in which the matrix libraries use one thread."""
+    return _thread_pools(len(sys.modules)).limit(limits=1)
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(modules: int) -> Any:
+    """Finding them takes as long as a small trial, so look again only after an import."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 def run(

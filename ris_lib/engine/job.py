@@ -15,6 +15,7 @@ from ..files.channels import Channels
 from ..scenario import FIELDS, STAGES, Scenario
 from ..schemes import get_scheme
 from .cell import Cell, CellMaker
+from .executors import one_thread
 from .metrics import DEFAULT_METRICS, METRICS, NET_METRICS, RATE_METRICS, data_share, measure
 from .sweep import as_list, refuse_repeats, split_sweep, sweep_points
 from .trial import Trial
@@ -134,8 +135,6 @@ def run_together(jobs: Sequence[Job], first: int, stop: int) -> list[Array]:
 
     They must have the same seed, `known_cfo` and channels.
     """
-    from threadpoolctl import threadpool_limits
-
     outs = [np.empty((len(job.cells), len(job.metrics), stop - first)) for job in jobs]
     work = [
         (cell, job.metrics, row)
@@ -147,7 +146,7 @@ def run_together(jobs: Sequence[Job], first: int, stop: int) -> list[Array]:
     # pages for each array would cost a fifth of the run time.
     np.empty(31 << 20, np.uint8)
     # The matrices are too small to gain from threads, and undefined values are counted later.
-    with threadpool_limits(1), np.errstate(divide="ignore", invalid="ignore"):
+    with one_thread(), np.errstate(divide="ignore", invalid="ignore"):
         for index in range(first, stop):
             trial = Trial(jobs[0].seed, index, jobs[0].known_cfo, jobs[0].channels)
             for cell, metrics, row in work:

@@ -20,14 +20,14 @@ DEFAULT_METRICS = ("cfo_mse", "cfo_nmse", "cir_nmse")
 
 def _energy(stacked: Array, reference: Array | None = None) -> Array:
     """Sum |stacked − reference|² over paths and taps, a cache-sized piece at a time."""
-    _, users, _, antennas = stacked.shape
-    total, step = np.zeros((users, 2 * antennas)), max(1, 2**15 // stacked[0].size)
+    _, users, taps, antennas = stacked.shape
+    total, step = np.zeros((users, 2 * antennas)), max(1, 2**17 // stacked[0].size)
     for first in range(0, len(stacked), step):
-        piece = stacked[first : first + step]
-        if reference is not None:
-            piece = piece - reference[first : first + step]
-        parts = piece.view(piece.real.dtype)
-        total += np.einsum("pktm,pktm->km", parts, parts)
+        paths = slice(first, first + step)
+        error = stacked[paths] - (0 if reference is None else reference[paths])
+        squares = error.view(error.real.dtype)  # real and imaginary parts, side by side
+        squares *= squares
+        total += (np.ones(taps, squares.dtype) @ squares).sum(axis=0, dtype=float)
     return total[:, ::2] + total[:, 1::2]
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, mix, stack
+from ..arrays import Array, dft, mix, stack
 from ..draws import Draws
 from ..estimation.observation import Observation
 from ..estimation.shortcuts import ChannelEstimate, to_paths
@@ -17,7 +17,6 @@ from ..propagation.motion import Waves, after_travel, sight_part, sight_shift, s
 from ..scenario import stage_keys
 from ..schemes.scheme import assumed_noise, estimated_cfo, received_with
 from ..training.frame import Frame
-from ..training.patterns import dft_patterns
 from ..transmission import data
 from .cell import Cell, shared
 from .fast_link import kept_samples
@@ -81,7 +80,7 @@ class ChannelStage:
     @shared("channel")
     def per_pattern(self, cell: Cell) -> Array:
         """The true ḡ of each DFT pattern, (pattern, user, tap, antenna)."""
-        return mix(dft_patterns(cell.scenario.paths), stack(self.g(cell)))
+        return dft(stack(self.g(cell)))
 
     @shared("channel")
     def tones(self, cell: Cell) -> Array:

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, mix, unstack
-from ..training.patterns import dft_patterns
+from ..arrays import Array, dft, mix, unstack
 from .observation import Observation
 
 
@@ -29,8 +28,7 @@ def to_paths(estimate: ChannelEstimate) -> Array:
     """Return an estimate as (user, antenna, path, tap), applying eq. (19) if need be."""
     if not isinstance(estimate, PerPattern):
         return estimate
-    paths = len(estimate.values)
-    return unstack(mix(dft_patterns(paths).conj() / paths, estimate.values))
+    return unstack(dft(estimate.values, inverse=True))
 
 
 @dataclass(frozen=True)
@@ -63,7 +61,7 @@ def solve_each_block(
     out = np.empty((len(repeats), frame.users, frame.taps, seen.samples.shape[2]), dtype)
     out[repeats > 1] = 0
     inverses = {kind: inverse(kind).astype(dtype, order="C") for kind in set(frame.kinds)}
-    product_shape = (inverses[0] @ samples[0]).shape  # the users may have an axis of their own
+    product_shape = (*inverses[0].shape[:-1], -1)  # the users may have an axis of their own
     for block, slot in enumerate(slots):
         inverse_here = inverses[frame.kinds[block]]
         if repeats[slot] == 1:  # in place, which saves a tenth of the time

@@ -6,7 +6,7 @@ has rank one, and K + M − 1 unknowns in place of KM.
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, dft
 from ..estimation.observation import Observation
 from ..estimation.shortcuts import to_paths
 from .anchored import anchored_frame, cfo_from_repeats, solve_regularized
@@ -15,12 +15,12 @@ from .scheme import Scheme
 
 def to_bins(g: Array) -> Array:
     """Return the responses of `g` as (path, bin, user, antenna)."""
-    return np.fft.fft(g.transpose(2, 3, 0, 1), axis=1)
+    return dft(g.transpose(2, 3, 0, 1), axis=1)
 
 
 def from_bins(h: Array) -> Array:
     """Undo `to_bins`."""
-    return np.fft.ifft(h, axis=1).transpose(2, 3, 0, 1)
+    return dft(h, axis=1, inverse=True).transpose(2, 3, 0, 1)
 
 
 def best_rank_one(h: Array) -> tuple[Array, Array]:
