@@ -173,7 +173,8 @@ def read_parameters(
 ) -> Parameters:
     """Read the parameters `names` from a notebook's globals. Those in `sweeps` may be lists."""
     names, sweeps = (x.split() if isinstance(x, str) else list(x) for x in (names, sweeps))
-    for name in _assigned(namespace):
+    assigned = _assigned(namespace)
+    for name in assigned:
         if name not in names:
             raise checks.unknown("parameter", name, names)
     p, said = Parameters(), []
@@ -201,7 +202,7 @@ def read_parameters(
             source = f"  (from {typed!r})" if isinstance(typed, str) and typed != value else ""
             said.append(f"{name} = {value!r}{', swept' if name in p.sweep else ''}{source}")
     budgeted = p.fields.get("transmit_dbm") is not None or "transmit_dbm" in p.sweep
-    injected = _assigned(namespace) if len(_assigned(namespace)) < len(FIELDS) else []
+    injected = assigned if len(assigned) < len(FIELDS) else []
     if budgeted and p.fields.get("snr_db") == FIELDS["snr_db"].default and "snr_db" not in injected:
         del p.fields["snr_db"]  # the parameters cell's own value, which the reader did not ask for
         said = [line for line in said if not line.startswith("snr_db =")]

@@ -201,17 +201,17 @@ def run_estimators(
         heard.append(Observation(blocks, frame.whole, noise_power, powers, rough_cfo, earlier))
     first, last = heard[0].narrowed(frames[0]), heard[-1].narrowed(frames[-1])
     cfo = estimated_cfo(scheme, first) if known_cfo is None else known_cfo
-    if scheme.doubt or scheme.validate:
-        plain = to_paths(solve_groups(last, cfo)) if earlier is None else earlier
-        if earlier is None and receiver == "whole" and last.frame.clock_ratio:
-            plain = estimated_whole(
-                dataclasses.replace(scheme, refine=None), heard[-1], cfo, False
-            ).g
-        tolerated = 4 * noise_power / powers.sum()  # its own error, with room
-        warn_of_doubt(scheme, plain, tolerated, frames[-1], noise_power)
+    judged = earlier  # the channel on which the scheme's premise is tested
     if receiver == "whole":
-        return estimated_whole(scheme, heard[-1], cfo, known_cfo is not None)
-    return Estimate(cfo, to_paths(estimated_channel(scheme, last, cfo)))
+        cfo, plain = estimated_whole(scheme, heard[-1], cfo, known_cfo is not None)
+        g, judged = refined(scheme, heard[-1], plain), plain if earlier is None else earlier
+    else:
+        g = to_paths(estimated_channel(scheme, last, cfo))
+    if scheme.doubt or scheme.validate:
+        judged = to_paths(solve_groups(last, cfo)) if judged is None else judged
+        tolerated = 4 * noise_power / powers.sum()  # its own error, with room
+        warn_of_doubt(scheme, judged, tolerated, frames[-1], noise_power)
+    return Estimate(cfo, g)
 
 
 def _checked_earlier(scheme: Scheme, frame: Frame, antennas: int, earlier: Any) -> Array | None:
@@ -269,9 +269,14 @@ def estimated_whole(scheme: Scheme, seen: Observation, cfo: Array, known: bool) 
     """Run the receiver "whole" on the scheme's last frame, starting from its own CFO estimate."""
     corrected = cfo * scheme.feedback  # what the users have taken off their oscillators
     remaining, g = whole.estimate(seen, cfo - corrected, known, unheard(scheme, seen.frame))
-    if scheme.refine and np.isfinite(g).all():
-        g = _checked_channel(scheme, "refine", seen, scheme.refine(seen, g))
     return Estimate(corrected + remaining, g)
+
+
+def refined(scheme: Scheme, seen: Observation, g: Array) -> Array:
+    """Apply what the scheme knows about the channel to an estimate of the receiver "whole"."""
+    if scheme.refine is None or not np.isfinite(g).all():
+        return g
+    return _checked_channel(scheme, "refine", seen, scheme.refine(seen, g))
 
 
 def received_with(
@@ -279,7 +284,8 @@ def received_with(
 ) -> tuple[Array, ChannelEstimate]:
     """Return the CFOs and the channel of either receiver, given the scheme's own CFO estimate."""
     if receiver == "whole":
-        return estimated_whole(scheme, seen, cfo, known)
+        cfo, g = estimated_whole(scheme, seen, cfo, known)
+        return cfo, refined(scheme, seen, g)
     return cfo, estimated_channel(scheme, seen, cfo)
 
 
