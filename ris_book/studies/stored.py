@@ -2,6 +2,8 @@
 
 import warnings
 from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
 
 import xarray as xr
 
@@ -41,4 +43,10 @@ def load(name: str) -> xr.Dataset:
             f"`git checkout book/results`, or compute it with `make results ONLY={name}`. "
             "Otherwise install the package again: pip install '.[notebooks]'"
         )
+    return _read(path, path.stat().st_mtime_ns).copy(deep=True)
+
+
+@cache
+def _read(path: Path, changed: int) -> xr.Dataset:
+    """Read a file once, unless it has `changed`."""
     return read_result(path)

@@ -12,7 +12,6 @@ from ..studies.catalogue import STUDIES
 from ..studies.stored import load
 
 _RESAMPLES, _TRIALS = 200, 5000
-_load = cache(load)
 
 
 class NotStudied(LookupError):
@@ -95,7 +94,7 @@ def measure(
     """
     for name, study in sorted(STUDIES.items(), key=lambda item: -item[1].trials):
         if (place := study.locate(scheme, point, metric)) is not None:
-            return statistic(_load(name)[f"{metric}_trials"].sel(scheme=scheme, **place), stat)
+            return statistic(load(name)[f"{metric}_trials"].sel(scheme=scheme, **place), stat)
     if not live_trials:
         raise NotStudied(f"No stored study holds the {metric} of {scheme} at {point}.")
     run = ris.simulate(point, scheme, trials=live_trials, metrics=metric, progress=False)

@@ -82,13 +82,14 @@ class BlockModel:
         self.unknowns = 0.0  # those that the samples determine
         explained = np.zeros((self.reach, self.reach), complex)  # of the block's first samples
         latest: dict[int, tuple[Array, Array, Array]] = {}
+        distinct = {id(matrix): matrix for matrix in self.matrices}
+        alone = {key: x.conj().T @ x + np.diag(ridge) for key, x in distinct.items()}
         for matrix in self.matrices:
             # The recursion soon settles. Blocks with the same pilots then share one inverse.
             if id(matrix) not in latest or (abs(latest[id(matrix)][0] - explained) > 1e-12).any():
-                head, adjoint = matrix[: self.reach], matrix.conj().T
-                normal = adjoint @ matrix - head.conj().T @ explained @ head + np.diag(ridge)
-                inverse = np.linalg.inv(normal)
-                latest[id(matrix)] = explained, inverse, inverse @ adjoint
+                head = matrix[: self.reach]
+                inverse = np.linalg.inv(alone[id(matrix)] - head.conj().T @ explained @ head)
+                latest[id(matrix)] = explained, inverse, inverse @ matrix.conj().T
             _, inverse, solver = latest[id(matrix)]
             self.inverses.append(inverse)
             self.solvers.append(solver)
@@ -112,7 +113,7 @@ class BlockModel:
             x[b] -= solvers[b][:, period:] @ (matrices[b + 1][:reach] @ x[b + 1])
         return x
 
-    def send(self, x: Array, weights: Any = 1, user: int | None = None) -> Array:
+    def send(self, x: Array, weights: Any = None, user: int | None = None) -> Array:
         """Return the samples that the channels give, or one `user`'s part of them.
 
         `weights` multiplies each sample by a factor that depends on the `times` since its pilots'
@@ -163,9 +164,11 @@ def _delayed(pilots: Array, delay: float) -> Array:
     return np.convolve(pilots, np.sinc(np.arange(1 - len(pilots), len(pilots)) - delay), "valid")
 
 
-def _cast(matrices: list[Array], like: Array, weights: Any = 1) -> list[Array]:
+def _cast(matrices: list[Array], like: Array, weights: Any = None) -> list[Array]:
     """Weight the matrices and give them the precision of `like`, each distinct one once."""
     dtype = np.result_type(like, np.complex64)
     distinct = {id(matrix): matrix for matrix in matrices}
-    cast = {key: (weights * matrix).astype(dtype) for key, matrix in distinct.items()}
+    if weights is not None:
+        distinct = {key: weights * matrix for key, matrix in distinct.items()}
+    cast = {key: matrix.astype(dtype, copy=False) for key, matrix in distinct.items()}
     return [cast[id(matrix)] for matrix in matrices]
