@@ -5,6 +5,8 @@ READY := .venv/ready
 
 # The matrices are small, so processes help and BLAS threads do not.
 export OPENBLAS_NUM_THREADS := 1
+# Containers often set this, and each of the tests' many processes would then compile its imports.
+unexport PYTHONDONTWRITEBYTECODE
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
 .PHONY: book lint quick test paper lab notebooks results bench crosscheck installcheck roundingcheck
@@ -17,6 +19,9 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# glibc then keeps the memory of freed arrays for the next ones, which saves a twentieth of the time.
+quick test: export GLIBC_TUNABLES := glibc.malloc.mmap_threshold=33554432:glibc.malloc.trim_threshold=268435456
 
 quick: lint
 	$(BIN)/pytest -q -n 2 -m "not slow" tests ris_lib --ignore tests/book

@@ -1,3 +1,5 @@
+import gc
+
 from hypothesis import settings
 from nbval.plugin import IPyNbCell
 from outputs import reconcile
@@ -23,3 +25,7 @@ IPyNbCell.compare_outputs = _compare_outputs
 def pytest_runtest_setup(item):
     if isinstance(item, IPyNbCell):
         item.output_timeout = 300  # nbval's 5 s for a figure to arrive can pass on a busy machine
+
+
+def pytest_collection_finish():
+    gc.freeze()  # the garbage collector would walk through all the imports again and again

@@ -61,6 +61,7 @@ def test_no_text_is_read_or_written_in_the_locales_encoding():
     assert found == []
 
 
+@pytest.mark.slow
 def test_printing_in_a_windows_code_page():
     script = (
         "import ris_book as book\n"

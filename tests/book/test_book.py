@@ -30,6 +30,7 @@ PROSE = """() => {
   article.querySelectorAll("pre, code, script, mjx-container").forEach(node => node.remove());
   return article.textContent;
 }"""
+EXPLORER_IMAGE = "document.querySelector('.ris-explorer img')"
 FIGURE_WIDTHS = """() =>
   [...new Set([...document.querySelectorAll(".ris-figure img")].map(x => x.naturalWidth))]"""
 
@@ -70,12 +71,25 @@ def browser():
         yield playwright.chromium.launch(executable_path=path)
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def page(browser):
+    """One tab for all tests, since a new one takes as long as a page."""
     page = browser.new_page()
     page.set_default_timeout(120_000)  # for a busy machine
-    yield page
-    page.close()
+    return page
+
+
+@pytest.fixture(scope="module")
+def phone(browser):
+    """A narrow, dark tab without a network, and what has gone wrong in it."""
+    size, problems = {"width": 375, "height": 700}, []
+    page = browser.new_page(viewport=size, color_scheme="dark")
+    page.set_default_timeout(120_000)
+    page.route(lambda url: not url.startswith("file:"), lambda route: route.abort())
+    page.on("requestfailed", lambda request: problems.append(request.url))
+    # The theme declares this one variable twice, without harm.
+    page.on("pageerror", lambda error: "THEBE_JS_URL" in str(error) or problems.append(str(error)))
+    return page, problems
 
 
 @pytest.mark.parametrize("name", PAGES)
@@ -98,14 +112,9 @@ def test_links_images_and_weight(html, name):
 
 
 @pytest.mark.parametrize("name", PAGES)
-def test_a_page_renders_offline_on_a_phone(html, page, name):
-    problems = []
-    page.route(lambda url: not url.startswith("file:"), lambda route: route.abort())
-    page.on("requestfailed", lambda request: problems.append(request.url))
-    # The theme declares this one variable twice, without harm.
-    page.on("pageerror", lambda error: "THEBE_JS_URL" in str(error) or problems.append(str(error)))
-    page.set_viewport_size({"width": 375, "height": 700})
-    page.emulate_media(color_scheme="dark")
+def test_a_page_works_offline_on_a_phone(html, phone, name):
+    page, problems = phone
+    problems.clear()
     page.goto((html / f"{name}.html").as_uri())
     if page.locator(".math").count():
         page.wait_for_function("window.MathJax?.startup?.promise")
@@ -116,22 +125,22 @@ def test_a_page_renders_offline_on_a_phone(html, page, name):
     page.wait_for_function("[...document.images].every(image => image.naturalWidth > 0)")
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
     assert page.evaluate(FIGURE_WIDTHS) in ([], [624])  # the layout for phones
+    if name in CHAPTERS:  # here, since loading a page takes longer than all its checks
+        move_every_slider(page)
     assert problems == []
 
 
-@pytest.mark.parametrize("name", CHAPTERS)
-def test_every_static_slider_changes_its_figure(html, page, name):
-    page.goto((html / f"{name}.html").as_uri())
-    image = page.locator(".ris-explorer img").first
+def move_every_slider(page):
+    """Each step must change the explorer's figure."""
     sliders = page.locator(".ris-explorer input").all()
     assert sliders
     for slider in sliders:
         slider.press("Home")
         for _ in range(int(slider.get_attribute("max"))):
-            before = image.get_attribute("src")
-            slider.press("ArrowRight")
-            assert image.get_attribute("src") != before
-    page.wait_for_function("document.querySelector('.ris-explorer img').naturalWidth > 0")
+            page.evaluate(f"void (window.before = {EXPLORER_IMAGE}.src)")
+            page.keyboard.press("ArrowRight")
+            assert page.evaluate(f"{EXPLORER_IMAGE}.src != window.before")
+    page.wait_for_function(f"{EXPLORER_IMAGE}.naturalWidth > 0")
 
 
 def test_a_figures_files_download(html, page):

@@ -9,6 +9,9 @@ import numpy as np
 import papermill
 import pytest
 from helpers import ROOT, relative
+from jupyter_client import AsyncKernelManager
+from jupyter_core.utils import run_sync
+from nbclient import NotebookClient
 
 import ris_book as book
 import ris_lib as ris
@@ -29,6 +32,13 @@ CHANGED = {
     "trials": "2",
     "seed": 5,
 }
+# Every setting of an explorer is still drawn, but not turned into pixels.
+CLEAN_START = """
+import os, ris_book.explorers.widgets as widgets
+widgets.encode = lambda *arguments: b""
+os.chdir({folder!r})
+get_ipython().reset()
+"""
 
 
 def parameters(script):
@@ -39,9 +49,21 @@ def parameters(script):
     }
 
 
-def execute(script, folder, **values):
-    return papermill.execute_notebook(
-        script.with_suffix(".ipynb"), None, values, cwd=folder, progress_bar=False
+@pytest.fixture(scope="module")
+def kernel():
+    """One kernel for all papermill runs, since a start takes 4 s. nbval gives each a new one."""
+    manager = AsyncKernelManager()
+    yield manager
+    run_sync(manager.shutdown_kernel)(now=True)
+
+
+@pytest.fixture
+def execute(kernel, tmp_path):
+    """Run a notebook through papermill, in `tmp_path` and without the names of earlier ones."""
+    cell = nbformat.v4.new_code_cell(CLEAN_START.format(folder=str(tmp_path)))
+    NotebookClient(nbformat.v4.new_notebook(cells=[cell]), kernel).execute()
+    return lambda script, **values: papermill.execute_notebook(
+        script.with_suffix(".ipynb"), None, values, progress_bar=False, km=kernel
     )
 
 
@@ -74,7 +96,7 @@ ELSEWHERE = ("start_here", "appendix", "11_realistic", "own_radio")
 
 
 @pytest.mark.parametrize("name", [path.stem for path in NOTEBOOKS if path.stem not in ELSEWHERE])
-def test_papermill_with_changed_parameters(name, tmp_path):
+def test_papermill_with_changed_parameters(name, execute, tmp_path):
     script = ROOT / f"notebooks/{name}.py"
     values = {name: x for name, x in CHANGED.items() if name in parameters(script)}
     if script.stem == "experiment":
@@ -82,9 +104,7 @@ def test_papermill_with_changed_parameters(name, tmp_path):
     if "output" in parameters(script):
         values["output"] = "runs/a"
     text = "".join(
-        o.get("text", "")
-        for c in execute(script, tmp_path, **values).cells
-        for o in c.get("outputs", ())
+        o.get("text", "") for c in execute(script, **values).cells for o in c.get("outputs", ())
     )
     assert "taps = 9" in text or "snr_db = 15.0" in text
     assert ("afresh" in text) == ("book.results(" in script.read_text("utf-8"))
@@ -132,9 +152,9 @@ def test_the_first_notebook_stands_alone_and_agrees_with_the_library(monkeypatch
     assert relative(page.phi, best.phases) < 1e-4
 
 
-def test_papermill_fails_on_a_misspelt_parameter(tmp_path):
+def test_papermill_fails_on_a_misspelt_parameter(execute):
     with pytest.raises(papermill.PapermillExecutionError, match="Did you mean 'antennas'"):
-        execute(ROOT / "notebooks/experiment.py", tmp_path, antenas=4)
+        execute(ROOT / "notebooks/experiment.py", antenas=4)
 
 
 def test_the_experiment_takes_every_field_with_its_default():

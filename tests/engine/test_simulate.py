@@ -197,11 +197,11 @@ def test_stopping_at_an_error_count():
         "tdma",
         trials=2000,
         metrics="ber",
-        bit_errors=5000,
+        bit_errors=1500,
         progress=False,
     )
     counts = result["ber_trials"].values.ravel().cumsum() * 200
-    assert counts[-51] < 5000 <= result["ber_errors"].item()
+    assert counts[-51] < 1500 <= result["ber_errors"].item()
 
 
 def test_a_long_run_shows_progress(capsys, monkeypatch):

@@ -80,6 +80,7 @@ def test_a_bundle_draws_and_searches_once(monkeypatch):
     assert calls == ["draw", "search"] * 2  # for each of the two surfaces
 
 
+@pytest.mark.slow
 def test_a_bundle_gives_each_run_its_own_result_and_resumes(tmp_path):
     runs = {tmp_path / f"{i}.nc": run for i, run in enumerate(RUNS)}
     simulate_together(runs, 3)

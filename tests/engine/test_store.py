@@ -66,6 +66,7 @@ def test_a_released_file_resumes(tmp_path):
     same_trials(resumed, run(trials=5, **options), rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_released_file_with_the_later_schemes_resumes(tmp_path):
     path = shutil.copy(ROOT / "tests/data/format1_e09191f.nc", tmp_path)
     old = xr.load_dataset(path)

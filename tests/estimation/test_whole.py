@@ -70,6 +70,7 @@ def test_the_sweeps_solve_a_long_frame_like_a_dense_matrix():
     assert relative(model.solve(y).ravel(), dense) < 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in SCHEMES if name != "proposed"])
 def test_no_scheme_loses_against_its_own_receiver(name):
     s = ris.Scenario(2, 8, 12, 8, profile="two_hop", refresh_blocks=8)
@@ -85,6 +86,7 @@ def test_anchored_keeps_its_finer_cfo():
     assert whole < own + 0.5 < -85
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["printed", "tdma", "ofdma", "anchored"])
 def test_a_recording_gets_the_same_receiver(name):
     s, scheme = ris.Scenario(3, 4, 15, 16, 20, receiver="whole"), ris.get_scheme(name)

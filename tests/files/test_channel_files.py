@@ -185,6 +185,7 @@ def test_beside_a_matlab_string(tmp_path):
     assert relative(ris.load_channels(tmp_path / "a.mat").g, scaled(G)) < 1e-12
 
 
+@pytest.mark.slow
 def test_workers_get_the_right_realizations():
     options = {"channels": list(normal(7, 2, 3, 5, 4)), "trials": 17, "progress": False}
     same_trials(ris.simulate(**options, workers=2, chunk=3), ris.simulate(**options))

@@ -15,6 +15,7 @@ from ris_lib.radio.search import Detector
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]
 TINY, MEDIUM = ris.Scenario(2, 2, 2, 8, 30), ris.Scenario(3, 4, 16, 16, 20)
+PAIR = MEDIUM.replace(users=2)  # the search for a cause takes a third of the time
 ANCHORED = ris.get_scheme("anchored")
 
 
@@ -89,14 +90,14 @@ def clipped(y):
 
 
 def longer(taps):
-    return record(MEDIUM, g=draw(MEDIUM.replace(taps=taps))[0])[0]
+    return record(PAIR, g=draw(PAIR.replace(taps=taps))[0])[0]
 
 
-GOOD = record(MEDIUM)[0]
+GOOD = record(PAIR)[0]
 SPOILED = {
-    "noise": (lambda: record(MEDIUM, lead=4000)[0][:, :4000], "No frame"),
+    "noise": (lambda: record(PAIR, lead=4000)[0][:, :4000], "No frame"),
     "zeros": (lambda: 0 * GOOD, "No frame"),
-    "short": (lambda: GOOD[:, 500:1500], "cut off"),
+    "short": (lambda: GOOD[:, 500:1000], "cut off"),
     "no end": (lambda: GOOD[:, :-520], "cut off"),
     "no start": (lambda: GOOD[:, 501:], "cut off"),
     "clipped": (lambda: clipped(GOOD), "clipped"),
@@ -105,11 +106,11 @@ SPOILED = {
     "twice the rate": (lambda: resample(GOOD, 2 * GOOD.shape[1], axis=1), "rate is 2 times"),
     "half the rate": (lambda: np.tile(GOOD[:, ::2], 2), "sample rate"),
     "1000 ppm": (lambda: resample(GOOD, GOOD.shape[1] + 3, axis=1), "sample rate"),
-    "rotated": (lambda: record(MEDIUM, name="rotated")[0], "scheme 'rotated'"),
-    "tdma": (lambda: record(MEDIUM, name="tdma")[0], "scheme 'tdma'"),
-    "printed": (lambda: record(MEDIUM, name="printed")[0], "scheme 'printed'"),
-    "CFO 0.6": (lambda: record(MEDIUM, cfo=[0.6, 0.1, -0.3])[0], "User 1's CFO of about 0.6"),
-    "CFO 3.2": (lambda: record(MEDIUM, cfo=[3.2, 0.1, -0.3])[0], "CFO.*out of"),
+    "rotated": (lambda: record(PAIR, name="rotated")[0], "scheme 'rotated'"),
+    "tdma": (lambda: record(PAIR, name="tdma")[0], "scheme 'tdma'"),
+    "printed": (lambda: record(PAIR, name="printed")[0], "scheme 'printed'"),
+    "CFO 0.6": (lambda: record(PAIR, cfo=[0.6, -0.3])[0], "User 1's CFO of about 0.6"),
+    "CFO 3.2": (lambda: record(PAIR, cfo=[3.2, -0.3])[0], "CFO.*out of"),
     "2 more taps": (lambda: longer(18), "longer than taps = 16"),
     "8 more taps": (lambda: longer(24)[:, 500:-500], "longer than taps = 16"),
     "transposed": (lambda: GOOD.T, r"\(antenna, sample\)"),
@@ -120,16 +121,16 @@ SPOILED = {
 @pytest.mark.parametrize("spoil, cause", SPOILED.values(), ids=SPOILED)
 def test_the_likely_cause_is_named(spoil, cause):
     with pytest.raises((ValueError, RuntimeWarning), match=cause):
-        ris.estimate_recording(spoil(), "anchored", MEDIUM)
+        ris.estimate_recording(spoil(), "anchored", PAIR)
 
 
 def test_frames_whose_first_block_cannot_be_told():
-    y = record(MEDIUM, name="tdma", lead=0, tail=0)[0]
+    y = record(PAIR, name="tdma", lead=0, tail=0)[0]
     with pytest.raises((ValueError, RuntimeWarning), match="Leave a pause"):
-        ris.estimate_recording(np.tile(y, 4)[:, 700:], "tdma", MEDIUM)
-    y = record(MEDIUM, name="tdma", lead=3000)[0]
+        ris.estimate_recording(np.tile(y, 4)[:, 700:], "tdma", PAIR)
+    y = record(PAIR, name="tdma", lead=3000)[0]
     with pytest.raises((ValueError, RuntimeWarning), match="cut off"):
-        ris.estimate_recording(y[:, : -500 - 3 * 96], "tdma", MEDIUM)
+        ris.estimate_recording(y[:, : -500 - 3 * 64], "tdma", PAIR)
 
 
 def test_a_surface_that_misses_its_schedule():

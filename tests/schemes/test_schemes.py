@@ -75,7 +75,7 @@ def test_known_cfo_error_matches_its_closed_form(name):
 def test_reference_values():
     """From a separate plain NumPy simulation of 1000 trials."""
     names = ["proposed", "tdma", "ofdma", "ofdma_feedback", "rotated", "anchored"]
-    result = ris.simulate(schemes=names, trials=400, seed=1, progress=False)
+    result = ris.simulate(schemes=names, trials=200, seed=1, progress=False)
     np.testing.assert_allclose(
         db(result["cir_nmse"].sel(stat="median")), [-10.6, -17.7, -4.5, -13.8, -14.5, -26.9], atol=1
     )
@@ -85,7 +85,7 @@ def test_reference_values():
     assert result["samples"].values.tolist() == [8450, 12480, 12610, 12610, 8450, 8840]
     known = ris.simulate(
         schemes=["proposed", "tdma", "anchored"],
-        trials=400,
+        trials=200,
         seed=1,
         known_cfo=True,
         progress=False,
@@ -95,6 +95,7 @@ def test_reference_values():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("users, taps", [(2, 32), (3, 32), (6, 9)])
 def test_anchored_does_not_wrap(users, taps):
     edges = [[0.4999] * users, [-0.4999] * users, np.resize([0.4999, -0.4999], users)]

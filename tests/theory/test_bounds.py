@@ -74,6 +74,7 @@ def test_no_information_gives_an_infinite_bound():
     assert np.isinf(ris.known_cfo_error(body, [0.1, 0.1], 0.1)).all()
 
 
+@pytest.mark.slow
 def test_pair_estimators_reach_their_bound():
     s = ris.Scenario(3, 20, 8, 7, snr_db=20, cfo=[0.3, -0.2, 0.05])
     mean = ris.simulate(s, ["proposed", "tdma"], trials=300, metrics="cfo_crb", progress=False).sel(
@@ -82,6 +83,7 @@ def test_pair_estimators_reach_their_bound():
     np.testing.assert_allclose(db(mean["cfo_mse"] / mean["cfo_crb"]), 0, atol=0.6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["printed", "proposed", "rotated", "tdma"])
 @pytest.mark.parametrize(
     "change", [{}, {"bs_y_m": 0, "users": 2}, {"first_tap": "random", "direct_db": 10}]

@@ -50,6 +50,7 @@ def test_exact_over_the_waveform_link(s, seed, name, guard):
 OWN_PATTERNS = ("refresh", "on_off", "grouped", "fixed", "no_ris", "held", "angular")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in SCHEMES if name not in OWN_PATTERNS])
 def test_every_scheme_does_about_as_well_and_has_its_bounds(name):
     s = ris.Scenario(2, 8, 10, 7, 20, cfo=[0.1, -0.2], first_tap="random")

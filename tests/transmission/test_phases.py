@@ -66,6 +66,7 @@ def test_one_row_has_a_closed_form(method):
     assert found.upper_bound == pytest.approx(found.objective, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", [{"bs_y_m": 0}, {"kappa_db": -np.inf}])
 def test_best_is_at_least_the_pgm_on_average(change):
     channels = [ris.tone_channels(draw(ris.Scenario(**change), seed)[0]) for seed in range(8)]
@@ -75,6 +76,7 @@ def test_best_is_at_least_the_pgm_on_average(change):
     assert all(x.upper_bound < x.objective * (1.001 if "bs_y_m" in change else 1.12) for x in best)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "elements, count, channels",
     [(2, 200, 20), (4, 200, 30), (8, 0, 10), (16, 400, 15), (32, 0, 6), (64, 400, 8)],

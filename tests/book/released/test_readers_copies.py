@@ -13,11 +13,12 @@ from ris_book.verdicts.readings import WholeReading
 
 # Today's chapters already draw every kind of figure, and every setting of every explorer.
 RUNNER = """
-import pathlib, re, ris_book.display as display, ris_book.widgets as widgets
+import matplotlib.figure, pathlib, re, ris_book.display as display, ris_book.widgets as widgets
 widgets.Explorer.show = lambda self: None
 display.encode, display.narrowed = lambda *arguments: b"", lambda fig: None
+matplotlib.figure.Figure.savefig = lambda *arguments, **options: None
 for script in sorted(pathlib.Path().glob("*.py")):
-    source = re.sub(r"(?m)^trials = \\d+", "trials = 2", script.read_text("utf-8"))
+    source = re.sub(r"(?m)^trials = \\d+", "trials = 1", script.read_text("utf-8"))
     print(script)
     exec(compile(source, script, "exec"), {"__name__": "__main__"})
 """

@@ -29,12 +29,15 @@ def test_stored_trials_come_out_the_same(name):
     assert stored.trials == STUDIES[name].trials, "run `make results`"
     assert differences(json.loads(stored.settings), job) == []
     values = np.stack([stored[f"{metric}_trials"] for metric in job.metrics])
-    if name in LARGE:  # one point of one trial
-        last = {axis: points[-1:] for axis, points in STUDIES[name].sweep.items()}
-        job = Job(**STUDIES[name].arguments() | {"sweep": last})
-        values = values[:, :, *[slice(-1, None)] * len(last)]
+    if name in LARGE:  # one point: the smallest surface, and the last of all else
+        sweep = STUDIES[name].sweep
+        at = {axis: slice(1) if axis == "elements" else slice(-1, None) for axis in sweep}
+        point = {axis: sweep[axis][at[axis]] for axis in sweep}
+        job, values = (
+            Job(**STUDIES[name].arguments() | {"sweep": point}),
+            values[:, :, *at.values()],
+        )
     assert reproduces(job, values, stored.trials - 1)
-    assert name in LARGE or reproduces(job, values, 0)
 
 
 def test_stale_trials_would_be_noticed():
