@@ -2,7 +2,6 @@ import gc
 
 from hypothesis import settings
 from nbval.plugin import IPyNbCell
-from outputs import reconcile
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -12,6 +11,8 @@ _compare_text = IPyNbCell.compare_outputs
 
 def _compare_outputs(cell, new, old):
     """Compare a cell's plotted data, and then its text as nbval does."""
+    from outputs import reconcile  # it imports the whole book, which `make quick` can do without
+
     cell.comparison_traceback = reconcile(new, old)
     # Our HTML embeds images, whose bytes vary between machines. A figure's numbers are in its
     # metadata, and a table's in its plain text twin.

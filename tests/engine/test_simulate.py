@@ -81,6 +81,7 @@ def test_metrics_follow_their_definitions():
     assert result["cfo_nmse"].item() == pytest.approx(np.sum((cfo - [0.1, -0.3]) ** 2) / 0.1 / 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", OTHER_VALUES)
 def test_a_point_does_not_depend_on_its_company(name):
     """Steps are shared between cells, so every field must invalidate the ones that it affects."""
@@ -210,6 +211,7 @@ def test_a_long_run_shows_progress(capsys, monkeypatch):
     assert "3/3" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_every_field_can_be_swept_and_stored(tmp_path):
     for name, field in FIELDS.items():
         if field.default is None or isinstance(field.default, str | bool):

@@ -92,6 +92,7 @@ def test_direct_path_gain():
     assert not channel(direct_db=-np.inf)[:, :, 0].any()
 
 
+@pytest.mark.slow
 def test_cfo_distributions():
     def power(**fields):  # without an estimate, the error is the CFO itself
         result = ris.simulate(

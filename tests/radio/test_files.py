@@ -217,6 +217,7 @@ def test_sigmf_with_a_float_for_its_channels_and_half_a_last_sample(heard, tmp_p
         ris.estimate_recording(path, "anchored", S, datatype="ci8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place, named", [(300, True), (50, False)])
 def test_a_declared_gap_is_named_if_it_falls_in_the_frame(heard, tmp_path, place, named):
     path = save_sigmf(tmp_path / "a", np.delete(heard, range(place, place + 8), axis=1))
@@ -226,6 +227,7 @@ def test_a_declared_gap_is_named_if_it_falls_in_the_frame(heard, tmp_path, place
     assert ("declares a gap of 8 samples" in said) == bool(said) == named
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "key, times",
     [

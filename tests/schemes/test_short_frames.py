@@ -126,6 +126,7 @@ def test_premises_that_cannot_be_checked_are_named():
         ris.simulate(S.replace(direct_db=-40), "on_off", trials=1)
 
 
+@pytest.mark.slow
 def test_one_antenna_keeps_a_cfo_near_the_edge():
     s = ris.Scenario(2, 1, 7, 4, np.inf, profile="two_hop", refresh_blocks=9, cfo=(0.49, -0.2))
     assert ris.simulate(s, "refresh", trials=200)["cfo_mse_trials"].max() < 1e-12
