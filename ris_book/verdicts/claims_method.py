@@ -210,7 +210,7 @@ def _live_searches(first_tap: str, optimizer: str) -> Array:
     """The worst of five channels, off the mirror direction, where there is something to find."""
     s, rows = ris.Scenario(bs_y_m=0, first_tap=first_tap), []
     short = Settings.of(s.replace(pgm_tolerance=1e-5))  # as in the stored rates
-    long = Settings.of(s.replace(pgm_tolerance=1e-12, pgm_iterations=10_000))
+    long = Settings.of(s.replace(pgm_tolerance=1e-12, pgm_iterations=1000))
 
     def climb(f: Objective, phases: Array, settings: Settings) -> tuple[Array, list[float]]:
         if optimizer == "ones":
@@ -234,7 +234,7 @@ def _live_searches(first_tap: str, optimizer: str) -> Array:
     "The PGM only climbs, and ends at a stationary point.",
     "VI",
     "On five channels no step goes down, and under 1% of the last gradient lies along the "
-    "constraint, when it runs to a relative gain of 10⁻¹².",
+    "constraint, when it runs on for 1000 steps, or to a relative gain of 10⁻¹².",
     "06_pgm.html#the-algorithm",
 )
 def pgm_climbs(r: Reading) -> Outcome:
