@@ -98,7 +98,7 @@ def paper() -> Iterator[Row]:
     """One realization of all that `make paper` runs."""
     rng, bundle = np.random.default_rng(0), Bundle([x.arguments() for x in FIGURES.values()])
     floor, both = fastest(
-        partial(rng.standard_normal, 2_500_000, np.float32), partial(bundle.run, 0, 2), rounds=5
+        partial(rng.standard_normal, 2_500_000, np.float32), partial(bundle.run, 0, 2), rounds=10
     )
     cost = both / 2 / floor
     yield Row(
@@ -132,7 +132,7 @@ def scaling() -> Iterator[Row]:
         "1000 antennas against 100": (
             partial(_run, LARGE, trials=8),
             partial(_run, LARGE.replace(antennas=1000), trials=8),
-            2,
+            8,  # its arrays need fresh pages, whose cost varies widely on a virtual machine
         ),
     }
     for what, (usual, tenfold, rounds) in cases.items():

@@ -24,7 +24,7 @@ def channel_files() -> Iterator[Row]:
             path = Path(folder, f"{count}.mat")
             savemat(path, {name: np.fft.fft(rng.normal(size=x), 64) for name, x in shapes.items()})
             loads.append(partial(ris.load_channels, path, layout))
-        (short, long), (small, large) = fastest(*loads, rounds=3), map(peak_bytes, loads)
+        (short, long), (small, large) = fastest(*loads, rounds=8), map(peak_bytes, loads)
     figure = f"{long / short:.1f} times as long, {large / small:.1f} times the memory"
     met = max(long / short, large / small) <= 13
     yield Row("A channel file of 400 realizations against 40", figure, "≤ 13", met)
