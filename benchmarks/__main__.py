@@ -9,11 +9,10 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from ris_book.explorers.catalogue import EXPLORERS
 from ris_book.figures.display import say
-from ris_lib.engine.executors import cores
+from ris_lib.engine.executors import cores, one_thread
 
 from .engine import (
     ROOT,
@@ -63,7 +62,7 @@ def hardware() -> str:
 def main() -> None:
     """Print each row as it is measured, and fail if a target is missed."""
     lines, missed = ["| Measured | Figure | Target |", "|---|---|---|"], False
-    with threadpool_limits(1):
+    with one_thread():
         files = (channel_files, good_recordings, faulty_recordings, long_recordings)
         engine = (floors, paper, every_sample, short_frames, by_direction)
         parts = (*engine, scaling, footprint, long_sweep, *files, optimizers, explorers)

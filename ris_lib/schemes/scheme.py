@@ -201,16 +201,19 @@ def run_estimators(
         heard.append(Observation(blocks, frame.whole, noise_power, powers, rough_cfo, earlier))
     first, last = heard[0].narrowed(frames[0]), heard[-1].narrowed(frames[-1])
     cfo = estimated_cfo(scheme, first) if known_cfo is None else known_cfo
-    judged = earlier  # the channel on which the scheme's premise is tested
+    plain = None  # an estimate that does not yet rest on the scheme's premise
     if receiver == "whole":
         cfo, plain = estimated_whole(scheme, heard[-1], cfo, known_cfo is not None)
-        g, judged = refined(scheme, heard[-1], plain), plain if earlier is None else earlier
+        g = refined(scheme, heard[-1], plain)
     else:
         g = to_paths(estimated_channel(scheme, last, cfo))
     if scheme.doubt or scheme.validate:
-        judged = to_paths(solve_groups(last, cfo)) if judged is None else judged
+        if earlier is not None:
+            plain = earlier
+        elif plain is None:
+            plain = to_paths(solve_groups(last, cfo))
         tolerated = 4 * noise_power / powers.sum()  # its own error, with room
-        warn_of_doubt(scheme, judged, tolerated, frames[-1], noise_power)
+        warn_of_doubt(scheme, plain, tolerated, frames[-1], noise_power)
     return Estimate(cfo, g)
 
 
