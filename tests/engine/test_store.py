@@ -67,8 +67,9 @@ def test_a_released_file_resumes(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_released_file_with_the_later_schemes_resumes(tmp_path):
-    path = shutil.copy(ROOT / "tests/data/format1_e09191f.nc", tmp_path)
+@pytest.mark.parametrize("release", ["e09191f", "ba5ba67"])
+def test_a_released_file_with_the_later_schemes_resumes(tmp_path, release):
+    path = shutil.copy(ROOT / f"tests/data/format1_{release}.nc", tmp_path)
     old = xr.load_dataset(path)
     was = json.loads(old.settings)
     arguments = was["scenario"], was["schemes"], dict(was["sweep"]), 5, was["seed"]
