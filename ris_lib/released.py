@@ -104,9 +104,11 @@ def install() -> OldPaths:
     """Do all of this for `ris_lib`, once its own modules are imported."""
     from .engine.cell import SINGLE_PRECISION_LIMIT
     from .engine.job import Job
+    from .schemes.anchored import refine_cfo_from_repeats
 
     put_back("ris_lib.engine.job", SINGLE_PRECISION_LIMIT=SINGLE_PRECISION_LIMIT)
     put_back("ris_lib.engine.executors", Job=Job)
+    put_back("ris_lib.schemes.anchored", lined_up=refine_cfo_from_repeats)
     put_back("ris_lib.training.frame_checks", checked_fields=_checked_fields)
     put_back("ris_lib.radio.diagnosis", WEAK=10.0, other_scheme=_other_scheme)
     put_back("ris_lib.radio.diagnosis", is_oversampled=_is_oversampled)

@@ -53,9 +53,11 @@ def excerpt_model(
     frame: Frame, cfo: Array, blocks: range, taps: int, echoes: bool = True
 ) -> BlockModel:
     """Return the model of some blocks, without the samples that hear the block before them."""
-    unheard = min(taps - 1, frame.period) if blocks.start > 0 else 0
-    late = -frame.slips(cfo).round(2) if frame.clock_ratio else None
-    return BlockModel(frame, cfo, blocks, taps, unheard=unheard, echoes=echoes, late=late)
+    skipped = min(taps - 1, frame.period) if blocks.start > 0 else 0
+    offset = -frame.slips(cfo).round(2) if frame.clock_ratio else None
+    return BlockModel(
+        frame, cfo, blocks, taps, skip_samples=skipped, echoes=echoes, timing_offset=offset
+    )
 
 
 def dc_offset(model: BlockModel, y: Array) -> Array:

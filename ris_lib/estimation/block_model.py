@@ -24,11 +24,11 @@ class BlockModel:
     ----------
     ridge : (user × tap,), optional
         Added to the normal equations.
-    unheard : int
+    skip_samples : int
         The first samples to leave out, because they hold the echo of something else.
     echoes : bool
         If False, every block's first taps − 1 samples are left out, and its own echo with them.
-    late : (block, user), optional
+    timing_offset : (block, user), optional
         By how many samples, or parts of one, the pilots arrive late.
     """
 
@@ -39,20 +39,20 @@ class BlockModel:
         blocks: range,
         taps: int,
         ridge: Any = 0,
-        unheard: int = 0,
+        skip_samples: int = 0,
         echoes: bool = True,
-        late: Array | None = None,
+        timing_offset: Array | None = None,
     ) -> None:
         self.users, self.period = frame.users, frame.period
-        longer = 0 if late is None else math.ceil(late.max(initial=0)) + 1
+        longer = 0 if timing_offset is None else math.ceil(timing_offset.max(initial=0)) + 1
         self.reach = min(taps - 1 + longer, frame.period)  # of an echo into the next block
         self.times = np.arange(self.period + self.reach)[:, None]
         self.rate = 2 * np.pi / frame.subcarriers  # radians a sample, for a CFO of 1
-        self.heard = np.ones((len(blocks), frame.period), bool)
-        self.heard[0, :unheard] = False
+        self.used = np.ones((len(blocks), frame.period), bool)
+        self.used[0, :skip_samples] = False
         rotation = np.exp(1j * self.rate * cfo[:, None, None] * self.times)
         if not echoes:
-            self.heard[:, : self.reach] = False
+            self.used[:, : self.reach] = False
             rotation *= (self.times >= self.reach) & (self.times < frame.period)
 
         # As in eq. (15), a column is a user's pilots, delayed by a tap and rotated by its CFO.
@@ -66,14 +66,15 @@ class BlockModel:
                 pilots = np.array([_delayed(x, d) for x, d in zip(pilots, delays, strict=True)])
             return np.hstack(list(pilots[:, taps + self.times - np.arange(taps)] * rotation))
 
-        self.matrices = [matrix(frame.kinds[b], *(() if late is None else late[b])) for b in blocks]
-        self.matrices[0] = self.matrices[0] * (self.times >= unheard)
+        delays = [()] * frame.blocks if timing_offset is None else timing_offset
+        self.matrices = [matrix(frame.kinds[b], *delays[b]) for b in blocks]
+        self.matrices[0] = self.matrices[0] * (self.times >= skip_samples)
         within_frame = self.times < self.period  # the last block's echo comes too late
         self.matrices[-1] = self.matrices[-1] * within_frame
 
         least = 1e-10 * frame.period  # keeps a singular system solvable
         self._eliminate(np.maximum(ridge, np.full(frame.users * taps, least)))
-        self.spare = self.heard.sum() - self.unknowns
+        self.spare = self.used.sum() - self.unknowns
 
     def _eliminate(self, ridge: Array) -> None:
         """Invert each block's normal equations, given what the blocks before it can explain."""
@@ -104,10 +105,10 @@ class BlockModel:
         # Forwards: solve each block with its echo, after taking off the echo of the one before.
         for b in range(len(y)):
             after = y[b + 1, :reach] if b + 1 < len(y) else np.zeros_like(y[b, :reach])
-            heard = np.concatenate([y[b], after], dtype=x.dtype)
+            samples = np.concatenate([y[b], after], dtype=x.dtype)
             if b > 0:
-                heard[:reach] -= matrices[b - 1][period:] @ x[b - 1]
-            x[b] = solvers[b] @ heard
+                samples[:reach] -= matrices[b - 1][period:] @ x[b - 1]
+            x[b] = solvers[b] @ samples
         # Backwards: the next block's own pilots were mistaken for echo, so take them off too.
         for b in reversed(range(len(y) - 1)):
             x[b] -= solvers[b][:, period:] @ (matrices[b + 1][:reach] @ x[b + 1])
@@ -131,7 +132,7 @@ class BlockModel:
     def left_by(self, x: Array, y: Array) -> Array:
         """Return what the channels `x` leave unexplained of the samples `y`."""
         residual = y - self.send(x)
-        residual[~self.heard] = 0
+        residual[~self.used] = 0
         return residual
 
     def residual(self, y: Array) -> Array:

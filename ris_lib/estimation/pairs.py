@@ -38,3 +38,10 @@ def cfo_from_ramp(products: Array, frame: Frame, repeats: Array) -> Array:
         left = (products[:, i, :i] * np.exp(-1j * np.outer(error, gaps))).sum(axis=1)
         error += np.angle(left) / gaps.mean()
     return error
+
+
+def repeat_products(frame: Frame, channels: Array, cfo: Array, repeats: Array) -> Array:
+    """Take the CFOs off the repeats' channels (repeat, user, …), and return those products."""
+    channels = channels.reshape(len(repeats), len(cfo), -1)
+    aligned = (channels * frame.rotation(-frame.starts[repeats], cfo)[..., None]).swapaxes(0, 1)
+    return aligned @ aligned.conj().swapaxes(1, 2)

@@ -56,8 +56,9 @@ def solve_each_block(
     frame, dtype = seen.frame, seen.samples.dtype
     slots = np.arange(frame.blocks) if frame.schedule is None else frame.schedule
     repeats = np.bincount(slots)
-    back = np.exp(-2j * np.pi / frame.subcarriers * np.outer(frame.starts, cfo))
-    back = (back / repeats[slots, None]).astype(dtype)[..., None, None]
+    back = (frame.rotation(-frame.starts, cfo) / repeats[slots, None]).astype(dtype)[
+        ..., None, None
+    ]
     out = np.empty((len(repeats), frame.users, frame.taps, seen.samples.shape[2]), dtype)
     out[repeats > 1] = 0
     inverses = {kind: inverse(kind).astype(dtype, order="C") for kind in set(frame.kinds)}

@@ -1,4 +1,4 @@
-"""Beyond the paper: the receiver "whole", which uses every sample of any frame.
+"""Beyond the paper: the receiver "whole", joint least squares over every sample of any frame.
 
 A block has more samples than unknown taps, once its prefix and its echo count. So least squares
 leaves a residual, and that is smallest at the true CFOs. The receiver assumes that a block's echo
@@ -16,46 +16,44 @@ from ..scenario import Scenario
 from ..training.frame import Frame
 from .block_model import BlockModel
 from .observation import Observation
-from .pairs import cfo_from_ramp
+from .pairs import cfo_from_ramp, repeat_products
 from .solving import tap_ridge
 
 MOST_STEPS = 10
 
 
-def estimate(seen: Observation, cfo: Array, known: bool, unheard: int) -> tuple[Array, Array]:
+def estimate(seen: Observation, cfo: Array, known: bool, skip: int) -> tuple[Array, Array]:
     """Return the CFOs and the channel, from all samples and a first guess of the CFOs.
 
-    If the guess is `known` to be right, it is kept. `unheard` is as in `BlockModel`.
+    If the guess is `known` to be right, it is kept. The first `skip` samples are left out.
     """
     frame = seen.frame
     if not np.isfinite(cfo).all():
         shape = (frame.users, seen.samples.shape[2], len(frame.patterns), frame.taps)
         return cfo, np.full(shape, np.nan, seen.samples.dtype)
     solve = _solved_with_slip if frame.clock_ratio else _solved
-    cfo, channels = solve(seen, cfo, known, unheard)[:2]
+    cfo, channels = solve(seen, cfo, known, skip)[:2]
     return cfo, undo_patterns(frame, channels)
 
 
 def _solved(
-    seen: Observation, cfo: Array, known: bool, unheard: int, late: Array | None = None
+    seen: Observation, cfo: Array, known: bool, skip: int, offset: Array | None = None
 ) -> tuple[Array, Array, BlockModel]:
     """Return the CFOs, each block's ḡ at time 0 as (block, user, tap, antenna), and the model."""
     frame, blocks = seen.frame, range(seen.frame.blocks)
     if not known:
-        cfo = refined_cfo(seen, cfo, unheard, late)
-    model = BlockModel(frame, cfo, blocks, frame.taps, tap_ridge(seen), unheard, late=late)
+        cfo = refined_cfo(seen, cfo, skip, offset)
+    model = BlockModel(frame, cfo, blocks, frame.taps, tap_ridge(seen), skip, timing_offset=offset)
     channels = model.solve(seen.samples).reshape(frame.blocks, frame.users, frame.taps, -1)
     if not known:
-        before, cfo = cfo, lined_up(frame, channels, cfo)
+        before, cfo = cfo, _refined_by_repeats(frame, channels, cfo)
         if frame.guard and (cfo != before).any():  # over a guard, even that small change counts
-            return _solved(seen, cfo, True, unheard, late)
+            return _solved(seen, cfo, True, skip, offset)
     channels *= _back_to_time_0(frame, cfo).astype(channels.dtype)[..., None, None]
     return cfo, channels, model
 
 
-def _solved_with_slip(
-    seen: Observation, cfo: Array, known: bool, unheard: int
-) -> tuple[Array, Array]:
+def _solved_with_slip(seen: Observation, cfo: Array, known: bool, skip: int) -> tuple[Array, Array]:
     """The same, for sample clocks that are off as the CFOs say.
 
     Each block's matrix gets its users' slips, to 1/16 of a sample. What that misses is
@@ -71,7 +69,7 @@ def _solved_with_slip(
             "receiver='whole' follows up to an eighth of a block. Check carrier_hz, or shorten "
             "the frame."
         )
-    late = np.round(16 * (early - ahead)) / 16
+    offset = np.round(16 * (early - ahead)) / 16
     recut = replace(frame, origin=frame.origin - early)
 
     def cut_early(y: Array) -> Array:
@@ -80,7 +78,7 @@ def _solved_with_slip(
     samples, results, steps = cut_early(seen.samples), [], []
     for _ in range(MOST_STEPS):
         mended = replace(seen, frame=recut, samples=samples)
-        cfo, channels, model = _solved(mended, cfo, known, unheard + early, late)
+        cfo, channels, model = _solved(mended, cfo, known, skip + early, offset)
         exact = propagate(frame, channels, steady(cfo, frame.subcarriers), cfo)
         x = channels / _back_to_time_0(recut, cfo)[..., None, None]
         modelled = model.send(x.reshape(frame.blocks, frame.subcarriers, -1))
@@ -116,11 +114,13 @@ def without_slip(frame: Frame, received: Array, cfo: Array, g: Array, s: Scenari
     return received
 
 
-def refined_cfo(seen: Observation, cfo: Array, unheard: int, late: Array | None = None) -> Array:
+def refined_cfo(seen: Observation, cfo: Array, skip: int, offset: Array | None = None) -> Array:
     """Lower the residual by Gauss-Newton steps. They use no ridge, which would bias the CFOs."""
     frame, y = seen.frame, seen.samples
     for _ in range(MOST_STEPS):
-        model = BlockModel(frame, cfo, range(frame.blocks), frame.taps, unheard=unheard, late=late)
+        model = BlockModel(
+            frame, cfo, range(frame.blocks), frame.taps, skip_samples=skip, timing_offset=offset
+        )
         if model.spare < 1:  # any CFO fits
             break
         x = model.solve(y)
@@ -131,22 +131,22 @@ def refined_cfo(seen: Observation, cfo: Array, unheard: int, late: Array | None 
     return cfo
 
 
-def lined_up(frame: Frame, channels: Array, cfo: Array) -> Array:
+def _refined_by_repeats(frame: Frame, channels: Array, cfo: Array) -> Array:
     """Let the blocks that repeat a pattern have the last word: they must show one channel."""
-    cfo, back = cfo.copy(), _back_to_time_0(frame, cfo)
+    cfo = cfo.copy()
     for user, sends in enumerate(frame.senders):
         numbers = frame.pattern_numbers[sends]
         repeats = np.flatnonzero(sends)[numbers == np.bincount(numbers).argmax()]
         # Two blocks n apart measure the CFO about as well as the residual of n² blocks does.
         if np.ptp(repeats) >= math.sqrt(frame.blocks):
-            aligned = channels[repeats, user].reshape(len(repeats), -1) * back[repeats, user, None]
-            cfo[user] += cfo_from_ramp((aligned @ aligned.conj().T)[None], frame, repeats)[0]
+            products = repeat_products(frame, channels[repeats, user], cfo[[user]], repeats)
+            cfo[user] += cfo_from_ramp(products, frame, repeats)[0]
     return cfo
 
 
 def _back_to_time_0(frame: Frame, cfo: Array) -> Array:
     """Return the factors (block, user) that undo the rotation up to each block's first sample."""
-    return np.exp(-2j * np.pi / frame.subcarriers * np.outer(frame.starts - frame.lead, cfo))
+    return frame.rotation(frame.lead - frame.starts, cfo)
 
 
 def undo_patterns(frame: Frame, channels: Array) -> Array:

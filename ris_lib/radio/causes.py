@@ -159,6 +159,6 @@ def surface_rests(frame: Frame, y: Array, found: Fit) -> bool:
     phases = np.exp(1j * np.angle((x * x[len(y) // 2].conj()).sum(axis=2)))  # (block, user)
     one_channel = np.repeat(phases, frame.taps, axis=1)[..., None] * np.eye(frame.subcarriers)
     matrix = found.model.send(one_channel).reshape(-1, frame.subcarriers)
-    heard = (y - found.dc).reshape(len(matrix), -1)
-    left = heard - matrix @ np.linalg.lstsq(matrix, heard)[0]
+    samples = (y - found.dc).reshape(len(matrix), -1)
+    left = samples - matrix @ np.linalg.lstsq(matrix, samples)[0]
     return bool(np.mean(abs(left) ** 2) < 1.3 * found.noise_power)

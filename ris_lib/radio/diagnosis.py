@@ -82,19 +82,18 @@ def _repeats_differ(
     frame: Frame, y: Array, cfo: Array, noise: float, s: Scenario
 ) -> tuple[float, str]:
     """Return how many times the noise the repeats of block 0 differ by, and why if that shows."""
-    same = (frame.pattern_numbers == frame.pattern_numbers[0]) & np.equal(frame.kinds, 0)
-    repeats, times = np.flatnonzero(same), frame.whole.clean
+    repeats, times = frame.repeats, frame.whole.clean
     if len(repeats) < 2:
         return 0, ""
     ridge = np.full(frame.subcarriers, noise / np.mean(abs(y) ** 2))
     inverse = invert(frame.whole.matrix(0, cfo, times), ridge)
-    back = np.exp(-2j * np.pi / frame.subcarriers * np.outer(frame.starts[repeats], cfo))
+    back = frame.rotation(-frame.starts[repeats], cfo)
     x = (inverse @ y[repeats][:, times + frame.lead]).reshape(*back.shape, frame.taps, -1)
     x *= back[..., None, None]
     tap_noise = noise * (abs(inverse) ** 2).sum(axis=1).reshape(frame.users, -1)
-    heard = (abs(x) ** 2).mean(axis=(0, 3)) > 4 * tap_noise  # empty taps would only add noise
-    x *= heard[..., None]
-    of_noise, count = 2 * tap_noise[heard].sum() * y.shape[2], max(heard.sum() * y.shape[2], 1)
+    strong = (abs(x) ** 2).mean(axis=(0, 3)) > 4 * tap_noise  # empty taps would only add noise
+    x *= strong[..., None]
+    of_noise, count = 2 * tap_noise[strong].sum() * y.shape[2], max(strong.sum() * y.shape[2], 1)
     difference = (abs(x - x[0]) ** 2).sum(axis=(1, 2, 3)).max()
     if difference <= CLEARLY * of_noise * (1 + 3 / math.sqrt(count)):
         return 0, ""

@@ -153,10 +153,18 @@ def estimate_recording(
         found = found if undoes_slip(scenario) else fitted(frame, samples, start, found.cfo)
     for _ in range(2 if undoes_slip(scenario) else 1):  # at first, some slip passes for noise
         dc, noise = background(frame, samples, start, length, found)
-        powers, heard = _tap_powers(frame, found), received - dc[:, None]
+        powers, without_dc = _tap_powers(frame, found), received - dc[:, None]
         with warnings.catch_warnings(record=True, action="always") as doubts:
             cfo, g = run_estimators(
-                chosen, frames, heard, noise, powers, None, found.cfo, earlier, scenario.receiver
+                chosen,
+                frames,
+                without_dc,
+                noise,
+                powers,
+                None,
+                found.cfo,
+                earlier,
+                scenario.receiver,
             )
         if undoes_slip(scenario):
             samples[:, start : start + length] = without_slip(frames[0], received, cfo, g, scenario)

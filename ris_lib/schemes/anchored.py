@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..estimation.observation import Observation
-from ..estimation.pairs import cfo_from_pairs, cfo_from_ramp, pair_statistics
+from ..estimation.pairs import cfo_from_pairs, cfo_from_ramp, pair_statistics, repeat_products
 from ..estimation.shortcuts import ChannelEstimate, Solver
 from ..estimation.solving import block_inverse, solve_jointly
 from ..scenario import Scenario
@@ -68,13 +68,10 @@ def _agreement(seen: Observation, cfo: Array, repeats: Array, regularize: bool) 
     """Return the inner products of the repeats' channel estimates, (user, repeat, repeat)."""
     frame = seen.frame
     inverse = block_inverse(seen, 0, cfo, frame.clean, regularize).astype(seen.samples.dtype)
-    solved = (inverse @ seen.at(frame.clean)[repeats]).reshape(len(repeats), frame.users, -1)
-    back = np.exp(-2j * np.pi / frame.subcarriers * np.outer(frame.starts[repeats], cfo))
-    aligned = (solved * back[..., None]).swapaxes(0, 1)
-    return aligned @ aligned.conj().swapaxes(1, 2)
+    return repeat_products(frame, inverse @ seen.at(frame.clean)[repeats], cfo, repeats)
 
 
-def _unwrap(seen: Observation, cfo: Array, repeats: Array, regularize: bool) -> Array:
+def _unwrap(seen: Observation, cfo: Array, regularize: bool) -> Array:
     """Flip each estimate that may have wrapped, if the first two repeats then agree better."""
     frame = seen.frame
     correlation, energy, lag = pair_statistics(seen)
@@ -87,7 +84,7 @@ def _unwrap(seen: Observation, cfo: Array, repeats: Array, regularize: bool) -> 
     doubtful = np.flatnonzero(abs(other) < 0.51 + 6 * deviation)
 
     def score(candidate: Array) -> float:
-        products = _agreement(seen, candidate, repeats[:2], regularize).real
+        products = _agreement(seen, candidate, frame.repeats[:2], regularize).real
         with np.errstate(invalid="ignore"):
             return float(np.sum(products[:, 0, 1] / (products[:, 0, 0] + products[:, 1, 1])))
 
@@ -101,11 +98,6 @@ def _unwrap(seen: Observation, cfo: Array, repeats: Array, regularize: bool) -> 
     return cfo
 
 
-def _repeats(frame: Frame) -> Array:
-    same_pattern = (frame.patterns == frame.patterns[:, :1]).all(axis=0)
-    return np.flatnonzero(same_pattern & np.equal(frame.kinds, 0))
-
-
 def coarse_cfo(seen: Observation) -> Array:
     """Return the estimate from the pairs, unless the search in a recording has a better one."""
     return cfo_from_pairs(seen) if seen.rough_cfo is None else seen.rough_cfo
@@ -113,13 +105,12 @@ def coarse_cfo(seen: Observation) -> Array:
 
 def cfo_from_repeats(seen: Observation, regularize: bool = True) -> Array:
     """Refine the pair estimate until the repeats of block 0 line up, nearest repeat first."""
-    cfo = _unwrap(seen, coarse_cfo(seen), _repeats(seen.frame), regularize)
-    return lined_up(seen, cfo, regularize)
+    return refine_cfo_from_repeats(seen, _unwrap(seen, coarse_cfo(seen), regularize), regularize)
 
 
-def lined_up(seen: Observation, cfo: Array, regularize: bool = True) -> Array:
+def refine_cfo_from_repeats(seen: Observation, cfo: Array, regularize: bool = True) -> Array:
     """Return the CFOs nearest to `cfo` under which the repeats give the same channel."""
-    frame, repeats = seen.frame, _repeats(seen.frame)
+    frame, repeats = seen.frame, seen.frame.repeats
     for _ in range(2):  # the second pass removes what the coarse error leaked between users
         cfo = cfo + cfo_from_ramp(_agreement(seen, cfo, repeats, regularize), frame, repeats)
     return cfo

@@ -63,9 +63,9 @@ def _by_pattern(frame: Frame, g: Array) -> tuple[Array, Array]:
 def _above_noise(z: Array) -> tuple[Array, Array]:
     """Return z, which has unit noise, as a product of a few columns and as many unit rows."""
     u, values, rows = np.linalg.svd(z, full_matrices=False)
-    heard = values > np.sqrt(z.shape).sum()  # the largest singular value of noise alone
-    heard[0] = True
-    return u[:, heard] * values[heard], rows[heard]
+    strong = values > np.sqrt(z.shape).sum()  # the largest singular value of noise alone
+    strong[0] = True
+    return u[:, strong] * values[strong], rows[strong]
 
 
 def _deviation(z: Array, noise: float) -> float:
@@ -115,9 +115,9 @@ def lacks_directions(frame: Frame, g: Array, noise_power: float) -> str | None:
         columns, _ = _above_noise((z - z.mean(axis=0)) / deviation)
         if np.sum(abs(columns) ** 2) < 4 * np.sqrt(z.shape).sum() ** 2:
             continue  # too weak to tell
-        known, heard = (x - x[~tested].mean(axis=0) for x in (patterns, columns))
-        predicted = known[tested] @ fit_directions(known[~tested], heard[~tested], frame.grid)
-        missed.append(np.sum(abs(predicted - heard[tested]) ** 2) / np.sum(abs(heard[tested]) ** 2))
+        known, seen = (x - x[~tested].mean(axis=0) for x in (patterns, columns))
+        predicted = known[tested] @ fit_directions(known[~tested], seen[~tested], frame.grid)
+        missed.append(np.sum(abs(predicted - seen[tested]) ** 2) / np.sum(abs(seen[tested]) ** 2))
     if not missed or np.mean(missed) <= MOST_MISSED:
         return None
     return (

@@ -48,7 +48,7 @@ def solve_periodic_slots(seen: Observation, cfo: Array) -> ChannelEstimate:
     frame, body = seen.frame, np.arange(seen.frame.subcarriers)
     slot, place = np.divmod(body[:, None], frame.taps)
     wrapped = slot * frame.taps + (place - np.arange(frame.taps)) % frame.taps  # (sample, tap)
-    rotation = np.exp(2j * np.pi * np.outer(cfo, body) / frame.subcarriers)  # (user, sample)
+    rotation = frame.rotation(body, cfo).T  # (user, sample)
 
     def inverse(block: int) -> Array:
         columns = frame.pilots[:, block, wrapped] * rotation[..., None]  # (user, sample, tap)

@@ -15,7 +15,7 @@ from ..estimation.shortcuts import to_paths
 from ..estimation.solving import solve_groups
 from ..scenario import Scenario
 from ..training.frame import Frame
-from .anchored import coarse_cfo, lined_up, reordered, shared_rows
+from .anchored import coarse_cfo, refine_cfo_from_repeats, reordered, shared_rows
 from .rank_one import RANK_ONE, best_rank_one, from_bins, lacks_shared_hop, to_bins
 from .scheme import Scheme
 
@@ -65,20 +65,20 @@ def _split(seen: Observation, g: Array, directions: Array) -> tuple[Array, float
     unexplained = 0.0
     for row in set(row_of[1:]):
         members = np.flatnonzero(row_of == row)
-        heard = h[members].sum(axis=0)  # (bin, user, antenna)
+        row_sum = h[members].sum(axis=0)  # (bin, user, antenna)
         known = directions[members].swapaxes(0, 1)  # (bin, member, antenna)
         adjoint = known.conj().swapaxes(1, 2)
         normal = known @ adjoint + ridge * np.eye(len(members))
-        gains = heard @ adjoint @ np.linalg.inv(normal)  # (bin, user, member)
+        gains = row_sum @ adjoint @ np.linalg.inv(normal)  # (bin, user, member)
         h[members] = gains.transpose(2, 0, 1)[..., None] * directions[members][:, :, None]
-        unexplained += np.sum(abs(heard - gains @ known) ** 2)
+        unexplained += np.sum(abs(row_sum - gains @ known) ** 2)
     return from_bins(h), unexplained
 
 
 def cfo_from_ends(seen: Observation) -> Array:
     """Line up the first block with the last. Near ±0.5, the other sign may fit better."""
     coarse = coarse_cfo(seen)
-    cfo, near_edge = lined_up(seen, coarse), np.flatnonzero(abs(coarse) > 0.48)
+    cfo, near_edge = refine_cfo_from_repeats(seen, coarse), np.flatnonzero(abs(coarse) > 0.48)
     equations = seen.samples.shape[2] * (seen.frame.blocks - 2)
     if not near_edge.size or equations < len(seen.frame.patterns):  # too few: every CFO would fit
         return cfo
@@ -87,7 +87,7 @@ def cfo_from_ends(seen: Observation) -> Array:
     for user in near_edge:
         flipped = coarse.copy()
         flipped[user] -= np.sign(coarse[user])
-        other = lined_up(seen, flipped)
+        other = refine_cfo_from_repeats(seen, flipped)
         if (left := _fit(seen, other, directions)[1]) < 0.9 * least:
             coarse, cfo, least = flipped, other, left
     return cfo

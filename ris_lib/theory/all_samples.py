@@ -18,7 +18,7 @@ def fisher_of_all_samples(frame: Frame, g: Array, cfo: Array) -> tuple[Array, fl
 
     model = BlockModel(frame, cfo, range(frame.blocks), frame.taps)
     angles = model.rate * (frame.starts - frame.lead)  # of each block's start, for a CFO of 1
-    rotation = np.repeat(np.exp(1j * np.outer(angles, cfo)), frame.taps, axis=1)[..., None]
+    rotation = frame.rotation(frame.starts - frame.lead, np.repeat(cfo, frame.taps))[..., None]
     x = mix(frame.patterns.T, stack(g)).reshape(frame.blocks, frame.subcarriers, -1) * rotation
     slopes = model.slopes(x)
     left = np.array([model.residual(slope).ravel() for slope in slopes])

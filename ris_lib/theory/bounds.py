@@ -55,10 +55,8 @@ def _fisher_of_clean_samples(frame: Frame, g: Array, cfo: Array) -> tuple[Array,
     fisher, scale, tied = np.zeros((users, users)), 0.0, is_tied(frame)
     basis, ruled_out = ties(frame, cfo)[1] if tied else None, 0
     for matrix, times, starts, unknowns in models(frame, cfo):
-        rotation = np.exp(2j * np.pi / frame.subcarriers * np.outer(starts, cfo))
-        x = (
-            channels[unknowns] * rotation[:, None, :, None, None]
-        )  # (group, unknown, user, tap, antenna)
+        rotation = frame.rotation(starts, cfo)[:, None, :, None, None]
+        x = channels[unknowns] * rotation  # (group, unknown, user, tap, antenna)
         x = x.transpose(2, 1, 3, 0, 4).reshape(users, -1, len(starts) * g.shape[1])
         columns = matrix.reshape(len(times), -1, users, taps).transpose(2, 0, 1, 3)
         signal = columns.reshape(users, len(times), -1) @ x  # (user, sample, group × antenna)

@@ -56,8 +56,7 @@ def models(frame: Frame, cfo: Array) -> Iterator[tuple[Array, Array, Array, Arra
     for members in alike.values():
         blocks, weight = groups[members[0]], weights[members[0]]
         offsets = frame.period * (blocks - blocks[0])
-        rotations = np.exp(2j * np.pi / frame.subcarriers * np.outer(offsets, cfo))
-        rotations = np.repeat(rotations, frame.taps, axis=1)
+        rotations = frame.rotation(offsets, np.repeat(cfo, frame.taps))
         rows = [
             np.kron(w, frame.matrix(b, cfo) * t)
             for b, w, t in zip(blocks, weight, rotations, strict=True)
@@ -78,7 +77,7 @@ def ties(frame: Frame, cfo: Array) -> tuple[Array, Array]:
     null, N = null_space(distinct_patterns(frame)[0]), frame.subcarriers
     W = np.empty((len(null), N, N), complex)
     for matrix, _, starts, unknowns in models(frame, cfo):
-        back = np.exp(-2j * np.pi / N * np.outer(starts, np.repeat(cfo, frame.taps)))
+        back = frame.rotation(-starts, np.repeat(cfo, frame.taps))
         W[unknowns[:, 0]] = back[..., None] * np.linalg.inv(np.linalg.qr(matrix)[1])
     demands = np.einsum("gc,gij->gjci", null, W).conj().reshape(len(null) * N, -1)
     return W, np.linalg.qr(demands)[0].reshape(len(null), N, -1)

@@ -163,8 +163,8 @@ def _terms(s: Scenario, scheme: str | Scheme) -> _Terms:
     pairs = np.bincount(user)
     gain = s.subcarriers / (2 * np.pi * np.bincount(user, late - early) / pairs)
     # Each user's estimate refers to the middle of the samples that hold its pilots.
-    heard = np.array([abs(frame.delays[kind]).sum(axis=2).T for kind in frame.kinds])
-    times = frame.starts + (heard @ frame.listen / heard.sum(axis=2)).T
+    occupied = np.array([abs(frame.delays[kind]).sum(axis=2).T for kind in frame.kinds])
+    times = frame.starts + (occupied @ frame.listen / occupied.sum(axis=2)).T
     levers, shares = 2 * np.pi * times / s.subcarriers, powers / powers.sum(axis=1, keepdims=True)
     with_ridge = chosen.name == "printed"
     error = partial(_ridge_error, s, by_tap) if with_ridge else partial(_plain_error, s, chosen)

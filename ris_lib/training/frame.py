@@ -117,6 +117,10 @@ class Frame:
         """The kept times that hold no echo of the previous block."""
         return self.listen[self.listen >= self.taps - 1 - self.lead]
 
+    def rotation(self, times: Array, cfo: Array) -> Array:
+        """Return exp(j2π ε t / N), the phase that the CFOs have reached, as (time, user)."""
+        return np.exp(2j * np.pi / self.subcarriers * np.outer(times, cfo))
+
     def slips(self, cfo: Array) -> Array:
         """Return how many samples each user's clock is ahead, as (block, user)."""
         return np.outer(self.starts, self.clock_ratio * cfo)
@@ -155,14 +159,19 @@ class Frame:
         It maps the block's channels (user × tap) to its samples at `times`, by default `clean`.
         """
         times = self.clean if times is None else np.asarray(times)
-        rotation = np.exp(2j * np.pi / self.subcarriers * np.outer(times, cfo))
-        rotated: Array = self.delays[self.kinds[block]][self.rows(times)] * rotation[..., None]
-        return rotated.reshape(len(times), -1)
+        pilots = self.delays[self.kinds[block]][self.rows(times)]
+        return (pilots * self.rotation(times, cfo)[..., None]).reshape(len(times), -1)
 
     @cached_property
     def senders(self) -> Array:
         """Whether each (user, block) holds any pilots."""
         return np.any(self.pilots, axis=2)
+
+    @cached_property
+    def repeats(self) -> Array:
+        """The blocks with the pilots and the pattern of block 0, itself included."""
+        same_pattern = self.pattern_numbers == self.pattern_numbers[0]
+        return np.flatnonzero(same_pattern & np.equal(self.kinds, 0))
 
     @cached_property
     def whole(self) -> "Frame":
