@@ -11,7 +11,8 @@ import numpy as np
 
 import ris_lib as ris
 from ris_book.studies.catalogue import CANYON_1024, FIGURES
-from ris_lib.engine.bundle import Bundle
+from ris_book.studies.together import bundled
+from ris_lib.engine.trial import run_trials
 
 from .plain import plain_trial
 from .timing import Row, fastest, peak_bytes, peak_gb, printed_number
@@ -96,9 +97,11 @@ def every_sample() -> Iterator[Row]:
 
 def paper() -> Iterator[Row]:
     """One realization of all that `make paper` runs."""
-    rng, bundle = np.random.default_rng(0), Bundle([x.arguments() for x in FIGURES.values()])
+    rng, (_, job) = np.random.default_rng(0), bundled(x.arguments() for x in FIGURES.values())
     floor, both = fastest(
-        partial(rng.standard_normal, 2_500_000, np.float32), partial(bundle.run, 0, 2), rounds=10
+        partial(rng.standard_normal, 2_500_000, np.float32),
+        partial(run_trials, job, 0, 2),
+        rounds=10,
     )
     cost = both / 2 / floor
     yield Row(

@@ -340,7 +340,7 @@ book.show(
 # - The long frame is then so rare that neither its length nor its accuracy counts for much.
 #
 # In the library, this is [`transmission/tracking.py`](../ris_lib/transmission/tracking.py), [`transmission/decoding.py`](../ris_lib/transmission/decoding.py),
-# [`propagation/motion.py`](../ris_lib/propagation/motion.py) and [`engine/held_stage.py`](../ris_lib/engine/held_stage.py).
+# [`propagation/motion.py`](../ris_lib/propagation/motion.py) and [`engine/realization.py`](../ris_lib/engine/realization.py).
 #
 # ## Exercises
 #

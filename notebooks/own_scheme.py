@@ -10,11 +10,25 @@
 # ---
 
 # %% [markdown]
-# # Your own scheme or samples
+# # Your own ideas
 #
-# This how-to defines a new training scheme in one cell and compares it with the built-in ones. It
-# then runs a built-in estimator on samples from outside the library. Neither needs an edit to
-# `ris_lib`.
+# This how-to is a small paper. Each section puts one idea through `simulate` as a plain function, and checks it against something
+# independent. Your function gets the same draws as the built-in schemes, and the same intervals, [workers and checkpoints](../book/large_runs.md).
+#
+# | You bring | Pass it as | It is called as | It returns |
+# |---|---|---|---|
+# | Pilots | `Scheme(name, frame=f)` | `f(scenario)` | a `Frame` |
+# | A CFO estimator | `Scheme(…, estimate_cfo=f)` | `f(seen)` | (user,) |
+# | A channel estimator | `Scheme(…, estimate_channel=f)` | `f(seen, cfo)` | (user, antenna, path, tap) |
+# | Passive beamforming | `Scheme(…, choose_phases=f)` | `f(g, scenario, rng)` | (path,) |
+# | A metric | `simulate(…, metrics=[f])` | `f(one)` | a number |
+# | A channel model | `simulate(…, channels=f)` | `f(scenario, rng)` | (user, antenna, path, tap) |
+# | A real surface | `simulate(…, surface=f)` | `f(coefficients, rng)` | (element, pattern) |
+#
+# Path 0 is the direct one, and path $r$ is the cascaded channel over element $r$. Draw random numbers from `rng` alone, so that a seed repeats.
+#
+# **To sweep a parameter of your own,** put it after a `*`, as in `f(seen, cfo, *, decay=2)`. Then `sweep={"decay": [1, 8]}` passes it to
+# every function that has it, unless `functools.partial` has fixed it there.
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
 # Parameters
@@ -27,6 +41,10 @@ seed = 1
 workers = 2
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
+import tempfile
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
 try:
@@ -39,24 +57,29 @@ except ModuleNotFoundError as error:
 
 p = book.read_parameters(globals(), "users antennas elements taps trials seed workers")
 s = p.scenario
+K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 
 # %% [markdown]
-# ## Define a scheme
+# Every run below has the same trials and seed. `s` is the scenario, and `K`, `M`, `R`, `L` and `N` are its sizes.
+
+# %%
+simulate = partial(
+    ris.simulate,
+    trials=p.trials,
+    seed=p.seed,
+    workers=p.options["workers"],
+    progress=False,
+)
+tdma = ris.get_scheme("tdma")
+
+# %% [markdown]
+# ## Pilots and a CFO estimator
 #
-# A scheme is a name and up to three functions:
+# A `Frame` holds the pilots (user, block, sample), the RIS patterns (path, block), the taps and a prefix. An estimator gets an
+# [`Observation`](../book/api.md#schemes), `seen`: the received samples, the frame and the assumed powers, and never the truth.
+# `seen.at(times)` returns samples as (block, sample, antenna), where time 0 follows each block's prefix.
 #
-# | Function | Gets | Returns |
-# |---|---|---|
-# | `frame` | the `Scenario` | a `Frame`: pilots (user, block, sample), RIS patterns (path, block), taps and prefix |
-# | `estimate_cfo` | an `Observation` | one CFO for each user |
-# | `estimate_channel` | an `Observation` and the CFOs | `g` (user, antenna, path, tap); least squares if you leave it out |
-#
-# An `Observation` holds the received samples, the frame and the assumed powers, and never the
-# truth. `seen.at(times)` returns samples as (block, sample, antenna). Times count from the end of
-# each block's prefix.
-#
-# Our example is TDMA with three periods instead of two. That gives $L+1$ pairs in each slot
-# instead of one.
+# Here is TDMA with three periods in place of two, which gives $L+1$ pairs in a slot. Without an `estimate_channel`, a scheme uses least squares.
 
 
 # %%
@@ -78,80 +101,305 @@ def many_pairs(seen: ris.Observation) -> np.ndarray:
     return cfo
 
 
-def regularized(seen: ris.Observation, cfo: np.ndarray) -> np.ndarray:
-    return ris.least_squares(seen, cfo, regularize=True)
-
-
-mine = ris.Scheme("three periods", three_periods, many_pairs, regularized)
+mine = ris.Scheme("three periods", three_periods, many_pairs)
+at = simulate(s, [mine, "tdma"], metrics="cfo_crb").sel(stat="mean")
+columns = {"CFO MSE": "cfo_mse", "its bound": "cfo_crb", "channel NMSE": "cir_nmse"}
+book.db_table(at, columns, "Means in dB")
 
 # %% [markdown]
-# ## Compare it
+# ## An LMMSE estimator
 #
-# Pass it in `schemes`, beside the names. It gets the same channels, CFOs and noise stream as the
-# others, and the same intervals, bounds and workers.
+# Let each path have Rayleigh taps whose powers decay exponentially. That is a channel model of our own, with the parameter `decay`. An estimator
+# that knows this delay profile can use it as its prior, which gives the *linear minimum mean square error* (LMMSE) estimate.
+#
+# You write only the matrix that takes one block's samples to its taps. `seen.frame.matrix` is the pilot matrix of eq. (15), with a column
+# for each user and tap. `ris.solve_blocks` runs through the blocks, takes the CFOs' rotation off, and undoes the patterns.
+# `replace` changes one step of a built-in scheme.
+
 
 # %%
-result = ris.simulate(
-    s, [mine, "tdma", "anchored"], {"snr_db": [0, 10, 20]}, p.trials, p.seed,
-    metrics=["cfo_crb", "cir_crb"], workers=p.options["workers"], progress=False,
-)  # fmt: skip
+def delay_profile(taps: int, decay: float) -> np.ndarray:
+    powers = np.exp(-np.arange(taps) / decay)
+    return powers / powers.sum()
+
+
+def rayleigh(s: ris.Scenario, rng: np.random.Generator, *, decay: float) -> np.ndarray:
+    g = rng.normal(size=(s.users, s.antennas, s.paths, s.taps, 2)) @ [1, 1j]
+    return g * np.sqrt(delay_profile(s.taps, decay) / 2)
+
+
+def lmmse(seen: ris.Observation, cfo: np.ndarray, *, decay: float) -> np.ndarray:
+    frame = seen.frame
+    prior = len(frame.patterns) * delay_profile(frame.taps, decay)  # of all paths
+    ridge = np.diag(np.tile(seen.noise_power / prior, frame.users))
+
+    def inverse(block: int) -> np.ndarray:
+        X = frame.matrix(block, cfo)
+        return np.linalg.solve(X.conj().T @ X + ridge, X.conj().T)
+
+    return ris.solve_blocks(seen, cfo, inverse)
+
+
+with_prior = replace(tdma, name="LMMSE", estimate_channel=lmmse)
+
+# %% [markdown]
+# The built-in `cir_nmse` is a mean of ratios, in which weak channels count most. Many papers give the ratio of the two means. Two metrics
+# of our own provide that. A metric gets one trial as a [`Realization`](../book/api.md#simulation), with the truth and the estimate.
+#
+# With known CFOs and orthogonal pilots of the energy $E$, a tap of the power $P$ keeps the error $P\sigma^2/(PE+\sigma^2)$. TDMA
+# listens to $L+1$ samples in each of $R+1$ blocks, and those are nearly orthogonal.
+
+
+# %%
+def error(one: ris.Realization) -> float:
+    return np.sum(abs(one.estimate.g - one.g) ** 2)
+
+
+def energy(one: ris.Realization) -> float:
+    return np.sum(abs(one.g) ** 2)
+
+
+sweep = {"snr_db": [-20, -10, 0, 10], "decay": [1, 4]}
+options = {"channels": rayleigh, "metrics": [error, energy], "known_cfo": True}
+estimates = simulate(s, [tdma, with_prior], sweep, **options)
+
+means = estimates.sel(scheme="LMMSE", stat="mean", snr_db=-10, decay=4)
+P, E, noise = delay_profile(L, 4), (L + 1) * (R + 1), 10
+formula = np.sum(P * noise / (P * E + noise))
+nmse = float(means["error"] / means["energy"])
+book.check("The ratio of means and the formula", nmse, formula, within=0.1)
+
+# %% [markdown]
+# With `receiver="whole"`, the library's joint least squares takes the place of `estimate_channel`, and warns of that. To work on its result, pass `refine=`.
+#
+# ## Phases for the strongest tap
+#
+# An optimizer gets the estimate `g`, and returns a coefficient $e^{j\theta}$ for each path. These are divided by the direct path's, and rounded to the
+# scenario's `phase_bits`. Every rate and the BER then follow them. The metrics `…_perfect` call it with a perfect estimate.
+#
+# Ours takes the strongest tap, and aligns the paths along its principal direction over all users and antennas. For one user and one antenna, the
+# paths' amplitudes must then simply add.
+
+
+# %%
+def strongest_tap(
+    g: np.ndarray, s: ris.Scenario, rng: np.random.Generator
+) -> np.ndarray:
+    tap = np.sum(abs(g) ** 2, axis=(0, 1, 2)).argmax()
+    h = g[..., tap].reshape(-1, s.paths)  # a row for each user and antenna
+    direction = np.linalg.eigh(h.conj().T @ h)[1][:, -1]
+    return np.exp(1j * np.angle(direction))
+
+
+by_tap = replace(tdma, name="Strongest tap", choose_phases=strongest_tap)
+
+one = ris.Realization(s.replace(users=1, antennas=1), by_tap).perfect
+summed = abs(one.effective_channel()[0, 0]).max()
+book.check("The tap and its paths", summed, abs(one.g[0, 0]).sum(axis=0).max(), 1e-5)
+
+# %% [markdown]
+# **Compare optimizers off the mirror direction.** In the default geometry the surface is a mirror that already faces the right way, so
+# doing nothing is as good as the PGM. `bs_y_m=0` moves the base station. All schemes see the same trials, so a difference taken trial by trial has a
+# far narrower interval than either mean.
+
+# %%
+off_mirror = s.replace(bs_y_m=0, pgm_tolerance=1e-5)
+idle = replace(tdma, name="Mirror", choose_phases=lambda g, s, rng: np.ones(s.paths))
+schemes = [replace(tdma, name="PGM"), by_tap, idle]
+run = simulate(off_mirror, schemes, {"kappa_db": [4, -20]}, metrics="combining_rate")
+
+rates = run["combining_rate_trials"]  # (scheme, kappa_db, trial)
+loss = rates.sel(scheme="PGM", drop=True) - rates
+mean, reach = loss.mean("trial"), 2 * loss.std("trial") / np.sqrt(p.trials)
+rows = [
+    [
+        name,
+        *map(
+            "{:z.2f} ± {:.2f}".format,
+            mean.sel(scheme=name).values,
+            reach.sel(scheme=name).values,
+        ),
+    ]
+    for name in ("Strongest tap", "Mirror")
+]
+header = ["", "Rician factor of 4 dB", "of −20 dB"]
+book.table(header, rows, "Rate below the PGM's, in bit/s/Hz", within=0.03)
+
+# %% [markdown]
+# ## The worst user's rate
+#
+# `one.effective_channel()` is the true channel under the chosen phases, as (user, antenna, tap). `one.effective_estimate` is what the base station
+# takes it to be. User $k$ has every $K$-th tone from tone $k$ on, and the antennas are joined by maximum-ratio combining. The users' rates must add up to the library's sum rate.
+
+
+# %%
+def user_rates(one: ris.Realization) -> list[float]:
+    s, rates = one.scenario, []
+    true = np.fft.fft(one.effective_channel(), s.subcarriers)  # (user, antenna, tone)
+    known = np.fft.fft(one.effective_estimate, s.subcarriers)
+    for k in range(s.users):
+        h, w = true[k, :, k :: s.users], known[k, :, k :: s.users]
+        gain = abs(np.sum(w.conj() * h, axis=0)) ** 2 / np.sum(abs(w) ** 2, axis=0)
+        bits = np.sum(np.log2(1 + gain / s.noise_power))
+        rates.append(bits / (s.subcarriers + s.prefix_length))
+    return rates
+
+
+one = ris.Realization(off_mirror, by_tap, p.seed)
+book.check("The sum rates", sum(user_rates(one)), one.metric("combining_rate"), 1e-5)
+
+scattered = off_mirror.replace(kappa_db=-10)
+worst = simulate(scattered, schemes, metrics={"worst": lambda x: min(user_rates(x))})
+fig, ax = book.figure(height=3)
+for name in worst.scheme.values:
+    ax.ecdf(worst["worst_trials"].sel(scheme=name), label=name)
+ax.set(xlabel="The worst user's rate (bit/s/Hz)", ylabel="Share of the trials")
 book.show(
-    book.overview(result, "cfo_mse"),
-    "Plot S.1. The new scheme beats TDMA in CFO error, but stays above its own bound: its estimator leaves information unused.",
-    "CFO error against SNR for three schemes, each with a pale line for its bound.",
-)
-at = result.sel(snr_db=10, stat="mean")
-book.table(
-    ["", "samples on air", "CFO MSE", "its bound", "channel NMSE", "its bound"],
-    zip(
-        map(book.words, at.scheme.values),
-        at["samples"].values,
-        *(book.db(at[m]) for m in ("cfo_mse", "cfo_crb", "cir_nmse", "cir_crb")),
-        strict=True,
-    ),
-    "Means in dB, at an SNR of 10 dB",
+    fig,
+    "Plot S.1. The cumulative distribution function (CDF) of the worst user's rate, for three ways to set the phases, at a Rician factor of −10 dB.",
+    "Three staircases that rise from zero to one.",
+    worst.trials,
 )
 
 # %% [markdown]
-# The bounds are for unbiased estimators, so regularization can take a channel error slightly below
-# its bound.
+# ## Users dropped at random
 #
-# To change one step of a built-in scheme, use
-# `dataclasses.replace(ris.get_scheme("printed"), name="mine", estimate_cfo=...)`. To try
-# [the receiver that uses every sample](09_anchored.ipynb#a-receiver-that-uses-every-sample) on your frame, sweep `receiver`.
-# `Frame(listen=...)` keeps only the samples that you
-# need, which runs faster. For a CFO stage before the main frame, see `sync` in the
-# [API reference](../book/api.md).
+# What a channel model returns is taken as it is, so users keep unequal gains. The SNR refers to a path of power 1, and the estimators assume the
+# scenario's delay profile. Take the sizes from the scenario that you are given, and they can be swept.
 #
-# ## Run an estimator on your own samples
-#
-# `waveform` gives what each user transmits, and `frames` says which RIS pattern goes with which
-# block. Send that through your own simulator. Here a plain loop stands in for it.
+# Ours drops the users evenly over a disc 60 m in front of the surface, and lets the power fall with the squared distance $d$. Over a disc of the radius $a$, the mean of
+# $(60/d)^2$ is $-\ln(1-x)/x$, with $x = (a/60)^2$.
+
 
 # %%
-scheme = ris.get_scheme("anchored")
-sent = scheme.waveform(s)  # (user, sample)
-(frame,) = scheme.frames(s)
+def dropped(
+    s: ris.Scenario, rng: np.random.Generator, *, radius_m: float
+) -> np.ndarray:
+    from_centre = radius_m * np.sqrt(rng.random(s.users))
+    places = 60 + from_centre * np.exp(2j * np.pi * rng.random(s.users))
+    g = ris.draw_channel(s.replace(user_x_m=places.real, user_y_m=places.imag), rng)
+    return g * (60 / abs(places))[:, None, None, None]
+
+
+tiny, rng = ris.Scenario(2, 1, 1, 1, kappa_db=np.inf), np.random.default_rng(p.seed)
+power = np.mean([abs(dropped(tiny, rng, radius_m=45)) ** 2 for _ in range(1000)])
+book.check("The mean power", power, -np.log(1 - 0.75**2) / 0.75**2, within=0.1)
+
+sweep = {"elements": [8, 16, 32], "radius_m": [5, 45]}
+options = {"channels": dropped, "metrics": {"worst": lambda x: min(user_rates(x))}}
+drops = simulate(off_mirror, by_tap, sweep, **options)
+fig, ax = book.figure(height=3)
+for radius, dash in zip(drops.radius_m.values, ("-", "--"), strict=True):
+    look = {"label": f"Radius {radius} m", "linestyle": dash}
+    book.curves(ax, drops, "worst", "elements", look=look, radius_m=radius)
+ax.set(ylabel="The worst user's rate (bit/s/Hz)")
+book.show(
+    fig,
+    "Plot S.2. The mean of the worst user's rate, with its 95% interval, for users on a small and on a large disc.",
+    "Two curves of rate against the number of elements.",
+    drops.trials,
+)
+
+# %% [markdown]
+# A model has no motion, so `speed_mps` must be 0. For channels that you already have, `channels=lambda s, rng: g[rng.integers(len(g))]` keeps their gains.
+#
+# ## A surface whose amplitude depends on its phase
+#
+# A surface function turns the coefficients that were set into those that the elements really have. It acts in the training and in the data, and the
+# receiver is not told. Its `rng` starts afresh at each call of a trial, so a fault drawn as `rng.random((len(coefficients), 1))` stays with its element.
+#
+# We use the model of [Abeywickrama, Zhang and Yuen](../book/bibliography.md), whose amplitude $\beta(\theta)$ dips to `least`. With one-bit patterns,
+# an element is $\beta(0)$ or $-\beta(\pi)$. So its channel must come out scaled by the mean of the two amplitudes.
+
+
+# %%
+def amplitude(theta: np.ndarray, least: float) -> np.ndarray:
+    return least + (1 - least) * ((np.sin(theta - 0.43 * np.pi) + 1) / 2) ** 1.6
+
+
+def lossy(
+    coefficients: np.ndarray, rng: np.random.Generator, *, least: float
+) -> np.ndarray:
+    return coefficients * amplitude(np.angle(coefficients), least)
+
+
+quiet = s.replace(patterns="hadamard", snr_db=np.inf)
+one = ris.Realization(quiet, "tdma", surface=lossy, least=0.2)
+scaled = one.g[:, :, 1:] * amplitude(np.array([0, np.pi]), 0.2).mean()
+book.check("The elements' channels", one.estimate.g[:, :, 1:], scaled)
+
+rows = []
+for label, patterns, bits in (
+    ("DFT, continuous", "dft", None),
+    ("one bit", "hadamard", 1),
+):
+    built = off_mirror.replace(patterns=patterns, phase_bits=bits)
+    metrics = ["reflected_nmse", "combining_rate"]
+    run = simulate(built, "tdma", {"least": [1, 0.2]}, surface=lossy, metrics=metrics)
+    at = run.sel(scheme="tdma", stat="mean")
+    rows.append((label, *book.db(at["reflected_nmse"]), *at["combining_rate"].values))
+header = ["", "NMSE, ideal", "NMSE, lossy", "rate, ideal", "rate, lossy"]
+book.table(header, rows, "Reflected-path NMSE in dB, and bit/s/Hz", within=0.1)
+
+# %% [markdown]
+# ## A training set
+#
+# `Realization(scenario, scheme, seed, trial)` is the very trial that `simulate` runs, and it takes `channels=`, `surface=` and your parameters too. Its
+# `observation` is what an estimator gets, at the times `frame.listen` of each block. With the truth, that makes a training set. Test on another seed.
+
+# %%
+trials = [ris.Realization(s, mine, p.seed + 1, trial) for trial in range(20)]
+samples = np.array([one.observation.samples for one in trials])
+channels = np.array([one.g for one in trials])
+offsets = np.array([one.cfo for one in trials])
+print("(trial, block, sample, antenna)  ", samples.shape)
+print("(trial, user, antenna, path, tap)", channels.shape)
+
+# %% [markdown]
+# As a check, send the first example's waveform through a plain loop. What is left of the observation must be noise. `scheme.estimate` goes the other
+# way: it runs a scheme's estimators on aligned samples (antenna, sample) from any simulator. If you do not know their start, use [`estimate_recording`](own_radio.ipynb).
+
+# %%
+sent, frame = mine.waveform(s), trials[0].frame  # (user, sample)
 pattern = np.repeat(frame.patterns, frame.period, axis=1)  # (path, sample)
+time = np.arange(frame.samples) - frame.prefix
+received = np.zeros((M, frame.samples), complex)
+for k, m, r in np.ndindex(K, M, R + 1):
+    echo = np.convolve(sent[k] * pattern[r], channels[0, k, m, r])[: frame.samples]
+    received[m] += echo * np.exp(2j * np.pi * offsets[0, k] * time / N)
 
-rng = np.random.default_rng(p.seed)
-g, cfo = ris.draw_channel(s, rng), rng.uniform(-0.5, 0.5, s.users)
-time = np.arange(sent.shape[1]) - frame.prefix  # time 0 is the end of the first prefix
-received = (
-    np.sqrt(s.noise_power / 2) * rng.normal(size=(s.antennas, len(time), 2)) @ [1, 1j]
-)
-for k, m, r in np.ndindex(g.shape[:3]):
-    echo = np.convolve(sent[k] * pattern[r], g[k, m, r])[: len(time)]
-    received[m] += echo * np.exp(2j * np.pi * cfo[k] * time / s.subcarriers)
+left = samples[0].reshape(-1, M).T - received
+book.check("What is left, and the noise", np.mean(abs(left) ** 2), s.noise_power, 0.1)
+found = mine.estimate(received, s.replace(snr_db=np.inf))
+book.check("The estimate without noise, and the truth", found.g, channels[0], 1e-5)
 
 # %% [markdown]
-# Hand the samples back as (antenna, sample), starting at the first sample of the waveform. The
-# scenario supplies the frame's sizes and the assumed SNR, and `estimate` warns if the samples do not
-# fit them. If you do not know the start, use [`estimate_recording`](own_radio.ipynb).
+# ## The figure for your paper
+#
+# `book.curves` draws a result on any Matplotlib axes, with its 95% intervals. It draws the library's errors in dB, and your own metrics as they are.
+# `book.save_figure` writes the PDF at its true size, and a CSV with your labels, the intervals and the settings. Any other line with a label goes into the
+# CSV too. It warns if a label does not fit.
 
 # %%
-found = scheme.estimate(received, s)
-print("true CFOs", cfo.round(4), "\nestimated", found.cfo.round(4))
-print(
-    f"channel {found.g.shape}, NMSE {book.db((abs(found.g - g) ** 2).sum() / (abs(g) ** 2).sum()):.1f} dB"
+fig, ax = book.figure(width=3.5, height=2.9)
+for scheme, decay, label, dash in (
+    ("tdma", 4, "Least squares", "--"),
+    ("LMMSE", 4, "LMMSE, decay of 4 taps", "-"),
+    ("LMMSE", 1, "LMMSE, decay of 1 tap", ":"),
+):
+    look = {"label": label, "linestyle": dash}
+    book.curves(
+        ax, estimates, "cir_nmse", "snr_db", look=look, scheme=scheme, decay=decay
+    )
+ax.set(xlabel="SNR per path (dB)", ylabel="NMSE with known CFOs (dB)")
+ax.legend(fontsize=8)
+
+with tempfile.TemporaryDirectory() as folder:  # name your own folder here
+    pdf, table = book.save_figure(fig, f"{folder}/lmmse")
+    print(table.read_text("utf-8").splitlines()[0])
+book.show(
+    fig,
+    "Plot S.3. One journal column: the mean channel error of TDMA on Rayleigh channels, with and without the prior.",
+    "Three falling curves of NMSE against SNR.",
 )
+book.downloads(fig, "lmmse", p)

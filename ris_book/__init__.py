@@ -1,8 +1,8 @@
 """The notebooks' chores: parameters, figures, stored results and explorers."""
 
 from . import released
-from .batches.batch import run_batch, show_batch
-from .batches.downloads import downloads
+from .batches.batch import export, run_batch, show_batch
+from .batches.downloads import downloads, save_figure
 from .batches.parameters import EVERY_PARAMETER, read_parameters
 from .batches.radio import as_sent, save_estimate, save_waveforms
 from .batches.rerun import results
@@ -30,10 +30,10 @@ from .verdicts.tables import show_verdict
 __all__ = [
     "CANYON", "CANYON_1024", "EVERY_PARAMETER", "Run",
     "as_sent", "at_best", "bound_lines", "check", "curves",
-    "db", "db_table", "diagrams", "dots", "downloads", "explore", "figure", "loosely",
+    "db", "db_table", "diagrams", "dots", "downloads", "explore", "export", "figure", "loosely",
     "overview", "paper", "quoted", "read_parameters", "record", "results", "run_batch",
-    "save_estimate", "save_waveforms", "show", "show_batch", "show_channels", "show_verdict",
-    "style", "table", "words",
+    "save_estimate", "save_figure", "save_waveforms", "show", "show_batch", "show_channels",
+    "show_verdict", "style", "table", "words",
 ]  # fmt: skip
 
 __getattr__ = released.install().attribute

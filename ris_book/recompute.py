@@ -9,7 +9,6 @@ import xarray as xr
 
 import ris_lib as ris
 from ris_lib.checks import choice
-from ris_lib.engine.bundle import simulate_together
 from ris_lib.files.safe_files import write_atomically
 
 from .batches.downloads import figure_files
@@ -18,6 +17,7 @@ from .figures import paper
 from .figures.display import dress, encode
 from .studies.catalogue import FIGURES, RESULTS, RETIRED, STUDIES, Study
 from .studies.stored import stored_as
+from .studies.together import simulate_together
 
 CHECKPOINTS = RESULTS.parents[1] / ".checkpoints"
 

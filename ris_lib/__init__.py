@@ -8,7 +8,7 @@ from .engine.montecarlo import simulate
 from .engine.realization import Realization
 from .estimation.observation import Observation
 from .estimation.pairs import cfo_from_pairs
-from .estimation.solving import least_squares
+from .estimation.solving import least_squares, solve_blocks
 from .files.channel_files import load_channels
 from .files.channels import Channels
 from .propagation.channel import draw_channel
@@ -26,17 +26,17 @@ from .training.frame import Frame
 from .training.patterns import dft_patterns, hadamard_patterns
 from .training.sequences import zadoff_chu
 from .transmission.data import psk_ber, tone_channels
-from .transmission.phases import PhaseResult, optimize_phases
+from .transmission.phases import PhaseResult, choose_phases, optimize_phases
 
 __version__ = "1.0.0"
 __getattr__ = released.install().attribute
 
 __all__ = [
     "Channels", "Estimate", "Frame", "Observation", "PhaseResult", "Realization",
-    "RecordingEstimate", "Scenario", "Scheme", "cfo_bound", "cfo_from_pairs", "dft_patterns",
-    "draw_channel", "estimate_recording", "get_scheme", "hadamard_patterns", "known_cfo_error",
-    "least_refresh_blocks", "least_squares", "load_channels", "multiplications", "optimize_phases",
-    "paper_operations", "path_loss_db", "pilot_overhead", "positions", "predict", "psk_ber",
-    "read_settings", "receive", "required", "simulate", "tone_channels", "write_waveforms",
-    "zadoff_chu",
+    "RecordingEstimate", "Scenario", "Scheme", "cfo_bound", "cfo_from_pairs", "choose_phases",
+    "dft_patterns", "draw_channel", "estimate_recording", "get_scheme", "hadamard_patterns",
+    "known_cfo_error", "least_refresh_blocks", "least_squares", "load_channels", "multiplications",
+    "optimize_phases", "paper_operations", "path_loss_db", "pilot_overhead", "positions", "predict",
+    "psk_ber", "read_settings", "receive", "required", "simulate", "solve_blocks", "tone_channels",
+    "write_waveforms", "zadoff_chu",
 ]  # fmt: skip

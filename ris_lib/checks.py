@@ -1,8 +1,12 @@
 """Input checks. Each error names the field, the value and what is allowed."""
 
 import difflib
+import inspect
+import itertools
 import math
 import numbers
+import traceback
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -15,13 +19,22 @@ MEMORY_LIMIT = 16e9
 
 
 def unknown(kind: str, name: object, allowed: Iterable[str]) -> ValueError:
-    """Build the error for a name that does not exist, with the nearest one that does."""
+    """Build the error for a name that does not exist, with the nearest ones that do."""
     known = {item.lower(): item for item in allowed}
     typed = str(name).lower()
-    near = difflib.get_close_matches(typed, known, n=1)
-    near = near or [item for item in known if len(typed) > 2 and typed in item]
-    hint = f" Did you mean {known[near[0]]!r}?" if near else ""
-    return ValueError(f"Unknown {kind} {name!r}.{hint} Allowed: {', '.join(known.values())}.")
+    near = [item for item in known if len(typed) > 2 and typed in item]
+    near = near or difflib.get_close_matches(typed, known, n=1)
+    hint = f" Did you mean {' or '.join(repr(known[x]) for x in near)}?" if near else ""
+    listed = "" if near and len(known) > 20 else f" Allowed: {', '.join(known.values())}."
+    return ValueError(f"Unknown {kind} {name!r}.{hint}{listed}")
+
+
+def warn(message: str) -> None:
+    """Give a RuntimeWarning, at the line of the user's code that led to it."""
+    here = inspect.currentframe()
+    callers = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(here))
+    depth = sum(1 for _ in itertools.takewhile(lambda name: name.startswith("ris_lib"), callers))
+    warnings.warn(message, RuntimeWarning, stacklevel=depth + 1)
 
 
 def choice(name: str, value: object, allowed: Iterable[str]) -> str:
@@ -114,3 +127,40 @@ def fits_memory(what: str, size: float) -> None:
             f"{what} would need about {min(size, 1e300) / 1e9:,.0f} GB of memory; "
             f"the limit is {MEMORY_LIMIT / 1e9:.0f} GB."
         )
+
+
+def name_of(function: Any) -> str:
+    """Return what to call a function in a message or a result."""
+    function = getattr(function, "func", function)  # of a `partial`
+    return str(getattr(function, "__name__", type(function).__name__))
+
+
+def is_own(function: Any) -> bool:
+    """Tell a function of the user's from one of this library, or from None."""
+    module = getattr(getattr(function, "func", function), "__module__", None) or ""
+    return function is not None and not module.startswith("ris_lib.")
+
+
+def returned(
+    role: str,
+    function: Any,
+    value: Any,
+    sizes: dict[str, int],
+    real: bool = False,
+    finite: bool = True,
+) -> Array:
+    """Return a copy of what the user's function returned, if its axes have these `sizes`."""
+    try:
+        array = np.array(value)
+    except ValueError:  # rows of unequal length
+        array = np.array(None)
+    kinds = "biuf" if real else "biufc"
+    if array.shape != tuple(sizes.values()) or array.dtype.kind not in kinds:
+        got = f"shape {array.shape} of type {array.dtype}" if array.ndim else repr(value)[:60]
+    elif finite and not np.isfinite(array).all():
+        got = "NaN or infinity"
+    else:
+        return array
+    wanted = f"axes ({', '.join(sizes)}) = {tuple(sizes.values())}" if sizes else "one number"
+    wanted += ", and not complex" if real else ""
+    raise ValueError(f"{role} must return {wanted}, but {name_of(function)} returned {got}.")

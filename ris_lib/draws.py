@@ -8,7 +8,7 @@ from .arrays import Array
 
 _PURPOSES = (
     "channel", "cfo", "noise", "sync noise", "phase noise", "earlier phase noise",
-    "ris phases", "symbols", "data noise", "motion", "age",
+    "ris phases", "symbols", "data noise", "motion", "age", "surface", "metric",
 )  # fmt: skip
 _PIECE = 1 << 14  # samples at a time, so that the work stays in the processor's cache
 

@@ -25,12 +25,14 @@ HOMES = {
     "training.pairs training.shortcuts training.solving estimators:observation",
     "diagnosis": "training.fit training.symptoms",
     "schemes": "anchored frame:proposed pilots:proposed pilots:tdma pilots:ofdma pilots:anchored "
-    "estimators:proposed estimators:tdma estimators:ofdma training.scheme",
+    "estimators:proposed estimators:tdma estimators:ofdma training.scheme "
+    "training.scheme:receiver",
     "transmission": "data objective phases searches",
     "theory": "bounds cost prediction",
     "files": "array_files channel_files",
     "engine": "executors job job:sweep link:fast_link metrics montecarlo stopping store summary "
-    "trial trial:cell",
+    "trial trial:cell engine.stages:realization engine.data_stages:metrics "
+    "engine.phase_stage:realization engine.held_stage:realization engine.bundle:job",
 }
 
 
@@ -103,11 +105,12 @@ def _is_oversampled(samples: Any) -> bool:
 def install() -> OldPaths:
     """Do all of this for `ris_lib`, once its own modules are imported."""
     from .engine.cell import SINGLE_PRECISION_LIMIT
-    from .engine.job import Job
+    from .engine.memo import T, shared
     from .schemes.anchored import refine_cfo_from_repeats
 
     put_back("ris_lib.engine.job", SINGLE_PRECISION_LIMIT=SINGLE_PRECISION_LIMIT)
-    put_back("ris_lib.engine.executors", Job=Job)
+    put_back("ris_lib.engine.cell", T=T, shared=shared)
+    put_back("ris_lib.engine.metrics", data_share=lambda cell: cell.data_share)
     put_back("ris_lib.schemes.anchored", lined_up=refine_cfo_from_repeats)
     put_back("ris_lib.training.frame_checks", checked_fields=_checked_fields)
     put_back("ris_lib.radio.diagnosis", WEAK=10.0, other_scheme=_other_scheme)

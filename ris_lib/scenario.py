@@ -189,8 +189,8 @@ class Scenario:
             value = getattr(self, name)
             if name == "snr_db" and (value is None or isinstance(value, _Unset)):
                 object.__setattr__(self, name, field.default if self.transmit_dbm is None else None)
-            elif value is not None or field.default is not None:
-                object.__setattr__(self, name, field.metadata["check"](name, value))
+            else:
+                object.__setattr__(self, name, checked_field(name, value))
         if self.prefix_length < self.taps:
             raise ValueError(f"prefix must be at least taps = {self.taps}, got {self.prefix}.")
         if self.paths < self.users:
@@ -276,6 +276,12 @@ class Scenario:
 FIELDS = {field.name: field for field in dataclasses.fields(Scenario)}
 
 
+def checked_field(name: str, value: Any) -> Any:
+    """Return a field's value in its standard form, or refuse it."""
+    optional = FIELDS[name].default is None
+    return None if value is None and optional else FIELDS[name].metadata["check"](name, value)
+
+
 def scattered_share(scenario: Scenario) -> float:
     """Return 1 / (1 + κ), the share of a path's power that is not the line of sight."""
     return 1 / (1 + 10 ** (scenario.kappa_db / 10))
@@ -286,9 +292,12 @@ def data_block_count(scenario: Scenario) -> int:
     return scenario.data_blocks or scenario.paths
 
 
-def stage_keys(scenario: Scenario) -> dict[str, tuple[Any, ...]]:
+def stage_keys(scenario: Scenario, without: str = "") -> dict[str, tuple[Any, ...]]:
     """For each step of a trial, the values of all the fields that it depends on."""
+    values = [
+        (f.metadata["stage"], getattr(scenario, n)) for n, f in FIELDS.items() if n != without
+    ]
     return {
-        stage: tuple(getattr(scenario, n) for n, f in FIELDS.items() if f.metadata["stage"] <= rank)
+        stage: tuple(value for first, value in values if first <= rank)
         for rank, stage in enumerate(STAGES)
     }

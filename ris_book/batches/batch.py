@@ -13,7 +13,7 @@ import xarray as xr
 from scipy.io import savemat
 
 import ris_lib as ris
-from ris_lib.engine.metrics import METRICS
+from ris_lib.engine.metrics import METRICS, named_metrics
 from ris_lib.engine.store import read_result
 from ris_lib.files.safe_files import FileInUse, write_atomically
 
@@ -23,6 +23,7 @@ from ..figures.loaded import FLATTERING_DB, flattery_db, show_channels
 from ..figures.plots import LABELS, overview
 from .parameters import Parameters
 
+SIZES = ("users", "antennas", "elements", "taps")
 _COUNTS = ("undefined", "dominated")
 
 
@@ -51,8 +52,10 @@ def tidy(result: xr.Dataset) -> list[list[Any]]:
     return rows
 
 
-def export(result: xr.Dataset, folder: Path) -> list[str]:
+def export(result: xr.Dataset, folder: str | Path) -> list[str]:
     """Write a result as CSV, as a MATLAB file and as figures. Return the file names."""
+    folder = Path(folder).expanduser()
+    folder.mkdir(parents=True, exist_ok=True)
     text, matlab = csv_bytes(map(inert, row) for row in tidy(result)), io.BytesIO()
     variables: dict[str, Any] = {"settings": result.attrs["settings"]}
     variables["dims"] = np.array(result["samples"].dims, object)
@@ -67,7 +70,7 @@ def export(result: xr.Dataset, folder: Path) -> list[str]:
         for kind in ("pdf", "svg"):
             fig.savefig(image := io.BytesIO(), format=kind)
             files[f"{metric}.{kind}"] = image.getvalue()
-    written = ["results.nc"]
+    written = ["results.nc"] if (folder / "results.nc").exists() else []
     for name, content in files.items():
         try:
             write_atomically(folder / name, content)
@@ -78,14 +81,14 @@ def export(result: xr.Dataset, folder: Path) -> list[str]:
     return written
 
 
-def _claim(folder: Path) -> Path:
+def _claim(folder: Path, metrics: list[Any]) -> Path:
     """Return the checkpoint's path, unless the folder holds files that a run would overwrite."""
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"output must be a folder, but {str(folder)!r} is a file.")
     names = [
         "results.csv",
         "results.mat",
-        *(f"{m}.{kind}" for m in METRICS for kind in ("pdf", "svg")),
+        *(f"{m}.{kind}" for m in (*METRICS, *named_metrics(metrics)) for kind in ("pdf", "svg")),
     ]
     taken = [name for name in names if (folder / name).exists()]
     if taken and not (folder / "results.nc").exists():
@@ -110,9 +113,12 @@ def run_batch(p: Parameters) -> xr.Dataset:
     options = dict(p.options)
     output = options.pop("output")
     options = {k: v for k, v in options.items() if k not in ("layout", "channel_taps")}
-    store = None if output is None else _claim(Path(output).expanduser())
+    store = (
+        None if output is None else _claim(Path(output).expanduser(), options.get("metrics", []))
+    )
+    sweep = p.sweep | (options.pop("sweep", None) or {})
     if (channels := p.channels) is not None:
-        for name in ("users", "antennas", "elements", "taps"):
+        for name in SIZES:
             if p.changed.get(name, size := getattr(channels, name)) != size:
                 raise ValueError(
                     f"{name} is {size} in the channels file, but {p.changed[name]} was asked for."
@@ -123,7 +129,8 @@ def run_batch(p: Parameters) -> xr.Dataset:
         options["channels"] = channels
         if flattery_db(channels, direct_db) > FLATTERING_DB:
             options["metrics"] = _with_reflected(options.get("metrics", []), store)
-    result = ris.simulate(p.fields, sweep=p.sweep, store=store, progress=p.trials > 100, **options)
+    fields = {name: x for name, x in p.fields.items() if channels is None or name not in SIZES}
+    result = ris.simulate(fields, sweep=sweep, store=store, progress=p.trials > 100, **options)
     if store is None:
         print("No output folder was given, so nothing was written.")
         return result

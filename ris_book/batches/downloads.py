@@ -4,15 +4,18 @@ import base64
 import csv
 import html
 import io
+import os
+import warnings
 from pathlib import Path
 
 from IPython.display import display
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 
 from ris_lib.files.safe_files import write_atomically
 
-from ..figures.curve_table import csv_bytes, curve_rows
-from ..figures.display import say
+from ..figures.curve_table import csv_bytes, curve_rows, record_as_labelled
+from ..figures.display import say, shared_legend
 from .parameters import Parameters
 
 
@@ -21,9 +24,9 @@ def _describe(p: Parameters) -> str:
     return "; ".join(f"{name}={value}" for name, value in (p.fields | p.sweep | run).items())
 
 
-def figure_files(fig: Figure, name: str, p: Parameters) -> dict[str, bytes]:
+def figure_files(fig: Figure, name: str, p: Parameters | None) -> dict[str, bytes]:
     """Return the CSV and the PDF of a figure, by file name."""
-    table = csv_bytes(curve_rows(fig, f"the notebook's: {_describe(p)}"))
+    table = csv_bytes(curve_rows(fig, f"the notebook's: {_describe(p)}" if p else ""))
     fig.savefig(pdf := io.BytesIO(), format="pdf", metadata={"CreationDate": None})
     return {f"{name}.csv": table, f"{name}.pdf": pdf.getvalue()}
 
@@ -64,3 +67,29 @@ def downloads(fig: Figure, name: str, p: Parameters) -> None:
     if (output := p.options.get("output")) is not None:
         _write(files, Path(output).expanduser(), p)
         say(f"Wrote to {output}: {', '.join(files)}")
+
+
+def save_figure(fig: Figure, path: str | os.PathLike[str]) -> list[Path]:
+    """Write a figure at its true size as `path`.pdf, and its curves as `path`.csv.
+
+    The CSV has the figure's own labels. Like `savefig`, this replaces files of those names.
+    It returns the two paths.
+    """
+    path = Path(path).expanduser()
+    name = path.stem if path.suffix.lower() in (".pdf", ".csv") else path.name
+    shared_legend(fig)
+    record_as_labelled(fig)
+    texts = [x for ax in fig.axes for x in (ax.xaxis.label, ax.yaxis.label, ax.title)]
+    texts = [text for text in texts if text.get_text()]
+    for text in texts:
+        text.set_wrap(True)
+    files = figure_files(fig, name, None)
+    fig.draw_without_rendering()
+    corners = [x.get_window_extent().corners() for x in (*texts, *fig.findobj(Legend))]
+    if not all(fig.bbox.padded(1).contains(*corner) for box in corners for corner in box):
+        message = "A label or the legend runs off the figure. Shorten it, or break it with \\n."
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    for file, content in files.items():
+        write_atomically(path.with_name(file), content)
+    return [path.with_name(f"{name}.{kind}") for kind in ("pdf", "csv")]

@@ -2,6 +2,7 @@
 
 import ast
 import os
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -35,6 +36,26 @@ def _scheme(value: Any) -> Any:
     return value if isinstance(value, ris.Scheme) else ris.get_scheme(value).name
 
 
+def _metric(value: Any) -> Any:
+    own = callable(value) or isinstance(value, Mapping)
+    return value if own else checks.choice("metric", value, METRICS)
+
+
+def _function(name: str, value: Any) -> Any:
+    if not callable(value):
+        raise ValueError(f"{name} must be a function, defined in the notebook, got {value!r}.")
+    return value
+
+
+def _own_sweep(name: str, value: Any) -> dict[str, Any]:
+    if not isinstance(value, Mapping) or set(value) & set(FIELDS):
+        raise ValueError(
+            f"{name} must map your own functions' arguments to their values, got {value!r}. "
+            "To sweep a scenario field, give that a list."
+        )
+    return {argument: parse(argument, values) for argument, values in value.items()}
+
+
 def _flag(name: str, value: Any) -> bool:
     return checks.flag(name, bool(value) if value in (0, 1) else value)
 
@@ -44,7 +65,9 @@ _OPTIONS: dict[str, Callable[[str, Any], Any]] = {
     "seed": partial(checks.whole, low=0, high=2**63 - 1),
     "workers": lambda name, value: -1 if value == -1 else checks.whole(name, value),
     "schemes": _each(_scheme),
-    "metrics": _each(lambda x: checks.choice("metric", x, METRICS)),
+    "metrics": _each(_metric),
+    "surface": _optional(_function),
+    "sweep": _optional(_own_sweep),
     "known_cfo": _flag,
     "interval_db": _optional(partial(checks.real, low=0, high=100, strict=True)),
     "bit_errors": _optional(checks.whole),
@@ -52,7 +75,7 @@ _OPTIONS: dict[str, Callable[[str, Any], Any]] = {
 }
 EVERY_PARAMETER = (*FIELDS, *_OPTIONS, *_TEXT, "layout")
 # A reader's copy of an older experiment notebook may lack these, and gets their defaults.
-_ADDED = dict.fromkeys(("layout", "channel_taps")) | {
+_ADDED = dict.fromkeys(("layout", "channel_taps", "surface", "sweep")) | {
     name: field.default for name, field in FIELDS.items() if field.kw_only
 }
 
@@ -79,7 +102,9 @@ class Parameters:
     def channels(self) -> ris.Channels | None:
         """The reader's own channels, if a file was named."""
         path, layout, taps = map(self.options.get, ("channels", "layout", "channel_taps"))
-        return None if path is None else ris.load_channels(path, layout, taps=taps)
+        return (
+            None if path is None or callable(path) else ris.load_channels(path, layout, taps=taps)
+        )
 
     @property
     def trials(self) -> int:
@@ -129,6 +154,7 @@ def _paths(name: str, value: Any) -> list[str] | None:
 
 _VERBATIM: dict[str, Callable[[str, Any], Any]] = {
     **dict.fromkeys(_TEXT, _text),
+    "channels": lambda name, value: value if callable(value) else _text(name, value),
     "layout": _layout,
     "recording": _paths,
     "datatype": _text,
@@ -168,6 +194,11 @@ def _restored(name: str, value: Any) -> Any:
     return text if name in _VERBATIM or text.isdecimal() else value
 
 
+def _shown(value: Any) -> str:
+    """Write a value without the addresses of any functions in it."""
+    return re.sub(r"<function (\S+) at 0x\w+>", r"\1", repr(value))
+
+
 def read_parameters(
     namespace: dict[str, Any], names: str | Iterable[str], sweeps: str | Iterable[str] = ()
 ) -> Parameters:
@@ -200,13 +231,13 @@ def read_parameters(
         ordinary = name in p.fields and FIELDS[name].kw_only and typed == FIELDS[name].default
         if not ordinary or len(names) < len(FIELDS):
             source = f"  (from {typed!r})" if isinstance(typed, str) and typed != value else ""
-            said.append(f"{name} = {value!r}{', swept' if name in p.sweep else ''}{source}")
+            said.append(f"{name} = {_shown(value)}{', swept' if name in p.sweep else ''}{source}")
     budgeted = p.fields.get("transmit_dbm") is not None or "transmit_dbm" in p.sweep
     injected = assigned if len(assigned) < len(FIELDS) else []
     if budgeted and p.fields.get("snr_db") == FIELDS["snr_db"].default and "snr_db" not in injected:
         del p.fields["snr_db"]  # the parameters cell's own value, which the reader did not ask for
         said = [line for line in said if not line.startswith("snr_db =")]
-    if p.options.get("channels") is None:  # with a file, the sizes are not known yet
+    if not isinstance(p.options.get("channels"), str):  # with a file, the sizes are not known yet
         if p.options.get("layout") or p.options.get("channel_taps"):
             raise ValueError("layout and channel_taps describe a file, but channels names none.")
         check_sweep(p.fields, p.sweep)

@@ -21,7 +21,7 @@ from IPython.display import display
 from matplotlib.figure import Figure
 
 import ris_lib as ris
-from ris_lib.engine.executors import one_thread
+from ris_lib.engine.trial import one_thread
 
 from ..figures.display import WIDTH, encode
 from ..figures.names import words

@@ -34,12 +34,31 @@ def record(
     `columns` may give the `statistic`, the `trials`, the interval's `low` and `high`, the
     `parameters` that it was run with, and a `curve` name or a `value` other than the line's own.
     """
-    (x_name, x_unit), (quantity, unit) = (
-        re.fullmatch(r"(.*?)(?: \((\D[^()]*)\))?", label).groups("") for label in (x_label, y_label)
-    )
+    (x_name, x_unit), (quantity, unit) = _name_and_unit(x_label), _name_and_unit(y_label)
     named = {"x_name": x_name, "x_unit": x_unit, "quantity": quantity, "unit": unit, "kind": kind}
     drawn = {"curve": line.get_label(), "x": line.get_xdata(), "value": line.get_ydata()}
     _RECORDS[line] = named | drawn | columns
+
+
+def _name_and_unit(label: str) -> tuple[str, ...]:
+    return re.fullmatch(r"(.*?)(?: [(\[](\D[^()]*)[)\]])?", " ".join(label.split())).groups("")
+
+
+def record_as_labelled(fig: Figure) -> None:
+    """Give the CSV the labels that the figure has now, and every line that has a label."""
+    for ax in fig.axes:
+        for line in ax.lines:
+            is_named = not line.get_label().startswith("_")
+            if is_named and line not in _RECORDS:
+                record(line, "", "", "drawn")
+            found = _RECORDS.get(line, {})
+            found["curve"] = line.get_label() if is_named else found.get("curve")
+            for label, name, unit in (
+                (ax.get_xlabel(), "x_name", "x_unit"),
+                (ax.get_ylabel(), "quantity", "unit"),
+            ):
+                words, in_brackets = _name_and_unit(label)
+                found |= {name: words or found.get(name), unit: in_brackets or found.get(unit)}
 
 
 def literal(text: object) -> str:
@@ -60,7 +79,8 @@ def settings_of(result: xr.Dataset) -> str:
         for name, field in FIELDS.items()
         if name in fields and (not field.kw_only or fields[name] != field.default)
     }
-    shown |= {name: run[name] for name in ("known_cfo", "channels") if run[name]}
+    shown |= {name: fields[name] for name, _ in run["sweep"] if name not in FIELDS}
+    shown |= {name: run[name] for name in ("known_cfo", "channels", "surface") if run.get(name)}
     shown |= {"scheme": result.scheme.values.tolist(), "seed": run["seed"]}
     return "; ".join(f"{name}={value}" for name, value in shown.items())
 

@@ -14,7 +14,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from .narrow import narrowed
+from .narrow import NARROW, narrowed
 from .plotted import KEY, plotted
 
 WIDTH = 7.2  # inches
@@ -40,10 +40,10 @@ matplotlib.rcParams.update(
 
 
 def figure(
-    rows: int = 1, columns: int = 1, height: float = 3.4, **options: Any
+    rows: int = 1, columns: int = 1, height: float = 3.4, *, width: float = WIDTH, **options: Any
 ) -> tuple[Figure, Any]:
-    """Return a figure of the book's width and its axes."""
-    fig = Figure(figsize=(WIDTH, height), layout="constrained")
+    """Return a figure and its axes. Sizes are in inches; a journal's column is 3.5 wide."""
+    fig = Figure(figsize=(width, height), layout="constrained")
     return fig, fig.subplots(rows, columns, **options)
 
 
@@ -90,16 +90,16 @@ def dress(fig: Figure, trials: Any) -> None:
 def show(fig: Figure, caption: str, alt: str, trials: Any = None) -> None:
     """Display a figure with its caption and alt text. `trials` is stamped on the figure."""
     dress(fig, trials)
-    for_phones = ""
-    if narrow := narrowed(fig):
+    for_phones, is_small = "", fig.get_figwidth() <= NARROW
+    if not is_small and (narrow := narrowed(fig)):
         shared_legend(narrow)
         webp = base64.b64encode(encode(narrow, "webp", 160)).decode()
         for_phones = f'<source media="(max-width: 540px)" srcset="data:image/webp;base64,{webp}">'
-    png = base64.b64encode(encode(fig, "png", 140)).decode()
+    png = base64.b64encode(encode(fig, "png", 178 if is_small else 140)).decode()
     page = (
         f'<figure class="ris-figure"><picture>{for_phones}'
         f'<img src="data:image/png;base64,{png}" alt="{html.escape(alt)}" '
-        'style="width:100%;max-width:760px"></picture>'
+        f'style="width:100%;max-width:{420 if is_small else 760}px"></picture>'
         f"<figcaption>{html.escape(caption)}</figcaption></figure>"
     )
     data = {KEY: {"panels": plotted(fig)}}

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import bdtrik
 
-from ris_lib.engine.metrics import BIT_METRICS, RATE_METRICS
+from ris_lib.engine.metrics import BIT_METRICS, METRICS, RATE_METRICS
 
 from ..studies.stored import Run
 from .curve_table import literal, record, settings_of
@@ -91,11 +91,20 @@ def _numeric(axis: xr.DataArray) -> bool:
 
 
 def _scale(metric: str) -> Callable[[Any], Any]:
-    return np.asarray if metric in (*BIT_METRICS, *RATE_METRICS) else db
+    """The library's errors and gains are drawn in dB, and all else as it is."""
+    is_ratio = metric in (*METRICS, *BOUNDS.values()) and metric not in BIT_METRICS + RATE_METRICS
+    return db if is_ratio else np.asarray
+
+
+def _drawn_low(metric: str, low: Any, centre: Any) -> Any:
+    """On a logarithmic axis, an interval that reaches zero is drawn a factor of ten down."""
+    return np.where(low > 0, low, centre / 10) if metric in METRICS else low
 
 
 def _axis_labels(x: str, metric: str) -> tuple[str, str]:
-    return LABELS.get(x, x), LABELS.get(metric.removesuffix("_perfect"), metric)
+    return LABELS.get(x, x), LABELS.get(
+        metric.removesuffix("_perfect") if metric in METRICS else metric, metric
+    )
 
 
 def _columns(result: xr.Dataset, metric: str, stat: str) -> dict[str, Any]:
@@ -122,10 +131,9 @@ def curve(ax: Axes, result: xr.Dataset, metric: str, x: str, stat: str, **look: 
             )
         centre, high = np.where(none, np.nan, centre), np.where(none, np.nan, high)
     record(*ax.plot(at, scale(centre), **look), *_axis_labels(x, metric), **columns)
-    # An interval that reaches zero is drawn a factor of ten down.
     ax.fill_between(
         at,
-        scale(np.where(low > 0, low, centre / 10)),
+        scale(_drawn_low(metric, low, centre)),
         scale(high),
         color=look["color"],
         alpha=0.18,
@@ -142,7 +150,11 @@ def curves(
     look: dict[str, Any] | None = None,
     **where: Any,
 ) -> None:
-    """Draw `metric` against `x` for each scheme at the point `where`, and any live run as ×."""
+    """Draw `metric` against the axis `x`, with its 95% interval, for each scheme of a result.
+
+    `stat` is "mean" or "median", and `look` holds Matplotlib's keywords, such as the label.
+    `where` picks a value of each other axis, and perhaps one `scheme`.
+    """
     run = run if isinstance(run, Run) else Run(run)
     chosen = run.data.sel(where)
     for scheme in np.atleast_1d(chosen.scheme.values).tolist():
@@ -243,7 +255,8 @@ def dots(ax: Axes, result: xr.Dataset, metric: str, stat: str) -> None:
         zip(names, *interval(result, metric, stat), strict=True)
     ):
         look = style(name) | {"linestyle": ""}
-        ax.plot([scale(low or centre / 10), scale(high)], [row, row], "-", color=look["color"])
+        ends = [scale(_drawn_low(metric, low, centre)), scale(high)]
+        ax.plot(ends, [row, row], "-", color=look["color"])
         hollow = stat == "mean" and result[f"{metric}_dominated"].values[row]
         ax.plot(scale(centre), row, **look, mfc="white" if hollow else look["color"])
     ax.set_yticks(range(len(names)), [literal(words(name)) for name in names])

@@ -15,13 +15,17 @@ def agrees(phrase: str, values: Any) -> bool:
     """Tell whether the values are what a phrase says, such as "7.5 dB" or "under 2 dB".
 
     A plain number must be the rounded value. After "about", its last digit may be off by one.
-    With one number in the phrase, every value must meet it.
+    With one number in the phrase, every value must meet it. "Within" bounds a value's size.
     """
     found = list(_NUMBER.finditer(phrase))
     said = np.array([float(x[0].replace("−", "-")) for x in found])
     step = np.array([10.0 ** -len(x[1] or "") for x in found])
     values = np.asarray(values, float).ravel()
-    if re.search(r"\b(under|within|at most)\b", phrase, re.IGNORECASE):
+    if not (said.size and values.size) or said.size not in (1, values.size):
+        raise ValueError(f"{phrase!r} has {said.size} number(s), for {values.size} value(s).")
+    if re.search(r"\bwithin\b", phrase, re.IGNORECASE):
+        return bool((abs(values) <= said).all())
+    if re.search(r"\b(under|at most)\b", phrase, re.IGNORECASE):
         return bool((values <= said).all())
     if re.search(r"\b(over|more than|at least)\b", phrase, re.IGNORECASE):
         return bool((values >= said).all())

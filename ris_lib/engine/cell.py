@@ -1,20 +1,21 @@
-"""One scheme at one sweep point, and how cells share their work."""
+"""One scheme at one sweep point, and which steps of a trial it can share with other such cells."""
 
-from collections.abc import Callable, Hashable, Sequence
+import dataclasses
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from functools import lru_cache, wraps
-from typing import Any, TypeVar
+from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..files.channels import Channels
 from ..propagation.channel import tap_powers, user_gains
-from ..scenario import STAGES, Scenario, stage_keys
+from ..scenario import Scenario, data_block_count, stage_keys
 from ..schemes.scheme import Scheme
 from ..training.frame import Frame
-
-T = TypeVar("T")
+from ..transmission.phases import choose_phases
+from .sweep import keywords
 
 SINGLE_PRECISION_LIMIT = 1e6
 """Received power over noise up to which rounding in single precision stays far below the noise."""
@@ -22,108 +23,156 @@ SINGLE_PRECISION_LIMIT = 1e6
 KEPT_FRAME_BYTES = 30e6
 """Beyond this, frames are built anew for each trial, so that a long sweep needs no more memory."""
 
+Key = tuple[str, int]
+
 
 @dataclass(frozen=True, eq=False)
 class Cell:
-    """One scheme at one sweep point. `keys` says which other cells share each step."""
+    """All that a `Realization` depends on, apart from the draws.
+
+    `role` is "main", "earlier", "short" or "perfect". `keys` has a number for each step, which
+    two cells share only if all the step's inputs are the same.
+    """
 
     scenario: Scenario
     scheme: Scheme
-    frames: Sequence[Frame]
-    keys: dict[str, int]
-    dtype: type
+    kept_frames: tuple[Frame, ...]
     tap_powers: Array
+    dtype: type
+    draw_channel: Callable[..., Any] | None
+    surface: Callable[..., Any] | None
+    choose_phases: Callable[..., Any] | None
+    known_cfo: bool
+    role: str
     earlier: "Cell | None" = None
     long: "Cell | None" = None
+    perfect: "Cell | None" = None
+    keys: dict[str, Key] = field(default_factory=dict)
 
+    @property
+    def frames(self) -> tuple[Frame, ...]:
+        """The scheme's frames."""
+        return self.kept_frames or _rebuilt_frames(self)
 
-def airtime(cell: Cell) -> int:
-    """Return the samples of a cell's own frames."""
-    return sum(frame.samples for frame in cell.frames)
+    @property
+    def airtime(self) -> int:
+        """The samples of its own frames."""
+        return sum(frame.samples for frame in self.frames)
+
+    @property
+    def cycle(self) -> int:
+        """Those, and the samples of the data blocks that follow."""
+        s = self.scenario
+        return self.airtime + data_block_count(s) * (s.subcarriers + s.prefix_length)
+
+    @property
+    def data_share(self) -> float:
+        """The data's share of the airtime. It refuses a period that is too short."""
+        s, seldom = self.scenario, self.earlier or self.long
+        share = 1 - self.airtime / self.cycle
+        if seldom is None:
+            return share
+        needed, what = seldom.airtime, "the earlier frame"
+        if self.long:
+            needed, what = needed + self.cycle, "the long frame, a short one and its data_blocks"
+        if (period := s.refresh_period_s * s.bandwidth_hz) <= needed:
+            raise ValueError(
+                f"refresh_period_s must be more than the {needed / s.bandwidth_hz:.3g} s of "
+                f"{what}, got {s.refresh_period_s}."
+            )
+        return share * (1 - seldom.airtime / period)
 
 
 def assumed_tap_powers(scenario: Scenario, channels: Channels | None) -> Array:
-    """Return the model's delay profile, or a flat one for loaded channels."""
+    """Return the scenario's delay profile, or a flat one for loaded channels."""
     if channels is None:
         return tap_powers(scenario)
     direct = np.mean(channels.direct_power * user_gains(scenario, modelled=False)[:, 0] ** 2)
     return np.full(scenario.taps, (scenario.elements + direct) / scenario.taps)
 
 
-@dataclass(frozen=True, eq=False)
-class _Rebuilt(Sequence[Frame]):
-    """A scheme's frames, of which only the latest in use are held."""
-
-    scheme: Scheme
-    scenario: Scenario
-
-    def __getitem__(self, index: Any) -> Any:
-        return _latest_frames(self)[index]
-
-    def __len__(self) -> int:
-        return len(_latest_frames(self))
-
-
 @lru_cache(maxsize=2)
-def _latest_frames(of: _Rebuilt) -> tuple[Frame, ...]:
-    return of.scheme.frames(of.scenario)
+def _rebuilt_frames(cell: Cell) -> tuple[Frame, ...]:
+    return cell.scheme.frames(cell.scenario)
 
 
 @dataclass
 class CellMaker:
-    """Makes cells that can share a trial: equal steps get equal keys, and equal frames are one."""
+    """Makes cells that can share a trial. `channels` are loaded ones, a function, or None."""
 
-    numbers: dict[tuple[Any, ...], int] = field(default_factory=dict)
-    frames: dict[str, Frame] = field(default_factory=dict)
-    frame_bytes: int = 0
+    channels: Any = None
+    surface: Callable[..., Any] | None = None
+    known_cfo: bool = False
+    numbers: dict[Hashable, int] = field(default_factory=dict)
+    functions: dict[Hashable, Any] = field(default_factory=dict)
+    frames: dict[Any, Frame] = field(default_factory=dict)
 
-    def cell(self, scheme: Scheme, point: Scenario, channels: Channels | None) -> Cell:
+    def bound(self, function: Any, parameters: dict[str, Any]) -> Any:
+        """Give a function those of the swept parameters that it takes: one object for each case."""
+        taken = {name: x for name, x in parameters.items() if name in keywords(function)}
+        if not taken:
+            return function
+        both = function, partial(function, **taken)  # the first keeps its id from being reused
+        return self.functions.setdefault((id(function), repr(taken)), both)[1]
+
+    def cell(
+        self, scheme: Scheme, s: Scenario, parameters: dict[str, Any], role: str = "main"
+    ) -> Cell:
         """Return the cell of one scheme at one point."""
-        powers = assumed_tap_powers(point, channels)
-        single = powers.sum() <= SINGLE_PRECISION_LIMIT * point.noise_power
-        dtype, fields = np.complex64 if single else np.complex128, stage_keys(point)
-        keys = {s: self.numbers.setdefault((single, *fields[s]), len(self.numbers)) for s in STAGES}
-        earlier = None
+        steps = {name: self.bound(f, parameters) for name, f in scheme.functions().items()}
+        scheme = dataclasses.replace(scheme, **steps)
+        earlier = long = None
         if scheme.earlier:  # one such frame serves every length of the short one
-            any_length = point.replace(refresh_blocks=Scenario.refresh_blocks)
-            earlier = self.cell(scheme.earlier, any_length, channels)
-        frames = self._frames(scheme, point)
-        if (long := scheme.long_scheme(point)) is None:
-            return Cell(point, scheme, frames, keys, dtype, powers, earlier)
-        # Its short frame depends on the phases, and on how long they have been held.
-        keys |= dict.fromkeys(("training", "phases"), keys["symbols"])
-        return Cell(
-            point, scheme, frames, keys, dtype, powers, long=self.cell(long, point, channels)
-        )
+            any_length = s.replace(refresh_blocks=Scenario.refresh_blocks)
+            earlier = self.cell(scheme.earlier, any_length, parameters, "earlier")
+        if long_scheme := scheme.long_scheme(s):
+            long, role = self.cell(long_scheme, s, parameters), "short"
+        model = self.bound(self.channels, parameters) if callable(self.channels) else None
+        powers = assumed_tap_powers(s, None if model else self.channels)
+        single = powers.sum() <= SINGLE_PRECISION_LIMIT * s.noise_power
+        frames, frame_keys = self._frames(scheme, s)
+        choose = long.choose_phases if long else scheme.choose_phases or choose_phases
+        surface, dtype = self.bound(self.surface, parameters), np.complex64 if single else complex
+        common = s, scheme, frames, powers, dtype, model, surface
+        perfect = Cell(*common, choose, True, "perfect")
+        self._add_keys(perfect, (), ())
+        choose = None if scheme.holds_pattern else choose
+        cell = Cell(*common, choose, self.known_cfo, role, earlier, long, perfect)
+        estimators = scheme.estimate_cfo, scheme.estimate_channel, scheme.refine
+        self._add_keys(cell, (frame_keys, scheme.feedback), tuple(map(id, estimators)))
+        return cell
 
-    def _frames(self, scheme: Scheme, point: Scenario) -> Sequence[Frame]:
-        built = scheme.frames(point)
-        new = [frame for frame in built if frame.key not in self.frames]
-        if new and self.frame_bytes > KEPT_FRAME_BYTES:
-            return _Rebuilt(scheme, point)
-        self.frame_bytes += sum(frame.pilots.nbytes + frame.patterns.nbytes for frame in new)
-        return tuple(self.frames.setdefault(frame.key, frame) for frame in built)
+    def _add_keys(self, cell: Cell, pilots: Hashable, estimators: Hashable) -> None:
+        """List each step's inputs. A function of the user's may read any field, so it gets all."""
+        fields, keys = stage_keys(cell.scenario), cell.keys
+        every_field, when = fields["detection"], "earlier" if cell.role == "earlier" else "now"
 
+        def key(role: str, *inputs: Hashable) -> Key:
+            return role, self.numbers.setdefault((role, *inputs), len(self.numbers))
 
-def shared(
-    stage: str, by_scheme: bool = False, keep: float = 1
-) -> Callable[[Callable[..., T]], Callable[..., T]]:
-    """Let cells share a method's result while their scenarios agree up to `stage`.
+        model = cell.draw_channel and (id(cell.draw_channel), every_field)
+        held = cell.long and (cell.long.keys["phases"], fields["symbols"])
+        earlier = cell.earlier and cell.earlier.keys["training"]
+        built_in = cell.choose_phases in (None, choose_phases)
+        optimizer = id(cell.choose_phases), fields["phases"] if built_in else every_field
 
-    Only the latest `keep` results are held, which bounds the memory.
-    """
+        keys["rays"] = key(when, stage_keys(cell.scenario, "kappa_db")["channel"])
+        keys["channel"] = key(when, fields["channel"], cell.dtype, model)
+        keys["link"] = key(when, keys["channel"], fields["link"])
+        keys["signal"] = key(cell.role, keys["link"], pilots, id(cell.surface), held)
+        keys["training"] = key(cell.role, keys["signal"], fields["training"], estimators, earlier)
+        keys["phases"] = key(cell.role, keys["training"], optimizer)
+        keys["symbols"] = key(cell.role, keys["phases"], fields["symbols"])
+        keys["detection"] = key(cell.role, keys["symbols"], every_field)
 
-    def decorate(method: Callable[..., T]) -> Callable[..., T]:
-        @wraps(method)
-        def remembered(self: Any, cell: Cell, *args: Hashable) -> T:
-            results = vars(self).setdefault(f"_results_of_{method.__name__}", {})
-            key = (cell.keys[stage], by_scheme and cell.scheme.name, *args)
-            if key not in results:
-                if len(results) >= keep:
-                    del results[next(iter(results))]
-                results[key] = method(self, cell, *args)
-            return results[key]
-
-        return remembered
-
-    return decorate
+    def _frames(self, scheme: Scheme, s: Scenario) -> tuple[tuple[Frame, ...], Any]:
+        """Return the frames, and what tells them from others. Equal frames become one."""
+        built = scheme.frames(s)
+        keys = tuple((type(frame), frame.key) for frame in built)
+        if any(key not in self.frames for key in keys):
+            kept = sum(x.pilots.nbytes + x.patterns.nbytes for x in self.frames.values())
+            if kept > KEPT_FRAME_BYTES:
+                return (), keys
+        for frame in built:
+            frame.pilots.flags.writeable = frame.patterns.flags.writeable = False
+        return tuple(map(self.frames.setdefault, keys, built)), keys

@@ -2,28 +2,18 @@
 
 import math
 import pickle
-import sys
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
-from typing import Any, Protocol
+from typing import Any
 
 from ..arrays import Array
-from .cell import Cell
+from .job import Job
 from .source import CODE
+from .trial import run_trials
 
 Chunks = Iterable[tuple[int, int]]
-
-
-class Task(Protocol):
-    """A `Job`, or a `Bundle` of them."""
-
-    cells: list[Cell]
-
-    def run(self, first: int, stop: int) -> Array: ...
-
-    def slimmed(self, first: int, stop: int) -> "Task": ...
 
 
 def cores() -> int:
@@ -33,21 +23,8 @@ def cores() -> int:
     return int(cpu_count())
 
 
-def one_thread() -> Any:
-    """Return a context in which the matrix libraries use one thread."""
-    return _thread_pools(len(sys.modules)).limit(limits=1)
-
-
-@lru_cache(maxsize=1)
-def _thread_pools(modules: int) -> Any:
-    """Finding them takes as long as a small trial, so look again only after an import."""
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
 def run(
-    job: Task, trials: range, size: int | None, workers: int, scheduler: Any
+    job: Job, trials: range, size: int | None, workers: int, scheduler: Any
 ) -> Generator[Array, None, None]:
     """Yield the values of `trials` in order, in chunks of `size` or of a size that suits."""
 
@@ -65,7 +42,7 @@ def run(
         yield from in_process(job, chunks(1))
 
 
-def _chunk_size(job: Task, trials: int, threads: int) -> int:
+def _chunk_size(job: Job, trials: int, threads: int) -> int:
     """Aim at about half a second a chunk, and at several chunks for each thread."""
     points = [cell.scenario for cell in job.cells]
     work = sum(1e5 + p.subcarriers * p.antennas * p.paths for p in points)
@@ -90,7 +67,7 @@ def _in_order(
 
 
 @lru_cache(maxsize=1)
-def _unpacked(job: bytes) -> Task:
+def _unpacked(job: bytes) -> Job:
     return pickle.loads(job)
 
 
@@ -122,19 +99,20 @@ def _checked_task(remedy: str) -> Callable[..., Array]:
                 f"{expected} here. None of its trials were used. {remedy}"
             )
         from .executors import _unpacked
+        from .trial import run_trials
 
-        return _unpacked(job).run(first, stop)
+        return run_trials(_unpacked(job), first, stop)
 
     return trials
 
 
-def in_process(job: Task, chunks: Chunks) -> Generator[Array, None, None]:
+def in_process(job: Job, chunks: Chunks) -> Generator[Array, None, None]:
     """Run each chunk here."""
     for chunk in chunks:
-        yield job.run(*chunk)
+        yield run_trials(job, *chunk)
 
 
-def on_cores(job: Task, chunks: Chunks, workers: int) -> Generator[Array, None, None]:
+def on_cores(job: Job, chunks: Chunks, workers: int) -> Generator[Array, None, None]:
     """Run on worker processes. Loky neither re-imports the script nor needs schemes in a module."""
     from cloudpickle import dumps
     from loky import get_reusable_executor
@@ -183,7 +161,7 @@ def _threads(client: Any) -> int:
     return int(sum(client.nthreads().values()))
 
 
-def on_cluster(job: Task, chunks: Chunks, scheduler: Any) -> Generator[Array, None, None]:
+def on_cluster(job: Job, chunks: Chunks, scheduler: Any) -> Generator[Array, None, None]:
     """Run on dask.distributed, which computes a lost worker's chunks again."""
     from cloudpickle import dumps
 

@@ -5,16 +5,23 @@ from functools import lru_cache
 import numpy as np
 
 from ..arrays import Array
-from ..propagation.link import Oscillators
+from ..propagation.link import Oscillators, propagate
 from ..training.frame import Frame
 
 
-def kept_samples(frame: Frame, channels: list[Array], phase: Oscillators) -> Array:
+def received_samples(frame: Frame, channels: list[Array], phase: Oscillators, cfo: Array) -> Array:
     """Return the noise-free samples that the receiver keeps, as (block, sample, antenna).
 
-    They equal those of `receive`, at one matrix product a block. `channels` holds each
-    block's ḡ as (user, tap, antenna).
+    `channels` holds each block's ḡ as (user, tap, antenna).
     """
+    if not frame.clock_ratio:
+        return kept_samples(frame, channels, phase)
+    every = propagate(frame, np.array(channels), phase, cfo)
+    return np.ascontiguousarray(every[:, frame.listen + frame.lead], channels[0].dtype)
+
+
+def kept_samples(frame: Frame, channels: list[Array], phase: Oscillators) -> Array:
+    """The same for ideal sample clocks, at one matrix product a block."""
     dtype, antennas = channels[0].dtype, channels[0].shape[-1]
     angle = phase(frame.starts[:, None] + frame.listen)
     first, within = np.exp(1j * angle[:, 0]).astype(dtype), angle - angle[:, :1]

@@ -1,21 +1,33 @@
-"""What `simulate` can measure. Each metric gives one linear value for a trial and a cell."""
+"""What `simulate` can measure. A metric is a function of one `Realization`, as yours would be."""
 
-from collections.abc import Callable
-from functools import partial
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .. import checks
 from ..arrays import Array, stack
-from ..estimation.shortcuts import PerPattern, to_paths
-from ..scenario import data_block_count
+from ..estimation.shortcuts import PerPattern
+from ..propagation.motion import doppler_hz
 from ..theory.bounds import cfo_bound, known_cfo_error
 from ..transmission import data
+from ..transmission.decoding import decoded_rate
 from ..transmission.starts import loudest_phases
-from ..transmission.tracking import pilot_tones
-from .cell import Cell, airtime
-from .trial import Trial
+from ..transmission.tracking import fitted, pilot_tones, tracked_phase
+from .memo import shared
 
-DEFAULT_METRICS = ("cfo_mse", "cfo_nmse", "cir_nmse")
+if TYPE_CHECKING:
+    from .realization import Realization
+
+SAMPLED_BLOCKS = (8, 48)
+"""With tracking or motion, a rate is taken from evenly spread data blocks: four for each period of
+the Doppler frequency, within these limits. Too few flatter it, most of all a rate near zero."""
+
+DECODED_BLOCKS = 16
+"""`usable_rate` is a mean over the blocks, so a fixed number of them serves at any speed."""
 
 
 def _energy(stacked: Array, reference: Array | None = None) -> Array:
@@ -31,137 +43,194 @@ def _energy(stacked: Array, reference: Array | None = None) -> Array:
     return total[:, ::2] + total[:, 1::2]
 
 
-def _channel_energy(trial: Trial, cell: Cell) -> Array:
-    return trial.once(_energy, cell.keys["channel"], lambda: _energy(stack(trial.g(cell))))
+@shared("channel")
+def _channel_energy(one: Realization) -> Array:
+    return _energy(stack(one.g))
 
 
-def cfo_mse(trial: Trial, cell: Cell) -> float:
+def cfo_mse(one: Realization) -> float:
     """Mean over users of (ε̂ − ε)²."""
-    return float(np.mean((trial.estimate(cell)[0] - trial.cfo(cell)) ** 2))
+    return float(np.mean((one._received().cfo - one.cfo) ** 2))
 
 
-def cfo_nmse(trial: Trial, cell: Cell) -> float:
+def cfo_nmse(one: Realization) -> float:
     """The paper's η_ε: ‖ε̂ − ε‖² / (K ‖ε‖²)."""
-    return float(cfo_mse(trial, cell) / np.sum(trial.cfo(cell) ** 2))
+    return float(cfo_mse(one) / np.sum(one.cfo**2))
 
 
-def cir_nmse(trial: Trial, cell: Cell) -> float:
+@shared("training", keep_all=True)
+def cir_nmse(one: Realization) -> float:
     """Mean over users and antennas of ‖Ĝ − G‖² / ‖G‖², with G as it is at time 0."""
-    estimate = trial.estimate(cell)[1]
-    if isinstance(estimate, PerPattern):
-        error = _energy(estimate.values, trial.per_pattern(cell)) / cell.scenario.paths
+    if one.long:
+        return cir_nmse(one.long)
+    if isinstance(estimate := one._received().g, PerPattern):  # saves the inverse DFT
+        error = _energy(estimate.values, one._per_pattern()) / one.scenario.paths
     else:
-        error = _energy(stack(estimate), stack(trial.g(cell)))
-    return float(np.mean(error / _channel_energy(trial, cell)))
+        error = _energy(stack(estimate), stack(one.g))
+    return float(np.mean(error / _channel_energy(one)))
 
 
-def reflected_nmse(trial: Trial, cell: Cell) -> float:
+@shared("training", keep_all=True)
+def reflected_nmse(one: Realization) -> float:
     """`cir_nmse` without the direct path."""
-    estimate, true = stack(to_paths(trial.estimate(cell)[1]))[1:], stack(trial.g(cell))[1:]
+    estimate, true = stack(one.estimate.g)[1:], stack(one.g)[1:]
     return float(np.mean(_energy(estimate, true) / _energy(true)))
 
 
-def rate(trial: Trial, cell: Cell, perfect: bool = False) -> float:
+@shared("phases", keep_all=True)
+def rate(one: Realization) -> float:
     """The paper's rate (23) in bit/s/Hz: phases from the estimate, measured on the true channel."""
-    return data.rate(cell.scenario, abs(trial.responses(cell, perfect)[1]) ** 2)
+    return data.rate(one.scenario, abs(data.comb_responses(one.effective_channel())) ** 2)
 
 
-def combining_rate(trial: Trial, cell: Cell, perfect: bool = False) -> float:
+def _sampled_link(one: Realization, count: int, residual_cfo: bool) -> tuple[Array, Array, Array]:
+    """Send symbols over `count` evenly spread data blocks, at the training's SNR.
+
+    Return the link as (block, to tone, from tone), the points sent, and the combiner's output.
+    """
+    s, starts = one.scenario, one.data_starts
+    count = min(count, len(starts))
+    starts = starts[(2 * np.arange(count) + 1) * len(starts) // (2 * count)]
+    phase = one.residual_phase(starts) * residual_cfo
+    gains = data.block_gains(data.combiner(one._believed()), one._true(starts), phase)
+    sent = one._sent(count)
+    points = data.psk(sent, s.psk_order).astype(gains.dtype)
+    noise = one._noise("data noise", sent.shape, s.noise_power)
+    return gains, sent, (gains @ points[..., None])[..., 0] + noise
+
+
+@shared("symbols", keep_all=True)
+def combining_rate(one: Realization) -> float:
     """The rate in bit/s/Hz after combining, if the receiver is told each tone's true mean gain."""
-    s, (useful, distortion) = cell.scenario, trial.data_of(cell).powers(cell, perfect)
+    s, starts = one.scenario, one.data_starts
+    if (s.tracking or s.speed_mps) and one._cell.role != "perfect":
+        periods = doppler_hz(s) * np.ptp(starts) / s.bandwidth_hz
+        count = np.clip(math.ceil(4 * periods), *SAMPLED_BLOCKS)
+        gains, sent, received = _sampled_link(one, count, s.residual_cfo)
+        correction = tracked_phase(received, sent, s) if s.tracking else np.zeros(sent.shape)
+        useful, distortion = data.block_powers(gains, correction)
+    else:
+        weights = data.combiner(one._believed())
+        useful, distortion = data.combined_powers(weights, one._true(starts), one._data_phase())
     return data.rate(s, (useful / (1 + distortion / s.noise_power))[~pilot_tones(s)])
 
 
-def data_share(cell: Cell) -> float:
-    """Return the data blocks' share of the airtime."""
-    s, seldom = cell.scenario, cell.earlier or cell.long
-    samples = data_block_count(s) * (s.subcarriers + s.prefix_length)
-    share = samples / (samples + airtime(cell))
-    if seldom is None:
-        return share
-    seldom_s = airtime(seldom) / s.bandwidth_hz
-    needed_s, what = seldom_s, "the earlier frame"
-    if cell.long:
-        needed_s += (airtime(cell) + samples) / s.bandwidth_hz
-        what = "the long frame, a short one and its data_blocks"
-    if s.refresh_period_s <= needed_s:
-        raise ValueError(
-            f"refresh_period_s must be more than the {needed_s:.3g} s of {what}, got "
-            f"{s.refresh_period_s}."
-        )
-    return share * (1 - seldom_s / s.refresh_period_s)
-
-
-def net_rate(trial: Trial, cell: Cell) -> float:
+def net_rate(one: Realization) -> float:
     """`combining_rate` times the data's share of the airtime. It too is told the mean gains."""
-    return measure("combining_rate", trial, cell) * data_share(cell)
+    return combining_rate(one) * one.data_share
 
 
-def usable_rate(trial: Trial, cell: Cell) -> float:
+@shared("symbols", keep_all=True)
+def usable_rate(one: Realization) -> float:
     """Like `net_rate`, but the receiver knows only its estimate, its pilots and its decisions."""
-    return trial.data_of(cell).decoded_rate(cell) * data_share(cell)
+    s, expected = one.scenario, np.linalg.norm(one._believed(), axis=1)
+    gains, sent, received = _sampled_link(one, DECODED_BLOCKS, residual_cfo=True)
+    if not (np.isfinite(gains).all() and expected.all()):
+        return math.nan
+    assumed, error = np.tile(expected, (len(gains), 1)), np.ones(sent.shape)
+    if s.tracking:
+        pilots = data.psk(sent[:, pilot_tones(s)], s.psk_order)
+        assumed, error = fitted(received, pilots, expected, s)
+    return decoded_rate(s, gains, assumed, error) * one.data_share
 
 
-def ber(trial: Trial, cell: Cell, perfect: bool = False) -> float:
+@shared("detection", keep_all=True)
+def ber(one: Realization) -> float:
     """Bit error rate of Gray PSK at `ebn0_db`, or at the noise of the link budget."""
-    sent, received = trial.symbols(cell, perfect)
+    s, (sent, received) = one.scenario, one._detected()
     if not np.isfinite(received).all():
-        return np.nan
-    return data.bit_errors(sent, received, cell.scenario.psk_order) / data.data_bits(cell.scenario)
+        return math.nan
+    return data.bit_errors(sent, received, s.psk_order) / data.data_bits(s)
 
 
-def array_gain(trial: Trial, cell: Cell) -> float:
+def array_gain(one: Realization) -> float:
     """Power after ideal phases and combining, over that of one path at one antenna."""
-    return float((abs(trial.responses(cell, perfect=True)[1]) ** 2).sum(axis=1).mean())
+    return float((abs(one.perfect._believed()) ** 2).sum(axis=1).mean())
 
 
-def power_share(trial: Trial, cell: Cell) -> float:
+@shared("training", keep_all=True)
+def power_share(one: Realization) -> float:
     """A user's received power if the RIS serves it alone, over that with a perfect estimate."""
-    estimate, shares = to_paths(trial.estimate(cell)[1]), []
-    for known, true in zip(estimate, trial.g(cell), strict=True):
+    shares = []
+    for known, true in zip(one.estimate.g, one.g, strict=True):
         known, true = (x.swapaxes(1, 2).reshape(-1, x.shape[1]) for x in (known, true))
         found, ideal = (np.sum(abs(true @ loudest_phases(x)) ** 2) for x in (known, true))
         shares.append(found / ideal)
     return float(np.mean(shares))
 
 
-def cfo_crb(trial: Trial, cell: Cell) -> float:
+def _cfo_on_air(one: Realization) -> Array:
+    """The CFOs in the last frame, if any feedback has worked perfectly."""
+    return np.zeros_like(one.cfo) if one._cell.scheme.feedback else one.cfo
+
+
+@shared("signal")
+def _unit_cfo_bound(one: Realization) -> Array:
+    if one.scenario.receiver == "whole":
+        return cfo_bound(one.frame, one.g, _cfo_on_air(one), 1.0, "whole")
+    return cfo_bound(one._cell.frames[0], one.g, one.cfo, 1.0)
+
+
+def cfo_crb(one: Realization) -> float:
     """Cramér-Rao bound on `cfo_mse`, for the samples from which the receiver takes the CFOs."""
-    frame, cfo, receiver = cell.frames[0], trial.cfo(cell), cell.scenario.receiver
-    if receiver == "whole":
-        frame, cfo = cell.frames[-1], cfo * (not cell.scheme.feedback)
-    bound = partial(cfo_bound, frame, trial.g(cell), cfo, 1.0, receiver)
-    unit = trial.once(cfo_bound, (cell.keys["link"], frame, *cfo), bound)
-    return float(unit.mean() * cell.scenario.noise_power)
+    return float(_unit_cfo_bound(one).mean() * one.scenario.noise_power)
 
 
-def cir_crb(trial: Trial, cell: Cell) -> float:
-    """Bound on `cir_nmse` for an unbiased estimator that knows the CFOs."""
-    cell = cell.long or cell
-    frame, cfo = cell.frames[-1], trial.cfo(cell) * (not cell.scheme.feedback)
-    unit = trial.once(known_cfo_error, (frame, *cfo), lambda: known_cfo_error(frame, cfo, 1.0))
-    return float(np.mean(unit[:, None] / _channel_energy(trial, cell)) * cell.scenario.noise_power)
+@shared("signal")
+def _unit_channel_bound(one: Realization) -> Array:
+    return known_cfo_error(one.frame, _cfo_on_air(one), 1.0)[:, None] / _channel_energy(one)
 
 
-_ERRORS = (cfo_mse, cfo_nmse, cir_nmse, reflected_nmse)
-_MEASURED = (*_ERRORS, rate, combining_rate, ber, array_gain, cfo_crb, cir_crb, net_rate)
-METRICS: dict[str, Callable[[Trial, Cell], float]] = {
-    **{metric.__name__: metric for metric in _MEASURED},
-    **{f"{m.__name__}_perfect": partial(m, perfect=True) for m in (rate, combining_rate, ber)},
-    "usable_rate": usable_rate,
-    "power_share": power_share,
+def cir_crb(one: Realization) -> float:
+    """Bound on `cir_nmse` for an unbiased estimator that knows the CFOs, on an ideal surface."""
+    return float(_unit_channel_bound(one.long or one).mean() * one.scenario.noise_power)
+
+
+# A result lists its metrics in this order. All but the "error"s follow the RIS phases.
+_TABLE: dict[str, tuple[Callable[[Realization], float], str]] = {
+    "cfo_mse": (cfo_mse, "error"),
+    "cfo_nmse": (cfo_nmse, "error"),
+    "cir_nmse": (cir_nmse, "error"),
+    "reflected_nmse": (reflected_nmse, "error"),
+    "rate": (rate, "rate"),
+    "combining_rate": (combining_rate, "rate"),
+    "ber": (ber, "bits"),
+    "array_gain": (array_gain, "gain"),
+    "cfo_crb": (cfo_crb, "error"),
+    "cir_crb": (cir_crb, "error"),
+    "net_rate": (net_rate, "rate"),
+    "rate_perfect": (lambda one: rate(one.perfect), "rate"),
+    "combining_rate_perfect": (lambda one: combining_rate(one.perfect), "rate"),
+    "ber_perfect": (lambda one: ber(one.perfect), "bits"),
+    "usable_rate": (usable_rate, "rate"),
+    "power_share": (power_share, "error"),
 }
-BIT_METRICS, NET_METRICS = ("ber", "ber_perfect"), ("net_rate", "usable_rate")
-RATE_METRICS = tuple(name for name in METRICS if "rate" in name)
-SEARCHED_METRICS = (*RATE_METRICS, *BIT_METRICS, "array_gain")  # they follow the RIS phases
-_LAST_STAGE = {
-    **dict.fromkeys(("combining_rate", "combining_rate_perfect", *NET_METRICS), "symbols"),
-    **dict.fromkeys(BIT_METRICS, "detection"),
-}
+METRICS = {name: function for name, (function, _) in _TABLE.items()}
+DEFAULT_METRICS = ("cfo_mse", "cfo_nmse", "cir_nmse")
+BIT_METRICS = tuple(name for name, (_, kind) in _TABLE.items() if kind == "bits")
+RATE_METRICS = tuple(name for name, (_, kind) in _TABLE.items() if kind == "rate")
+SEARCHED_METRICS = tuple(name for name, (_, kind) in _TABLE.items() if kind != "error")
 
 
-def measure(name: str, trial: Trial, cell: Cell) -> float:
-    """Return a metric, computed once for all the cells in which it must be the same."""
-    scheme = None if name.endswith("_perfect") or name == "array_gain" else cell.scheme.name
-    key = cell.keys[_LAST_STAGE.get(name, "phases")]
-    return trial.once((name, key, scheme), None, lambda: METRICS[name](trial, cell))
+def named_metrics(metrics: Any) -> dict[str, Any]:
+    """Return {name: function or built-in name}, from names, functions and dicts of functions."""
+    named: dict[str, Any] = {}
+    for item in metrics if checks.is_list(metrics) else [metrics]:
+        if not callable(item) and not isinstance(item, Mapping):
+            name = checks.choice("metric", item, METRICS)
+            named[name] = name
+            continue
+        for name, f in ({checks.name_of(item): item} if callable(item) else item).items():
+            if not callable(f) or name in (*METRICS, *named, "<lambda>"):
+                raise ValueError(
+                    "A metric of your own must be a function with a name that no other has, as in "
+                    f"metrics={{'worst': f}}. Got {name!r}: {f!r}."
+                )
+            named[str(name)] = f
+    return named
+
+
+def measure(metric: Any, one: Realization) -> float:
+    """Return the value of a function, or of a built-in metric by name."""
+    f = metric if callable(metric) else METRICS[checks.choice("metric", metric, METRICS)]
+    return float(checks.returned("A metric", f, f(one), {}, real=True, finite=False))

@@ -10,7 +10,6 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
-from ..files.channel_files import as_channels
 from ..scenario import Scenario
 from ..schemes import Scheme
 from . import executors
@@ -31,9 +30,10 @@ def simulate(
     trials: int = 500,
     seed: int = 0,
     *,
-    metrics: str | Sequence[str] = (),
+    metrics: Any = (),
     known_cfo: bool = False,
     channels: Any = None,
+    surface: Callable[[Array, np.random.Generator], Array] | None = None,
     workers: int = 1,
     scheduler: Any = None,
     store: str | os.PathLike[str] | None = None,
@@ -52,15 +52,20 @@ def simulate(
     schemes : names or Scheme objects
         The paper's method is "printed". The default is its circular model.
     sweep : dict, optional
-        Scenario fields, each with a list of values. Every combination is run.
+        Scenario fields, each with a list of values. Every combination is run. Any other name goes
+        to each of your own functions that has a keyword-only argument of that name.
     trials : int
         Realizations; the cap if the run may stop early.
-    metrics : names
-        Measured in addition to cfo_mse, cfo_nmse and cir_nmse.
+    metrics : names, functions, or dicts of functions
+        Measured in addition to cfo_mse, cfo_nmse and cir_nmse. A function takes a `Realization`
+        and returns a number.
     known_cfo : bool
         Give the channel estimators the true offsets.
-    channels : Channels, path or array, optional
-        Use these, in turn, in place of the model. They set the four sizes.
+    channels : Channels, path, array or function, optional
+        Use these, in turn, in place of the model. They set the four sizes, and each user is scaled
+        to a path of power 1. What a function `f(scenario, rng)` returns is taken as it is.
+    surface : function, optional
+        `f(coefficients, rng)` returns what the elements really do, both as (element, pattern).
     workers : int
         Processes on this machine; −1 takes every core that this process may use.
     scheduler : str or distributed.Client, optional
@@ -99,15 +104,15 @@ def simulate(
     workers = executors.cores() if workers == -1 else checks.whole("workers", workers, 1, most)
     if scheduler is not None and workers > 1:
         raise ValueError("Give workers or scheduler, not both.")
-    job = Job(scenario, schemes, sweep, metrics, seed, known_cfo, as_channels(channels), trials)
-    rule = StoppingRule(job, interval_db, bit_errors, job.asked or ["cir_nmse"])
+    job = Job(scenario, schemes, sweep, metrics, seed, known_cfo, channels, trials, None, surface)
+    rule = StoppingRule(job, interval_db, bit_errors, list(job.asked) or ["cir_nmse"])
     warn_of_wraps(job)
     warn_of_unchecked(job)
     warn_of_channels(job)
     size = None if chunk is None else checks.whole("chunk", chunk)
     file = None if store is None else Store(store, job)
     with file.locked() if file else nullcontext():
-        values = file.load()[..., :trials] if file else np.empty((*job.shape, 0))
+        values = file.load(trials)[..., :trials] if file else np.empty((*job.shape, 0))
         source = executors.run(job, range(values.shape[-1], trials), size, workers, scheduler)
         values = collect(source, values, trials, rule.enough, file.save if file else None, progress)
     warn_of_undefined(job, values)

@@ -7,8 +7,7 @@ import numpy as np
 from .. import checks
 from ..arrays import Array
 from .job import Job
-from .metrics import BIT_METRICS
-from .summary import bits_per_trial, statistics
+from .summary import bits_per_trial, statistics_of
 
 
 @dataclass
@@ -47,7 +46,8 @@ class StoppingRule:
                 return False
         if self.interval_db is not None:
             for name in self.watched:
-                stats = statistics(named[name], bits if name in BIT_METRICS else None)
-                if not (stats[..., 2] <= stats[..., 1] * 10 ** (self.interval_db / 10)).all():
+                mean, low, high, _ = statistics_of(name, named[name], bits).T
+                near, far = np.where(mean < 0, [-high, -low], [low, high])  # from zero
+                if not (far <= near * 10 ** (self.interval_db / 10)).all():
                     return False
         return True

@@ -3,23 +3,26 @@
 import hashlib
 import io
 import json
+import math
 import os
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from .. import checks
 from ..arrays import Array
 from ..files.safe_files import FileInUse, only_writer, write_atomically
 from ..scenario import FIELDS
 from .job import Job
-from .recheck import reproduces, same_estimates, same_searches
+from .recheck import probe, reproduces, same_estimates, same_probe, same_searches
 from .source import CODE
 from .summary import FORMAT_VERSION, to_dataset
+from .trial import run_trials
 
 __all__ = ["Store", "differences", "read_result", "reproduces", "write_atomically"]
 
@@ -72,29 +75,27 @@ class Store:
             if self.spare.exists():
                 self.save(self._read(self.spare, str(self.spare))[0])  # one last try
             if self.spare.exists():
-                warnings.warn(
+                checks.warn(
                     f"store {self.name!r} could not be replaced; another program may have it "
                     f"open. Every trial is safe in {self.spare.name!r} beside it. Close that "
-                    "program, and make the same call again.",
-                    RuntimeWarning,
-                    stacklevel=4,
+                    "program, and make the same call again."
                 )
 
-    def load(self) -> Array:
-        """Return the stored trials, after checking that they belong to this job."""
+    def load(self, trials: float = math.inf) -> Array:
+        """Return the stored trials, after checking that this job may take them on to `trials`."""
         if not self.path.exists():
             return np.empty((*self.job.shape, 0))
-        values, code = self._read(self.path, self.name)
+        values, attributes = self._read(self.path, self.name)
         if self.spare.exists():
             later = self._read(self.spare, str(self.spare))
-            values, code = max(later, (values, code), key=lambda read: read[0].shape[-1])
-        self._recheck(values, code)
+            values, attributes = max(later, (values, attributes), key=lambda x: x[0].shape[-1])
+        self._recheck(values, attributes, extended=trials > values.shape[-1])
         if self.spare.exists():
             self.save(values)
         return values
 
-    def _read(self, path: Path, name: str) -> tuple[Array, str | None]:
-        """Return a file's trials, and the fingerprint of the code that wrote them."""
+    def _read(self, path: Path, name: str) -> tuple[Array, dict[Any, Any]]:
+        """Return a file's trials and its attributes."""
         try:
             stored = read_result(path)
             version = int(stored.attrs["format_version"])
@@ -122,33 +123,45 @@ class Store:
                 f"store {name!r} holds a run with different settings: {'; '.join(changed)}. "
                 f"{_UNTOUCHED}"
             )
-        return values, stored.attrs.get("code")
+        return values, stored.attrs
 
-    def _recheck(self, values: Array, code: str | None) -> None:
+    @cached_property
+    def _probe(self) -> dict[str, list[float]]:
+        return probe(self.job)
+
+    def _recheck(self, values: Array, attributes: dict[Any, Any], extended: bool) -> None:
         """Run a spread of the stored trials again, and the worst: an edit may change only some."""
+        job, same_library = self.job, attributes.get("code") == CODE
         worst = np.nan_to_num(values[0]).reshape(-1, values.shape[-1]).max(axis=0).argmax()
         sample = sorted({int(worst), *np.linspace(0, values.shape[-1] - 1, 8).astype(int).tolist()})
-        new = np.concatenate([self.job.run(trial, trial + 1) for trial in sample], axis=-1)
-        if not same_estimates(self.job, new, values[..., sample]):
-            raise ValueError(
-                f"store {self.name!r} holds a different run: a stored trial does not come out "
-                f"the same, so a scheme's code has changed. {_UNTOUCHED}"
-            )
-        # With the same estimates and the same library, only rounding can move a search.
-        if code != CODE and not same_searches(self.job, new, values[..., sample]):
-            warnings.warn(
-                f"store {self.name!r} was written by other ris_lib code, and its rates, gains or "
-                "BERs come out differently now. Either the phase search or the data phase has "
-                "changed, or rounding has led the searches elsewhere. Its trials are kept; choose "
-                "another path for a run from today's code alone.",
-                RuntimeWarning,
-                stacklevel=4,
-            )
+        new = np.concatenate([run_trials(job, trial, trial + 1) for trial in sample], axis=-1)
+        old, probed = values[..., sample], json.loads(attributes.get("probe", "{}"))
+        if not (same_estimates(job, new, old) and same_probe(self._probe, probed)):
+            cause = "a stored trial does not come out the same"
+            if same_library or extended:
+                raise ValueError(
+                    f"store {self.name!r} holds a different run: {cause}, so a scheme's or a "
+                    f"function's code has changed. {_UNTOUCHED}"
+                )
+        # Rounding alone can move a search, so that proves nothing.
+        elif (job.has_own_code or not same_library) and not same_searches(job, new, old):
+            cause = "its rates, BERs or own metrics come out differently, if only through rounding"
+        else:
+            return
+        writer = (
+            "may be from before an edit" if same_library else "was written by other ris_lib code"
+        )
+        checks.warn(
+            f"store {self.name!r} {writer}: {cause}. Its trials are kept; choose another path for "
+            "a run from today's code alone."
+        )
 
     def save(self, values: Array) -> None:
         """Replace the file with these trials, or put them beside it while it is held open."""
         result = to_dataset(self.job, values)
         result.attrs |= {"checksum": _checksum(result.attrs["settings"], values), "code": CODE}
+        if self._probe:
+            result.attrs["probe"] = json.dumps(self._probe)
         content = result.to_netcdf(engine="h5netcdf")
         try:
             write_atomically(self.path, content)

@@ -14,7 +14,7 @@ from ..arrays import Array
 from ..budget import user_snr_db
 from ..transmission.data import data_bits
 from .job import Job
-from .metrics import BIT_METRICS
+from .metrics import BIT_METRICS, METRICS
 
 FORMAT_VERSION = 1
 STATS = ("mean", "low", "high", "median")
@@ -22,23 +22,28 @@ DOMINATED = 0.25
 """A mean is flagged when the largest 1% of at least 100 trials carry more than this share."""
 
 
-def statistics(values: Array, bits: Array | None = None) -> Array:
+def statistics(values: Array, bits: Array | None = None, signed: bool = False) -> Array:
     """Return `STATS` over the last axis, leaving out NaN.
 
-    The interval is Student's, cut at zero. For an error rate over `bits` a trial, it is
-    widened to cover the Clopper-Pearson interval, so that zero errors give an upper bound.
+    The interval is Student's, cut at zero unless `signed`. For an error rate over `bits` a trial,
+    it is widened to cover the Clopper-Pearson interval, so that zero errors give an upper bound.
     """
     count = np.isfinite(values).sum(axis=-1)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)
         mean, median = np.nanmean(values, axis=-1), np.nanmedian(values, axis=-1)
         half = stdtrit(count - 1, 0.975) * np.nanstd(values, axis=-1, ddof=1) / np.sqrt(count)
-    low, high = np.maximum(mean - half, 0), mean + half
+    low, high = np.maximum(mean - half, -np.inf if signed else 0), mean + half
     if bits is not None:
         total, errors = count * bits, np.rint(mean * count * bits)
         low = np.fmin(low, np.where(errors == 0, 0, betaincinv(errors, total - errors + 1, 0.025)))
         high = np.minimum(np.fmax(high, betaincinv(errors + 1, total - errors, 0.975)), 1)
     return np.stack([mean, low, high, median], axis=-1)
+
+
+def statistics_of(metric: str, values: Array, bits: Array) -> Array:
+    """Return those for one metric. The user's own may be negative."""
+    return statistics(values, bits if metric in BIT_METRICS else None, metric not in METRICS)
 
 
 def bits_per_trial(job: Job) -> Array:
@@ -47,13 +52,14 @@ def bits_per_trial(job: Job) -> Array:
 
 
 def _dominated(values: Array) -> Array:
-    ranked = np.sort(np.nan_to_num(values), axis=-1)[..., ::-1]
+    ranked = np.sort(np.nan_to_num(abs(values)), axis=-1)[..., ::-1]
     return ranked[..., : values.shape[-1] // 100].sum(axis=-1) > DOMINATED * ranked.sum(axis=-1)
 
 
 def _labels(values: list[Any]) -> list[Any]:
-    """Label an axis. NetCDF holds numbers and text, so lists and None become text."""
-    if any(value is None or isinstance(value, tuple) for value in values):
+    """Label an axis. NetCDF holds numbers and text, so lists, None and mixtures become text."""
+    kinds = {type(value) for value in values}
+    if not (kinds <= {int, float} or kinds in ({str}, {bool})):
         return [str(list(v) if isinstance(v, tuple) else v) for v in values]
     return values
 
@@ -72,15 +78,14 @@ def _versions() -> dict[str, str]:
 def to_dataset(job: Job, values: Array) -> xr.Dataset:
     """Label `values` (metric, scheme, *sweep, trial) and add their statistics."""
     dims, bits = ("scheme", *job.axes), bits_per_trial(job)
-    samples = [sum(frame.samples for frame in cell.frames) for cell in job.cells]
+    samples = [cell.airtime for cell in job.cells]
     variables: dict[str, Any] = {"samples": (dims, np.reshape(samples, job.shape[1:]))}
     for name, trials in zip(job.metrics, values, strict=True):
-        counted = name in BIT_METRICS
-        variables[name] = (*dims, "stat"), statistics(trials, bits if counted else None)
+        variables[name] = (*dims, "stat"), statistics_of(name, trials, bits)
         variables[f"{name}_trials"] = (*dims, "trial"), trials
         variables[f"{name}_undefined"] = dims, np.isnan(trials).sum(axis=-1)
         variables[f"{name}_dominated"] = dims, _dominated(trials)
-        if counted:
+        if name in BIT_METRICS:
             errors = np.rint(np.nansum(trials, axis=-1) * bits)
             variables[f"{name}_errors"] = dims, errors.astype(np.int64)
     coords = {

@@ -1,57 +1,50 @@
-"""One realization, pushed through the stages. Schemes and sweep points share their work."""
+"""The Monte-Carlo loop: every metric of every cell, one trial after the other."""
 
-from collections.abc import Callable, Hashable
+import sys
+from functools import lru_cache
 from typing import Any
 
+import numpy as np
+
 from ..arrays import Array
-from ..draws import Draws
-from ..estimation.shortcuts import ChannelEstimate
-from ..files.channels import Channels
-from .cell import Cell, T
-from .data_stages import DataStage
-from .held_stage import HeldStage
-from .phase_stage import PhaseStage
-from .stages import ChannelStage, TrainingStage
+from .cell import Cell
+from .job import Job
+from .memo import Memo
+from .realization import Realization
 
 
-class Trial:
-    """The stages of one trial, wired together."""
+def run_trials(job: Job, first: int, stop: int) -> Array:
+    """Return the values of trials `first` to `stop` − 1, as (metric, scheme, *sweep, trial)."""
+    values = np.empty((len(job.work), stop - first))
+    rows = sorted(enumerate(job.work), key=lambda row: _sharing(row[1][0]))
+    # Once it has freed a block this large, glibc reuses its pages for smaller arrays. Fresh
+    # pages for each array would cost a fifth of the run time.
+    np.empty(31 << 20, np.uint8)
+    # The matrices are too small to gain from threads, and undefined values are counted later.
+    with one_thread(), np.errstate(divide="ignore", invalid="ignore"):
+        for trial in range(first, stop):
+            memo = Memo(job.seed, trial, job.channels, read_only=True)
+            for row, (cell, metric) in rows:
+                for sent in filter(None, (cell.earlier, cell.long, cell)):
+                    Realization.of(sent, memo)._received()
+                values[row, trial - first] = Realization.of(cell, memo).metric(metric)
+    return np.where(np.isfinite(values), values, np.nan).reshape(*job.shape, stop - first)
 
-    def __init__(self, seed: int, index: int, known_cfo: bool, channels: Channels | None) -> None:
-        self.seed, self.index, self.known_cfo, self.channels = seed, index, known_cfo, channels
-        self.draws = Draws(seed, index)
-        self.channel = ChannelStage(self.draws, channels)
-        self.earlier = ChannelStage(self.draws.earlier(), channels, later=self.channel)
-        before = TrainingStage(self.earlier.draws, self.earlier, known_cfo)
-        self.training = TrainingStage(self.draws, self.channel, known_cfo, before)
-        self.phases = PhaseStage(self.draws, self.channel, self.training)
-        self.data = DataStage(self.draws, self.channel, self.training, self.phases)
-        short = HeldStage(self.draws.earlier(), self.phases)
-        self.held = DataStage(self.draws, self.channel, short, short)
-        self._measured: dict[Hashable, tuple[Hashable, Any]] = {}
-        # Short names for the stages' main results.
-        self.g, self.cfo, self.rng = self.channel.g, self.channel.cfo, self.draws.rng
-        self.per_pattern, self.residual_phase = self.channel.per_pattern, self.data.residual_phase
 
-    def data_of(self, cell: Cell) -> DataStage:
-        """Return the stage that sends this cell's data."""
-        return self.held if cell.long else self.data
+def _sharing(cell: Cell) -> tuple[Any, ...]:
+    """Sort by this, and the cells that share a step follow each other."""
+    largest_first = -cell.scenario.antennas, -cell.scenario.elements  # the rest reuse its memory
+    return *largest_first, *(cell.long or cell).keys.values(), *cell.keys.values()
 
-    def estimate(self, cell: Cell) -> tuple[Array, ChannelEstimate]:
-        """The CFOs for the data, and the channel. With held phases, that is the long frame's."""
-        cfo = self.data_of(cell).training.estimate(cell)[0]
-        return cfo, self.training.estimate(cell.long or cell)[1]
 
-    def responses(self, cell: Cell, perfect: bool) -> tuple[Array, Array]:
-        """The believed and the true (tone, antenna) response, under the RIS phases."""
-        return self.data_of(cell).phases.responses(cell, perfect)
+def one_thread() -> Any:
+    """Return a context in which the matrix libraries use one thread."""
+    return _thread_pools(len(sys.modules)).limit(limits=1)
 
-    def symbols(self, cell: Cell, perfect: bool) -> tuple[Array, Array]:
-        """The sent point numbers and the receiver's output."""
-        return self.data_of(cell).symbols(cell, perfect)
 
-    def once(self, step: Hashable, key: Hashable, compute: Callable[[], T]) -> T:
-        """Return what a metric calls `step`, computing it if `key` has changed."""
-        if step not in self._measured or self._measured[step][0] != key:
-            self._measured[step] = key, compute()
-        return self._measured[step][1]
+@lru_cache(maxsize=1)
+def _thread_pools(modules: int) -> Any:
+    """Finding them takes as long as a small trial, so look again only after an import."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()

@@ -1,11 +1,11 @@
 """Solving every block of a frame quickly. An estimator only says how to invert one block."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from .. import checks
 from ..arrays import Array, dft, mix, unstack
 from .observation import Observation
 
@@ -73,7 +73,6 @@ def solve_each_block(
     if frame.schedule is None:
         unmixing, rank = frame.unmixing
         if rank < len(frame.patterns) and not grouped:
-            message = f"The patterns tell only {rank} of {len(frame.patterns)} paths apart."
-            warnings.warn(message, RuntimeWarning, stacklevel=2)
+            checks.warn(f"The patterns tell only {rank} of {len(frame.patterns)} paths apart.")
         return unstack(mix(unmixing, out))
     return PerPattern(out)

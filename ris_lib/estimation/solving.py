@@ -51,9 +51,19 @@ def block_inverse(
 
 
 def solve_blocks(
-    seen: Observation, cfo: Array, inverse: Callable[[int], Array], samples: Array
+    seen: Observation, cfo: Array, inverse: Callable[[int], Array], samples: Array | None = None
 ) -> Array:
-    """Apply each block's `inverse` to its samples, and undo the patterns: eqs. (18) and (19)."""
+    """Run a linear channel estimator of your own on every block, and do eqs. (18) and (19).
+
+    Parameters
+    ----------
+    inverse : function of a block's number
+        Returns the matrix (user × tap, sample) that takes its samples to its channel, such as an
+        inverse of `seen.frame.matrix(block, cfo)`. Blocks with the same pilots share one call.
+    samples : (block, sample, antenna), optional
+        By default those at the times `frame.clean`.
+    """
+    samples = seen.at(seen.frame.clean) if samples is None else samples
     return to_paths(solve_each_block(seen, cfo, inverse, samples))
 
 

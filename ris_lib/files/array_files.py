@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
@@ -55,19 +55,11 @@ def _npz(archive: zipfile.ZipFile) -> list[Entry]:
     return [_npy(name[:-4].replace("/", "."), partial(archive.open, name)) for name in names]
 
 
-def _is_hdf5(file: IO[bytes]) -> bool:
-    """HDF5's signature may follow a block of the user's, of 512 bytes times a power of two."""
-    size = file.seek(0, 2)
-    for place in (0, *(2**n for n in range(9, size.bit_length()))):
-        file.seek(place)
-        if file.read(8) == b"\x89HDF\r\n\x1a\n":
-            return True
-    return False
-
-
 @contextmanager
 def open_arrays(path: Path) -> Iterator[tuple[list[Entry], bool]]:
     """List a file's variables, and say whether MATLAB wrote it."""
+    import h5py
+
     with path.open("rb") as file:
         head = file.read(520)
         file.seek(0)
@@ -75,9 +67,7 @@ def open_arrays(path: Path) -> Iterator[tuple[list[Entry], bool]]:
             yield _npz(zipfile.ZipFile(file)), False
         elif head.startswith(b"\x93NUMPY"):
             yield [_npy("", partial(path.open, "rb"))], False
-        elif _is_hdf5(file):
-            import h5py
-
+        elif h5py.is_hdf5(path):
             with h5py.File(file, "r") as root:
                 marks = {mark for _, item in members(root) for mark in item.attrs}
                 if "OCTAVE_NEW_FORMAT" in marks:

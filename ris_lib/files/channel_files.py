@@ -2,7 +2,6 @@
 
 import dataclasses
 import os
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -110,7 +109,7 @@ def load_channels(
             f"Cannot load channels from {os.fspath(path)!r}: {cause}. {advice}"
         ) from error
     for alarm in alarms:
-        warnings.warn(f"{os.fspath(path)!r}: {alarm}", RuntimeWarning, stacklevel=2)
+        checks.warn(f"{os.fspath(path)!r}: {alarm}")
     return channels
 
 

@@ -9,10 +9,11 @@ The Doppler shift towards the surface's centre is common to all elements, and jo
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, mix, stack
 from ..budget import LIGHT_SPEED
 from ..scenario import Scenario
 from .channel import Drawn, hops, joined
@@ -29,40 +30,45 @@ def doppler_hz(s: Scenario) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Waves:
-    """Each wave's part of g at time 0, as (wave, path, user, tap, antenna), and its angle."""
+    """Each wave's part of g at time 0, as (wave, path, user, tap, antenna), and its angle.
+
+    `sight` is the part of g that leaves the users on a line of sight.
+    """
 
     parts: Array
     angles: Array
+    sight: Any = None
 
     def changes(self, s: Scenario, times: Array) -> Array:
         """Return the weights (time, wave) of the parts in g(t) − g(0). Times are in samples."""
         shifts_hz = doppler_hz(s) * np.cos(self.angles)
         return np.exp(2j * np.pi * np.outer(times / s.bandwidth_hz, shifts_hz)) - 1
 
+    def under(self, g: Array, patterns: Array) -> Array:
+        """Return ḡ and then each wave's part of it, as (pattern, 1 + wave, user, tap, antenna)."""
+        return np.stack([mix(patterns.T, x) for x in (stack(g), *self.parts)], axis=1)
+
+    def at(self, s: Scenario, parts: Array, patterns: Array, times: Array) -> Array:
+        """Return ḡ (time, user, tap, antenna) from `under`, with one pattern or one for each."""
+        weights = np.c_[np.ones(len(times)), self.changes(s, times)].astype(parts.dtype)
+        blocks = weights[:, None] @ parts.reshape(*parts.shape[:2], -1)
+        blocks = blocks.reshape(len(times), *parts.shape[2:])
+        if s.heading_deg is None:
+            return blocks
+        return _after_travel(s, blocks, self.sight, patterns, times)
+
 
 def split_into_waves(s: Scenario, drawn: Drawn, rng: np.random.Generator) -> Waves:
     """Split the rays on the users' side into independent waves that add up to them."""
     angles = 2 * np.pi * (np.arange(WAVES) + rng.random()) / WAVES
-    moving = []
-    for hop, (rays, _) in zip(hops(s)[:2], drawn, strict=False):
+    moving, sight = [], []
+    for hop, (rays, phases) in zip(hops(s)[:2], drawn, strict=False):
         moving.append([hop.scattered(wave) for wave in hop.split(rays, rng, WAVES)])
-    still = _still_hop(s, drawn)
+        sight.append(hop.taps(np.zeros_like(rays), phases))
+    # The hop from the RIS to the base station, if the profile has one.
+    still = [hop.taps(*x) for hop, x in zip(hops(s)[2:], drawn[2:], strict=True)]
     parts = [joined(s, [*wave, *still]) for wave in zip(*moving, strict=True)]
-    return Waves(np.array(parts), angles)
-
-
-def _still_hop(s: Scenario, drawn: Drawn) -> list[Array]:
-    """The hop from the RIS to the base station, if the profile has one."""
-    return [hop.taps(*x) for hop, x in zip(hops(s)[2:], drawn[2:], strict=True)]
-
-
-def sight_part(s: Scenario, drawn: Drawn) -> Array:
-    """Return the part of g that leaves a user on a line of sight, as (path, user, tap, antenna)."""
-    direct = [
-        hop.taps(np.zeros_like(rays), phases)
-        for hop, (rays, phases) in zip(hops(s)[:2], drawn, strict=False)
-    ]
-    return joined(s, [*direct, *_still_hop(s, drawn)])
+    return Waves(np.array(parts), angles, joined(s, [*sight, *still]))
 
 
 def _velocity(s: Scenario) -> Array:
@@ -79,11 +85,11 @@ def sight_shift(s: Scenario) -> Array:
     return approach_mps * s.carrier_hz / LIGHT_SPEED * s.subcarriers / s.bandwidth_hz
 
 
-def after_travel(s: Scenario, blocks: Array, sight: Array, patterns: Array, times: Array) -> Array:
+def _after_travel(s: Scenario, blocks: Array, sight: Array, patterns: Array, times: Array) -> Array:
     """Move the line of sight in `blocks`, which is ḡ as (time, user, tap, antenna).
 
-    `sight` is `sight_part`, and `patterns` (path, time) are what the RIS does. The result is
-    without `sight_shift`, which the link applies as a CFO.
+    `patterns` (path, time) are what the RIS does. The result is without `sight_shift`, which the
+    link applies as a CFO.
     """
     users, elements, antennas = positions(s)
     moved = users + (times / s.bandwidth_hz)[:, None, None] * _velocity(s)  # (time, user, xyz)

@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from .. import checks
 from ..arrays import Array
 from ..diagnosis.fit import Fit
 from ..estimation.whole import undoes_slip, without_slip
 from ..files.recordings import Recording, open_recording
 from ..scenario import Scenario
 from ..schemes import get_scheme
-from ..schemes.scheme import Scheme, run_estimators
+from ..schemes.receiver import run_estimators
+from ..schemes.scheme import Scheme
 from ..training.frame import Frame
 from .causes import fitted
 from .copies import switched_copy
@@ -153,18 +155,10 @@ def estimate_recording(
         found = found if undoes_slip(scenario) else fitted(frame, samples, start, found.cfo)
     for _ in range(2 if undoes_slip(scenario) else 1):  # at first, some slip passes for noise
         dc, noise = background(frame, samples, start, length, found)
-        powers, without_dc = _tap_powers(frame, found), received - dc[:, None]
+        powers, y = _tap_powers(frame, found), received - dc[:, None]
         with warnings.catch_warnings(record=True, action="always") as doubts:
             cfo, g = run_estimators(
-                chosen,
-                frames,
-                without_dc,
-                noise,
-                powers,
-                None,
-                found.cfo,
-                earlier,
-                scenario.receiver,
+                chosen, frames, y, noise, powers, None, found.cfo, earlier, scenario.receiver
             )
         if undoes_slip(scenario):
             samples[:, start : start + length] = without_slip(frames[0], received, cfo, g, scenario)
@@ -178,9 +172,9 @@ def estimate_recording(
     warning = diagnose(frame, samples, start, length, found, cfo, scenario)
     warning = _declared(source, first + start, length, bool(warning), frame.taps) or warning
     if warning:
-        warnings.warn(f"The recording is doubtful. {warning}", RuntimeWarning, stacklevel=2)
+        checks.warn(f"The recording is doubtful. {warning}")
     for doubt in doubts:  # the scheme's own
-        warnings.warn(doubt.message, stacklevel=2)
+        checks.warn(str(doubt.message))
         warning = f"{warning} {doubt.message}".strip()
     return RecordingEstimate(
         start=first + start,

@@ -5,7 +5,8 @@ from ..estimation.shortcuts import Solver
 from ..estimation.solving import solve_groups
 from ..scenario import Scenario
 from . import anchored, angular, baselines, ofdma, printed, proposed, rank_one, refresh, tdma
-from .scheme import Estimate, Scheme, assumed_noise, estimated_cfo, estimated_channel
+from .receiver import Estimate, assumed_noise, estimated_cfo, estimated_channel
+from .scheme import Scheme
 
 __all__ = [
     "Estimate", "SCHEMES", "Scheme", "assumed_noise", "estimated_cfo", "estimated_channel",

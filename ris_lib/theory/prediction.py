@@ -3,7 +3,6 @@
 import bisect
 import dataclasses
 import math
-import warnings
 from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import Any
@@ -205,8 +204,7 @@ def required(
     target = 10 ** (checks.real("nmse_db", nmse_db, -200, 0) / 10)
     terms, noise = _terms(scenario, scheme), scenario.noise_power
     if target > 0.1 and not terms.with_ridge:
-        message = f"The prediction is too pessimistic above −10 dB, and nmse_db is {nmse_db}."
-        warnings.warn(message, RuntimeWarning, stacklevel=2)
+        checks.warn(f"The prediction is too pessimistic above −10 dB, and nmse_db is {nmse_db}.")
     if field == "antennas":
         counts = range(1, 10**18)
         place = bisect.bisect(counts, False, key=lambda m: terms.nmse(noise, m) <= target)

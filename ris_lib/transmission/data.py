@@ -6,9 +6,15 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..arrays import Array, stack, unstack
+from ..arrays import Array, stack
 from ..scenario import Scenario, data_block_count
 from .tracking import pilot_tones
+
+
+def _comb_transform(users: int, taps: int, dtype: Any) -> Array:
+    """Return each user's DFT onto its own tones, as (user, own tone, tap)."""
+    tones = np.arange(users * taps).reshape(taps, users).T
+    return np.exp(-2j * np.pi / tones.size * tones[..., None] * np.arange(taps)).astype(dtype)
 
 
 def tone_channels(g: Any) -> Array:
@@ -18,19 +24,17 @@ def tone_channels(g: Any) -> Array:
     """
     g = checks.finite_array("g", g, ("user", "antenna", "path", "tap"))
     users, antennas, paths, taps = g.shape
-    tones = np.arange(users * taps).reshape(taps, users).T
-    transform = np.exp(-2j * np.pi / tones.size * tones[..., None] * np.arange(taps))
     h = np.empty((paths, taps, users, antennas), g.dtype)
-    np.matmul(transform.astype(g.dtype), stack(g), out=h.swapaxes(1, 2))
+    np.matmul(_comb_transform(users, taps, g.dtype), stack(g), out=h.swapaxes(1, 2))
     return h.reshape(paths, -1).T
 
 
-def block_responses(blocks: Array) -> Array:
-    """Return the responses (block, tone, antenna) of the taps (block, user, tap, antenna)."""
-    count, users, taps, antennas = blocks.shape
-    if not np.isfinite(blocks).all():  # after a singular solve
-        return np.full((count, users * taps, antennas), np.nan, blocks.dtype)
-    return tone_channels(unstack(blocks)).T.reshape(count, -1, antennas)
+def comb_responses(channel: Array) -> Array:
+    """Return the same for an effective channel (…, user, antenna, tap), as (…, tone, antenna)."""
+    *times, users, antennas, taps = channel.shape
+    dtype = channel.dtype if times else complex
+    responses = _comb_transform(users, taps, dtype) @ channel.swapaxes(-1, -2)
+    return responses.swapaxes(-2, -3).reshape(*times, users * taps, antennas)
 
 
 def rate(scenario: Scenario, gains: Array) -> float:
@@ -116,6 +120,12 @@ def data_bits(scenario: Scenario) -> int:
     """Return the bits that one trial sends."""
     s, tones = scenario, int((~pilot_tones(scenario)).sum())
     return data_block_count(s) * tones * (s.psk_order.bit_length() - 1)
+
+
+def data_noise_power(s: Scenario) -> float:
+    """Return the noise power in the data: from Eb/N0, or that of the link budget."""
+    bits = math.log2(s.psk_order) * np.mean(~pilot_tones(s))  # Eb pays for the pilots too
+    return float(10 ** (-s.ebn0_db / 10) / bits) if s.transmit_dbm is None else s.noise_power
 
 
 def psk_ber(ebn0: Any, order: int = 16) -> Array:

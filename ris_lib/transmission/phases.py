@@ -8,6 +8,7 @@ import numpy as np
 from .. import checks
 from ..arrays import Array
 from ..scenario import Scenario
+from .data import tone_channels
 from .objective import Objective, project
 from .searches import SEARCHES, Settings, search
 
@@ -97,3 +98,34 @@ def optimize_phases(
     phases, history, stopped = search(method, f, start, settings, bits)
     reached = f.value(f.field(phases))
     return PhaseResult(phases, reached, np.array(history), f.upper_bound(phases), stopped)
+
+
+def choose_phases(g: Array, scenario: Scenario, rng: np.random.Generator) -> Array:
+    """Return the coefficients (path,) that the scenario's `optimizer` chooses for the channel `g`.
+
+    It is what a scheme uses unless you give it a `choose_phases` of your own.
+    """
+    s, ones = scenario, np.ones(scenario.paths, complex)
+    if s.optimizer == "ones":
+        return ones
+    if s.optimizer == "random":
+        levels = 2 ** (s.phase_bits or 52)
+        return np.exp(2j * np.pi * np.r_[0, np.floor(rng.random(s.elements) * levels) / levels])
+    snr = 1 / (s.noise_power * s.rate_gap) if s.noise_power else 1e6  # 60 dB stands in for inf
+    objective = Objective(tone_channels(g), snr)
+    return search(s.optimizer, objective, ones, Settings.of(s), s.phase_bits)[0]
+
+
+def settable(choose: Any, chosen: Any, s: Scenario) -> Array:
+    """Check what an optimizer returned, and round it to the phases that the surface has."""
+    phases = checks.returned("choose_phases", choose, chosen, {"path": s.paths}).astype(complex)
+    if abs(abs(phases[0]) - 1) > 1e-4 or abs(phases).max() > 1 + 1e-4:
+        raise ValueError(
+            "choose_phases must return coefficients exp(jθ) of modulus at most 1, and first the "
+            f"direct path's 1, but {checks.name_of(choose)} returned {phases[:4].round(3)} …"
+        )
+    phases /= phases[0]  # the direct path cannot be rotated, so the others are
+    if s.phase_bits is None:
+        return phases
+    step = 2 * np.pi / 2**s.phase_bits
+    return abs(phases) * np.exp(1j * step * np.round(np.angle(phases) / step))

@@ -39,6 +39,12 @@ def track(received: Array, pilots: Array, s: Scenario) -> Array:
     return phase
 
 
+def tracked_phase(received: Array, sent: Array, s: Scenario) -> Array:
+    """Return that for each (block, tone). Of the numbers `sent`, only the pilots' are read."""
+    pilots = np.exp(2j * np.pi * sent[:, pilot_tones(s)] / s.psk_order)
+    return np.tile(track(received, pilots, s), s.taps)
+
+
 def fitted(received: Array, pilots: Array, expected: Array, s: Scenario) -> tuple[Array, Array]:
     """Return the gain and the error power that the receiver assumes for each (block, tone).
 

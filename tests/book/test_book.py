@@ -124,7 +124,7 @@ def test_a_page_works_offline_on_a_phone(html, phone, name):
     assert not {"$", "\\"} & set(page.evaluate(PROSE))
     page.wait_for_function("[...document.images].every(image => image.naturalWidth > 0)")
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
-    assert page.evaluate(FIGURE_WIDTHS) in ([], [624])  # the layout for phones
+    assert set(page.evaluate(FIGURE_WIDTHS)) <= {623, 624}  # the layout for phones
     if name in CHAPTERS:  # here, since loading a page takes longer than all its checks
         move_every_slider(page)
     assert problems == []

@@ -52,12 +52,19 @@ def test_every_result_in_the_text_is_what_the_run_gave(name):
         ("−7.5 dB", -7.54, -7.56),
         ("about 12%", 11.1, 10.9),
         ("under 2 dB", [0, 1.9], [0, 2.1]),
+        ("within 1 dB", -0.9, -50),
         ("more than 97%", 97.1, 96.9),
         ("3 dB on 520 samples", [3.2, 520], [3.2, 521]),
     ],
 )
 def test_a_phrase_can_be_wrong(phrase, right, wrong):
     assert agrees(phrase, right) and not agrees(phrase, wrong)
+
+
+@pytest.mark.parametrize("phrase, values", [("3 dB", []), ("a little", 1), ("1 or 2", [1])])
+def test_a_phrase_that_cannot_be_wrong_is_refused(phrase, values):
+    with pytest.raises(ValueError, match="number"):
+        agrees(phrase, values)
 
 
 @each_chapter

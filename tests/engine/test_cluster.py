@@ -31,6 +31,24 @@ def test_an_address_gives_the_same_result(cluster):
     same_trials(result, ris.simulate(SMALL, trials=20))
 
 
+def test_own_functions_travel_to_the_workers(cluster, tmp_path):
+    def channels(s, rng, *, gain):
+        return gain * ris.draw_channel(s, rng)
+
+    mine = ris.Scheme(
+        "mine", ris.get_scheme("tdma").frame, choose_phases=lambda g, s, rng: np.ones(5)
+    )
+    options = {
+        "sweep": {"gain": [1, 2]},
+        "metrics": {"power": lambda one: np.sum(abs(one.effective_channel()) ** 2)},
+        "channels": channels,
+        "surface": lambda coefficients, rng: coefficients * rng.random(),
+        "trials": 6,
+    }
+    there = {"scheduler": cluster.scheduler_address, "store": tmp_path / "run.nc"}
+    same_trials(ris.simulate(SMALL, mine, **options, **there), ris.simulate(SMALL, mine, **options))
+
+
 def test_a_worker_killed_mid_run(cluster, tmp_path):
     tdma, log = ris.get_scheme("tdma"), tmp_path / "pids"
     with Client(cluster, set_as_default=False) as client:

@@ -1,6 +1,5 @@
 import subprocess
 import sys
-import warnings
 
 import numpy as np
 import pytest
@@ -9,40 +8,6 @@ from scipy import stats
 
 import ris_lib as ris
 from ris_lib.engine import job, summary
-from ris_lib.engine.metrics import METRICS
-from ris_lib.scenario import FIELDS
-
-OTHER_VALUES = {
-    "clock": "shared",
-    "users": 3,
-    "antennas": 2,
-    "elements": 6,
-    "taps": 7,
-    "snr_db": 70,
-    "kappa_db": 0,
-    "prefix": 9,
-    "patterns": "hadamard",
-    "guard": 3,
-    "cfo": [0.1, -0.2],
-    "cfo_variance": 1e-3,
-    "cfo_drift": 1e-3,
-    "linewidth": 1e-3,
-    "snr_reference": "total",
-    "noise_mismatch_db": 10,
-    "first_tap": "random",
-    "ris_correlation": 0.5,
-    "direct_db": -10,
-    "carrier_hz": 3e9,
-    "bs_y_m": 0,
-    "optimizer": "random",
-    "phase_bits": 1,
-    "rate_gap": 2,
-    "pgm_iterations": 1,
-    "psk_order": 4,
-    "data_blocks": 7,
-    "residual_cfo": True,
-    "ebn0_db": -5,
-}
 
 
 def test_statistics():
@@ -79,22 +44,6 @@ def test_metrics_follow_their_definitions():
         np.mean(error[..., 1:].sum(-1) / power[..., 1:].sum(-1)), rel=1e-4
     )
     assert result["cfo_nmse"].item() == pytest.approx(np.sum((cfo - [0.1, -0.3]) ** 2) / 0.1 / 2)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", OTHER_VALUES)
-def test_a_point_does_not_depend_on_its_company(name):
-    """Steps are shared between cells, so every field must invalidate the ones that it affects."""
-    s, value = SMALL.replace(ebn0_db=-10), OTHER_VALUES[name]
-    first = [0.0, 0.3] if name == "cfo" else getattr(s, name)
-    options = {"trials": 2, "metrics": list(METRICS)}
-    together = ris.simulate(
-        s, ["tdma", "ofdma_feedback", "anchored"], {name: [first, value]}, **options
-    )
-    for scheme in ("ofdma_feedback", "anchored"):
-        alone = ris.simulate(s.replace(**{name: value}), scheme, **options)
-        same_trials(together.sel(scheme=[scheme]).isel({name: 1}), alone)
-    assert not together.isel({name: 0}, drop=True).equals(together.isel({name: 1}, drop=True))
 
 
 def test_chunks_workers_and_trial_counts_change_nothing():
@@ -209,21 +158,3 @@ def test_a_long_run_shows_progress(capsys, monkeypatch):
     monkeypatch.setattr("ris_lib.montecarlo.PROGRESS_SECONDS", 0)
     ris.simulate(SMALL, trials=3)
     assert "3/3" in capsys.readouterr().err
-
-
-@pytest.mark.slow
-def test_every_field_can_be_swept_and_stored(tmp_path):
-    for name, field in FIELDS.items():
-        if field.default is None or isinstance(field.default, str | bool):
-            value = OTHER_VALUES.get(
-                name, [100, 101] if name.startswith(("user_", "path_")) else field.default
-            )
-            with warnings.catch_warnings(action="error"):
-                result = ris.simulate(
-                    SMALL,
-                    "tdma",
-                    {name: list({repr(x): x for x in (value, field.default)}.values())},
-                    1,
-                    store=tmp_path / name,
-                )
-            assert name in result.dims

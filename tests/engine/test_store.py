@@ -18,8 +18,8 @@ from disturbed.sitecustomize import replace_draw_channel
 from helpers import ROOT, SMALL, python, same_trials
 
 import ris_lib as ris
-from ris_lib.engine import phase_stage, store
-from ris_lib.transmission import data
+from ris_lib.engine import store
+from ris_lib.transmission import data, phases
 
 
 def run(path=None, trials=6, scenario=SMALL, schemes="tdma", **options):
@@ -259,9 +259,9 @@ def test_a_run_with_searches_resumes_on_another_processor(tmp_path, monkeypatch,
     first = run(tmp_path / "run.nc", 3, **RUGGED)
     replace_draw_channel(way, monkeypatch.setattr)
     # Rounding leads only some searches to another maximum. Another start leads most there.
-    search = phase_stage.search
+    search = phases.search
     monkeypatch.setattr(
-        phase_stage, "search", lambda m, f, x, *r: search(m, f, x * 1j ** np.arange(65), *r)
+        phases, "search", lambda m, f, x, *r: search(m, f, x * 1j ** np.arange(65), *r)
     )
     moved = run(trials=3, **RUGGED)["ber_trials"] / first["ber_trials"]
     assert abs(moved - 1).max() > 0.05

@@ -9,8 +9,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ris_lib as ris
-from ris_lib.engine.job import Job
-from ris_lib.engine.trial import Trial
 
 # A low carrier makes a short frame slip as far as a long one does at 2 GHz.
 S = ris.Scenario(2, 3, 16, 15, 20, clock="shared", carrier_hz=2e8)
@@ -36,9 +34,8 @@ def by_sinc(frame, g, cfo, s):
 @settings(max_examples=5)
 @given(seeds, st.sampled_from(["anchored", "printed", "tdma"]))
 def test_the_link_is_that_of_an_independent_resampler(seed, name):
-    (cell,), trial = Job(S, name).cells, Trial(seed, 0, False, None)
-    frame, g, cfo = cell.frames[0].whole, trial.g(cell), trial.cfo(cell)
-    heard = trial.channel.heard(cell, frame, trial.channel.per_block(cell, frame))
+    one = ris.Realization(S.replace(snr_db=np.inf, receiver="whole"), name, seed)
+    frame, g, cfo, heard = one.frame, one.g, one.cfo, one.observation.samples
     expected = by_sinc(frame, g, cfo, S)
     assert relative(heard.reshape(frame.samples, -1).T, expected) < 0.005
     assert relative(ris.receive(frame, g, cfo), expected) < 0.005

@@ -129,10 +129,10 @@ def test_a_missing_file(tmp_path):
 
 def test_simulate_takes_sizes_and_realizations_in_turn(save):
     g = normal(2, 4, 3, 6, 7)
-    result = ris.simulate(SMALL, "tdma", trials=4, channels=save(g=g * 1e-7), metrics="array_gain")
+    result = ris.simulate(None, "tdma", trials=4, channels=save(g=g * 1e-7), metrics="array_gain")
     assert result["samples"].item() == 2 * 4 * 7 * 6 and "scaled from" in result.channels
     same_trials(
-        result, ris.simulate(SMALL, "tdma", trials=4, channels=g, metrics="array_gain"), rtol=1e-3
+        result, ris.simulate(None, "tdma", trials=4, channels=g, metrics="array_gain"), rtol=1e-3
     )
     gain = result["array_gain_trials"].values.ravel()
     assert gain[0] == gain[2] != gain[1] == gain[3]

@@ -34,7 +34,8 @@ def test_a_files_users_keep_their_gains():
     g = g * np.array([1e-5, 1e-6])[:, None, None, None]
     result = ris.simulate({"transmit_dbm": 23}, "anchored", None, 20, channels=g, known_cfo=True)
     np.testing.assert_allclose(result["user_snr_db"][0], [22, 2], atol=1e-4)
-    alike = ris.simulate({}, "anchored", {"snr_db": [22, 2]}, 20, channels=g, known_cfo=True)
+    with pytest.warns(RuntimeWarning, match="all scaled to 0 dB"):
+        alike = ris.simulate({}, "anchored", {"snr_db": [22, 2]}, 20, channels=g, known_cfo=True)
     assert "user_snr_db" not in alike
     unequal, each = (x["cir_nmse"].sel(stat="mean").values for x in (result, alike))
     assert abs(db(unequal.item() / each.mean())) < 1.5  # the mean SNR for both would give 14 less

@@ -191,7 +191,7 @@ def test_an_estimator_is_not_told_the_truth():
 @pytest.mark.parametrize(
     "change, message",
     [
-        ({"estimate_cfo": lambda seen: [0.0]}, "must return 2 real numbers"),
+        ({"estimate_cfo": lambda seen: [0.0]}, r"must return axes \(user\) = \(2,\)"),
         ({"estimate_channel": lambda seen, cfo: np.ones(3)}, r"\(2, 3, 5, 5\)"),
         ({"frame": lambda s: None}, "must build a Frame"),
     ],

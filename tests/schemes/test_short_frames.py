@@ -66,6 +66,7 @@ def test_the_earlier_frame_is_estimated_with_other_users_cfos_and_noise():
 
     watched = dataclasses.replace(RANK_ONE, estimate_channel=spy)
     one = ris.Realization(S, dataclasses.replace(REFRESH, earlier=watched))
+    assert one.observation.earlier is not None
     ((cfo, earlier),) = shown
     assert abs(cfo - one.cfo).min() > 1e-3 and relative(earlier, one.g) > 0.3
     both = np.fft.fft(np.concatenate([earlier, one.g]))[:, :, 1:].transpose(2, 3, 0, 1)
@@ -93,7 +94,7 @@ def test_a_channel_without_the_structure_is_named(name):
     for arguments in ({"scenario": plain}, {"channels": draw(plain)[0]}):
         with pytest.warns(RuntimeWarning, match="do not share one hop"):
             ris.simulate(schemes=name, trials=1, **arguments)
-    ris.simulate(schemes=name, trials=1, channels=CANYON)
+    ris.simulate(schemes=name, trials=1, channels=ris.load_channels(CANYON))
     ris.simulate(schemes=name, trials=1, channels=draw(S)[0])
 
 

@@ -6,9 +6,7 @@ from helpers import SMALL, db, relative, same_trials, seeds
 from hypothesis import given
 
 import ris_lib as ris
-from ris_lib.engine import data_stages
-from ris_lib.engine.job import Job
-from ris_lib.engine.trial import Trial
+from ris_lib.engine import metrics
 from ris_lib.transmission import data
 from ris_lib.transmission.tracking import pilot_tones, track
 
@@ -48,25 +46,25 @@ def test_the_blocks_matrices_are_a_plain_ofdm_link(seed):
 
 def test_moving_users_in_training_and_data_follow_one_channel():
     s = S.replace(speed_mps=900, optimizer="ones", data_blocks=3)
-    (cell,), trial = Job(s, "anchored").cells, Trial(0, 0, False, None)
-    (frame,), waves = cell.frames, trial.channel.waves(cell)
+    one = ris.Realization(s, "anchored")
+    frame, waves = one.frame, one._waves()
 
     def g(time):
         rotation = np.exp(2j * np.pi * 900 / 0.15 * np.cos(waves.angles) * time / 10e6)
-        return trial.g(cell) + np.einsum("q,qrklm->kmrl", rotation - 1, waves.parts)
+        return one.g + np.einsum("q,qrklm->kmrl", rotation - 1, waves.parts)
 
-    for b, block in enumerate(trial.channel.per_block(cell, frame)):
+    for b, block in enumerate(one._channel_by_block(frame)):
         assert relative(block, np.einsum("kmrl,r->klm", g(50 * b), frame.patterns[:, b])) < 1e-5
     late = ris.tone_channels(g(700)).sum(axis=1).reshape(32, 4)
-    assert relative(trial.phases.true_at(cell, np.array([700]))[0], late) < 1e-5
+    assert relative(data.comb_responses(one.effective_channel(700)), late) < 1e-5
     assert relative(g(700), g(0)) > 0.2
 
 
 def test_a_slow_user_is_a_still_one_and_speeds_share_their_draws():
-    s, metrics = S.replace(tracking=False, data_blocks=8, ebn0_db=-5), ["combining_rate", "ber"]
-    swept = ris.simulate(s, "anchored", {"speed_mps": [0, 1e-6, 300]}, 2, metrics=metrics)
+    s, names = S.replace(tracking=False, data_blocks=8, ebn0_db=-5), ["combining_rate", "ber"]
+    swept = ris.simulate(s, "anchored", {"speed_mps": [0, 1e-6, 300]}, 2, metrics=names)
     same_trials(swept.sel(speed_mps=1e-6), swept.sel(speed_mps=0), rtol=1e-3)
-    alone = ris.simulate(s.replace(speed_mps=300), "anchored", trials=2, metrics=metrics)
+    alone = ris.simulate(s.replace(speed_mps=300), "anchored", trials=2, metrics=names)
     same_trials(swept.sel(speed_mps=300), alone)
     for name in ("cir_nmse", "ber"):
         assert (alone[f"{name}_trials"] > 2 * swept[f"{name}_trials"].sel(speed_mps=0)).all()
@@ -75,7 +73,7 @@ def test_a_slow_user_is_a_still_one_and_speeds_share_their_draws():
 def test_a_few_blocks_give_the_rate_of_all(monkeypatch):
     s = S.replace(speed_mps=30, data_blocks=300)
     sampled = mean(s, "anchored", "combining_rate")
-    monkeypatch.setattr(data_stages, "SAMPLED_BLOCKS", (300, 300))
+    monkeypatch.setattr(metrics, "SAMPLED_BLOCKS", (300, 300))
     every = mean(s, "anchored", "combining_rate")
     assert sampled != every and sampled == pytest.approx(every, rel=0.01)
 
@@ -142,5 +140,5 @@ def test_more_blocks_are_sampled_over_many_doppler_periods(monkeypatch):
         return result["net_rate"].sel(stat="mean")
 
     sampled = rates()
-    monkeypatch.setattr(data_stages, "SAMPLED_BLOCKS", (400, 400))
+    monkeypatch.setattr(metrics, "SAMPLED_BLOCKS", (400, 400))
     np.testing.assert_allclose(sampled, rates(), rtol=0.03)

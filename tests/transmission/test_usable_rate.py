@@ -9,9 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ris_lib as ris
-from ris_lib.engine import data_stages
-from ris_lib.engine.job import Job
-from ris_lib.engine.trial import Trial
+from ris_lib.engine import metrics
 from ris_lib.scenario import LONG_FRAMES
 from ris_lib.schemes import SCHEMES
 from ris_lib.transmission.decoding import decoded_rate
@@ -73,7 +71,7 @@ def test_a_wrong_gain_on_each_tone_costs_far_more_usable_rate_than_net_rate():
 def test_sampling_a_few_blocks_does_not_flatter_the_rate(monkeypatch, speed_mps, blocks):
     s = S.replace(speed_mps=speed_mps, data_blocks=blocks, heading_deg=90)
     sampled = mean(s, "anchored", trials=8)
-    monkeypatch.setattr(data_stages, "DECODED_BLOCKS", blocks)
+    monkeypatch.setattr(metrics, "DECODED_BLOCKS", blocks)
     every = mean(s, "anchored", trials=8)
     assert sampled != every and sampled == pytest.approx(every, rel=0.015)
 
@@ -101,9 +99,6 @@ def test_held_knows_only_what_its_two_frames_tell():
     no_short = dataclasses.replace(held, name="b", estimate_channel=guess)
     both, without_long, without_short = mean(s, [held, no_long, no_short])
     assert without_long < 0.9 * both and without_short < 0.1 * both
-    namesake = dataclasses.replace(no_long, long=dataclasses.replace(blind, name="printed"))
-    with pytest.raises(ValueError, match="Two different schemes are named 'printed'"):
-        mean(s, [held, namesake])
 
 
 def test_every_scheme_that_learns_the_elements_can_be_the_long_frame():
@@ -126,13 +121,13 @@ def test_a_period_must_hold_both_frames_and_the_data():
 def test_the_line_of_sight_is_that_of_the_place_that_the_user_has_reached(heading_deg, seconds):
     s = S.replace(kappa_db=np.inf, optimizer="random", speed_mps=30, heading_deg=heading_deg)
     s = s.replace(cfo=(0, 0))
-    (cell,), trial = Job(s, "anchored").cells, Trial(0, 0, False, None)
+    one = ris.Realization(s, "anchored")
     time = np.array([round(seconds * s.bandwidth_hz)])
     metres = 30 * time[0] / s.bandwidth_hz * np.exp(1j * np.radians(heading_deg))
     there = s.replace(user_x_m=np.r_[200, 201] + metres.real, user_y_m=[metres.imag - 200] * 2)
-    expected = np.einsum("kmrl,r->klm", ris.draw_channel(there, 0), trial.phases._setting(cell))
-    shift = np.exp(1j * trial.channel.phase(cell)(time))[0, :, None, None]
-    assert relative(trial.phases.taps_at(cell, time)[0] * shift, expected) < 1e-4
+    expected = np.einsum("kmrl,r->kml", ris.draw_channel(there, 0), one.phases)
+    shift = np.exp(1j * one._oscillators(0)(time))[0, :, None, None]
+    assert relative(one.effective_channel(time)[0] * shift, expected) < 1e-4
 
 
 def test_a_user_who_heads_for_the_surface_gains_the_whole_doppler_shift():

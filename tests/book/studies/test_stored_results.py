@@ -11,12 +11,13 @@ from helpers import db
 from ris_book.figures.plots import interval
 from ris_book.studies.catalogue import FIGURES, LARGE, RESULTS, STUDIES
 from ris_book.studies.stored import load
+from ris_book.studies.together import bundled
 from ris_book.verdicts.evidence import measure
 from ris_lib import Scenario, predict
-from ris_lib.engine.bundle import Bundle
 from ris_lib.engine.job import Job
-from ris_lib.engine.recheck import reproduces
+from ris_lib.engine.recheck import reproduces, same_searches
 from ris_lib.engine.store import differences
+from ris_lib.engine.trial import run_trials
 
 
 def nmse(study, scheme, stat="mean", **where):
@@ -42,19 +43,28 @@ def test_stored_trials_come_out_the_same(name):
 
 def test_stale_trials_would_be_noticed():
     job = Job(**STUDIES["anchored_elements"].arguments())
-    assert not reproduces(job, job.run(0, 1) * 1.03, 0)
+    assert not reproduces(job, run_trials(job, 0, 1) * 1.03, 0)
     job = Job(**STUDIES["search_exhaustive"].arguments())
     assert not reproduces(
-        job, job.run(0, 1) * np.array([1, 1, 1, 1.02])[:, None, None, None, None], 0
+        job, run_trials(job, 0, 1) * np.array([1, 1, 1, 1.02])[:, None, None, None, None], 0
     )
 
 
 def test_the_stored_paper_comes_out_the_same_when_run_together():
-    bundle = Bundle([study.arguments() for study in FIGURES.values()])
-    for name, values in zip(FIGURES, bundle.split(bundle.run(7, 8)), strict=True):
-        np.testing.assert_allclose(
-            values[2, ..., 0], load(name)["cir_nmse_trials"][..., 7], rtol=0.01
-        )
+    jobs, joined = bundled(study.arguments() for study in FIGURES.values())
+    parts = np.split(run_trials(joined, 7, 8), np.cumsum([len(job.work) for job in jobs]))
+    for name, job, values in zip(FIGURES, jobs, parts, strict=False):
+        stored = load(name)["cir_nmse_trials"][..., 7]
+        np.testing.assert_allclose(values.reshape(job.shape)[2], stored, rtol=0.01)
+
+
+@pytest.mark.parametrize("factor", [0, 0.95])
+def test_one_schemes_stale_rates_would_be_noticed(factor):
+    job, stored = Job(**STUDIES["fig10_rate"].arguments()), load("fig10_rate")
+    old = np.stack([stored[f"{metric}_trials"][..., 0] for metric in job.metrics])
+    new = old.copy()
+    new[job.metrics.index("rate"), 1] *= factor
+    assert same_searches(job, old, old) and not same_searches(job, new, old)
 
 
 def test_size():
