@@ -46,7 +46,7 @@ except ModuleNotFoundError as error:
         f"{error}. Get the book's repository, and run this in it: pip install '.[notebooks]'"
     ) from None
 
-p = book.read_parameters(globals(), "users antennas elements taps snr_db kappa_db seed")
+p = book.read_parameters(globals(), "users antennas elements taps snr_db kappa_db seed", defaults={})
 s, rng = p.scenario, np.random.default_rng(p.seed)
 K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 
@@ -67,7 +67,7 @@ book.show(
 # %% [markdown]
 # One element reflects very little, so the gain must come from adding many. Each path arrives with a
 # phase of its own. Left alone, they add like the steps of a random walk, to a mean power of $R$. If
-# each element undoes the phase of its path, the *amplitudes* add, and the power is $R^2$.
+# each element undoes the phase of its path, the *amplitudes* add, and the power is $R^2$. This is *passive beamforming*.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 arrows = np.exp(2j * np.pi * np.random.default_rng(3).random(16))
@@ -86,8 +86,8 @@ book.show(
 )
 
 # %% [markdown]
-# With 64 elements, aligning the phases gains 18 dB. But it needs the channel over *each* element, and
-# the elements cannot measure anything. The base station must work it out from its own samples. That
+# With 64 elements, aligning the phases gains 18 dB. But it needs the *cascaded channel*, from the user over *each* element to the antenna, and the elements cannot measure anything.
+# The base station must work out this *channel state information* (CSI) from its own samples. That
 # is the estimation problem of this book.
 #
 # ## Where a CFO comes from
@@ -122,7 +122,7 @@ print(f"{offset_hz:.0f} Hz over a spacing of {spacing_hz:.0f} Hz: ε = {epsilon:
 #
 # Tap 0 is the *line of sight*. It is fixed, and its phase follows from the length of the path. The
 # other taps come from *scattering*, and are independent complex Gaussian numbers. The power of tap 0
-# over that of all the others is called $\kappa$, so tap 0 has the share $\kappa/(1+\kappa)$.
+# over that of all the others is the *Rician factor* $\kappa$, so tap 0 has the share $\kappa/(1+\kappa)$.
 
 # %%
 g = ris.draw_channel(s, rng).astype(complex)  # g[user, antenna, path, tap]
@@ -132,8 +132,8 @@ print(f"{len(one_path)} taps; the first has the power {abs(one_path[0]) ** 2:.2f
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 book.show(
     book.diagrams.geometry(s),
-    "Fig. 6 of the paper, our redrawing. The users and the base station lie 283 m from the RIS, at 45° on either side of its normal. At this scale the users merge into one dot.",
-    "A three-dimensional view of users, RIS and base station, and a front view of the grid of elements.",
+    "Fig. 6 of the paper, our redrawing. The scene, and the RIS from the front.",
+    "A three-dimensional view of users, RIS and base station, and a front view of the grid of elements.", finding="The users and the base station lie 283 m from the RIS, at 45° on either side of its normal. At this scale the users merge into one dot.",
 )
 
 # %% [markdown]
@@ -144,8 +144,8 @@ book.show(
 # ## Training with patterns
 #
 # To learn the channel, the users send known samples, called *pilots*. The *training frame* has $R+1$
-# blocks of them. During block $b$ the surface holds one *pattern* of coefficients $\phi_{r,b}$, with
-# $\phi_{0,b}=1$ for the direct path. The antenna cannot tell the paths apart, and sees only their sum:
+# blocks of them. During block $b$ the surface holds one reflection *pattern* of coefficients $\phi_{r,b}$, with
+# $\phi_{0,b}=1$ for the direct path. The antenna cannot tell the paths apart, and sees only their sum, the *effective channel*:
 #
 # $$
 # \bar g_{k,m,b}(l) = \sum_{r=0}^{R} g_{k,m,r}(l)\,\phi_{r,b} .
@@ -185,8 +185,8 @@ for label, part in (
 ax.set(xlabel="Block b", ylabel="Power over one path (dB)")
 book.show(
     fig,
-    "Plot 1.2. The power of the summed channel in each block. Nearly all of the line of sight arrives in block 0. What remains of it elsewhere is about as strong as one or two paths.",
-    "The line of sight has one tall peak at block 0. The scattered power is flat.",
+    "Plot 1.2. The power of the effective channel in each block.",
+    "The line of sight has one tall peak at block 0. The scattered power is flat.", finding="Nearly all of the line of sight arrives in block 0. What remains of it elsewhere is about as strong as one or two paths.",
 )
 
 # %% [markdown]
@@ -335,8 +335,7 @@ print(f"A loss of {loss_db:.0f} dB asks for a transmit power of {needed_dbm:.0f}
 #
 # In the library, this is [`propagation/channel.py`](../ris_lib/propagation/channel.py) and
 # [`propagation/link.py`](../ris_lib/propagation/link.py). Every chapter has a folded cell of parameters at
-# its top. Change them in JupyterLab, or [pass them to papermill](../book/batch.md). The text describes
-# the defaults.
+# its top. Change them in JupyterLab, or [pass them to papermill](../book/batch.md). The text describes the defaults, and a mark beside each output says so once you have changed one.
 #
 # ## Exercises
 #
@@ -349,11 +348,12 @@ print(f"A loss of {loss_db:.0f} dB asks for a transmit power of {needed_dbm:.0f}
 #
 # </details>
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-cell"]
-bare = ris.receive(ris.Frame(pilots, Phi, L, prefix=0), g, [0] * K)[0]
-circular = np.fft.ifft(np.fft.fft(x) * np.fft.fft(g_bar[b], N))
-is_right = abs(bare[b * N : (b + 1) * N] - circular) < 1e-9
-print("The first right sample is u =", is_right.argmax())
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-input"]
+with book.folded():
+    bare = ris.receive(ris.Frame(pilots, Phi, L, prefix=0), g, [0] * K)[0]
+    circular = np.fft.ifft(np.fft.fft(x) * np.fft.fft(g_bar[b], N))
+    is_right = abs(bare[b * N : (b + 1) * N] - circular) < 1e-9
+    print("The first right sample is u =", is_right.argmax())
 
 # %% [markdown]
 # **2. Homework: how well must the phases be known?** Take $R$ paths of amplitude 1. The surface aligns
@@ -375,17 +375,18 @@ print("The first right sample is u =", is_right.argmax())
 #
 # </details>
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-cell"]
-rows = []
-for degrees in (0, 45, 80, 90, 180):
-    beta = np.radians(degrees)
-    errors = rng.uniform(-beta, beta, (4000, 64))
-    simulated = np.mean(abs(np.exp(1j * errors).sum(axis=1)) ** 2)
-    formula = 64 + 64 * 63 * np.sinc(beta / np.pi) ** 2
-    rows.append((degrees, 100 * formula / 64**2, 100 * simulated / 64**2))
-book.table(["β (°)", "formula", "simulated"], rows, "Share of the full power, in %")
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-input"]
+with book.folded():
+    rows = []
+    for degrees in (0, 45, 80, 90, 180):
+        beta = np.radians(degrees)
+        errors = rng.uniform(-beta, beta, (4000, 64))
+        simulated = np.mean(abs(np.exp(1j * errors).sum(axis=1)) ** 2)
+        formula = 64 + 64 * 63 * np.sinc(beta / np.pi) ** 2
+        rows.append((degrees, 100 * formula / 64**2, 100 * simulated / 64**2))
+    book.table(["β (°)", "formula", "simulated"], rows, "Share of the full power, in %")
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
 book.quoted(
     {
         "gains 18 dB": book.db(R),

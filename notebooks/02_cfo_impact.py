@@ -15,8 +15,7 @@
 # **A CFO of a hundredth of a subcarrier spacing is harmless in plain OFDM. Why does it ruin channel
 # estimation with an RIS?**
 #
-# At 2 GHz, that hundredth is about 1 kHz, or half a part per million. Few radios do better. We build
-# the usual estimator, by Zheng, You and Zhang, which assumes that there is no CFO. Then we add one, and
+# At 2 GHz, that hundredth is about 1 kHz, or half a part per million. Few radios do better. We build the usual *least squares* (LS) estimator of the cascaded channel, by Zheng, You and Zhang, which assumes that there is no CFO. Then we add one, and
 # split the error into its four causes. This is section III-A of the paper.
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
@@ -44,7 +43,7 @@ except ModuleNotFoundError as error:
     ) from None
 
 names = "users antennas elements taps snr_db kappa_db trials seed output"
-p = book.read_parameters(globals(), names)
+p = book.read_parameters(globals(), names, defaults={"trials": 10})
 s, rng = p.scenario, np.random.default_rng(p.seed)
 K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 
@@ -62,8 +61,8 @@ for k in range(K):
 ax.set(xlabel="Tone n", yticks=[], ylabel="Pilot")
 book.show(
     fig,
-    "Plot 2.1. The first tones of the users' combs. Without a CFO they do not disturb each other.",
-    "Bars of three colours alternate along the tones.",
+    "Plot 2.1. The first tones of the users' combs.",
+    "Bars of three colours alternate along the tones.", finding="Without a CFO they do not disturb each other.",
 )
 
 # %% [markdown]
@@ -246,8 +245,8 @@ ax.axhline(level(parts["noise"]), color="black", ls=":", label="noise")
 ax.set(xlabel="Size of the CFOs (spacings)", ylabel="Error over channel power (dB)")
 book.show(
     fig,
-    "Plot 2.2. The four parts of the error, for one channel. The phase ramp lies more than 30 dB above the CFO's other effects, until it has nothing left to spoil.",
-    "Phase ramp, ICI and MUI rise with the CFO. The ramp lies far above the other two, and the noise is flat.",
+    "Plot 2.2. The four parts of the error, for one channel.",
+    "Phase ramp, ICI and MUI rise with the CFO. The ramp lies far above the other two, and the noise is flat.", finding="The phase ramp lies more than 30 dB above the CFO's other effects, until it has nothing left to spoil.",
 )
 
 # %% [markdown]
@@ -269,9 +268,9 @@ run = book.results("fig02_variance", p)
 fig = book.paper.fig02(run.data)
 book.show(
     fig,
-    "Fig. 2 of the paper, our redrawing. The mean NMSE when the CFO is ignored. The larger surface is better without a CFO, and worse with a small one. More antennas change nothing.",
+    "Fig. 2 of the paper, our redrawing. The mean NMSE when the CFO is ignored.",
     "In both panels, two curves rise with the CFO variance, cross early, and level off just below an NMSE of one.",
-    run,
+    run, finding="The larger surface is better without a CFO, and worse with a small one. More antennas change nothing.",
 )
 book.downloads(fig, "fig02", p)
 
@@ -301,10 +300,11 @@ book.downloads(fig, "fig02", p)
 #
 # </details>
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-cell"]
-shift = N / ((R + 1) * L_s)
-moved = G + error_parts(np.full(K, shift))["phase ramp"]
-book.check(f"The ramp at ε = {shift:.4f}, and a shift", moved, np.roll(G, -1, axis=1))
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-input"]
+with book.folded():
+    shift = N / ((R + 1) * L_s)
+    moved = G + error_parts(np.full(K, shift))["phase ramp"]
+    book.check(f"The ramp at ε = {shift:.4f}, and a shift", moved, np.roll(G, -1, axis=1))
 
 # %% [markdown]
 # **2. Homework: write a specification for the oscillators.** Leave out the line of sight, so that all
@@ -331,24 +331,25 @@ book.check(f"The ramp at ε = {shift:.4f}, and a shift", moved, np.roll(G, -1, a
 #
 # </details>
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-cell"]
-from_noise = s.noise_power / (K * (R + 1))
-limit = np.sqrt(3 * from_noise) * N / (2 * np.pi * (R + 1) * L_s)
-limit_hz = limit * s.bandwidth_hz / N
-print(f"ε = {limit:.1e}, or {limit_hz:.1f} Hz")
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-input"]
+with book.folded():
+    from_noise = s.noise_power / (K * (R + 1))
+    limit = np.sqrt(3 * from_noise) * N / (2 * np.pi * (R + 1) * L_s)
+    limit_hz = limit * s.bandwidth_hz / N
+    print(f"ε = {limit:.1e}, or {limit_hz:.1f} Hz")
 
-sweep = {"cfo": [[limit / 1000] * K, [limit] * K], "kappa_db": [-np.inf]}
-checked = ris.simulate(s, "ofdma_uncorrected", sweep, trials=5, progress=False)
-without, at_limit = book.db(checked["cir_nmse"].sel(stat="mean").squeeze())
-book.table(
-    ["NMSE (dB)", "formula", "simulated"],
-    [
-        ("almost no CFO", book.db(from_noise), without),
-        ("at the limit", book.db(2 * from_noise), at_limit),
-    ],
-)
+    sweep = {"cfo": [[limit / 1000] * K, [limit] * K], "kappa_db": [-np.inf]}
+    checked = ris.simulate(s, "ofdma_uncorrected", sweep, trials=5, progress=False)
+    without, at_limit = book.db(checked["cir_nmse"].sel(stat="mean").squeeze())
+    book.table(
+        ["NMSE (dB)", "formula", "simulated"],
+        [
+            ("almost no CFO", book.db(from_noise), without),
+            ("at the limit", book.db(2 * from_noise), at_limit),
+        ],
+    )
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
 book.quoted(
     {
         "about 1 kHz": 0.01 * s.bandwidth_hz / N / 1e3,

@@ -42,7 +42,7 @@ except ModuleNotFoundError as error:
     ) from None
 
 names = "users antennas elements taps snr_db kappa_db trials seed"
-p = book.read_parameters(globals(), names)
+p = book.read_parameters(globals(), names, defaults={"trials": 50})
 s, rng = p.scenario, np.random.default_rng(p.seed)
 K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 
@@ -79,7 +79,7 @@ book.show(
 #
 # ## The estimator
 #
-# **The CFO.** The first $L-1$ samples of a slot still hold the previous user's echo. From sample $L-1$
+# **The CFO.** The first $L-1$ samples of a slot still hold the previous user's *echo*, the tail that the channel's delay spread leaves. From sample $L-1$
 # on, the channel has heard only this user, and its output repeats every $L$ samples. That leaves
 # exactly one *pair* of equal samples in each slot, $L-1$ and $2L-1$. Only the CFO makes them differ,
 # by the angle $2\pi\epsilon_k L/N$.
@@ -112,12 +112,12 @@ ax.plot(
 )
 book.show(
     fig,
-    "Plot 3.1. User 1 at one antenna, with a dot for each block after the first. The samples have any phase, but their products line up.",
-    "On the left a round cloud of dots. On the right the dots lie along one ray from the origin.",
+    "Plot 3.1. User 1 at one antenna, with a dot for each block after the first.",
+    "On the left a round cloud of dots. On the right the dots lie along one ray from the origin.", finding="The samples have any phase, but their products line up.",
 )
 
 # %% [markdown]
-# The angle of the sum gives the CFO. This is Moose's estimator:
+# The angle of the sum gives the CFO. This correlation of repeated samples is Moose's estimator:
 #
 # $$
 # \begin{aligned}
@@ -174,9 +174,9 @@ look = {"label": "CFO known", "linestyle": "-", "marker": ""}
 book.curves(ax, known, "cir_nmse", "snr_db", look=look)
 book.show(
     fig,
-    "Plot 3.2. The mean channel NMSE of TDMA, with its 95% interval. The lines are parallel: the CFO error costs at least 9 dB at every SNR.",
+    "Plot 3.2. The mean channel NMSE of TDMA, with its 95% interval.",
     "Two parallel lines fall with the SNR.",
-    p.trials,
+    p.trials, finding="The lines are parallel: the CFO error costs at least 9 dB at every SNR.",
 )
 
 # %% [markdown]
@@ -187,7 +187,7 @@ book.show(
 # ## The cost
 #
 # Training takes $2KL(R+1)$ samples, twice the number of unknown taps at each antenna. That is 12480
-# samples, and the channel must stay still for all that time.
+# samples, and this *pilot overhead* must fit into the channel's *coherence time*, for which it stays about the same.
 #
 # Put another way, a block of fixed length $N$ holds $N/(2L)$ TDMA users and $N/L$ OFDMA users. The
 # paper's formulas say this, although its sentence has the two the other way round.
@@ -218,11 +218,12 @@ book.explore("tdma", p)
 #
 # </details>
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-cell"]
-for offset in (1.4, 1.6):
-    samples = ris.receive(frame, g, np.full(K, offset))[0]
-    angle = np.angle(np.conj(samples[L - 1]) * samples[2 * L - 1])
-    print(f"ε = {offset} gives {N / (2 * np.pi * L) * angle:.2f}")
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-input"]
+with book.folded():
+    for offset in (1.4, 1.6):
+        samples = ris.receive(frame, g, np.full(K, offset))[0]
+        angle = np.angle(np.conj(samples[L - 1]) * samples[2 * L - 1])
+        print(f"ε = {offset} gives {N / (2 * np.pi * L) * angle:.2f}")
 
 # %% [markdown]
 # **2. Homework: use the samples that TDMA throws away.** If the channel has only $L/2$ taps, the output
@@ -246,33 +247,34 @@ for offset in (1.4, 1.6):
 # </details>
 
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-cell"]
-def cfo_mse_db(channel_taps: int, first: int, snr_db: float) -> float:
-    """Use the pairs whose early sample is `first` or later."""
-    alone = ris.Scenario(1, 4, 16, 32, snr_db, -np.inf)
-    (slots,) = tdma.frames(alone)
-    errors = []
-    for _ in range(100):
-        channel = ris.draw_channel(alone.replace(taps=channel_taps), rng)
-        samples = ris.receive(slots, channel, [0.2], alone.noise_power, rng)
-        samples = samples.reshape(4, 17, 64)  # (antenna, block, sample)
-        total = np.sum(samples[:, :, first:32].conj() * samples[:, :, first + 32 :])
-        errors.append(np.angle(total) / (2 * np.pi) - 0.2)
-    return book.db(np.mean(np.square(errors)))
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-input"]
+with book.folded():
+    def cfo_mse_db(channel_taps: int, first: int, snr_db: float) -> float:
+        """Use the pairs whose early sample is `first` or later."""
+        alone = ris.Scenario(1, 4, 16, 32, snr_db, -np.inf)
+        (slots,) = tdma.frames(alone)
+        errors = []
+        for _ in range(100):
+            channel = ris.draw_channel(alone.replace(taps=channel_taps), rng)
+            samples = ris.receive(slots, channel, [0.2], alone.noise_power, rng)
+            samples = samples.reshape(4, 17, 64)  # (antenna, block, sample)
+            total = np.sum(samples[:, :, first:32].conj() * samples[:, :, first + 32 :])
+            errors.append(np.angle(total) / (2 * np.pi) - 0.2)
+        return book.db(np.mean(np.square(errors)))
 
 
-rows = []
-for channel_taps, level_db in ((16, 10), (32, 10), (32, 40)):
-    one, many = (
-        cfo_mse_db(channel_taps, 31, level_db),
-        cfo_mse_db(channel_taps, 15, level_db),
+    rows = []
+    for channel_taps, level_db in ((16, 10), (32, 10), (32, 40)):
+        one, many = (
+            cfo_mse_db(channel_taps, 31, level_db),
+            cfo_mse_db(channel_taps, 15, level_db),
+        )
+        rows.append((channel_taps, level_db, one, many))
+    book.table(
+        ["Taps", "SNR", "1 pair", "17 pairs"], rows, "CFO MSE in dB, from 100 trials"
     )
-    rows.append((channel_taps, level_db, one, many))
-book.table(
-    ["Taps", "SNR", "1 pair", "17 pairs"], rows, "CFO MSE in dB, from 100 trials"
-)
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
 means = estimated.sel(stat="mean")
 book.quoted(
     {

@@ -15,8 +15,7 @@
 # **Can the same $KL(R+1)$ samples give both the CFOs and the channels?**
 #
 # TDMA needs twice that, and OFDMA needs a separate stage for the CFOs. The paper's answer, in its
-# section IV, is a *staircase* of pilots. It takes three steps: one pair of samples in each block gives
-# a CFO, least squares gives each block's taps, and undoing the patterns separates the paths.
+# section IV, is a *staircase* of pilots. It takes three steps: the correlation of one pair of samples in each block gives a CFO, least squares gives each block's taps, and undoing the patterns separates the paths.
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
 # Parameters
@@ -43,7 +42,7 @@ except ModuleNotFoundError as error:
     ) from None
 
 names = "users antennas elements taps snr_db kappa_db trials seed"
-p = book.read_parameters(globals(), names)
+p = book.read_parameters(globals(), names, defaults={"trials": 30})
 s, rng = p.scenario, np.random.default_rng(p.seed)
 K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 L_cp = s.prefix_length
@@ -63,8 +62,8 @@ fig, ax = book.figure(height=2.6)
 book.diagrams.timeline(ax, frame, 0)
 book.show(
     fig,
-    "Fig. 4 of the paper, our redrawing. Block 0, which user 1 leads. The paper's prefix is a copy of the block's first L + 2 samples, and not of its last. Two of those belong to the second slot.",
-    "A staircase in which users 1, 2 and 3 start one slot apart, with one pair of samples marked on user 1.",
+    "Fig. 4 of the paper, our redrawing. Block 0, which user 1 leads. The paper's prefix is a copy of the block's first L + 2 samples, and not of its last.",
+    "A staircase in which users 1, 2 and 3 start one slot apart, with one pair of samples marked on user 1.", finding="Two of those belong to the second slot.",
 )
 
 # %% [markdown]
@@ -80,7 +79,7 @@ book.show(
 # $$
 #
 # The roots are the first $K$ numbers that share no factor with $L$. In the library, the paper's method is the
-# scheme `printed`.
+# scheme `printed`, and the figures call it "Jeong et al."
 
 # %%
 roots = [q for q in range(1, 2 * K * L) if np.gcd(q, L) == 1][:K]
@@ -137,7 +136,7 @@ sent[:, :, L_cp:] = x
 # \hat\epsilon_k = \frac{N}{2\pi L_\text{CP}}\,\angle\sum_{m}\ \sum_{b \text{ led by } k} c_{k,m,b} . \tag{14}
 # $$
 #
-# The paper prints $L$ in place of $L_\text{CP}$, which is [a slip](appendix.ipynb#the-lag).
+# The paper prints $L$ in place of $L_\text{CP}$, which is [a misprint](appendix.ipynb#the-lag).
 
 # %%
 g = ris.draw_channel(s, rng).astype(complex)
@@ -201,7 +200,8 @@ def matrix(b: int, offsets: np.ndarray) -> np.ndarray:
 # $$
 #
 # A block's channel is the sum of $R+1$ paths, so its $L$ taps have the mean power $(R+1)/L$. The best single
-# ridge is the noise power over that, $\zeta = \sigma^2 L/(R+1)$, as the homework shows.
+# ridge is the noise power over that, $\zeta = \sigma^2 L/(R+1)$, as the homework shows. With it, the solve is the
+# *linear minimum mean square error* (LMMSE) estimate for taps of equal power.
 #
 # The paper's (17) averages several such solves, which [gains nothing](appendix.ipynb#averaging-over-slots).
 # Placing a user's blocks side by side gives its channel times the patterns, plus an error $\bar{\boldsymbol V}$:
@@ -252,8 +252,8 @@ for ax, found, title in zip(
     ax.label_outer()
 book.show(
     fig,
-    "Plot 4.1. The taps from user 1 over element 1 to antenna 1. The NMSE is that of all paths. With the CFO corrected, the estimate follows the scattered taps.",
-    "On the left the estimated taps are unrelated to the true ones. On the right they follow them.",
+    "Plot 4.1. The taps from user 1 over element 1 to antenna 1. The NMSE is that of all paths.",
+    "On the left the estimated taps are unrelated to the true ones. On the right they follow them.", finding="With the CFO corrected, the estimate follows the scattered taps.",
 )
 
 # %% [markdown]
@@ -272,13 +272,13 @@ known = ris.simulate(
 fig, (left, right) = book.figure(1, 2, 3.2)
 book.curves(left, compared, "cfo_mse", "snr_db")
 book.curves(right, compared, "cir_nmse", "snr_db")
-look = {"label": "The paper's method, CFOs known", "linestyle": ":", "marker": ""}
+look = {"label": "Jeong et al., CFOs known", "linestyle": ":", "marker": ""}
 book.curves(right, known, "cir_nmse", "snr_db", look=look)
 book.show(
     fig,
-    "Plot 4.2. Mean errors, with their 95% intervals. The CFO error keeps falling with the SNR. The channel error is about −10 dB at an SNR of 10 dB, and then levels off.",
+    "Plot 4.2. Mean errors, with their 95% intervals.",
     "On the left two parallel falling lines. On the right TDMA keeps falling, while the paper's method flattens.",
-    p.trials,
+    p.trials, finding="The CFO error keeps falling with the SNR. The channel error is about −10 dB at an SNR of 10 dB, and then reaches an error floor.",
 )
 
 # %% [markdown]
@@ -287,7 +287,7 @@ book.show(
 # most of its echo arrives after the $N$ samples that (15) looks at. More SNR hardly brings those taps back.
 #
 # That echo is not gone. It lies in the next block's prefix, and
-# [chapter 9](09_anchored.ipynb#a-receiver-that-uses-every-sample) builds a receiver that uses it.
+# [chapter 9](09_anchored.ipynb#joint-least-squares) uses it, by joint least squares over the frame.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 book.explore("frames", p)
@@ -296,7 +296,7 @@ book.explore("frames", p)
 # ## What we learned
 #
 # - The staircase gives each user a pair of samples free of interference, at no cost in pilots.
-# - Least squares with the estimated CFOs then recovers the channel, less accurately than TDMA does.
+# - An LMMSE solve with the estimated CFOs then recovers the cascaded channel, less accurately than TDMA does.
 #
 # In the library, this is [`schemes/printed.py`](../ris_lib/schemes/printed.py).
 #
@@ -311,13 +311,14 @@ book.explore("frames", p)
 #
 # </details>
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-cell"]
-alone = ris.Scenario(users=1, snr_db=np.inf, cfo=[0.49])
-with warnings.catch_warnings(record=True) as caught:
-    result = ris.simulate(alone, "printed", trials=1)
-print(caught[0].message)
-error = np.sqrt(result["cfo_mse"].sel(stat="mean").item())
-book.check("The error and 32/34", error, 32 / 34)
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-input"]
+with book.folded():
+    alone = ris.Scenario(users=1, snr_db=np.inf, cfo=[0.49])
+    with warnings.catch_warnings(record=True) as caught:
+        result = ris.simulate(alone, "printed", trials=1)
+    print(caught[0].message)
+    error = np.sqrt(result["cfo_mse"].sel(stat="mean").item())
+    book.check("The error and 32/34", error, 32 / 34)
 
 # %% [markdown]
 # **2. Homework: choose the ridge.** One tap $g$, of mean power $P_\text{tap}$, reaches one sample
@@ -343,17 +344,18 @@ book.check("The error and 32/34", error, 32 / 34)
 #
 # </details>
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-cell"]
-mismatches = [-30, -20, -10, 0, 10, 20, 30]
-sweep = {"noise_mismatch_db": mismatches}
-ridges = ris.simulate(ris.Scenario(), "printed", sweep, 10, p.seed, progress=False)
-errors_db = book.db(ridges["cir_nmse"].sel(scheme="printed", stat="median"))
-book.table(
-    ["Ridge over the best (dB)", *mismatches], [("Median NMSE (dB)", *errors_db)]
-)
-assert errors_db.argmin() == 3 and errors_db[0] > errors_db[-1]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-input"]
+with book.folded():
+    mismatches = [-30, -20, -10, 0, 10, 20, 30]
+    sweep = {"noise_mismatch_db": mismatches}
+    ridges = ris.simulate(ris.Scenario(), "printed", sweep, 10, p.seed, progress=False)
+    errors_db = book.db(ridges["cir_nmse"].sel(scheme="printed", stat="median"))
+    book.table(
+        ["Ridge over the best (dB)", *mismatches], [("Median NMSE (dB)", *errors_db)]
+    )
+    assert errors_db.argmin() == 3 and errors_db[0] > errors_db[-1]
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
 level = book.db(compared["cir_nmse"].sel(snr_db=10, stat="mean"))
 with_known = book.db(known["cir_nmse"].sel(snr_db=10, stat="mean"))
 book.quoted(

@@ -14,8 +14,8 @@
 #
 # **What does each method cost, in multiplications and in samples on air?**
 #
-# The base station must finish its estimate before the channel changes, and no data flows while the
-# users train. Section V of the paper gives orders of growth for the first cost. We plot them, count the
+# The base station must finish its estimate within the channel's coherence time, and no data flows while the users train. These two costs are
+# the *computational complexity* and the *pilot overhead*. Section V of the paper gives orders of growth for the first. We plot them, count the
 # multiplications that our own code performs, and then count the samples.
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
@@ -37,7 +37,7 @@ except ModuleNotFoundError as error:
         f"{error}. Get the book's repository, and run this in it: pip install '.[notebooks]'"
     ) from None
 
-p = book.read_parameters(globals(), "users antennas elements taps output")
+p = book.read_parameters(globals(), "users antennas elements taps output", defaults={"antennas": 1000})
 s = p.scenario
 K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 
@@ -74,7 +74,7 @@ K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 # $$
 #
 # The products for the CFO take only $MR$ multiplications, or $KMR$ for TDMA. To draw these orders, we
-# set every hidden constant to 1. This chapter has $M=1000$, as the paper's figure does.
+# set every hidden constant to 1. By default $M=1000$ here, as in the paper's figure.
 
 # %%
 patterns = R**3 + N * M * R**2
@@ -90,8 +90,8 @@ book.check("These orders and ris_lib's", list(orders.values()), list(library.val
 fig = book.paper.fig05(K, M, L)
 book.show(
     fig,
-    "Fig. 5 of the paper, our redrawing. The costs merge once R is well above N, where undoing the patterns dominates. Below that, the paper's method is the most expensive.",
-    "Two log-log plots of cost against R. In both, three curves start apart and merge at large R.",
+    "Fig. 5 of the paper, our redrawing. The computational complexity against R.",
+    "Two log-log plots of cost against R. In both, three curves start apart and merge at large R.", finding="The costs merge once R is well above N, where undoing the patterns dominates. Below that, the paper's method is the most expensive.",
 )
 book.downloads(fig, "fig05", p)
 
@@ -130,7 +130,7 @@ book.check(
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 counts = ris.multiplications(K, M, R, L)
-labels = {"proposed": "The paper's method", "ofdma": "OFDMA", "tdma": "TDMA"}
+labels = {"proposed": "Jeong et al.", "ofdma": "OFDMA", "tdma": "TDMA"}
 steps = dict(
     zip(
         counts["proposed"],
@@ -148,8 +148,8 @@ ax.invert_yaxis()
 ax.set(xlabel="Millions of complex multiplications")
 book.show(
     fig,
-    "Plot 5.1. Where the multiplications go. The CFO's share is too small to see. The paper's method needs about 1.6 times as many as either rival, since it solves for all users at once.",
-    "Three stacked bars with the same part for the patterns. The part for solving blocks is three times as long for the paper's method.",
+    "Plot 5.1. Where the multiplications go.",
+    "Three stacked bars with the same part for the patterns. The part for solving blocks is three times as long for the paper's method.", finding="The CFO's share is too small to see. The paper's method needs about 1.6 times as many as either rival, since it solves for all users at once.",
 )
 
 # %% [markdown]
@@ -188,13 +188,14 @@ book.table(["", "pilots", "with prefixes"], rows, "Samples in one training frame
 #
 # </details>
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-cell"]
-for k in (3, 5, 6, 12):
-    sized = ris.Scenario(users=k)
-    ratio = ris.get_scheme("printed").samples(sized) / ris.get_scheme("tdma").samples(
-        sized
-    )
-    print(f"K = {k}: {ratio:.3f}")
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-input"]
+with book.folded():
+    for k in (3, 5, 6, 12):
+        sized = ris.Scenario(users=k)
+        ratio = ris.get_scheme("printed").samples(sized) / ris.get_scheme("tdma").samples(
+            sized
+        )
+        print(f"K = {k}: {ratio:.3f}")
 
 # %% [markdown]
 # **2. Homework: a budget for a large surface.** Take $R=1023$, $M=100$, $K=3$ and $L=32$, at a sample
@@ -218,21 +219,22 @@ for k in (3, 5, 6, 12):
 #
 # </details>
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-cell"]
-sums = np.random.default_rng(0).normal(size=1024)
-by_matrix = sums @ ris.dft_patterns(1024).conj() / 1024
-book.check("The product with Φ⁻¹ and an inverse FFT", by_matrix, np.fft.ifft(sums))
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-input"]
+with book.folded():
+    sums = np.random.default_rng(0).normal(size=1024)
+    by_matrix = sums @ ris.dft_patterns(1024).conj() / 1024
+    book.check("The product with Φ⁻¹ and an inverse FFT", by_matrix, np.fft.ifft(sums))
 
-frame_s = 1024 * 130 / 10e6
-budget = {}
-for name, parts in ris.multiplications(3, 100, 1023, 32).items():
-    *other_steps, by_product = parts.values()
-    by_fft = 96 * 100 * 512 * 10
-    budget[labels[name]] = np.array([by_product, by_fft]) + sum(other_steps)
-rows = [(label, *total / frame_s / 1e9) for label, total in budget.items()]
-book.table(["", "matrix product", "FFT"], rows, "Billions of multiplications a second")
+    frame_s = 1024 * 130 / 10e6
+    budget = {}
+    for name, parts in ris.multiplications(3, 100, 1023, 32).items():
+        *other_steps, by_product = parts.values()
+        by_fft = 96 * 100 * 512 * 10
+        budget[labels[name]] = np.array([by_product, by_fft]) + sum(other_steps)
+    rows = [(label, *total / frame_s / 1e9) for label, total in budget.items()]
+    book.table(["", "matrix product", "FFT"], rows, "Billions of multiplications a second")
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
 book.quoted(
     {
         "1024 blocks of 130 samples": [
@@ -242,6 +244,6 @@ book.quoted(
         "about 1.6 times": done[0] / done[1:],
         "saves 32%": 100 - 100 * ris.get_scheme("printed").samples(s) / pilots["tdma"],
         "13.3 ms": 1e3 * frame_s,
-        "11 times cheaper": np.divide(*budget["The paper's method"]),
+        "11 times cheaper": np.divide(*budget["Jeong et al."]),
     }
 )

@@ -10,7 +10,7 @@
 # ---
 
 # %% [markdown]
-# # 6. Choosing the phases
+# # 6. Passive beamforming
 #
 # **With the channel estimated, how should the surface be set for the data?**
 #
@@ -43,7 +43,7 @@ except ModuleNotFoundError as error:
     ) from None
 
 names = "users antennas elements taps snr_db kappa_db bs_y_m trials seed"
-p = book.read_parameters(globals(), names)
+p = book.read_parameters(globals(), names, defaults={"bs_y_m": 0, "trials": 8})
 s, rng = p.scenario, np.random.default_rng(p.seed)
 R = s.elements
 
@@ -63,7 +63,7 @@ R = s.elements
 #
 # A data symbol has the power 1, so one tone over one path has the SNR $\gamma = 1/\sigma^2$. A row can then carry
 # $\log_2(1+\gamma\lvert z_i\rvert^2)$ bits in each block, and a block lasts $N+L_\text{CP}$ samples. The
-# paper maximizes the sum, its *rate* in bit/s/Hz. It also divides $\gamma$ by a gap to capacity, which we
+# paper maximizes the sum, the *achievable rate* in bit/s/Hz. It also divides $\gamma$ by a gap to capacity, which we
 # set to 1. This is its problem (P1):
 #
 # $$
@@ -114,7 +114,7 @@ ax.set(xlabel="Phase of element 1 (°)", ylabel="Phase of element 2 (°)")
 ax.grid(False)
 book.show(
     fig,
-    "Plot 6.1. The objective for a surface of two elements and four rows. The dark pits are settings at which one row's paths cancel. With 64 elements we cannot look, and must climb.",
+    "Plot 6.1. The objective for a surface of two elements and four rows. The dark pits are settings at which one row's paths cancel. With many elements we cannot look, and must climb.",
     "A bright landscape over two phases, with several dark pits.",
 )
 
@@ -206,8 +206,8 @@ for name, candidate in candidates.items():
 ax.set(xlabel="Step ξ of the central difference", ylabel="Relative error of the slope")
 book.show(
     fig,
-    "Plot 6.2. A right gradient draws a V: rounding sets its left arm, and the curvature its right. A wrong one keeps its error whatever the step.",
-    "One curve forms a deep V. Two others stay flat and high.",
+    "Plot 6.2. The error of three candidates for the gradient.",
+    "One curve forms a deep V. Two others stay flat and high.", finding="A right gradient draws a V: rounding sets its left arm, and the curvature its right. A wrong one keeps its error whatever the step.",
 )
 
 # %% [markdown]
@@ -265,8 +265,8 @@ for ax, channel, title in zip(
     ax.locator_params(axis="x", integer=True)
 book.show(
     fig,
-    "Plot 6.3. The PGM from five random starts. It never goes down. With a line of sight it needs a few iterations. Without one it needs far more, and ends on different local maxima.",
-    "Rising curves. In the first panel they meet at once, and in the second they level off at slightly different heights.",
+    "Plot 6.3. The PGM from five random starts. It never goes down.",
+    "Rising curves. In the first panel they meet at once, and in the second they level off at slightly different heights.", finding="With a line of sight it needs a few iterations. Without one it needs far more, and ends on different local maxima.",
 )
 
 # %% [markdown]
@@ -281,8 +281,7 @@ book.explore("beam", p)
 #
 # The paper's benchmark tries a grid of values for all $R$ phases. With 16 values each, that is
 # $16^{64}\approx10^{77}$ settings at $R=64$, which nobody can run. We search exhaustively for small $R$.
-# For large $R$ we give one element after another its best value on the grid. This *element-by-element*
-# search is a local method, like the PGM.
+# For large $R$ we give one element after another its best value on the grid. This element-by-element search, or *alternating optimization*, is a local method, like the PGM.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 rows, spreads = [], []
@@ -316,9 +315,9 @@ book.table(
 # That is why this chapter moved the base station onto the surface's normal, *off the mirror direction*.
 #
 # The plot compares both places by a second rate. Eq. (23) takes a logarithm for *each antenna*, as if
-# every antenna carried its own stream. A real receiver combines the antennas, and gets one logarithm for
+# every antenna carried its own stream. A real receiver uses *maximum-ratio combining* (MRC), which weights each antenna by the conjugate of its channel. It gets one logarithm for
 # each tone $n$: $\log_2(1+\gamma\sum_m\lvert z_{m,n}\rvert^2)$. We optimize (23) as the paper does, and
-# report this *combining rate* beside it.
+# report this rate after MRC beside it, as the metric `combining_rate`.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 fig, axes = book.figure(1, 2, 2.6, sharex=True, sharey=True)
@@ -339,12 +338,12 @@ for ax, (place, y) in zip(
         axis=0
     )
     ax.barh(list(settings), rates / (s.subcarriers + s.prefix_length), height=0.6)
-    ax.set(xlabel="Combining rate (bit/s/Hz)", title=place)
+    ax.set(xlabel="Rate after MRC (bit/s/Hz)", title=place)
 ax.invert_yaxis()
 book.show(
     fig,
-    "Plot 6.4. One perfectly known channel in each place. In the mirror geometry the PGM adds nothing to a flat mirror. Off it, the flat mirror is hardly better than random phases.",
-    "Four bars in each of two panels. The bar of the flat mirror is as long as the PGM's in the first, and shorter in the second.",
+    "Plot 6.4. One channel in each place, with perfect CSI.",
+    "Four bars in each of two panels. The bar of the flat mirror is as long as the PGM's in the first, and shorter in the second.", finding="In the mirror geometry the PGM adds nothing to a flat mirror. Off it, the flat mirror is hardly better than random phases.",
 )
 
 # %% [markdown]
@@ -370,15 +369,16 @@ book.show(
 #
 # </details>
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-cell"]
-sweep = {"elements": [4, 64], "pgm_tolerance": [1e-9, 1e-5]}
-result = ris.simulate(
-    None, "printed", sweep, p.trials, p.seed, metrics="rate", progress=False
-)
-full, short = result["rate"].sel(scheme="printed", stat="mean").values.T
-changes = 100 * abs(short / full - 1)
-rows = [(r, f"{change:.2f}") for r, change in zip([4, 64], changes, strict=True)]
-book.table(["R", "change (%)"], rows, "Change of the mean rate", within=0.02)
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-input"]
+with book.folded():
+    sweep = {"elements": [4, 64], "pgm_tolerance": [1e-9, 1e-5]}
+    result = ris.simulate(
+        None, "printed", sweep, p.trials, p.seed, metrics="rate", progress=False
+    )
+    full, short = result["rate"].sel(scheme="printed", stat="mean").values.T
+    changes = 100 * abs(short / full - 1)
+    rows = [(r, f"{change:.2f}") for r, change in zip([4, 64], changes, strict=True)]
+    book.table(["R", "change (%)"], rows, "Change of the mean rate", within=0.02)
 
 # %% [markdown]
 # **2. Homework: one row, and then a compromise.**
@@ -403,26 +403,27 @@ book.table(["R", "change (%)"], rows, "Change of the mean rate", within=0.02)
 #
 # </details>
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-cell"]
-row = rng.normal(size=(1, 9)) + 1j * rng.normal(size=(1, 9))
-closed_form = np.log(1 + snr * np.sum(abs(row)) ** 2)
-book.check(
-    "The closed form and the PGM",
-    closed_form,
-    ris.optimize_phases(row, snr).objective,
-    1e-6,
-)
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-input"]
+with book.folded():
+    row = rng.normal(size=(1, 9)) + 1j * rng.normal(size=(1, 9))
+    closed_form = np.log(1 + snr * np.sum(abs(row)) ** 2)
+    book.check(
+        "The closed form and the PGM",
+        closed_form,
+        ris.optimize_phases(row, snr).objective,
+        1e-6,
+    )
 
-gains_db = []
-for count in (1, 4, 16, 64):
-    rayleigh = (
-        rng.normal(size=(count, 65)) + 1j * rng.normal(size=(count, 65))
-    ) / np.sqrt(2)
-    phases = ris.optimize_phases(rayleigh, 10.0).phases
-    gains_db.append(book.db(np.mean(abs(rayleigh @ phases) ** 2)))
-book.table(
-    ["Rows", 1, 4, 16, 64], [("Mean gain (dB)", *gains_db)], "One draw each", within=0.5
-)
+    gains_db = []
+    for count in (1, 4, 16, 64):
+        rayleigh = (
+            rng.normal(size=(count, 65)) + 1j * rng.normal(size=(count, 65))
+        ) / np.sqrt(2)
+        phases = ris.optimize_phases(rayleigh, 10.0).phases
+        gains_db.append(book.db(np.mean(abs(rayleigh @ phases) ** 2)))
+    book.table(
+        ["Rows", 1, 4, 16, 64], [("Mean gain (dB)", *gains_db)], "One draw each", within=0.5
+    )
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
 book.quoted({"within 0.5%": spreads, "under 0.2%": changes})

@@ -18,8 +18,8 @@
 #
 # - The paper's method has a channel NMSE of −10 dB. That is 6 dB better than OFDMA, and 7 dB worse than TDMA.
 # - It does not catch up with TDMA as the array and the surface grow, in channel error or in bit errors.
-#   With [a better receiver](09_anchored.ipynb#a-receiver-that-uses-every-sample), the same pilots do, as long as TDMA keeps its own.
-# - The PGM is as good as a grid search, and every scheme gets nearly the full rate.
+#   With [joint least squares](09_anchored.ipynb#joint-least-squares) and a guard interval the same pilots do, but only if TDMA is denied that receiver.
+# - The PGM is as good as a grid search, and every scheme gets nearly the achievable rate of perfect CSI, as long as each user has its own tones.
 #
 # The rivals are [TDMA](03_tdma.ipynb), and [OFDMA](02_cfo_impact.ipynb) after a separate stage that measures the CFOs.
 # In plain OFDMA the base station undoes them. In *OFDMA with feedback* the users are told their CFOs, and correct
@@ -54,7 +54,7 @@ except ModuleNotFoundError as error:
     ) from None
 
 names = "users antennas elements taps snr_db kappa_db ebn0_db trials seed output"
-p = book.read_parameters(globals(), names, sweeps="snr_db kappa_db ebn0_db")
+p = book.read_parameters(globals(), names, sweeps="snr_db kappa_db ebn0_db", defaults={"ebn0_db": "-46, -42, -38:2:-28", "trials": 8})
 s, rng = p.scenario, np.random.default_rng(p.seed)
 
 # %% [markdown]
@@ -70,9 +70,9 @@ snr = book.results("fig07_08_snr", p)
 fig = book.paper.fig07(snr.data)
 book.show(
     fig,
-    "Fig. 7 of the paper, our redrawing. The two errors fall in step, within 2.5 dB of each other.",
+    "Fig. 7 of the paper, our redrawing. The mean CFO error against the SNR.",
     "Four panels, each with two close and parallel falling lines.",
-    snr,
+    snr, finding="The two errors fall in step, within 2.5 dB of each other.",
 )
 book.downloads(fig, "fig07", p)
 book.show_verdict("cfo_is_close", "cfo_gap_shrinks", "cfo_has_a_floor")
@@ -86,9 +86,9 @@ book.show_verdict("cfo_is_close", "cfo_gap_shrinks", "cfo_has_a_floor")
 fig = book.paper.fig08(snr.data)
 book.show(
     fig,
-    "Fig. 8 of the paper, our redrawing. OFDMA is held up by the users' leakage into each other, which feedback removes. The paper's method levels off lower, and TDMA keeps falling.",
+    "Fig. 8 of the paper, our redrawing. The mean channel error against the SNR.",
     "Four panels. OFDMA is flat, and the paper's method levels off below it. OFDMA with feedback and TDMA keep falling.",
-    snr,
+    snr, finding="OFDMA has an error floor from multi-user interference, which feedback removes. The paper's method has a lower one, and TDMA keeps falling.",
 )
 book.downloads(fig, "fig08", p)
 book.show_verdict("beats_ofdma", "channel_is_close")
@@ -97,7 +97,10 @@ book.show_verdict("beats_ofdma", "channel_is_close")
 # More antennas improve the CFO estimates, and those are what limits TDMA. The paper's method is limited by
 # [the echo that it leaves unused](04_proposed.ipynb#how-good-it-is), so its gap to TDMA widens.
 #
-# ## Rate
+# The paper's OFDMA estimates each user on its own, by (6). With *multi-user least squares*, which solves for all users together as (16) does, OFDMA
+# needs no feedback to beat the paper's method. The verdicts give its figures too.
+#
+# ## Achievable rate
 #
 # **The paper says** that the PGM reaches the rate of a grid search, and that with large $R$ every scheme's estimate
 # does too. The rates themselves cannot be told apart, so we also draw what each loses.
@@ -107,9 +110,9 @@ search, rate = book.results("fig09_search", p), book.results("fig10_rate", p)
 fig = book.paper.fig09(search.data, rate.data)
 book.show(
     fig,
-    "Fig. 9 of the paper, our redrawing. The loss is against a grid search over 16 phases, and below zero the PGM is ahead. All lie within 0.02%, even no search at all: a flat mirror already points at the base station.",
+    "Fig. 9 of the paper, our redrawing. The achievable rate, and its loss against a grid search over 16 phases. Below zero, the PGM is ahead.",
     "The rate rises with R. In two more panels, three losses stay within hundredths of a percent of zero.",
-    rate,
+    rate, finding="All lie within 0.02%, even no search at all: a flat mirror already points at the base station.",
 )
 book.downloads(fig, "fig09", p)
 
@@ -117,9 +120,9 @@ book.downloads(fig, "fig09", p)
 fig = book.paper.fig10(rate.data)
 book.show(
     fig,
-    "Fig. 10 of the paper, our redrawing. At R = 64, every scheme's estimate loses under 0.01% of the rate with the true channel. A loss below zero is the scatter of the search.",
+    "Fig. 10 of the paper, our redrawing. What each scheme's estimate loses of the achievable rate with perfect CSI.",
     "Two panels in which every scheme's loss tends to zero with R.",
-    rate,
+    rate, finding="At R = 64, each loses under 0.01%. A loss below zero is real: the PGM stops early, and from a noisy estimate it happens to climb further.",
 )
 book.downloads(fig, "fig10", p)
 
@@ -135,8 +138,7 @@ book.show_verdict("pgm_reaches_the_grid", "every_rate_is_close")
 #
 # **The paper says** that its bit error rate (BER) is below OFDMA's, and similar to TDMA's.
 #
-# The users send 16-PSK, whose neighbouring points differ in one bit. The base station weights each antenna
-# by the conjugate of its estimated response, adds them, and decides for the nearest point. $E_b/N_0$ is the energy
+# The users send 16-PSK, whose neighbouring points differ in one bit. The base station joins the antennas by maximum-ratio combining with its estimate, and decides for the nearest point. $E_b/N_0$ is the energy
 # of one bit over the noise density, per path and antenna; the surface and the antennas add 48 dB. The data carry
 # no CFO here, which [chapter 13](13_moving.ipynb#tracking-the-phase) comes back to.
 
@@ -145,9 +147,9 @@ ber = book.results("fig11_ber", p)
 fig = book.paper.fig11(ber.data)
 book.show(
     fig,
-    "Fig. 11 of the paper, our redrawing. TDMA and OFDMA with feedback follow the true channel. The channel errors of the other two give them floors.",
+    "Fig. 11 of the paper, our redrawing. The bit error rate of 16-PSK.",
     "Falling curves, with OFDMA flat at the top and the paper's method flattening near one in a hundred.",
-    ber,
+    ber, finding="TDMA and OFDMA with feedback follow the curve of perfect CSI. The channel errors of the other two give them error floors.",
 )
 book.downloads(fig, "fig11", p)
 book.show_verdict("fewer_errors_than_ofdma", "similar_ber")
@@ -158,16 +160,16 @@ book.explore("link", p)
 # %% [markdown]
 # ## The line of sight
 #
-# **The paper says** that as $\kappa$ grows, the channel error is flat, then falls, and is then flat again.
+# **The paper says** that as the Rician factor $\kappa$ grows, the channel error is flat, then falls, and is then flat again.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 kappa = book.results("fig12_kappa", p)
 fig = book.paper.fig12(kappa.data)
 book.show(
     fig,
-    "Fig. 12 of the paper, our redrawing. The solve misses a share of the scattered taps, which is the first floor. As κ grows there is less to miss, until the noise sets the second.",
+    "Fig. 12 of the paper, our redrawing. The mean channel error against the Rician factor.",
     "A line that falls in an S shape.",
-    kappa,
+    kappa, finding="The solve misses a share of the scattered taps, which is the first floor. As κ grows there is less to miss, until the noise sets the second.",
 )
 book.downloads(fig, "fig12", p)
 book.show_verdict("three_regions")
@@ -178,7 +180,7 @@ book.show_verdict("three_regions")
 #
 # ## Exercises
 #
-# **1. Homework: Fig. 11 by hand.** Predict the curve of the true channel, without a simulation.
+# **1. Homework: Fig. 11 by hand.** Predict the curve of perfect CSI, without a simulation.
 #
 # 1. The RIS lines up the line of sight of all $R+1$ paths, and the combiner adds $M$ antennas. By what factor does that raise the SNR?
 #    Leave out the scattered taps.
@@ -204,37 +206,39 @@ book.show_verdict("three_regions")
 #
 # </details>
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-cell"]
-k_factor = 10**0.4
-array_gain = 20 * 65**2 * k_factor / (1 + k_factor)
-distance = np.sqrt(8 * array_gain * 10**-3.4) * np.sin(np.pi / 16)
-by_hand = scipy.stats.norm.sf(distance) / 2
-print(f"gain {book.db(array_gain):.1f} dB, BER {by_hand:.1e}")
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-input"]
+with book.folded():
+    k_factor = 10**0.4
+    array_gain = 20 * 65**2 * k_factor / (1 + k_factor)
+    distance = np.sqrt(8 * array_gain * 10**-3.4) * np.sin(np.pi / 16)
+    by_hand = scipy.stats.norm.sf(distance) / 2
+    print(f"gain {book.db(array_gain):.1f} dB, BER {by_hand:.1e}")
 
 # %% [markdown]
 # **2.** Remove the line of sight, so that the phases must really come from the estimate. How do the rates compare now?
 #
 # <details><summary>Solution</summary>
 #
-# The schemes now differ, in the order of their channel errors. But each keeps more than 97% of the rate with a perfect channel.
+# The schemes now differ, in the order of their channel errors. But each keeps more than 97% of the rate with perfect CSI.
 #
 # </details>
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-cell"]
-rivals = ["printed", "tdma", "ofdma", "ofdma_feedback"]
-scattered = ris.Scenario(kappa_db=-np.inf, optimizer="best")
-rates = ris.simulate(
-    scattered, rivals, trials=4, seed=p.seed, metrics=["rate", "rate_perfect"]
-).sel(stat="mean")
-shares = 100 * (rates["rate"] / rates["rate_perfect"]).values
-book.table(
-    ["", "share in %"],
-    zip(map(book.words, rivals), shares, strict=True),
-    "Share of the rate with a perfect channel",
-    within=0.5,
-)
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-input"]
+with book.folded():
+    rivals = ["printed", "tdma", "ofdma", "ofdma_feedback"]
+    scattered = ris.Scenario(kappa_db=-np.inf, optimizer="best")
+    rates = ris.simulate(
+        scattered, rivals, trials=4, seed=p.seed, metrics=["rate", "rate_perfect"]
+    ).sel(stat="mean")
+    shares = 100 * (rates["rate"] / rates["rate_perfect"]).values
+    book.table(
+        ["", "share in %"],
+        zip(map(book.words, rivals), shares, strict=True),
+        "Share of the rate with perfect CSI",
+        within=0.5,
+    )
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
 if not any(x.fresh for x in (snr, rate, ber, kappa)):
     means = snr.data.sel(stat="mean")
     ours, tdma, ofdma, _ = book.db(

@@ -10,13 +10,12 @@
 # ---
 
 # %% [markdown]
-# # 8. How good can an estimator be?
+# # 8. Cramér-Rao bounds
 #
 # **How much more could a receiver get from the paper's frame? And what SNR, or how many
 # antennas, does a given accuracy need?**
 #
-# Much more: all its samples together could measure the CFOs far better than its pairs do. We show that with a
-# *bound*, which says what no estimator can beat. From here on the book goes beyond the paper.
+# Much more: all its samples together could measure the CFOs far better than its pairs do. We show that with the *Cramér-Rao bound*, which says what no estimator can beat. From here on the book goes beyond the paper.
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
 # Parameters
@@ -43,7 +42,7 @@ except ModuleNotFoundError as error:
     ) from None
 
 names = "users antennas elements taps snr_db kappa_db trials seed"
-p = book.read_parameters(globals(), names)
+p = book.read_parameters(globals(), names, defaults={"trials": 60})
 s, rng = p.scenario, np.random.default_rng(p.seed)
 K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 
@@ -139,8 +138,7 @@ book.check("This bound and ris.cfo_bound", bound, library)
 # \frac{\sigma^2}{2}\Big[\operatorname{Re}\sum_m \boldsymbol D_m^\mathsf{H}\big(\boldsymbol I - \boldsymbol A\boldsymbol A^\dagger\big)\boldsymbol D_m\Big]^{-1} .
 # $$
 #
-# Textbooks reach the same matrix by inverting the Fisher information of all unknowns, and call the bracket
-# a Schur complement.
+# This is the Schur complement of the Fisher information of all unknowns.
 #
 # ## The bound on the channel
 #
@@ -172,16 +170,17 @@ book.check("This error and ris.known_cfo_error", toy.noise_power * trace, librar
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 g, cfo = ris.draw_channel(s, rng), rng.uniform(-0.5, 0.5, K)
 paper, tdma = (ris.get_scheme(name).frame(s) for name in ("printed", "tdma"))
+guarded = [dataclasses.replace(x, guard=L - 1) for x in (paper, tdma)]
 again = np.r_[: paper.blocks, 0]
 repeating = dataclasses.replace(
-    paper, pilots=paper.pilots[:, again], patterns=paper.patterns[:, again]
+    guarded[0], pilots=paper.pilots[:, again], patterns=paper.patterns[:, again]
 )
 cases = {
-    "The paper's method": (paper, "own"),
-    "Its frame, all samples": (paper, "whole"),
+    "Jeong et al.": (paper, "own"),
+    "Its frame, all samples": (guarded[0], "whole"),
     "The same, block 0 again": (repeating, "whole"),
     "TDMA": (tdma, "own"),
-    "TDMA, all samples": (tdma, "whole"),
+    "TDMA, all samples": (guarded[1], "whole"),
 }
 bounds = book.db(
     [ris.cfo_bound(f, g, cfo, s.noise_power, kind).mean() for f, kind in cases.values()]
@@ -192,8 +191,8 @@ ax.invert_yaxis()
 ax.set(xlabel="Bound on the CFO MSE (dB)")
 book.show(
     fig,
-    "Plot 8.2. The bound on one channel; further left is better. With all samples it is over 15 dB lower, for no more airtime. Sending block 0 once more, at the end, gains over 30 dB more.",
-    "Five dots. The two for all samples lie left of their schemes, and that with a repeated block lies far to the left.",
+    "Plot 8.2. The Cramér-Rao bound on one channel; further left is better. Using all samples takes a guard interval.",
+    "Five dots. The two for all samples lie left of their schemes, and that with a repeated block lies far to the left.", finding="With them, the bound is over 15 dB lower. Sending block 0 once more, at the end, gains over 30 dB more.",
 )
 
 # %% [markdown]
@@ -281,9 +280,9 @@ for name in ("printed", "tdma"):
     )
 book.show(
     fig,
-    "Plot 8.3. From an SNR of 10 dB up, the prediction holds within 1 dB. Below that, TDMA's angles are no longer small, and its prediction is too pessimistic.",
+    "Plot 8.3. The predicted and the simulated mean error.",
     "A straight line and one that levels off, with simulated points on them.",
-    p.trials,
+    p.trials, finding="From an SNR of 10 dB up, they agree within 1 dB. Below that, TDMA's angles are no longer small, and its prediction is too pessimistic.",
 )
 
 # %% [markdown]
@@ -327,12 +326,13 @@ book.explore("design", p)
 #
 # </details>
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-cell"]
-(combs,) = ris.get_scheme("ofdma_uncorrected").frames(s)
-for receiver in ("own", "whole"):
-    print(
-        receiver, book.db(ris.cfo_bound(combs, g, cfo, s.noise_power, receiver)).round()
-    )
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-input"]
+with book.folded():
+    (combs,) = ris.get_scheme("ofdma_uncorrected").frames(s)
+    for receiver in ("own", "whole"):
+        print(
+            receiver, book.db(ris.cfo_bound(combs, g, cfo, s.noise_power, receiver)).round()
+        )
 
 # %% [markdown]
 # **2. Homework: the bound for one pair.** An unknown complex value $a$ is received twice, $\ell$ samples
@@ -359,18 +359,19 @@ for receiver in ("own", "whole"):
 #
 # </details>
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-cell"]
-levels_db, excess_db = [-10, 0, 10, 20, 30], []
-for level_db in levels_db:
-    variance = 10 ** (-level_db / 10)
-    v = np.sqrt(variance / 2) * (
-        rng.normal(size=(2, 20000)) + 1j * rng.normal(size=(2, 20000))
-    )
-    errors = np.angle(np.conj(1 + v[0]) * (1 + v[1]))  # a = 1 and θ = 0
-    excess_db.append(book.db(np.mean(errors**2) / variance))
-book.table(["SNR (dB)", *levels_db], [("MSE over the bound (dB)", *excess_db)])
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-input"]
+with book.folded():
+    levels_db, excess_db = [-10, 0, 10, 20, 30], []
+    for level_db in levels_db:
+        variance = 10 ** (-level_db / 10)
+        v = np.sqrt(variance / 2) * (
+            rng.normal(size=(2, 20000)) + 1j * rng.normal(size=(2, 20000))
+        )
+        errors = np.angle(np.conj(1 + v[0]) * (1 + v[1]))  # a = 1 and θ = 0
+        excess_db.append(book.db(np.mean(errors**2) / variance))
+    book.table(["SNR (dB)", *levels_db], [("MSE over the bound (dB)", *excess_db)])
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
 book.quoted(
     {
         "over 15 dB lower": bounds[0] - bounds[1],

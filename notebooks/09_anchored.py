@@ -10,14 +10,12 @@
 # ---
 
 # %% [markdown]
-# # 9. Better estimators
+# # 9. Joint least squares, and repeated pilots
 #
-# **How accurate can the training be, on the paper's airtime?**
+# **How accurate can the CSI be, on about the paper's pilot overhead?**
 #
-# Far more than the paper's method, in two ways. A receiver that uses every sample gains 13 dB from the very same pilots,
-# if the surface does not switch under an echo. And a frame that repeats one pattern makes the CFO error too small to matter. Both are ours and not the paper's, but their parts are standard,
-# and we claim no novelty: the first is least squares, and measuring a CFO from repeated training goes back to
-# [Moose](../book/bibliography.md).
+# Far more than the paper's method, in two ways. Joint least squares gains 13 dB from the same pilots, at the cost of a guard interval.
+# And a frame that repeats one pattern makes the CFO error too small to matter. Both are standard tools, and the second goes back to [Moose](../book/bibliography.md).
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
 # Parameters
@@ -45,15 +43,15 @@ except ModuleNotFoundError as error:
     ) from None
 
 names = "users antennas elements taps snr_db kappa_db trials seed"
-p = book.read_parameters(globals(), names)
+p = book.read_parameters(globals(), names, defaults={"trials": 3})
 s, rng = p.scenario, np.random.default_rng(p.seed)
 K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 
 # %% [markdown]
-# ## A receiver that uses every sample
+# ## Joint least squares
 #
 # The paper's (16) solves each block from the $N$ samples of its body. But a block has $L_\text{s}$ samples on air, and its echo runs
-# on into the next block's prefix. So stack *all* samples of the frame into $\boldsymbol y$, and all taps into $\boldsymbol g$, as in
+# on into the next block's prefix. *Joint least squares* (joint LS) stacks *all* samples of the frame into $\boldsymbol y$, and all taps into $\boldsymbol g$, as in
 # [chapter 8](08_bounds.ipynb#the-bound-on-the-cfos):
 #
 # $$
@@ -91,8 +89,8 @@ ax.axvline(cfo[0], color="black", ls=":", label="the true CFO")
 ax.set(xlabel="Assumed CFO of user 1 (spacings)", ylabel="Residual energy (dB)")
 book.show(
     fig,
-    "Plot 9.1. No channel can explain the samples under a wrong CFO. The residual has one dip, at the true value.",
-    "A curve with one sharp dip, at the marked CFO.",
+    "Plot 9.1. The residual of a tiny frame, against one user's assumed CFO.",
+    "A curve with one sharp dip, at the marked CFO.", finding="It has one dip, at the true value.",
 )
 
 # %% [markdown]
@@ -101,7 +99,7 @@ book.show(
 # 1. **Refine the CFOs.** Start from the scheme's own estimate. Near it, a change $e$ of a CFO moves the samples by $e\,\boldsymbol d_\perp$, the
 #    part of the derivative that no channel can mimic. Fit those $e$ to the residual, and add them. This is a *Gauss-Newton* step, and one or two
 #    usually do. It uses no ridge, which would bias the CFOs.
-# 2. **Solve for the taps,** with a ridge of the noise power over each tap's mean power. The receiver is told those powers.
+# 2. **Solve for the taps** by LMMSE: the ridge is the noise power over each tap's mean power, which the receiver is told.
 
 # %%
 found = printed.estimate(y[None], toy)  # the scenario asks for receiver="whole"
@@ -119,21 +117,21 @@ book.check("This solve and ris_lib's", g_hat, found.g.ravel(), within=1e-6)
 #
 # ## Frames against receivers
 #
-# To be fair, every frame gets it.
+# To be fair, every frame gets it, and pays for [the guard interval](#when-the-surface-switches-during-an-echo) that it needs.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 both = book.results("frames_and_receivers", p)
 errors = 10 * np.log10(both.data["cir_nmse"].sel(stat="median"))
 frames = {
-    "printed": "The paper's frame",
+    "printed": "Jeong et al.",
     "tdma": "TDMA",
     "ofdma": "OFDMA",
     "ofdma_uncorrected": "OFDMA, no CFO stage",
     "anchored": "Anchored (below)",
 }
-airtime = both.data["samples"].sel(receiver="own")
+airtime = both.data["samples"]
 labels = [
-    f"{words}\n{airtime.sel(scheme=name).item()} samples"
+    "{}\n{} or {}".format(words, *airtime.sel(scheme=name).values)
     for name, words in frames.items()
 ]
 own, whole = (errors.sel(scheme=list(frames), receiver=x) for x in ("own", "whole"))
@@ -149,31 +147,30 @@ ax.plot(
     mfc="white",
     label="its own receiver",
 )
-ax.plot(whole, labels, "o", ls="", ms=8, color="black", label="every sample")
+ax.plot(whole, labels, "o", ls="", ms=8, color="black", label="joint LS")
 ax.invert_yaxis()
 ax.set(xlabel="Median channel NMSE (dB)")
 book.show(
     fig,
-    "Plot 9.2. Five frames with two receivers; further left is better. The paper's frame goes from −10.5 to −23 dB, and so passes the paper's TDMA. With the same receiver, TDMA is 6 dB ahead again, on more airtime.",
+    "Plot 9.2. Five frames with two receivers, and their samples on air without and with the guard.",
     "For each frame, a line joins its own receiver on the right to the one with every sample on the left. OFDMA ends furthest left.",
-    both,
+    both, finding="The paper's frame goes from −10.6 to −24 dB, and so passes the paper's TDMA. With the same receiver, TDMA is 5 dB ahead again.",
 )
 
 # %% [markdown]
 # **OFDMA's plain pilots then need no CFO stage at all.** From a first guess of zero, the steps found the CFOs in every trial, and the error is
-# −33 dB, on the airtime of the paper's frame. Its users send all the time, on orthogonal combs, while the staircase is silent for a third of the
-# time. So with this receiver, the staircase's only merit is a first guess that saves a few steps.
+# −33 dB. Its users send all the time, while the staircase is silent for a third of it.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 by_snr = book.results("receivers_and_bounds", p)
 fig, axes = book.figure(1, 2, 3.9)
 for ax, metric in zip(axes, ("cir_nmse", "cfo_mse"), strict=True):
-    look = {"label": "The paper's method", "linestyle": ":", "marker": ""}
+    look = {"label": "Jeong et al.", "linestyle": ":", "marker": ""}
     book.curves(
         ax, by_snr, metric, "snr_db", look=look, scheme="printed", receiver="own"
     )
     for name in by_snr.data.scheme.values.tolist():
-        look = {"label": f"{frames[name]}, every sample", "linestyle": "-"}
+        look = {"label": f"{frames[name]}, joint LS", "linestyle": "-"}
         book.curves(
             ax, by_snr, metric, "snr_db", look=look, scheme=name, receiver="whole"
         )
@@ -189,18 +186,16 @@ for i, bound in enumerate(limits["cfo_crb"]):
     )
 book.show(
     fig,
-    "Plot 9.3. Mean errors against the SNR. The refined CFOs are within 1 dB of their bounds. At an SNR of 30 dB, the paper's frame reaches −34 dB.",
+    "Plot 9.3. Mean errors against the SNR. Joint LS pays for its guard.",
     "The paper's method levels off in channel error, while the three frames with every sample keep falling. Their CFO errors pass through the marks of the bounds.",
-    by_snr,
+    by_snr, finding="The refined CFOs are within 1 dB of their bounds. At an SNR of 30 dB, the paper's frame reaches −34 dB.",
 )
 
 # %% [markdown]
-# The paper's frame still bends a little at a high SNR. That is its last block, whose echo falls after the frame.
-#
-# ## When the surface switches during an echo
+#  ## When the surface switches during an echo
 #
 # This receiver assumes that a block's echo keeps that block's pattern. That is so if all the delay lies between the surface and the base
-# station. But what is delayed *before* the surface meets the next pattern. A prefix hides this from the paper's receiver, and not from ours.
+# station. But what is delayed *before* the surface meets the next pattern. A cyclic prefix hides this from the paper's receiver, and not from joint LS.
 # So we give the link a share of each tap's delay before the surface.
 
 
@@ -232,10 +227,10 @@ book.check(
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 cases = {
-    "The paper's method": ("printed", "own", 0),
-    "The paper's frame, every sample": ("printed", "whole", 0),
+    "Jeong et al.": ("printed", "own", 0),
+    "Its frame, joint LS": ("printed", "whole", 0),
     "The same, with a guard": ("printed", "whole", L - 1),
-    "OFDMA, no CFO stage, every sample": ("ofdma_uncorrected", "whole", 0),
+    "OFDMA, no CFO stage, joint LS": ("ofdma_uncorrected", "whole", 0),
     "That with a guard": ("ofdma_uncorrected", "whole", L - 1),
 }
 shares, switched = (0, 0.05, 1), np.zeros((p.trials, len(cases), 3))
@@ -262,8 +257,7 @@ book.table(
 )
 
 # %% [markdown]
-# The loss is severe. A twentieth of the delay is enough to put the paper's frame behind its own receiver, since the misfit also biases the CFOs. The paper's
-# channel is a hard case, as its last taps are as strong as its early ones. The remedy is a *guard interval* of $L-1$ silent samples, through
+# The loss is severe. A twentieth of the delay is enough to put the paper's frame behind its own receiver, since the misfit also biases the CFOs.  The remedy is a *guard interval* of $L-1$ silent samples, through
 # which the surface keeps its pattern. That makes the frame 24% longer, which is still shorter than TDMA's.
 #
 # ## A frame with anchors
@@ -278,8 +272,8 @@ book.table(
 #    to block, and the user in the last slot has a pair, as before.
 # 2. **Anchors.** Block 0 is sent three more times: at once, a little later, and last. With block 0, these *anchors*
 #    share one channel, so any rotation between them is CFO.
-# 3. **A ridge,** as in [chapter 4](04_proposed.ipynb#the-channel-by-least-squares), but with each tap's own
-#    mean power. The estimator is told those powers and the noise power.
+# 3. **LMMSE,** as in [chapter 4](04_proposed.ipynb#the-channel-by-least-squares), but with each tap's own
+#    mean power. 
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 anchored = ris.get_scheme("anchored")
@@ -296,8 +290,8 @@ bottom.plot(
 bottom.set(xlabel="Block b", ylabel="RIS pattern")
 book.show(
     fig,
-    "Plot 9.4. Top: block 0 of the anchored frame. Bottom: the pattern of each block. Pattern 0 comes four times, which makes the frame 4.6% longer than the paper's.",
-    "Three users send one short burst each. Below, the pattern number rises with the block, except at four anchors.",
+    "Plot 9.4. Top: block 0 of the anchored frame. Bottom: the pattern of each block. Pattern 0 comes four times.",
+    "Three users send one short burst each. Below, the pattern number rises with the block, except at four anchors.", finding="That makes the frame 4.6% longer than the paper's.",
 )
 
 # %% [markdown]
@@ -362,14 +356,12 @@ ax.semilogy(steps[:3], allowed, marker="v", label="what the next step allows")
 ax.set(xlabel="Step", ylabel="CFO error (spacings)")
 book.show(
     fig,
-    "Plot 9.5. The run above. Each anchor lowers the error, which always stays far below the ambiguity of the next step.",
-    "Two falling lines on a logarithmic axis. The error lies far below the limit.",
+    "Plot 9.5. The run above.",
+    "Two falling lines on a logarithmic axis. The error lies far below the limit.", finding="Each anchor lowers the error, which stays far below the ambiguity of the next step.",
 )
 
 # %% [markdown]
-# The library also uses the earlier anchors in each step, and handles one more case. Near $\pm0.5$ the coarse
-# estimate may have wrapped. It then tries both signs, and keeps the one under which the first two anchors
-# agree. They can tell the two apart unless the block period is a multiple of $N$, as it is for $K=L=2$.
+# Near $\pm0.5$ the coarse estimate may have wrapped. The library then keeps the sign under which the first two anchors agree, which fails only if the block period is a multiple of $N$.
 #
 # ## How well the anchors do
 
@@ -385,9 +377,9 @@ for ax, metric in zip(axes, ("cir_nmse", "cfo_mse"), strict=True):
     book.bound_lines(ax, bounds.data, metric, "snr_db", "mean")
 book.show(
     fig,
-    "Plot 9.6. Mean errors. From an SNR of −10 dB up, the CFO error of the anchored scheme stays within 3 dB of its bound. Below that, some trials resolve an ambiguity wrongly, and those dominate the mean.",
+    "Plot 9.6. Mean errors, and their bounds.",
     "Anchored lies well below TDMA in channel error, and far below it in CFO error, except at the two lowest SNRs.",
-    run,
+    run, finding="From an SNR of −10 dB up, the anchored scheme's CFO error stays within 3 dB of its bound. Below that, wrongly resolved ambiguities dominate the mean.",
 )
 
 # %% [markdown]
@@ -418,9 +410,9 @@ fig, ax = book.figure(height=3.6)
 book.dots(ax, parts.data.sel(scheme=order), "cir_nmse", "median")
 book.show(
     fig,
-    "Plot 9.7. The median channel error. Rotating the frame gives about 4 dB. Then more samples give 2 dB, the bursts 5 dB and the anchors another 5 dB. Without the bursts, the anchors give only 2 dB. The ridge adds almost nothing at this SNR. In all, the anchored scheme is 16 dB below the paper's method. TDMA with anchors buys under 2 dB more, for half as many samples again.",
+    "Plot 9.7. The median channel error, part by part.",
     "A dot plot of ten schemes, from the paper's method on the right to TDMA with anchors on the left.",
-    parts,
+    parts, finding="Rotating the frame gives about 4 dB. Then more samples give 2 dB, the bursts 5 dB and the anchors another 5 dB. Without the bursts, the anchors give only 2 dB. In all, the anchored scheme is 16 dB below the paper's method. TDMA with anchors buys under 2 dB more, for half as many samples again.",
 )
 
 # %% [markdown]
@@ -436,7 +428,7 @@ fig, ax = book.figure(height=3.8)
 shown = ["printed", "tdma", "anchored", "tdma+repeats"]
 book.curves(ax, ber, "ber", "ebn0_db", scheme=shown)
 ideal = {
-    "label": "True channel, no CFO",
+    "label": "Perfect CSI, no CFO",
     "color": "black",
     "marker": "",
     "linestyle": "-",
@@ -445,15 +437,14 @@ ideal = {
 book.curves(ax, ber, "ber_perfect", "ebn0_db", look=ideal, scheme="tdma")
 book.show(
     fig,
-    "Plot 9.8. 16-PSK with the residual CFO, and without tracking. Both frames with anchors follow the ideal curve. The others fail.",
+    "Plot 9.8. 16-PSK with the residual CFO, and without tracking.",
     "Two schemes stay flat at the top, while the two with anchors fall along the ideal waterfall.",
-    ber,
+    ber, finding="Both frames with anchors follow the ideal curve. The others fail.",
 )
 
 # %% [markdown]
-# So the anchors make the CFO estimate good enough to do without *tracking*, the following of the phase during
-# the data. That is a convenience, and not the only way to a working link. A real receiver tracks, and
-# [chapter 13](13_moving.ipynb#tracking-the-phase) shows that TDMA then does as well as the anchored scheme.
+# So the anchors can do without *phase tracking* during the data. A real receiver tracks anyway, and
+# [chapter 13](13_moving.ipynb#tracking-the-phase) shows that TDMA then does as well.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 book.explore("residual", p)
@@ -461,18 +452,18 @@ book.explore("residual", p)
 # %% [markdown]
 # ## Where the anchors break
 #
-# First we change the sizes. Then we push on the assumptions.
+# 
 
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-def stress(sweeps: dict[str, str], caption: str, alt: str) -> None:
+def stress(sweeps: dict[str, str], caption: str, alt: str, finding: str) -> None:
     fig, axes = book.figure(1, 3, 3.1, sharey=True)
     for ax, (study, axis) in zip(axes, sweeps.items(), strict=True):
         stressed[study] = run = book.results(study, p)
         where = {"taps": run.data.taps.values[-1]} if axis == "users" else {}
         book.curves(ax, run, "cir_nmse", axis, **where)
         ax.label_outer()
-    book.show(fig, caption, alt, run)
+    book.show(fig, caption, alt, run, finding)
 
 
 stressed = {}
@@ -482,8 +473,8 @@ stress(
         "anchored_elements": "elements",
         "anchored_users": "users",
     },
-    "Plot 9.9. The mean error at other sizes; the last panel has L = 16. Fewer antennas and more users hurt only TDMA much. A small surface averages less noise: at R = 2 the lead over TDMA shrinks to 5 dB.",
-    "Three panels in which the anchored scheme lies below TDMA throughout.",
+    "Plot 9.9. The mean error at other sizes, with fewer taps in the last panel.",
+    "Three panels in which the anchored scheme lies below TDMA throughout.", finding="Fewer antennas and more users hurt only TDMA much. A small surface averages less noise: at R = 2 the lead over TDMA shrinks to 5 dB.",
 )
 
 # %% [markdown]
@@ -501,8 +492,8 @@ stress(
         "anchored_phase_noise": "linewidth",
         "anchored_drift": "cfo_drift",
     },
-    "Plot 9.10. The mean error when an assumption is wrong. The anchored scheme loses its lead only when it is told of far too much noise.",
-    "Three panels in which the anchored scheme's curve rises towards the right. Only in the first does it cross TDMA's.",
+    "Plot 9.10. The mean error when an assumption is wrong.",
+    "Three panels in which the anchored scheme's curve rises towards the right. Only in the first does it cross TDMA's.", finding="The anchored scheme loses its lead only when it is told of far too much noise.",
 )
 
 # %% [markdown]
@@ -515,8 +506,7 @@ stress(
 #
 # ## What we learned
 #
-# - The paper's frame is far better than its receiver. With every sample it passes the paper's TDMA, and plain OFDMA pilots are better still.
-#   Both need a surface that does not switch under an echo.
+# - With joint LS the paper's frame passes the paper's TDMA, and plain OFDMA pilots are better still. Both need a guard interval.
 # - Three extra blocks make the CFO error irrelevant, as long as the oscillators are steady over the frame.
 # - The anchors are not tied to our frame. They help TDMA even more.
 #
@@ -537,10 +527,11 @@ stress(
 #
 # </details>
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-cell"]
-for length in (31, 32):
-    spectrum = abs(np.fft.fft(ris.zadoff_chu(length), 64))
-    print(f"length {length}: from {spectrum.min():.2f} to {spectrum.max():.2f}")
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-input"]
+with book.folded():
+    for length in (31, 32):
+        spectrum = abs(np.fft.fft(ris.zadoff_chu(length), 64))
+        print(f"length {length}: from {spectrum.min():.2f} to {spectrum.max():.2f}")
 
 # %% [markdown]
 # **2. Homework: are three repeats needed?** Suppose that the coarse estimate has a Gaussian error with the
@@ -562,23 +553,24 @@ for length in (31, 32):
 #
 # </details>
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-cell"]
-levels_db, rows = [-10, -5, -3, 0], []
-paper = ris.Scenario()
-last_time = anchored.frames(paper)[0].starts[-1]
-run_of_three = ris.simulate(
-    paper, "anchored", {"snr_db": levels_db}, 20, p.seed, progress=False
-)
-for level_db in levels_db:
-    deviation = np.sqrt(
-        ris.predict(paper.replace(snr_db=level_db), "rotated")["cfo_mse"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-input"]
+with book.folded():
+    levels_db, rows = [-10, -5, -3, 0], []
+    paper = ris.Scenario()
+    last_time = anchored.frames(paper)[0].starts[-1]
+    run_of_three = ris.simulate(
+        paper, "anchored", {"snr_db": levels_db}, 20, p.seed, progress=False
     )
-    chance = math.erfc(96 / (2 * np.sqrt(2) * last_time * deviation))
-    wrong = run_of_three["cfo_mse_trials"].sel(snr_db=level_db) > 1e-5
-    rows.append((level_db, 100 * chance, wrong.sum().item()))
-book.table(["SNR (dB)", "one repeat: wrong (%)", "three: wrong trials of 20"], rows)
+    for level_db in levels_db:
+        deviation = np.sqrt(
+            ris.predict(paper.replace(snr_db=level_db), "rotated")["cfo_mse"]
+        )
+        chance = math.erfc(96 / (2 * np.sqrt(2) * last_time * deviation))
+        wrong = run_of_three["cfo_mse_trials"].sel(snr_db=level_db) > 1e-5
+        rows.append((level_db, 100 * chance, wrong.sum().item()))
+    book.table(["SNR (dB)", "one repeat: wrong (%)", "three: wrong trials of 20"], rows)
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
 if not run.fresh:
 
     def mean_db(
@@ -597,8 +589,8 @@ if not run.fresh:
     book.quoted(
         {
             "gains 13 dB": own[0] - whole[0],
-            "from −10.5 to −23 dB": [own[0], whole[0]],
-            "is 6 dB ahead": whole[0] - whole[1],
+            "from −10.6 to −24 dB": [own[0], whole[0]],
+            "is 5 dB ahead": whole[0] - whole[1],
             "is −33 dB": whole[3],
             "within 1 dB of their": abs(book.db(limits["cfo_mse"] / limits["cfo_crb"])),
             "reaches −34 dB": book.db(limits["cir_nmse"][0, -1]),

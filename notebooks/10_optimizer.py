@@ -14,9 +14,8 @@
 #
 # **How far is the PGM from the best phases, and what do real phase shifters cost?**
 #
-# At $R=64$ no grid can tell us the optimum. This chapter proves a bound on it, and gives a second search,
-# `best`. With a line of sight, that search only ties with the PGM, and is slower. Without one it ends a little
-# higher. Its parts are standard in [work on surfaces](../book/bibliography.md), and we claim no novelty. We keep
+# At $R=64$ no grid can tell us the optimum. This chapter proves an upper bound on passive beamforming, and gives a second, multi-start search, `best`. With a line of sight that
+# only ties with the PGM. Without one it ends a little higher. Its parts are standard in [work on surfaces](../book/bibliography.md), and we claim no novelty. We keep
 # the notation of [chapter 6](06_pgm.ipynb#the-problem).
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
@@ -43,7 +42,7 @@ except ModuleNotFoundError as error:
     ) from None
 
 names = "users antennas elements taps snr_db kappa_db bs_y_m trials seed"
-p = book.read_parameters(globals(), names)
+p = book.read_parameters(globals(), names, defaults={"bs_y_m": 0, "trials": 6})
 s, rng = p.scenario, np.random.default_rng(p.seed)
 K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 
@@ -112,8 +111,8 @@ ax.set(ylabel="Objective per row (nats)")
 ax.tick_params(axis="x", labelrotation=20)
 book.show(
     fig,
-    "Plot 10.1. One channel without a line of sight. The cheap search for power does most of the work, and the race nearly all the rest. The PGM ends about as high, but takes hundreds of iterations.",
-    "A line rises in two steps to a dashed horizontal line, and stays just above it.",
+    "Plot 10.1. One channel without a line of sight.",
+    "A line rises in two steps to a dashed horizontal line, and stays just above it.", finding="The cheap search for power does most of the work, and the race nearly all the rest. The PGM ends about as high, but takes hundreds of iterations.",
 )
 
 # %% [markdown]
@@ -199,7 +198,7 @@ book.table(["", "PGM", "new search"], rows, title, within=0.5)
 # With the paper's line of sight the bound closes the question: both methods have found the optimum, to the digits
 # shown. Without one, a gap remains. Much of it belongs to the bound, as the homework shows.
 #
-# ## Phases of a few bits
+# ## Discrete phase shifts
 #
 # Real elements switch between 2, 4 or 8 phases. With `bits=`, the optimizer rounds its result to that grid, and
 # then improves it element by element. In a simulation the field is `phase_bits`.
@@ -211,7 +210,7 @@ coarse = ris.simulate(
     {"phase_bits": [1, 2, 3, None]},
     p.trials,
     p.seed,
-    metrics="array_gain",  # the received power, with a perfectly known channel
+    metrics="array_gain",  # the received power, with perfect CSI
     progress=False,
 )
 
@@ -224,9 +223,9 @@ book.loosely(bars, within=0.1)
 ax.set(xlabel="Resolution of each element", ylabel="Received power lost (dB)")
 book.show(
     fig,
-    "Plot 10.3. The cost of coarse phases, against continuous ones. Two bits cost under 1 dB.",
+    "Plot 10.3. The cost of discrete phase shifts, against continuous ones.",
     "Three bars that shrink quickly from one bit to three bits.",
-    p.trials,
+    p.trials, finding="Two bits cost under 1 dB.",
 )
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
@@ -254,10 +253,11 @@ book.explore("bits", p)
 #
 # </details>
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-cell"]
-predicted_db = -book.db(np.sinc(0.5 ** np.arange(1, 4)) ** 2)
-rows = zip((1, 2, 3), predicted_db, lost_db, strict=True)
-book.table(["Bits", "formula", "simulated"], rows, "Power lost in dB", within=0.1)
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-input"]
+with book.folded():
+    predicted_db = -book.db(np.sinc(0.5 ** np.arange(1, 4)) ** 2)
+    rows = zip((1, 2, 3), predicted_db, lost_db, strict=True)
+    book.table(["Bits", "formula", "simulated"], rows, "Power lost in dB", within=0.1)
 
 # %% [markdown]
 # **2. Homework: how loose is the bound?** Without a line of sight, the rows' powers $\lvert z_i\rvert^2$ are
@@ -273,18 +273,20 @@ book.table(["Bits", "formula", "simulated"], rows, "Power lost in dB", within=0.
 # exponential of mean 1. The difference is $-\mathbb E\ln x = -\int_0^\infty e^{-x}\ln x\,dx$. That is Euler's
 # constant, 0.577 nats.
 #
-# The measured gap is only a little larger, so step 1 accounts for nearly all of it. This suggests that the search
+# The measured gap is a little smaller, since the search evens out the rows' powers. So step 1 can account for all of it. This suggests that the search
 # is much closer to the optimum than the bound can prove.
 #
 # </details>
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-cell"]
-euler = -np.mean(np.log(rng.exponential(size=10**6)))
-h = ris.tone_channels(ris.draw_channel(ris.Scenario(kappa_db=-np.inf), rng))
-found = ris.optimize_phases(h, 10.0, "best")
-gap = (found.upper_bound - found.objective) / len(h)
-rows = [("from the tangent", f"{euler:.2f}"), ("measured gap", f"{gap:.2f}")]
-book.table(["", "nats per row"], rows, "One channel", within=0.05)
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-input"]
+with book.folded():
+    euler = -np.mean(np.log(rng.exponential(size=10**6)))
+    h = ris.tone_channels(ris.draw_channel(ris.Scenario(kappa_db=-np.inf), rng))
+    found = ris.optimize_phases(h, 10.0, "best")
+    gap = (found.upper_bound - found.objective) / len(h)
+    rows = [("from the tangent", f"{euler:.2f}"), ("measured gap", f"{gap:.2f}")]
+    book.table(["", "nats per row"], rows, "One channel", within=0.05)
+    assert gap < euler
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
 book.quoted({"under 1 dB": lost_db[1], "0.577 nats": np.euler_gamma})

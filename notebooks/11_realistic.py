@@ -15,20 +15,19 @@
 # **The paper's channel is simple. Does the ranking of the schemes survive standard delay profiles,
 # a correlated surface, a strong direct path, and a ray-traced street? And what is left with a phone's power and crystal?**
 #
-# The ranking survives, but a strong direct path defeats the paper's method. At a phone's power, a surface pays only if it is near or large,
-# and most where the direct path is blocked. A real crystal takes a receiver that knows of it.
+# The ranking survives, but a strong direct path defeats the paper's method. A real crystal adds a sampling frequency offset, which the receiver must undo.
 #
 # A real direct path is often far stronger than one element's reflection, and would hide the reflected paths in
-# an overall NMSE. So this chapter leaves it out of the error, and calls that the *reflected-path NMSE*. It also
-# shows the rate of eq. (23), with phases from [the search of chapter 10](10_optimizer.ipynb). The *ideal rate* is that of the same search on the true channel. To run the street on
+# an overall NMSE. So this chapter leaves it out of the error, and calls that the *reflected-path NMSE*. It also shows the achievable rate (23), with phases from [the search of chapter 10](10_optimizer.ipynb). The *ideal rate* is that with perfect CSI. To run the street on
 # [your own file](../book/channels.md), set `channels`.
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
 # Parameters
 snr_db = 10
 delay_spread_ns = 100
+taps = 32
 channels = None  # a MATLAB, NumPy or HDF5 file in place of the street canyon
-layout = None  # what it holds, such as "g=H(antenna, user, path, tap)"
+layout = None  # what it holds, such as "g: H(antenna, user, path, tap)"
 channel_taps = None  # cuts or pads it
 trials = 3  # when a parameter has changed
 seed = 1
@@ -44,8 +43,8 @@ except ModuleNotFoundError as error:
         f"{error}. Get the book's repository, and run this in it: pip install '.[notebooks]'"
     ) from None
 
-names = "snr_db delay_spread_ns channels layout channel_taps trials seed"
-p = book.read_parameters(globals(), names)
+names = "snr_db delay_spread_ns taps channels layout channel_taps trials seed"
+p = book.read_parameters(globals(), names, defaults={"trials": 3})
 s, rng = p.scenario, np.random.default_rng(p.seed)
 
 # %% [markdown]
@@ -53,7 +52,7 @@ s, rng = p.scenario, np.random.default_rng(p.seed)
 #
 # The standard 3GPP TR 38.901 defines five *tapped delay lines* (TDL). Each is a list of *rays*, with a delay and
 # a mean power. A to C have no line of sight, while D and E have a strong one. The delays are in units of the
-# *delay spread*, for which we take 100 ns, or one sample at 10 MHz.
+# *delay spread*, by default 100 ns, or one sample at 10 MHz.
 #
 # A ray's delay is seldom a whole number of samples. The receiver's filter then spreads it over the taps as a sinc
 # pulse. So a ray of power $P_i$ and delay $t_i$ adds $P_i\operatorname{sinc}^2(l-t_i)$ to the mean power of tap
@@ -85,8 +84,8 @@ ax.plot(
 ax.set(xlabel="Tap l", ylabel="Mean power (dB)")
 book.show(
     fig,
-    "Plot 11.1. Two delay profiles. The paper's has one strong tap and a flat rest. The standard one dies away, and leaves most taps nearly empty.",
-    "One curve has a hump over the first taps and then falls. The other drops at once to a flat line.",
+    "Plot 11.1. Two power delay profiles.",
+    "One curve has a hump over the first taps and then falls. The other drops at once to a flat line.", finding="The paper's has one strong tap and a flat rest. The standard one dies away, and leaves most taps nearly empty.",
 )
 
 # %% [markdown]
@@ -95,7 +94,7 @@ book.show(
 
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-def report(run: book.Run, cases: dict[str, dict], caption: str, alt: str) -> None:
+def report(run: book.Run, cases: dict, caption: str, alt: str, finding: str) -> None:
     fig, (left, right) = book.figure(1, 2, 2 + 0.4 * len(cases), sharey=True)
     points = [run.data.sel(where) for where in cases.values()]
     for i, name in enumerate(run.data.scheme.values.tolist()):
@@ -120,15 +119,15 @@ def report(run: book.Run, cases: dict[str, dict], caption: str, alt: str) -> Non
     )
     left.invert_yaxis()
     right.set(xlabel="Share of the ideal rate (%)")
-    book.show(fig, caption, alt, run)
+    book.show(fig, caption, alt, run, finding)
 
 
 profiles = book.results("delay_profiles", p)
 report(
     profiles,
     {book.words(name): {"profile": name} for name in profiles.data.profile.values},
-    "Plot 11.2. The order of the schemes changes little. Without a line of sight (A to C), ignoring the CFO costs real rate.",
-    "For six profiles, anchored has the lowest error and OFDMA with the CFO ignored the highest. The rates are near the ideal except on TDL-A to C.",
+    "Plot 11.2. Six delay profiles.",
+    "For six profiles, anchored has the lowest error and OFDMA with the CFO ignored the highest. The rates are near the ideal except on TDL-A to C.", finding="The order of the schemes changes little. Without a line of sight (A to C), ignoring the CFO costs real rate.",
 )
 
 # %% [markdown]
@@ -142,7 +141,7 @@ book.explore("profiles", p)
 # %% [markdown]
 # ## A correlated surface, and the direct path
 #
-# Elements that lie close together see similar scattering. `ris_correlation` is the correlation between the
+# Elements that lie close together see similar scattering. `ris_correlation` is this *spatial correlation* between the
 # scattered taps of neighbours, and it is raised to the power of the number of grid steps between two elements.
 # `direct_db` strengthens or weakens the direct path, and `-inf` blocks it.
 
@@ -158,8 +157,8 @@ report(
         for kind, correlation in (("independent", 0), ("correlation 0.9", 0.9))
         for label, direct in (("blocked", -np.inf), ("+30 dB", 30))
     },
-    "Plot 11.3. Correlation changes little. A strong direct path ruins the paper's method and plain OFDMA. Each misses a fixed share of it, and that error lands on the weak reflected paths.",
-    "For four cases, the paper's method and the two OFDMA schemes without feedback jump far to the right when the direct path is strong. The others barely move.",
+    "Plot 11.3. Spatial correlation, and the direct path.",
+    "For four cases, the paper's method and the two OFDMA schemes without feedback jump far to the right when the direct path is strong. The others barely move.", finding="Correlation changes little. A strong direct path ruins the paper's method and plain OFDMA. Each misses a fixed share of it, and that error lands on the weak reflected paths.",
 )
 
 # %% [markdown]
@@ -186,8 +185,8 @@ strengths = {"as traced": 0, "direct −20 dB": -20, "direct blocked": -np.inf}
 report(
     canyon,
     {label: {"direct_db": direct} for label, direct in strengths.items()},
-    "Plot 11.5. On the ray-traced channel the order is the same again. But as traced, the direct path is so strong that the paper's method learns nothing of the elements.",
-    "For three strengths of the direct path, anchored has the lowest reflected error, followed by TDMA.",
+    "Plot 11.5. The loaded channel, with its direct path weakened.",
+    "For three strengths of the direct path, anchored has the lowest reflected error, followed by TDMA.", finding="The order is the same again. But as traced, the direct path is so strong that the paper's method learns nothing of the elements.",
 )
 
 # %% [markdown]
@@ -212,68 +211,19 @@ book.check("These SNRs and ris_lib's", by_hand, book.db(library), within=1e-3)
 
 # %% [markdown]
 # One element gives an SNR of −40 dB, and the direct path beats it by 47 dB. Aligned elements add up in amplitude, so it takes over two hundred to match that path.
+# [Chapter 14](14_what_to_build.ipynb) shows where that pays.
 #
-# ## When a surface pays
+# ## Sampling frequency offset
 #
-# We move the users to a point straight in front of the surface, and block the direct path. The base station stays 283 m from the surface, which makes the direct path about 250 m long. Each case runs as a real system would, with [held phases](13_moving.ipynb#two-timescales): the
-# surface is trained every 0.1 s, and the combined channel every 150 data blocks. All of that counts as airtime. The users stand still, the base station has 16 antennas, and
-# the channel is a few plane waves over 16 taps. The surface is trained by the paper's frame, or [by direction](12_less_training.ipynb#training-by-direction).
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-surface, bare = (book.results(f"map_{x}_surface", p) for x in ("with", "without"))
-with_it, without = (
-    x.data["usable_rate_trials"].isel(scheme=0) for x in (surface, bare)
-)
-gain = with_it - without - 0.5  # trial by trial
-pays = gain.mean("trial") > 2 * gain.std("trial") / np.sqrt(surface.data.trials)
-needed = pays.idxmax("elements").where(pays.any("elements"), np.inf)
-distances_m = [10, 30, 100, 300]
-
-fig, axes = book.figure(1, 2, 3.3, sharey=True)
-for ax, name in zip(axes, ("printed", "angular"), strict=True):
-    counts = needed.sel(long_frame=name).transpose("direct_db", "user_x_m").values
-    shades = np.log2(np.minimum(counts, 4096))
-    ax.imshow(shades, cmap="Blues", vmin=3, vmax=18, origin="lower", aspect="auto")
-    for (row, column), count in np.ndenumerate(counts):
-        near = "*" * bool(distances_m[column] < 0.15 * count)
-        label = f"{count:.0f}{near}" if count < np.inf else "none"
-        ax.text(column, row, label, ha="center", va="center")
-    ax.axvline(2.5, color="black", ls="--", lw=1)  # 1024 wavelengths are 154 m
-    ax.set_xticks(range(4), map(str, distances_m))
-    ax.set_yticks(range(4), [f"{abs(x):.0f}" for x in needed.direct_db.values])
-    ax.set(
-        title=book.words(name),
-        xlabel="Users' distance from the RIS (m)",
-        ylabel="Blockage (dB)",
-    )
-    ax.grid(False)
-    ax.label_outer()
-book.show(
-    fig,
-    "Plot 11.6. The fewest elements, of 16, 64, 256 and 1024, that add half a bit/s/Hz to the usable rate with no surface, beyond its interval. Left of the dashed line, the users are in the near field of 1024 elements. A star marks a size whose own near field they are in.",
-    "Two grids of numbers, which grow with the distance and shrink with the blockage.",
-    surface,
-)
-
-# %% [markdown]
-# Near the users a few dozen elements are enough, and a blockage lowers the need everywhere. At 300 m and with no blockage, the paper's frame gains nothing at any
-# size: 1024 elements give 5.1 bit/s/Hz, against 5.4 bit/s/Hz with no surface. Trained by direction, they give 6.2 bit/s/Hz.
-#
-# The loss formula holds in the *far field*. For a square surface at half a wavelength, that begins at $R\lambda$: at 10 m for 64 elements, 38 m for 256 and 154 m for 1024. Nearer users still get
-# exact phases in our model, but one power for all elements.
-#
-# ## One crystal
-#
-# A radio derives its carrier $f$ and its sample rate $f_\text{b}$ from one crystal. So a user with the CFO $\epsilon_k$ also sends its samples too fast, by the share
+# A radio derives its carrier $f$ and its sample rate $f_\text{b}$ from one crystal. So a user with the CFO $\epsilon_k$ also has a *sampling frequency offset* (SFO): it sends its samples too fast, by the share
 #
 # $$
 # \delta_k = \frac{\epsilon_k f_\text{b}}{Nf} .
 # $$
 #
-# At time $t$ it is $\delta_k t$ samples ahead. This *slip* reaches 0.2 samples over the paper's frame, and nearly one at $R=256$. `clock="shared"` simulates it by band-limited interpolation. The slip
-# delays each block's channel differently, so undoing the patterns mixes up the paths.
+# At time $t$ it is $\delta_k t$ samples ahead. This timing drift reaches 0.2 samples over the paper's frame, and nearly one at $R=256$. `clock="shared"` simulates it by band-limited interpolation. It delays each block's channel differently, so undoing the patterns mixes up the paths.
 #
-# But the CFO estimate predicts the slip. [Our receiver](09_anchored.ipynb#a-receiver-that-uses-every-sample) delays the pilots in each block's matrix to match, in simulations and on recordings. The data are taken to be resampled likewise.
+# But the CFO estimate predicts the SFO. [Joint LS](09_anchored.ipynb#joint-least-squares) delays the pilots in each block's matrix to match, in simulations and on recordings. The data are taken to be resampled likewise.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 clocks = book.results("shared_clock", p)
@@ -283,26 +233,25 @@ rows = [
     for r in medians.elements.values
     for name in medians.scheme.values
 ]
-header = ["", "R", "own, ideal", "own, one crystal", "ours, ideal", "ours, one crystal"]
+header = ["", "R", "own", "own, SFO", "joint LS", "joint LS, SFO"]
 book.table(
     header,
     rows,
-    f"Median channel NMSE in dB, by receiver and clock, from {clocks.data.trials} trials",
+    f"Median channel NMSE in dB, by receiver, from {clocks.data.trials} stored trials. Joint LS pays for a guard.",
 )
 
 # %% [markdown]
-# With its own receiver, the anchored scheme loses 7 dB at $R=64$, and its lead over the paper's method shrinks by 6 dB. Our receiver wins nearly all of it back.
-# The map and this table are slow to compute, so this page's parameters leave them as they are.
+# With its own receiver, the anchored scheme loses 7 dB at $R=64$, and its lead over the paper's method shrinks by 6 dB. Joint LS wins nearly all of it back.
 #
 # ## What we learned
 #
 # - The paper's ranking carries over: TDMA beats its method, which beats OFDMA without feedback. The last two
 #   need a weak direct path.
 # - The anchored scheme has the lowest error on every channel here.
-# - The rate is forgiving: every scheme that corrects the CFO keeps more than 97% of it. Ignoring the CFO costs at
+# - While each user has its own tones, the achievable rate hardly depends on the CSI: every scheme that corrects the CFO keeps more than 97% of it. Ignoring the CFO costs at
 #   most 20%, and much less if a mirror geometry or the direct path does the work.
-# - At a phone's power, a small surface helps only users who are near it. A blocked direct path extends that range.
-# - A CFO comes with a slip of the sample clock, which a receiver can predict from it.
+# 
+# - A CFO comes with an SFO, which a receiver can predict from it.
 #
 # In the library, this is [`propagation/tdl.py`](../ris_lib/propagation/tdl.py), [`files/channel_files.py`](../ris_lib/files/channel_files.py),
 # [`budget.py`](../ris_lib/budget.py) and [`estimation/whole.py`](../ris_lib/estimation/whole.py).
@@ -318,11 +267,12 @@ book.table(
 #
 # </details>
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-cell"]
-try:
-    ris.draw_channel(ris.Scenario(profile="TDL-A", delay_spread_ns=300), rng)
-except ValueError as error:
-    print(error)
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-input"]
+with book.folded():
+    try:
+        ris.draw_channel(ris.Scenario(profile="TDL-A", delay_spread_ns=300), rng)
+    except ValueError as error:
+        print(error)
 
 # %% [markdown]
 # **2. Homework: how an NMSE can flatter.** The direct path has $P_\text{d}$ times the power of one element. An
@@ -342,19 +292,20 @@ except ValueError as error:
 #
 # </details>
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-cell"]
-strengths_db = np.array([0, 20, 40])
-sweep = {"direct_db": strengths_db}
-both = ris.simulate(
-    None, "anchored", sweep, 5, p.seed, metrics="reflected_nmse", progress=False
-)
-both = both.sel(scheme="anchored", stat="mean")
-formula_db = book.db((64 + 10 ** (strengths_db / 10)) / 65)
-simulated_db = book.db(both["reflected_nmse"] / both["cir_nmse"])
-rows = zip(strengths_db, formula_db, simulated_db, strict=True)
-book.table(["Direct path", "formula", "simulated"], rows, "The factor; all in dB")
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-input"]
+with book.folded():
+    strengths_db = np.array([0, 20, 40])
+    sweep = {"direct_db": strengths_db}
+    both = ris.simulate(
+        None, "anchored", sweep, 5, p.seed, metrics="reflected_nmse", progress=False
+    )
+    both = both.sel(scheme="anchored", stat="mean")
+    formula_db = book.db((64 + 10 ** (strengths_db / 10)) / 65)
+    simulated_db = book.db(both["reflected_nmse"] / both["cir_nmse"])
+    rows = zip(strengths_db, formula_db, simulated_db, strict=True)
+    book.table(["Direct path", "formula", "simulated"], rows, "The factor; all in dB")
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
 as_traced = canyon.data["reflected_nmse"].sel(
     scheme="printed", stat="median", direct_db=0
 )
@@ -370,7 +321,7 @@ def error(scheme: str, clock: str, receiver: str) -> float:
     return book.db(clocks.data["cir_nmse"].sel(where).sel(elements=64, stat="median"))
 
 
-far = with_it.isel(elements=-1, user_x_m=-1, direct_db=0).mean("trial")
+
 shares = [
     (x.data["rate"] / x.data["rate_perfect"]).sel(stat="mean")
     for x in (profiles, surfaces, canyon)
@@ -381,9 +332,7 @@ book.quoted(
             100 * x.drop_sel(scheme="ofdma_uncorrected").min() for x in shares
         ],
         "at most 20%": [100 - 100 * x.min() for x in shares],
-        "give 5.1 bit/s/Hz": far.sel(long_frame="printed"),
-        "give 6.2 bit/s/Hz": far.sel(long_frame="angular"),
-        "against 5.4 bit/s/Hz": without.isel(user_x_m=-1, direct_db=0).mean(),
+        
         "by 47 dB": direct_db - element_db,
         "of −40 dB": 23 + element_db - noise_dbm,
         "loses 7 dB": error("anchored", "shared", "own")

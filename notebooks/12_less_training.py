@@ -10,17 +10,17 @@
 # ---
 
 # %% [markdown]
-# # 12. Less training
+# # 12. Less pilot overhead
 #
 # **Must the frame have a block for every element?**
 #
-# No, if the channel has some structure. With a block for each, 64 elements cost nearly a millisecond of airtime at 10 MHz. But the paper draws every
-# reflected path on its own, which hides two structures that real paths have. All users share one hop, which shortens the frame where there is much
+# No, if the cascaded channel has some structure. With a block for each, 64 elements cost nearly a millisecond of airtime at 10 MHz. But the paper draws every
+# reflected path on its own, which hides two structures that real paths have. All users share the hop from the RIS to the base station, which shortens the frame where there is much
 # scattering. Where there is little, the channel is a few plane waves, and 51 blocks train 1024 elements.
 #
 # The ideas are not ours, and we claim no novelty. Wang, Liu and Cui used the hop that all users share. Hu and Dai
 # learned it on a slower timescale. De Araújo, de Almeida and Boyer split the hops by fits of rank one. Zhou and co-authors used the plane waves.
-# [Further reading](../book/bibliography.md) has the sources. We only join them to a link with unknown CFOs.
+# We only join [these](../book/bibliography.md) to a link with unknown CFOs.
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
 # Parameters
@@ -30,8 +30,8 @@ elements = 64
 taps = 32
 snr_db = 10
 kappa_db = 4
-channels = None  # a MATLAB, NumPy or HDF5 file in place of the street canyon
-layout = None  # what it holds, such as "g=H(antenna, user, path, tap)"
+channels = None  # a MATLAB, NumPy or HDF5 file for Plot 12.4 and the table after it
+layout = None  # what it holds, such as "g: H(antenna, user, path, tap)"
 channel_taps = None  # cuts or pads it
 trials = 4  # of the live runs
 seed = 1
@@ -48,7 +48,7 @@ except ModuleNotFoundError as error:
     ) from None
 
 names = "users antennas elements taps snr_db kappa_db channels layout channel_taps trials seed"
-p = book.read_parameters(globals(), names)
+p = book.read_parameters(globals(), names, defaults={"trials": 4})
 s, rng = p.scenario, np.random.default_rng(p.seed)
 K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 
@@ -79,7 +79,7 @@ book.show(
 #
 # with $\alpha$ for the first hop and $\beta$ for the second. Write these as a matrix, with a row for each user and
 # a column for each antenna. Every row is a multiple of the same vector $\boldsymbol\beta_r$, the element's
-# *signature* across the antennas. The matrix has *rank one*.
+# spatial *signature* across the antennas. The matrix has *rank one*.
 
 # %%
 s = s.replace(profile="two_hop")
@@ -123,7 +123,7 @@ book.check("This fit and ris_lib's", np.fft.ifft(h), library[:, :, element])
 #
 # So the scheme `refresh` lets several elements share one sequence of coefficients over the blocks. Its frame has
 # $B$ blocks of bursts, 12 by default. The last repeats the first, as an anchor for the CFO. The other $B-1$ use a DFT of that size.
-# Row 0 serves the direct path, and the other rows are dealt out to the elements like cards.
+# Row 0 serves the direct path, and the elements take the other rows in rotation.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 short = s.replace(refresh_blocks=max(12, ris.least_refresh_blocks(s)))
@@ -138,8 +138,8 @@ ax.locator_params(integer=True)
 ax.grid(False)
 book.show(
     fig,
-    "Plot 12.2. The patterns of the refresh frame, for the first paths. Elements 1, 11, 21, … do the same, and so form a group. The last block repeats the first.",
-    "A grid of phases in which the same ten rows come again and again.",
+    "Plot 12.2. The patterns of the refresh frame, for the first paths. The last block repeats the first.",
+    "A grid of phases in which the same ten rows come again and again.", finding="Elements 1, 11, 21, … do the same, and so form a group.",
 )
 
 # %% [markdown]
@@ -208,7 +208,7 @@ for run in (lengths, grouped, full):
 ax.set(xlabel="Samples on air", ylabel="Mean reflected-path NMSE (dB)", xlim=(0, None))
 book.show(
     fig,
-    "Plot 12.3. Lower left is better. The refresh frame has 6 to 34 blocks, and its earlier frame is not counted. The tiles of grouped neighbours have 16 to 2 elements.",
+    f"Plot 12.3. Error against pilot overhead. The refresh frame has {lengths.data.refresh_blocks.min().item()} to {lengths.data.refresh_blocks.max().item()} blocks, and its earlier frame is not counted. The tiles of grouped neighbours have 16 to 2 elements.",
     "The curve of the refresh frame falls steeply at the far left. Grouping stays at the top. Among the full frames, the rank-one fit is lowest and on/off patterns are highest.",
     full,
 )
@@ -241,9 +241,9 @@ for ax, (run, axis, title) in zip(axes, panels, strict=True):
     ax.label_outer()
 book.show(
     fig,
-    "Plot 12.4. The refresh frame suffers from a strong line of sight and from few antennas, while the full frame does not. The first two panels have 12 blocks. In the street canyon those give only −6 dB, and 34 blocks give −29 dB.",
+    f"Plot 12.4. The first two panels have {book.setting(sight, 'refresh_blocks')} and {book.setting(few, 'refresh_blocks')} refresh blocks.",
     "In the first two panels the error of the refresh frame rises far above a nearly flat line. In the third it falls steeply once the frame has more than 18 blocks.",
-    sight,
+    sight, finding="The refresh frame suffers from a strong line of sight and from few antennas. In the street canyon, 12 blocks give only −6 dB, and 34 give −29 dB.",
 )
 
 # %% [markdown]
@@ -279,10 +279,10 @@ rows = zip(needs.refresh_blocks.values, needs["samples"].values, errors_db, stri
 book.table(["Blocks", "samples", "reflected-path NMSE (dB)"], rows)
 
 # %% [markdown]
-# ## Training by direction
+# ## Angular-domain estimation
 #
-# A surface [pays when it is large](11_realistic.ipynb#when-a-surface-pays), and it is put where it sees the base station. Then the paper's frame is very long, and the refresh frame fails.
-# But such a channel has another structure. A *plane wave* changes its phase by a fixed step from each element to the next, along the rows and along the
+# For a large surface that sees the base station, the paper's frame is very long, and the refresh frame fails. But such a channel is *sparse* in the
+# *angular domain*, which compressed sensing can use. A *plane wave* changes its phase by a fixed step from each element to the next, along the rows and along the
 # columns. So in a two-dimensional DFT over the surface, each wave is one peak.
 #
 # Our example is the street of chapter 11, traced again for 32×32 elements, to depth 4. The elements lie at half a wavelength, and the surface faces halfway between the users and the base station.
@@ -329,22 +329,22 @@ for ax, power, title in zip(
 fig.colorbar(image, label="Power (dB)")
 book.show(
     fig,
-    "Plot 12.5. One user's channel over 1024 elements, by direction. A few peaks hold nearly all of its power, and the estimate finds them.",
-    "Two nearly equal dark squares, each with a few bright spots.",
+    "Plot 12.5. One user's channel in the angular domain, always on the street with 1024 elements.",
+    "Two nearly equal dark squares, each with a few bright spots.", finding="A few peaks hold nearly all of its power, and the estimate finds them.",
 )
 
 # %% [markdown]
 # The table compares it with three other ways to spend 51 blocks. A *sweep* tries wide beams that together cover all directions, for which it is given continuous
-# phases. The *best random pattern* tries those of `angular`. Both take each user's loudest block, and the search blends the users' picks. Grouping sets runs of 22 elements alike.
+# phases. The *best random pattern* tries those of `angular`. Both take each user's strongest pattern, and the search blends the users' picks. Grouping sets runs of 22 elements alike.
 #
-# The rate of eq. (23) is forgiving, so the last column shows the power that a user receives if the surface serves it alone. Both are against a perfect estimate, and neither pays for the training.
+# The achievable rate (23) hardly depends on the CSI, so the last column shows the power that a user receives if the surface serves it alone. Both are against perfect CSI, and neither pays for the training.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 ours, rivals = (book.results(x, p).data for x in ("angular_canyon", "angular_rivals"))
 points = [ours.sel(scheme="angular", angular_blocks=n) for n in (51, 102)]
 points += [
     rivals.sel(scheme=x)
-    for x in ("beam sweep", "best random", "grouped", "printed", "anchored")
+    for x in ("beam sweep", "best random", "grouped", "no_ris", "printed", "anchored")
 ]
 rows = [
     (
@@ -357,11 +357,10 @@ rows = [
     for at in (point.sel(stat="mean") for point in points)
 ]
 header = ["", "blocks", "reflected-path NMSE (dB)", "rate (%)", "power (dB)"]
-book.table(header, rows, f"The street at 23 dBm, as means of {ours.trials} trials")
+book.table(header, rows, f"The street at 23 dBm, as means of {ours.trials} stored trials")
 
 # %% [markdown]
-# With a twentieth of the blocks, training by direction gets 99.5% of the rate, against 60% without a surface. The paper's method does about as well with its full frame,
-# although the direct path spoils its estimate.
+# With a twentieth of the blocks, the angular-domain estimate gets 99.5% of the rate. But plain grouping gets 83%, and no surface at all 60%, so judge by the power.
 #
 # How does the need grow with the surface? For that we take `profile="rays"`: each hop has a line of sight and two scattered plane waves, from random directions. There are 16 antennas and 16 taps, at an SNR of −5 dB.
 
@@ -375,9 +374,9 @@ for r, name in zip(
     book.curves(ax, sizes, "reflected_nmse", "angular_blocks", look=look, elements=r)
 book.show(
     fig,
-    "Plot 12.6. The blocks needed follow the number of waves, and hardly that of the elements: 27 blocks give under −15 dB at every size. With more blocks a larger surface does better, since it gathers more power.",
+    "Plot 12.6. The error against the training blocks.",
     "Three falling curves. That of the largest surface starts highest and ends lowest.",
-    sizes,
+    sizes, finding="The need follows the number of waves, and hardly that of the elements: 27 blocks give under −15 dB at every size.",
 )
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
@@ -396,9 +395,9 @@ for ax, (result, axis, title) in zip(axes, panels, strict=True):
     ax.label_outer()
 book.show(
     fig,
-    "Plot 12.7. Where 51 blocks fail on 1024 elements. Too many waves outnumber the blocks. A near user's wave is curved, and so spreads over many directions. The street's true row length is 32.",
+    "Plot 12.7. Where 51 blocks fail on 1024 elements.",
     "The error rises with the number of waves, falls with the distance, and has its minimum at the true row length.",
-    rich,
+    rich, finding="Too many waves outnumber the blocks. A near user's wave is curved, and so spreads over many directions. The street's true row length is 32.",
 )
 
 # %% [markdown]
@@ -412,8 +411,7 @@ book.show(
 # - With little scattering and distant users, a few dozen random patterns find the channel's directions, even on a large surface.
 #
 # In the library, this is [`schemes/rank_one.py`](../ris_lib/schemes/rank_one.py), [`schemes/refresh.py`](../ris_lib/schemes/refresh.py),
-# [`schemes/angular.py`](../ris_lib/schemes/angular.py) and [`schemes/baselines.py`](../ris_lib/schemes/baselines.py). The studies of training by
-# direction are slow, so this page's parameters leave them as they are.
+# [`schemes/angular.py`](../ris_lib/schemes/angular.py) and [`schemes/baselines.py`](../ris_lib/schemes/baselines.py). 
 #
 # ## Exercises
 #
@@ -437,20 +435,21 @@ book.show(
 #
 # </details>
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-cell"]
-blocks = np.array([8, 12, 34])
-scattered = ris.Scenario(profile="two_hop", kappa_db=-np.inf)
-sweep = {"refresh_blocks": blocks}
-result = ris.simulate(
-    scattered, "refresh", sweep, 4, p.seed, metrics="reflected_nmse", progress=False
-)
-simulated_db = book.db(result["reflected_nmse"].sel(scheme="refresh", stat="mean"))
-members = 64 / (blocks - 2)
-formula_db = book.db(scattered.noise_power / (blocks * (20 - members)))
-rows = zip(blocks, formula_db, simulated_db, strict=True)
-book.table(["Blocks", "formula", "simulated"], rows, "Reflected-path NMSE in dB")
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-input"]
+with book.folded():
+    blocks = np.array([8, 12, 34])
+    scattered = ris.Scenario(profile="two_hop", kappa_db=-np.inf)
+    sweep = {"refresh_blocks": blocks}
+    result = ris.simulate(
+        scattered, "refresh", sweep, 4, p.seed, metrics="reflected_nmse", progress=False
+    )
+    simulated_db = book.db(result["reflected_nmse"].sel(scheme="refresh", stat="mean"))
+    members = 64 / (blocks - 2)
+    formula_db = book.db(scattered.noise_power / (blocks * (20 - members)))
+    rows = zip(blocks, formula_db, simulated_db, strict=True)
+    book.table(["Blocks", "formula", "simulated"], rows, "Reflected-path NMSE in dB")
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
 if not (full.fresh or canyon.fresh):
     many = book.results("refresh_many", p)
     share = 100 * (ours["rate"] / ours["rate_perfect"]).sel(stat="mean")
@@ -475,7 +474,8 @@ if not (full.fresh or canyon.fresh):
             "gains 4.3 dB": mean_db(full, scheme="anchored")
             - mean_db(full, scheme="rank_one"),
             "gets 99.5%": share.sel(angular_blocks=51),
-            "against 60%": 100
+            "grouping gets 83%": 100 * (rivals["rate"] / rivals["rate_perfect"]).sel(scheme="grouped", stat="mean"),
+"at all 60%": 100
             * (rivals["rate"] / rivals["rate_perfect"]).sel(
                 scheme="no_ris", stat="mean"
             ),

@@ -10,15 +10,12 @@
 # ---
 
 # %% [markdown]
-# # 13. When less training pays
+# # 13. Coherence time, and two timescales
 #
-# **When users move, which training frame gives the highest rate, and how often should it be sent?**
+# **When users move, how often must the channel be estimated?**
 #
-# Set the surface about once a second, and estimate the combined channel every few dozen blocks. Which frame sets the
-# surface then hardly matters.
-#
-# The paper's whole motive is that a long frame wastes airtime and outdates the estimate. This chapter models both. First it gives
-# the receiver something that every real one has: it follows the phase during the data.
+# Set the surface seldom, and estimate the effective channel often. A long frame wastes airtime and outdates the CSI, which is the paper's whole motive.
+# This chapter models both, at an SNR that would take a transmitter far stronger than a phone.
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
 # Parameters
@@ -45,7 +42,7 @@ except ModuleNotFoundError as error:
     ) from None
 
 names = "users antennas elements taps snr_db kappa_db speed_mps trials seed"
-p = book.read_parameters(globals(), names, sweeps="speed_mps")
+p = book.read_parameters(globals(), names, sweeps="speed_mps", defaults={"speed_mps": "0.5, 1.5, 5, 15, 50", "trials": 3})
 s, rng = p.scenario, np.random.default_rng(p.seed)
 K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 
@@ -53,7 +50,7 @@ K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 # ## Tracking the phase
 #
 # [Left alone](09_anchored.ipynb#through-to-the-data), the residual CFO ruins the data of all the paper's schemes. It rotates all tones of a
-# user by one common angle $\theta$, which grows from block to block. That is a single unknown for $L$ tones, and it is easy
+# user by one angle $\theta$, the *common phase error*, which grows from block to block. That is a single unknown for $L$ tones, and it is easy
 # to follow.
 #
 # After combining, tone $n$ gives $r(n) \approx e^{j\theta}s(n)$ times a positive gain, where $s(n)$ is the symbol that was
@@ -109,9 +106,9 @@ for run, label, dash in (
 ax.set_ylim(1e-7, 1)
 book.show(
     fig,
-    "Plot 13.1. The bit error rate with the residual CFO, and with tracking. At a BER of one in a thousand, TDMA is within 0.7 dB of its curve without any CFO. The paper's method keeps the floor that its channel error gives it.",
+    "Plot 13.1. The bit error rate with the residual CFO, and with tracking.",
     "A dotted line stays flat at the top. TDMA and the anchored scheme fall just beside the ideal curve. The paper's method levels off.",
-    tracked,
+    tracked, finding="At a BER of one in a thousand, TDMA is within 0.7 dB of its curve without any CFO. The paper's method keeps its error floor.",
 )
 
 # %% [markdown]
@@ -129,9 +126,9 @@ for name in ("tdma", "anchored"):
         )
 book.show(
     fig,
-    "Plot 13.2. Phase noise, at an Eb/N0 of −32 dB per path. Without tracking, even the anchored scheme fails as the linewidth grows. With it, both work until the phase changes too much within a block.",
+    "Plot 13.2. Phase noise, at an Eb/N0 of −32 dB per path.",
     "Two dotted curves lie high or rise steeply with the linewidth. Two solid ones stay low, and rise only at the end.",
-    noisy,
+    noisy, finding="Without tracking, even the anchored scheme fails. With it, both work until the phase changes too much within a block.",
 )
 
 # %% [markdown]
@@ -148,7 +145,7 @@ book.show(
 # \frac1{2\pi}\int_0^{2\pi} e^{j2\pi f_\text{D}\Delta t\cos\vartheta}\,d\vartheta = J_0(2\pi f_\text{D}\Delta t) .
 # $$
 #
-# Here is one tap, made of eight waves as in the library, drawn many times.
+# The *coherence time* is how long that correlation stays high. Here is one tap, made of eight waves as in the library, drawn many times.
 
 # %%
 doppler_hz, times_s = 200, np.linspace(0, 6e-3, 25)
@@ -180,7 +177,7 @@ for name in ("refresh", "printed", "tdma"):
 ax.set(xlabel="Time Δt (ms)", ylabel="Correlation")
 book.show(
     fig,
-    "Plot 13.3. How quickly a scattered tap forgets, at 30 m/s. By the end of TDMA's frame, half of the correlation is gone. The refresh frame of chapter 12 loses almost none.",
+    "Plot 13.3. The autocorrelation of a scattered tap, always at 30 m/s and with the paper's sizes. By the end of TDMA's frame, half of it is gone.",
     "A curve falls from one, crosses zero, and swings with a shrinking amplitude. Three vertical lines mark the ends of the frames.",
 )
 
@@ -196,7 +193,7 @@ book.show(
 # **An NMSE is measured against the channel at time 0,** the start of the frame, to which every estimate refers. An estimate
 # describes the middle of its frame best, so its error is about the same at the end, where the data begin.
 #
-# ## The net rate
+# ## Spectral efficiency
 #
 # The link alternates between a training frame of $T$ samples and $D$ data blocks of $L_\text{s}$ samples. So the data get the share
 # $DL_\text{s}/(DL_\text{s} + T)$ of the airtime. What do they carry?
@@ -206,7 +203,8 @@ book.show(
 # its pilots and decisions it then fits one complex factor and one error power for each user and block. Its decoder picks the codeword
 # that lies nearest under those gains, right or wrong.
 #
-# The *usable rate* is what that rule achieves, times the data's share of the airtime. It is the generalized mutual information of
+# What that rule achieves, times the data's share of the airtime, is the *spectral efficiency* with imperfect CSI and the pilot overhead. In code it is `usable_rate`.
+# It is the generalized mutual information of
 # [Lapidoth and Shamai](../book/bibliography.md), for a Gaussian code. The fit uses decisions on 16-PSK, and the mean is over 16 evenly spread blocks.
 # Here are both rates, on a channel of two hops with the base station off the mirror direction.
 
@@ -223,22 +221,22 @@ rows = zip(
     *(result[x].values for x in both),
     strict=True,
 )
-book.table(["", "net rate", "usable rate"], rows, "In bit/s/Hz, at 0.5 m/s", within=0.2)
+book.table(["", "net rate", "spectral efficiency"], rows, "In bit/s/Hz, at 0.5 m/s", within=0.2)
 
 # %% [markdown]
-# By the net rate the two are alike. By the usable rate, the paper's method pays for its channel error. From here on we use the usable rate alone.
+# By the net rate the two are alike. In spectral efficiency, the paper's method pays for its channel error.
 #
 # ## Two timescales
 #
 # So far one frame does two jobs: it sets the surface, and it gives the receiver its channel. But the phases mostly follow the
-# line of sight, which changes slowly. Only the *combined channel* $\bar g$ under those phases changes fast, and that needs no block for each element.
-# Real systems split the two jobs, as [Zhi and co-authors](../book/bibliography.md) analyse.
+# line of sight, which changes slowly. Only the effective channel $\bar g$ under those phases changes fast, and that needs no block for each element.
+# A *two-timescale design* splits the two jobs, as [Zhi and co-authors](../book/bibliography.md) analyse.
 #
 # The scheme `held` does so. Every `refresh_period_s` it sends a *long frame*, the paper's unless `long_frame` names another. It sets the phases
-# from that estimate, and holds them. Before each $D$ data blocks, a *short frame* of one block for each user gives the CFOs and the combined channel. Both
+# from that estimate, and holds them. Before each $D$ data blocks, a *short frame* of one block for each user gives the CFOs and the effective channel. Both
 # frames count as airtime. Each trial looks at one random moment between two long frames.
 #
-# There are two baselines. One has no RIS. The other is *aimed*: it is given the geometry, as a mirror that faces the right way, and sends only the short frame.
+# Two baselines send only that short frame. One has no RIS. The other is *aimed*: a mirror that faces the right way.
 # The refresh frame of chapter 12 pays for its earlier frame every 0.1 s.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
@@ -256,24 +254,19 @@ for ax, r in zip(axes[0], held.elements.values, strict=True):
     ax.label_outer()
 book.show(
     fig,
-    "Plot 13.4. Each scheme with its best timing. Held phases lead at every point, and lie on the curve of the aimed surface. Among the single frames, the paper's is last at a walking pace, where it gives about as much as no RIS.",
-    "Three panels of falling curves. Held phases and the aimed surface coincide on top. The refresh frame and the full frames follow.",
-    runs[0],
+    f"Plot 13.4. Each scheme with its best timing, at an SNR of {book.setting(runs[0], 'snr_db'):g} dB for each element.",
+    "Three panels of falling curves. Two timescales and the aimed surface coincide on top. The refresh frame and the full frames follow.",
+    runs[0], finding="Two timescales lead at every point, and match the aimed surface.",
 )
 
 # %% [markdown]
-# At $R=64$ and 5 m/s, held phases give 10.1 bit/s/Hz. The refresh frame gives 7.3 bit/s/Hz, and the paper's method on its own 4.1 bit/s/Hz,
-# which is less than the 4.7 bit/s/Hz with no RIS. At high speeds the full frames level off: they cannot follow the scattering, and do best with the
-# longest run of data that we tried.
-#
-# ## How often, and with which frame?
-#
-# The table gives the best timing of held phases. The explorer shows what a wrong one costs.
+# At $R=64$ and 5 m/s, two timescales give 10.1 bit/s/Hz. The paper's frame on its own gives 4.1 bit/s/Hz, less than the 4.5 bit/s/Hz with no RIS.
+# The table has the best timings, and the explorer shows what a wrong one costs. [Chapter 14](14_what_to_build.ipynb) chooses the long frame.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 rows = []
 for r in held.elements.values:
-    for speed in held.speed_mps.values[::2]:
+    for speed in held.speed_mps.values:
         at = held.sel(scheme="held", elements=r, speed_mps=speed)
         mean, low, high = at["usable_rate"].sel(stat=["mean", "low", "high"]).values
         timing = f"{at.refresh_period_s.item():g} s", f"{at.data_blocks.item()} blocks"
@@ -284,28 +277,11 @@ book.table(header, rows, "The best of the timings tried, with 95% intervals")
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 book.explore("moving", p)
 
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-frames = book.results("long_frames", p)
-fig, ax = book.figure(height=3.6)
-for name in frames.data.long_frame.values.tolist():
-    look = book.style(name) | {"label": book.words(name)}
-    book.curves(
-        ax, frames, "usable_rate", "refresh_period_s", look=look, long_frame=name
-    )
-book.show(
-    fig,
-    "Plot 13.5. Held phases at 5 m/s, with five long frames. Too short a period costs airtime, and too long a one lets the users leave the beam. In between, all frames that learn every element are alike.",
-    "Four curves rise to a common plateau between a tenth of a second and ten seconds, and then fall. Grouped neighbours lie well below.",
-    frames,
-)
-
 # %% [markdown]
-# The period is not critical. These users are 283 m from the surface, so their angle drifts slowly; nearer ones need a shorter period.
-#
 # ## The claim of the paper
 #
 # The paper says that the longer frames of TDMA and OFDMA can outdate the estimate, and that its own uses the pilots best. It gives no
-# speed. We test this in its own scenario, at 30 m/s and with tracking. The motion raises TDMA's median error by 10 dB, so the first claim holds.
+# speed. We test this in its own scenario, by default at 30 m/s and with tracking. The motion raises TDMA's median error by 10 dB, so the first claim holds.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 alone, as_long = (book.results(x, p) for x in ("paper_at_speed", "paper_as_long_frame"))
@@ -319,25 +295,24 @@ for name in ("printed", "tdma", "ofdma"):
         right, as_long, "usable_rate", "refresh_period_s", look=look, long_frame=name
     )
 left.set(title="The frame alone", xticks=[16, 150, 1500, 20000])
-right.set(title="The frame sets held phases", ylabel="")
+right.set(title="As the long frame of two timescales", ylabel="")
 book.show(
     fig,
-    "Plot 13.6. The paper's scenario at 30 m/s. On its own, the paper's frame loses to TDMA's. As the long frame it leads, but visibly only at a period that is far too short.",
-    "On the left, TDMA rises above the paper's method, with OFDMA far below. On the right, three higher curves nearly coincide.",
+    f"Plot 13.5. The paper's scenario at {book.setting(alone, 'speed_mps'):g} m/s.",
+    "On the left, TDMA rises above the paper's method. On the right, three higher curves nearly coincide.",
     alone,
+    finding="On its own, the paper's frame loses to TDMA's. As the long frame it leads only at a period that is far too short.",
 )
 
 # %% [markdown]
 # On its own and at its best, the paper's frame gives 74% of TDMA's rate: its channel error costs more than its airtime saves. As the long frame it leads TDMA by 5% at a
-# period of 10 ms, but by under 0.1% at the best period. So [the second claim](../book/verdicts.md#section-vii-the-numerical-results) holds in
-# that role, but there the saving hardly matters.
+# period of 10 ms, but by under 0.1% at the best period. For [the second claim](../book/verdicts.md#section-vii-the-numerical-results), that is a tie.
 #
 # ## What we learned
 #
 # - A receiver that tracks the phase takes away nearly all the harm of a residual CFO, and of moderate phase noise.
 # - A rate that is told the true gains hides the channel error.
-# - Holding the phases and estimating the combined channel often beats every single frame. It does as well as a surface that is given the geometry.
-# - The long frame is then so rare that neither its length nor its accuracy counts for much.
+# - A two-timescale design beats every single frame. At this SNR, it does as well as a surface that is given the geometry.
 #
 # In the library, this is [`transmission/tracking.py`](../ris_lib/transmission/tracking.py), [`transmission/decoding.py`](../ris_lib/transmission/decoding.py),
 # [`propagation/motion.py`](../ris_lib/propagation/motion.py) and [`engine/realization.py`](../ris_lib/engine/realization.py).
@@ -349,9 +324,9 @@ book.show(
 # constants $c$ and $c_2$.
 #
 # 1. By how much does $F$ fall when the speed doubles? Use $c = (N-2K)/(L_\text{s}\ln 2)$, for the tones without pilots.
-# 2. Let $D_0 = T/L_\text{s}$ be the training in blocks. Show that the usable rate is largest where
+# 2. Let $D_0 = T/L_\text{s}$ be the training in blocks. Show that the spectral efficiency is largest where
 #    $D = D_0F/(2c) - D_0$. Since $F$ depends on $D$, this is not yet a solution.
-# 3. Evaluate it for held phases at $R=64$ and 50 m/s, with $F$ at $D=16$, and compare it with the table.
+# 3. Evaluate it for two timescales at $R=64$ and 50 m/s, with $F$ at $D=16$, and compare it with the table.
 #
 # <details><summary>Solution</summary>
 #
@@ -365,22 +340,23 @@ book.show(
 #
 # </details>
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-cell"]
-c = (96 - 6) / (130 * np.log(2))
-fast = ris.Scenario(**street, speed_mps=50, data_blocks=16)
-result = ris.simulate(
-    fast, "held", None, 4, p.seed, metrics="usable_rate", progress=False
-)
-during_data = result["usable_rate"].sel(stat="mean").item() * (16 + 3) / 16
-best_blocks = 3 * during_data / (2 * c) - 3
-book.table(
-    ["rate during the data", "best data blocks"],
-    [(during_data, best_blocks)],
-    "From the formula",
-    within=0.5,
-)
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-input"]
+with book.folded():
+    c = (96 - 6) / (130 * np.log(2))
+    fast = ris.Scenario(**street, speed_mps=50, data_blocks=16)
+    result = ris.simulate(
+        fast, "held", None, 4, p.seed, metrics="usable_rate", progress=False
+    )
+    during_data = result["usable_rate"].sel(stat="mean").item() * (16 + 3) / 16
+    best_blocks = 3 * during_data / (2 * c) - 3
+    book.table(
+        ["rate during the data", "best data blocks"],
+        [(during_data, best_blocks)],
+        "From the formula",
+        within=0.5,
+    )
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
 if not runs[0].fresh:
 
     def needed_db(ber: np.ndarray) -> float:
@@ -411,9 +387,8 @@ if not runs[0].fresh:
             "within 0.7 dB": needed_db(with_tracking) - needed_db(no_cfo),
             "is 200 Hz": 30 / 0.15,
             "give 10.1 bit/s/Hz": rate(held, **usual),
-            "gives 7.3 bit/s/Hz": rate(single, scheme="refresh", **usual),
-            "own 4.1 bit/s/Hz": rate(single, scheme="printed", **usual),
-            "the 4.7 bit/s/Hz": rate(no_ris, speed_mps=5),
+            "gives 4.1 bit/s/Hz": rate(single, scheme="printed", **usual),
+            "the 4.5 bit/s/Hz": rate(no_ris, speed_mps=5),
             "error by 10 dB": book.db(aged / fresh),
             "gives 74%": 100 * best_alone[0] / best_alone[1],
             "by 5%": 100 * (ours[0] / tdma[0] - 1),

@@ -18,10 +18,9 @@
 # it says, and never claim that a curve matches.
 #
 # The book follows the most literal *reading* of that text: the waveform as printed, and a first tap whose phase
-# follows from the geometry. It adds two repairs, [the true lag](#the-lag) and a ridge. **We chose the ridge, the other
+# follows from the geometry. It adds two repairs: [the true lag](#the-lag) in (14), and a ridge in (16), which makes that an LMMSE estimate. **We chose the ridge, the other
 # readings below, the verdicts' rules and the PGM's stopping rules after seeing results.** They show what can give
-# the paper's curves, and not what its authors ran. Beyond the paper, the same goes for the best timings of chapter 13, and for
-# the thresholds and iteration counts of `angular`, which were set on the street that chapter 12 shows.
+# the paper's curves, and not what its authors ran. Beyond the paper, the same goes for the best timings of chapter 13, the grid of timings in chapter 14, and the thresholds and iteration counts of `angular`, which were set on the street that chapter 12 shows.
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
 # Parameters
@@ -45,7 +44,7 @@ except ModuleNotFoundError as error:
         f"{error}. Get the book's repository, and run this in it: pip install '.[notebooks]'"
     ) from None
 
-p = book.read_parameters(globals(), "trials seed")
+p = book.read_parameters(globals(), "trials seed", defaults={"trials": 30})
 s, rng = p.scenario, np.random.default_rng(p.seed)
 K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 L_cp = s.prefix_length
@@ -121,8 +120,8 @@ right.set(xlabel="Tap l", ylabel="Share held back (%)")
 right.legend()
 book.show(
     fig,
-    "Plot A.2. Block 0. First panel: most directions are as strong as in the circular model, and the last few fall far below the ridge. Second panel: they are mostly the late taps of the user who joins last.",
-    "First, two falling curves, one of which plunges at its end. Second, user 3's curve rises towards the whole at the last taps, and the others stay near zero.",
+    "Plot A.2. The singular values of block 0, and what the ridge holds back of each tap.",
+    "First, two falling curves, one of which plunges at its end. Second, user 3's curve rises towards the whole at the last taps, and the others stay near zero.", finding="The last few directions fall far below the ridge. They are mostly the late taps of the user who joins last.",
 )
 
 # %% [markdown]
@@ -130,7 +129,7 @@ book.show(
 # power, $1/(1+\kappa)$ of the whole, and almost none of the line of sight. That is the floor of
 # [Fig. 8](07_results.ipynb#channel-error) and the fall of [Fig. 12](07_results.ipynb#the-line-of-sight), and a form of the
 # paper's "multi-path interference". `ris.predict` computes it in this way. It is a floor of the receiver alone:
-# [the next prefix holds the missing echo](09_anchored.ipynb#a-receiver-that-uses-every-sample).
+# [the next prefix holds the missing echo](09_anchored.ipynb#joint-least-squares).
 #
 # ## Three other forms of the method
 #
@@ -167,8 +166,8 @@ right.set(xlabel="Channel NMSE of a trial (dB)", ylabel="Share of trials above i
 right.set_title(f"{readings.trials} trials at an SNR of 10 dB")
 book.show(
     fig,
-    "Plot A.3. The circular model and the rotated frame have no floor, but a few of their trials lie far above the rest.",
-    "On the left, two curves level off and three keep falling. On the right, two of three distributions have a long tail.",
+    "Plot A.3. The channel error of each form.",
+    "On the left, two curves level off and three keep falling. On the right, two of three distributions have a long tail.", finding="The circular model and the rotated frame have no floor, but a few of their trials lie far above the rest.",
 )
 
 # %% [markdown]
@@ -180,7 +179,7 @@ book.show(
 # ## The lag
 #
 # The *lag* is the distance between the two samples of a pair. The paper's (14) divides by $L$, although
-# the lag in (13) is $L_\text{CP}$. That makes every estimate 6.25% too large, so we take it for a slip of the pen.
+# the lag in (13) is $L_\text{CP}$. That makes every estimate 6.25% too large, so we take it for a misprint.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 as_printed = dataclasses.replace(
@@ -194,9 +193,9 @@ for ax, metric in zip(axes, ("cfo_mse", "cir_nmse"), strict=True):
     book.curves(ax, lag, metric, "snr_db", "median")
 book.show(
     fig,
-    "Plot A.4. Medians with the true lag, and with the printed one. Dividing by L puts a floor under the CFO error, and the channel estimate is lost.",
+    "Plot A.4. Medians with the true lag, and with the printed one.",
     "With the true lag both errors fall with the SNR. With the printed one they stay flat and high.",
-    p.trials,
+    p.trials, finding="Dividing by L puts a floor under the CFO error, and the channel estimate is lost.",
 )
 
 # %% [markdown]
@@ -384,7 +383,7 @@ book.table(
 # |---|---|---|
 # | Users and base station sit at mirror angles. | Kept for the paper's figures. We also test off the mirror direction. | [6: The mirror geometry](06_pgm.ipynb#the-mirror-geometry) |
 # | The benchmark is an $R$-dimensional grid search. | Exhaustive for small $R$, and element by element for large $R$. | [6: Against grid search](06_pgm.ipynb#against-grid-search) |
-# | (P1) takes a logarithm for each antenna. | We optimize (P1), and report the rate of a combining receiver beside it. | [6: The mirror geometry](06_pgm.ipynb#the-mirror-geometry) |
+# | (P1) takes a logarithm for each antenna. | We optimize (P1), and report the rate after maximum-ratio combining beside it. | [6: The mirror geometry](06_pgm.ipynb#the-mirror-geometry) |
 # | The overhead leaves out prefixes. | We give it with and without. | [5: Pilot overhead](05_complexity.ipynb#pilot-overhead) |
 #
 # | Left open | In this book | Shown in |
@@ -398,7 +397,7 @@ book.table(
 # | The speed at which an estimate is outdated | 30 m/s, at a bandwidth of 10 MHz, with phase tracking. | [13: The claim of the paper](13_moving.ipynb#the-claim-of-the-paper) |
 # | The receiver, $E_b/N_0$, and the CFO in the data | Maximum-ratio combining; per path; none. | [7: Bit errors](07_results.ipynb#bit-errors) |
 #
-# | A slip in the paper | In this book | Shown in |
+# | A misprint in the paper | In this book | Shown in |
 # |---|---|---|
 # | $\boldsymbol\Phi^\mathsf{H}\boldsymbol\Phi = \boldsymbol I$ | $(R+1)\boldsymbol I$ | [1: Training with patterns](01_system_model.ipynb#training-with-patterns) |
 # | (2) and (3) have no $\sqrt N$. | They have it. | [1: The received subcarriers](01_system_model.ipynb#the-received-subcarriers) |
@@ -409,7 +408,7 @@ book.table(
 # | (30) has the conjugate channel outside the sums. | Inside, as in (29). | [6: Checking the gradient](06_pgm.ipynb#checking-the-gradient) |
 # | $\eta_\text{g}$ lacks a minus sign, and has $1/(MK)$ without a sum. | The mean over users and antennas. Taken literally it is smaller by $MK$, which changes no gap. | [7: Channel error](07_results.ipynb#channel-error) |
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
 choices = stored("roots_and_baselines")
 
 

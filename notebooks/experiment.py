@@ -38,7 +38,7 @@ trials = 50
 seed = 0
 output = None  # a folder
 channels = None  # a MATLAB, NumPy or HDF5 file
-layout = None  # what it holds, such as "g=H(antenna, user, path, tap)"
+layout = None  # what it holds, such as "g: H(antenna, user, path, tap)"
 channel_taps = None  # cuts or pads it
 scheduler = None  # a Dask address
 workers = 1
@@ -66,6 +66,7 @@ noise_mismatch_db = 0
 refresh_blocks = 12
 refresh_period_s = 0.1
 long_frame = "printed"
+carry_cfo = False
 group_size = 4
 angular_blocks = 51
 angular_columns = None

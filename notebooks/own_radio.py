@@ -22,7 +22,7 @@
 # ```
 #
 # The first command writes what to send. The second reads what you recorded, and writes
-# `rx_estimate.mat`. It takes the scheme and its sizes from the folder. Without a recording, this page simulates one.
+# `rx_estimate.mat`. It takes the scheme, its sizes and the receiver from the folder. To try another `receiver` or `clock`, give that, and it joins the file's name. Without a recording, this page simulates one.
 #
 # In the library, this is [`radio/estimate.py`](../ris_lib/radio/estimate.py) and
 # [`radio/transmit.py`](../ris_lib/radio/transmit.py).
@@ -39,11 +39,13 @@ taps = 16
 prefix = None
 patterns = "hadamard"
 guard = 0  # silent samples before each block
-receiver = "own"  # or "whole", which uses every sample
+receiver = "own"  # or "whole", for joint least squares
+clock = "ideal"  # or "shared", if each user has one crystal for carrier and samples
 bandwidth_hz = 10e6  # the sample rate
 carrier_hz = 2e9
-antennas = 4  # these three describe only the simulated recording
+antennas = 4  # these four describe only the simulated recording
 snr_db = 10
+kappa_db = 4
 seed = 1
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
@@ -52,14 +54,15 @@ import numpy as np
 try:
     import ris_book as book
     import ris_lib as ris
+    from ris_lib.scenario import FIELDS
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
         f"{error}. Get the book's repository, and run this in it: pip install '.[notebooks]'"
     ) from None
 
-names = """recording datatype output scheme users elements taps prefix patterns guard receiver bandwidth_hz
-    carrier_hz antennas snr_db seed"""
-p = book.as_sent(book.read_parameters(globals(), names))
+# Any other scenario field may be added to the parameters.
+names = ["recording", "datatype", "output", "scheme", *FIELDS, "seed"]
+p = book.as_sent(book.read_parameters(globals(), names, defaults={"scheme": "anchored", "elements": 16, "taps": 16, "patterns": "hadamard", "antennas": 4}))
 s, rng = p.scenario, np.random.default_rng(p.seed)
 scheme = ris.get_scheme(p.options["scheme"])
 frame = scheme.frames(s)[-1]
@@ -108,7 +111,7 @@ book.table(["Settling time (µs)", "guard", "one block (µs)", "the frame (µs)"
 # A guard lengthens the frame, and the oscillators and the room must stay steady for all of it. It
 # also makes the step from the rough CFO to the fine one harder, so a long guard needs a higher SNR.
 #
-# `receiver="whole"` is more accurate, but it also listens to each block's echo. For it, add `taps` samples to the guard, and
+# Joint least squares, `receiver="whole"`, is more accurate, but it also listens to each block's echo. For it, add `taps` samples to the guard, and
 # let the surface switch that much later: [chapter 9](09_anchored.ipynb#when-the-surface-switches-during-an-echo) shows what is lost otherwise.
 #
 # ## Patterns that a surface can set
@@ -163,7 +166,7 @@ for ax, (name, share) in zip(axes, shares.items(), strict=True):
     ax.locator_params(axis="x", integer=True)
 book.show(
     fig,
-    "Plot R.1. The same share stays in place with both. The DFT moves the rest to the neighbours. Patterns of ±1 scatter it over the whole surface, where it looks like noise.",
+    "Plot R.1. One element's power, after a phase ramp of half a cycle. The DFT moves what it loses to the neighbours. Patterns of ±1 scatter it over the whole surface.",
     "On the left, two equal bars side by side, with small ones near them. On the right, one tall bar and small ones everywhere.",
 )
 
@@ -227,8 +230,8 @@ ax.axvline(found.start, color="black", ls=":", label="the start that was found")
 ax.set(xlabel="Possible start (sample)", ylabel="Score")
 book.show(
     fig,
-    "Plot R.2. The search. The score swings from block to block, and is highest where the whole frame lines up. Noise alone stays low.",
-    "A jagged triangle whose peak is at the marked start.",
+    "Plot R.2. The score of each possible start.",
+    "A jagged triangle whose peak is at the marked start.", finding="It swings from block to block, and is highest where the whole frame lines up. Noise alone stays low.",
 )
 
 power = abs(found.g) ** 2 / (abs(found.g[:, :, 1:]) ** 2).sum(axis=3).mean()
@@ -246,8 +249,8 @@ for ax in (left, right):
     ax.locator_params(axis="x", integer=True)
 book.show(
     fig,
-    "Plot R.3. The estimated channel. A real delay profile should die away before the last tap; the simulated one is flat by design. A missing bar is an element that did not switch.",
-    "On the left, each user's first tap stands above flat later taps. On the right, bars of about equal height.",
+    "Plot R.3. The estimated channel. A real delay profile should die away before the last tap, and a missing bar is an element that did not switch.",
+    "On the left, each user's first tap stands above flat later taps. On the right, bars of about equal height.", finding="The simulated profile is flat by design.",
 )
 
 # %% [markdown]
@@ -263,9 +266,9 @@ book.show(
 # | no frame, another scheme, or the sample rate | Use the folder with which you wrote the files, and resample to `bandwidth_hz`. |
 # | a frame that is cut off | Start the recording earlier, and stop it later. |
 # | clipping, or a gain that changes | Lower the gain, and switch off any automatic gain control. |
-# | real samples, or I and Q | Check the order and the type of the samples in the file. |
+# | real samples, I and Q, or a datatype | Check the order and the type of the samples in the file. |
 # | a gap, or antennas that start apart | Record again without overflows, or trim the files. |
-# | timing that moves, or oscillators that differ | If each user has [one crystal](11_realistic.ipynb#one-crystal), set `clock="shared"` and `receiver="whole"`. Or feed all radios one reference. |
+# | timing that moves, or oscillators that differ | If each user has [one crystal](11_realistic.ipynb#sampling-frequency-offset), set `clock="shared"` and `receiver="whole"`. Or feed all radios one reference. |
 # | a CFO out of range, or an unsteady phase | Retune that user, or raise the sample rate. |
 # | a user or a surface that does nothing | Check its power and its trigger. |
 # | a channel longer than `taps` | Raise `taps`. The radios' own filters are part of the channel. |

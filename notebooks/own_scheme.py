@@ -55,7 +55,7 @@ except ModuleNotFoundError as error:
         f"{error}. Get the book's repository, and run this in it: pip install '.[notebooks]'"
     ) from None
 
-p = book.read_parameters(globals(), "users antennas elements taps trials seed workers")
+p = book.read_parameters(globals(), "users antennas elements taps trials seed workers", defaults={"elements": 16, "taps": 16, "trials": 40})
 s = p.scenario
 K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 
@@ -264,8 +264,8 @@ book.show(
 # %% [markdown]
 # ## Users dropped at random
 #
-# What a channel model returns is taken as it is, so users keep unequal gains. The SNR refers to a path of power 1, and the estimators assume the
-# scenario's delay profile. Take the sizes from the scenario that you are given, and they can be swept.
+# What a channel model returns is taken as it is, so users keep unequal gains. But scale it to a typical reflected path of power 1: the SNR refers to that,
+# and the estimators assume it, with the scenario's delay profile. Of the scenario's fields, only those that your model reads have an effect. Take the sizes from it, and they can be swept.
 #
 # Ours drops the users evenly over a disc 60 m in front of the surface, and lets the power fall with the squared distance $d$. Over a disc of the radius $a$, the mean of
 # $(60/d)^2$ is $-\ln(1-x)/x$, with $x = (a/60)^2$.
@@ -308,8 +308,8 @@ book.show(
 # A surface function turns the coefficients that were set into those that the elements really have. It acts in the training and in the data, and the
 # receiver is not told. Its `rng` starts afresh at each call of a trial, so a fault drawn as `rng.random((len(coefficients), 1))` stays with its element.
 #
-# We use the model of [Abeywickrama, Zhang and Yuen](../book/bibliography.md), whose amplitude $\beta(\theta)$ dips to `least`. With one-bit patterns,
-# an element is $\beta(0)$ or $-\beta(\pi)$. So its channel must come out scaled by the mean of the two amplitudes.
+# We use the model of [Abeywickrama, Zhang and Yuen](../book/bibliography.md), whose amplitude $\beta(\theta)$ dips to `least`. `phase_bits` rounds only the data's phases, so a one-bit
+# surface needs `patterns="hadamard"` too. Then an element is $\beta(0)$ or $-\beta(\pi)$. So its channel must come out scaled by the mean of the two amplitudes.
 
 
 # %%
@@ -378,7 +378,7 @@ book.check("The estimate without noise, and the truth", found.g, channels[0], 1e
 #
 # `book.curves` draws a result on any Matplotlib axes, with its 95% intervals. It draws the library's errors in dB, and your own metrics as they are.
 # `book.save_figure` writes the PDF at its true size, and a CSV with your labels, the intervals and the settings. Any other line with a label goes into the
-# CSV too. It warns if a label does not fit.
+# CSV too. A scheme keeps its colour and marker, unless `look` gives others. `save_figure` warns if a label does not fit.
 
 # %%
 fig, ax = book.figure(width=3.5, height=2.9)

@@ -20,7 +20,7 @@
 #
 # Three users send to a base station, directly and over a *reconfigurable intelligent surface* (RIS):
 # a panel of small elements, each of which reflects with a phase that we can set. To set them well, the
-# base station must know the channel over each element.
+# base station needs *channel state information* (CSI): the *cascaded channel* from each user, over each element, to each antenna.
 #
 # <details><summary>Coming from MATLAB?</summary>
 #
@@ -42,7 +42,7 @@ import numpy as np
 
 K, M, R, L = 3, 20, 64, 32  # users, antennas, RIS elements, channel taps
 N, L_cp = K * L, L + 2  # samples in a block's body, and in its prefix
-noise_power, kappa = 0.1, 10**0.4  # an SNR of 10 dB; line of sight over scattering
+noise_power, kappa = 0.1, 10**0.4  # an SNR of 10 dB, and a Rician factor of 4 dB
 rng = np.random.default_rng(1)
 
 
@@ -54,7 +54,7 @@ def gaussian(*shape: int) -> np.ndarray:
 # ## The channel
 #
 # Each user reaches each antenna over $R+1$ *paths*: the direct one, and one for each element. A path
-# has $L$ taps. The first is the line of sight, whose phase follows from the distance. The others are random.
+# has $L$ taps. The first is the line of sight, whose phase follows from the distance. The others are random, which makes it a *Rician* channel.
 
 # %%
 users = np.array([[200 + k, -200, 0] for k in range(K)])  # x, y, z in metres
@@ -124,7 +124,7 @@ print("true     ", cfo.round(3), "\nestimated", cfo_hat.round(3))
 # ## The taps
 #
 # Given the CFOs, a block's $N$ samples are linear in its $N$ unknown taps. Solve each block by least
-# squares, with a small *ridge* of ours that keeps the noise down. Then undo the patterns to separate the paths.
+# squares, with a small *ridge* of ours that keeps the noise down. That makes it the linear minimum mean square error (LMMSE) estimate. Then undo the patterns to separate the paths.
 
 
 # %%
@@ -163,7 +163,7 @@ plt.show()
 # ## The phases
 #
 # For the data, each user gets every $K$-th subcarrier, and one setting of the surface must serve them all.
-# The *projected gradient method* (PGM) climbs the rate: it steps uphill, and then puts each coefficient
+# Choosing it is called *passive beamforming*. The *projected gradient method* (PGM) climbs the achievable rate: it steps uphill, and then puts each coefficient
 # back on the unit circle. We start from random phases, climb on the estimate, and check on the true channel.
 
 

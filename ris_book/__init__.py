@@ -2,6 +2,7 @@
 
 from . import released
 from .batches.batch import export, run_batch, show_batch
+from .batches.bench import add_design, design_table, designs
 from .batches.downloads import downloads, save_figure
 from .batches.parameters import EVERY_PARAMETER, read_parameters
 from .batches.radio import as_sent, save_estimate, save_waveforms
@@ -9,8 +10,9 @@ from .batches.rerun import results
 from .explorers.catalogue import explore
 from .figures import diagrams, paper
 from .figures.curve_table import record
-from .figures.display import check, figure, show, table
+from .figures.display import check, figure, folded, show, table
 from .figures.loaded import show_channels
+from .figures.marks import mark
 from .figures.names import style, words
 from .figures.plots import (
     at_best,
@@ -20,6 +22,7 @@ from .figures.plots import (
     db_table,
     dots,
     overview,
+    setting,
 )
 from .figures.plotted import loosely
 from .figures.quoted import quoted
@@ -30,7 +33,8 @@ from .verdicts.tables import show_verdict
 __all__ = [
     "CANYON", "CANYON_1024", "EVERY_PARAMETER", "Run",
     "as_sent", "at_best", "bound_lines", "check", "curves",
-    "db", "db_table", "diagrams", "dots", "downloads", "explore", "export", "figure", "loosely",
+    "db", "db_table", "diagrams", "dots", "downloads", "explore", "export", "figure", "folded",
+    "loosely", "mark", "setting", "add_design", "designs", "design_table",
     "overview", "paper", "quoted", "read_parameters", "record", "results", "run_batch",
     "save_estimate", "save_figure", "save_waveforms", "show", "show_batch", "show_channels",
     "show_verdict", "style", "table", "words",

@@ -9,7 +9,9 @@ import nbformat
 INSTALL = """import importlib.util
 
 if importlib.util.find_spec("ris_book") is None:
-    %pip install --quiet "ris_lib[notebooks] @ git+{repository}@{commit}\""""
+    # Without the extra "notebooks", whose versions would replace Colab's own kernel and widgets.
+    %pip install --quiet "ris_lib[radio] @ git+{repository}@{commit}"
+    %pip install --quiet matplotlib ipywidgets psutil pyyaml"""
 
 
 def add_install_cells(folder: Path, repository: str, commit: str) -> None:

@@ -20,7 +20,10 @@ def unstack(stacked: Array) -> Array:
 
 def mix(weights: Array, stacked: Array) -> Array:
     """Combine the first axis of `stacked` with `weights` (out, in), in its own precision."""
-    return np.tensordot(weights.astype(stacked.dtype), stacked, axes=1)
+    flat = np.ascontiguousarray(stacked).reshape(len(stacked), -1)
+    if not weights.imag.any():  # patterns of ±1 need only half the multiplications
+        flat, weights = flat.view(flat.real.dtype), weights.real
+    return (weights.astype(flat.dtype) @ flat).view(stacked.dtype).reshape(-1, *stacked.shape[1:])
 
 
 def dft(values: Array, axis: int = 0, inverse: bool = False) -> Array:

@@ -157,10 +157,10 @@ def returned(
     kinds = "biuf" if real else "biufc"
     if array.shape != tuple(sizes.values()) or array.dtype.kind not in kinds:
         got = f"shape {array.shape} of type {array.dtype}" if array.ndim else repr(value)[:60]
+        wanted = f"axes ({', '.join(sizes)}) = {tuple(sizes.values())}" if sizes else "one number"
+        wanted += ", and not complex" if real else ""
     elif finite and not np.isfinite(array).all():
-        got = "NaN or infinity"
+        wanted, got = "finite numbers", "NaN or infinity"
     else:
         return array
-    wanted = f"axes ({', '.join(sizes)}) = {tuple(sizes.values())}" if sizes else "one number"
-    wanted += ", and not complex" if real else ""
     raise ValueError(f"{role} must return {wanted}, but {name_of(function)} returned {got}.")

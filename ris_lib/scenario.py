@@ -101,6 +101,8 @@ class Scenario:
         "time between two of the long frames that 'refresh' and 'held' build on")
     long_frame: str = _field("printed", "symbols", _words(*LONG_FRAMES),
         "the scheme from whose estimate 'held' sets the phases")
+    carry_cfo: bool = _field(False, "symbols", checks.flag,
+        "the short frame of 'held' starts from the long frame's CFOs, and corrects a clear drift")
     group_size: int = _field(4, "link", _size, "elements that the scheme 'grouped' sets as one")
     angular_blocks: int = _field(51, "link", partial(_size, low=9),
         "blocks in a frame of the scheme 'angular', its three repeats included")

@@ -1,34 +1,61 @@
-"""What the reader really typed, where papermill or YAML has made a whole number of it."""
+"""What the reader really typed, where papermill or YAML has made something else of it.
+
+They turn 010 into 8, 2:8 into 128 and the folder 1.10 into 1.1. The text is still in papermill's
+command, or in the file that this names.
+"""
 
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import psutil
 import yaml
 
+from ..figures.display import say
+from .typed import BASE_60, refuse_base_60
 
-def _texts(name: str, words: list[str], folder: Path) -> Iterator[object]:
+
+def _sources(name: str, words: list[str], folder: Path) -> Iterator[tuple[Any, Any]]:
+    """Yield the text that each part of a command gives this parameter, and what it becomes."""
+    from papermill.cli import _resolve_type
+
     for flag, first, second in zip(words, words[1:], [*words[2:], ""], strict=False):
         if flag in ("-p", "--parameters") and first == name:
-            yield second
-        elif flag in ("-f", "--parameters_file"):
-            yield yaml.load((folder / first).read_bytes(), yaml.BaseLoader).get(name)
-        elif flag in ("-y", "--parameters_yaml"):
-            yield yaml.load(first, yaml.BaseLoader).get(name)
+            yield second, _resolve_type(second)
+        elif flag in ("-f", "--parameters_file", "-y", "--parameters_yaml"):
+            document = first if "y" in flag else (folder / first).read_bytes()
+            if name in (texts := yaml.load(document, yaml.BaseLoader)):
+                yield texts[name], yaml.safe_load(document)[name]
 
 
-def _reads_as(text: str, number: int) -> bool:
-    is_decimal = text.replace("_", "").isdecimal()
-    return yaml.safe_load(text) == number or (is_decimal and int(text.replace("_", "")) == number)
-
-
-def typed_as(name: str, number: int) -> str | None:
-    """Return the text behind a parameter, such as "0701" for 449, if papermill's command has it."""
-    with suppress(psutil.Error, OSError, ValueError, AttributeError, yaml.YAMLError):
+def _typed(name: str, value: Any) -> Any:
+    with suppress(psutil.Error, OSError, ValueError, TypeError, yaml.YAMLError):
         for parent in psutil.Process().parents()[:2]:  # Windows has a launcher in between
             if any(Path(word).stem == "papermill" for word in parent.cmdline()[:3]):
-                for text in _texts(name, parent.cmdline(), Path(parent.cwd())):
-                    if isinstance(text, str) and _reads_as(text, number):
-                        return text
+                found = _sources(name, parent.cmdline(), Path(parent.cwd()))
+                return [None, *(text for text, read in found if repr(read) == repr(value))][-1]
     return None
+
+
+def _from_text(name: str, value: Any, text: Any, is_text: bool) -> Any:
+    if isinstance(value, list):
+        return [_from_text(name, *pair, is_text) for pair in zip(value, text, strict=True)]
+    if isinstance(value, dict):
+        return {key: _from_text(name, x, text.get(key), is_text) for key, x in value.items()}
+    if value is None or isinstance(value, str) or text is None:
+        return value
+    if ":" in text and not is_text:
+        raise ValueError(f"{name}: {text} has arrived as {value}. {BASE_60}")
+    return text if is_text or (text.lstrip("+-").isdecimal() and text != str(value)) else value
+
+
+def as_typed(name: str, value: Any, is_text: bool, is_field: bool) -> Any:
+    """Return a parameter as it was typed. Without the command, say what may have gone wrong."""
+    if isinstance(value, int | float | list | dict) and (text := _typed(name, value)) is not None:
+        return _from_text(name, value, text, is_text)
+    if is_field:
+        refuse_base_60(name, value)
+    if is_text and type(value) is int:
+        say(f"{name} arrived as the number {value}. If you typed something else, put it in quotes.")
+    return value

@@ -5,6 +5,7 @@ import csv
 import html
 import io
 import os
+import textwrap
 import warnings
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from matplotlib.legend import Legend
 
 from ris_lib.files.safe_files import write_atomically
 
-from ..figures.curve_table import csv_bytes, curve_rows, record_as_labelled
+from ..figures.curve_table import csv_bytes, curve_rows, literal, record_as_labelled
 from ..figures.display import say, shared_legend
 from .parameters import Parameters
 
@@ -24,16 +25,40 @@ def _describe(p: Parameters) -> str:
     return "; ".join(f"{name}={value}" for name, value in (p.fields | p.sweep | run).items())
 
 
+def _rows(table: bytes) -> list[dict[str, str]]:
+    return list(csv.DictReader(io.StringIO(table.decode("utf-8-sig", "replace"))))
+
+
+def _settings_in(table: bytes) -> str:
+    """Return each setting of a figure's curves, with all the values that it has among them."""
+    values: dict[str, dict[str, None]] = {}
+    for row in _rows(table):
+        for item in filter(None, row["parameters"].split("; ")):
+            name, _, value = item.partition("=")
+            values.setdefault(name, {})[value] = None
+    return "; ".join(f"{name}={' or '.join(found)}" for name, found in values.items())
+
+
 def figure_files(fig: Figure, name: str, p: Parameters | None) -> dict[str, bytes]:
     """Return the CSV and the PDF of a figure, by file name."""
     table = csv_bytes(curve_rows(fig, f"the notebook's: {_describe(p)}" if p else ""))
-    fig.savefig(pdf := io.BytesIO(), format="pdf", metadata={"CreationDate": None})
+    settings = _settings_in(table)
+    options = {"format": "pdf", "metadata": {"CreationDate": None, "Subject": settings}}
+    if p is None:  # a figure for a journal keeps its size
+        fig.savefig(pdf := io.BytesIO(), **options)
+    else:
+        lines = textwrap.fill(literal(settings), 135)
+        footer = fig.text(
+            0.01, -0.01, lines, fontsize=6.5, va="top", color="#444444", in_layout=False
+        )
+        extra = [*fig.get_default_bbox_extra_artists(), footer]
+        fig.savefig(pdf := io.BytesIO(), bbox_inches="tight", bbox_extra_artists=extra, **options)
+        footer.remove()
     return {f"{name}.csv": table, f"{name}.pdf": pdf.getvalue()}
 
 
 def _runs_in(table: bytes) -> set[tuple[str | None, ...]]:
-    rows = csv.DictReader(io.StringIO(table.decode("utf-8-sig", "replace")))
-    return {(row.get("parameters"), row.get("trials")) for row in rows}
+    return {(row.get("parameters"), row.get("trials")) for row in _rows(table)}
 
 
 def _write(files: dict[str, bytes], folder: Path, p: Parameters) -> None:

@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
 
+from IPython.display import display
+
 import ris_lib as ris
 from ris_lib import checks
 from ris_lib.engine.metrics import METRICS
@@ -16,10 +18,15 @@ from ris_lib.files.layout import parse_layout
 from ris_lib.scenario import FIELDS, PER_USER
 
 from ..figures.display import say
-from .command_line import typed_as
-from .typed import BASE_60, parse, refuse_base_60
+from ..figures.marks import CHANGED, mark
+from .command_line import as_typed
+from .typed import BASE_60, parse
 
 _TEXT = ("channels", "scheduler", "output")
+_NO_RESULT = ("output", "workers", "scheduler", "as_sent")  # they change nothing that a page shows
+_SCROLL_HERE = """<span id="ris-error"></span><script>
+setTimeout(() => document.getElementById("ris-error").scrollIntoView({block: "center"}), 500)
+</script>"""
 
 
 def _each(check: Callable[[Any], Any]) -> Callable[[str, Any], list[Any]]:
@@ -87,6 +94,7 @@ class Parameters:
     fields: dict[str, Any] = field(default_factory=dict)
     sweep: dict[str, list[Any]] = field(default_factory=dict)
     options: dict[str, Any] = field(default_factory=dict)
+    typed: set[str] = field(default_factory=set)  # the reader's, even if they equal a default
 
     @property
     def scenario(self) -> ris.Scenario:
@@ -95,8 +103,9 @@ class Parameters:
 
     @property
     def changed(self) -> dict[str, Any]:
-        """The single values that differ from the paper's."""
-        return {name: x for name, x in self.fields.items() if x != FIELDS[name].default}
+        """The single values that the reader has given, or that differ from the paper's."""
+        given = self.fields.items()
+        return {name: x for name, x in given if name in self.typed or x != FIELDS[name].default}
 
     @cached_property
     def channels(self) -> ris.Channels | None:
@@ -180,40 +189,68 @@ def _is_sweep(name: str, value: Any) -> bool:
     )
 
 
-def _restored(name: str, value: Any) -> Any:
-    """Undo what papermill and YAML do to text that looks like a whole number, or say so."""
-    text = typed_as(name, value) if type(value) is int else None
-    if text is None and name in FIELDS:
-        refuse_base_60(name, value)
-    if text is None and type(value) is int and name in _VERBATIM:
-        say(f"{name} arrived as the number {value}. If you typed something else, put it in quotes.")
-    if text is None or text == str(value):
-        return value
-    if ":" in text and name not in _VERBATIM:
-        raise ValueError(f"{name}: {text} has arrived as {value}. {BASE_60}")
-    return text if name in _VERBATIM or text.isdecimal() else value
-
-
 def _shown(value: Any) -> str:
     """Write a value without the addresses of any functions in it."""
     return re.sub(r"<function (\S+) at 0x\w+>", r"\1", repr(value))
 
 
+class ParameterError(ValueError):
+    """A notebook shows this as its message alone, since the traceback would tell nothing."""
+
+    def _render_traceback_(self) -> list[str]:
+        return [f"Check the parameters: {self}"]
+
+
 def read_parameters(
-    namespace: dict[str, Any], names: str | Iterable[str], sweeps: str | Iterable[str] = ()
+    namespace: dict[str, Any],
+    names: str | Iterable[str],
+    sweeps: str | Iterable[str] = (),
+    defaults: Mapping[str, Any] | None = None,
 ) -> Parameters:
-    """Read the parameters `names` from a notebook's globals. Those in `sweeps` may be lists."""
+    """Read the parameters `names` from a notebook's globals. Those in `sweeps` may be lists.
+
+    `defaults` are the values that the notebook's text is written for, where they are not the
+    library's. With them, its outputs are marked whenever a parameter differs.
+    """
     names, sweeps = (x.split() if isinstance(x, str) else list(x) for x in (names, sweeps))
+    CHANGED.clear()
+    try:
+        p, said = _read(namespace, names, sweeps)
+    except ValueError as error:
+        if "get_ipython" in namespace:  # after Run All, JupyterLab's view is at the bottom
+            display({"text/html": _SCROLL_HERE, "text/plain": ""}, raw=True)
+        raise ParameterError(error) from None
+    say("\n".join(said))
+    if defaults is not None:
+        usual = {name: x.default for name, x in FIELDS.items()} | {"seed": 1}
+        usual |= {name: parse(name, x) for name, x in defaults.items()}
+        values = {n: x for n, x in (p.fields | p.sweep | p.options).items() if n not in _NO_RESULT}
+        CHANGED.update({n: _shown(x) for n, x in values.items() if x != usual.get(n)})
+        p.typed |= set(CHANGED)
+        mark()
+    return p
+
+
+def _read(
+    namespace: dict[str, Any], names: list[str], sweeps: list[str]
+) -> tuple[Parameters, list[str]]:
+    """Return the parameters, and the lines that say how they were read."""
     assigned = _assigned(namespace)
-    for name in assigned:
-        if name not in names:
-            raise checks.unknown("parameter", name, names)
-    p, said = Parameters(), []
+    for name in (name for name in assigned if name not in names):
+        if name in FIELDS:
+            raise ValueError(
+                f"This notebook has no parameter {name}, but only {', '.join(names)}. "
+                "experiment.ipynb takes every field."
+            )
+        raise checks.unknown("parameter", name, names)
+    # A cell that sets every parameter is the notebook's own, and any other is papermill's.
+    is_injected = len(assigned) < sum(name in namespace for name in names)
+    p, said = Parameters(typed=set(assigned if is_injected else ())), []
     for name in names:
         if name not in namespace and name not in _ADDED:
             raise ValueError(f"The parameter {name} is not set. Run the parameters cell first.")
         typed = namespace[name] if name in namespace else _ADDED[name]
-        typed = _restored(name, typed)
+        typed = as_typed(name, typed, name in _VERBATIM, name in FIELDS)
         value = _VERBATIM.get(name, parse)(name, typed)
         if name not in FIELDS:
             value = p.options[name] = value if name in _VERBATIM else _OPTIONS[name](name, value)
@@ -225,21 +262,18 @@ def read_parameters(
                 "sweeps any field."
             )
         else:
-            value = p.fields[name] = _field_value(
-                name, value[0] if _is_sweep(name, value) else value
-            )
+            single = value[0] if _is_sweep(name, value) else value
+            value = p.fields[name] = _field_value(name, single)
         ordinary = name in p.fields and FIELDS[name].kw_only and typed == FIELDS[name].default
-        if not ordinary or len(names) < len(FIELDS):
+        if not ordinary or (name in namespace and not set(FIELDS) <= set(namespace)):
             source = f"  (from {typed!r})" if isinstance(typed, str) and typed != value else ""
             said.append(f"{name} = {_shown(value)}{', swept' if name in p.sweep else ''}{source}")
     budgeted = p.fields.get("transmit_dbm") is not None or "transmit_dbm" in p.sweep
-    injected = assigned if len(assigned) < len(FIELDS) else []
-    if budgeted and p.fields.get("snr_db") == FIELDS["snr_db"].default and "snr_db" not in injected:
+    if budgeted and "snr_db" in p.fields and "snr_db" not in p.changed:
         del p.fields["snr_db"]  # the parameters cell's own value, which the reader did not ask for
         said = [line for line in said if not line.startswith("snr_db =")]
     if not isinstance(p.options.get("channels"), str):  # with a file, the sizes are not known yet
         if p.options.get("layout") or p.options.get("channel_taps"):
             raise ValueError("layout and channel_taps describe a file, but channels names none.")
         check_sweep(p.fields, p.sweep)
-    say("\n".join(said))
-    return p
+    return p, said

@@ -15,6 +15,8 @@ from ris_lib.radio.transmit import SETTINGS
 from ..figures.display import say
 from .parameters import Parameters
 
+_RECEIVING = ("receiver", "clock", "antennas", "snr_db", "kappa_db")
+
 
 def as_sent(p: Parameters) -> Parameters:
     """To read a recording, take the scheme and the scenario from the `output` folder."""
@@ -24,9 +26,18 @@ def as_sent(p: Parameters) -> Parameters:
         say("No output folder holds what was sent, so these parameters must be the same as then.")
         return p
     scheme, scenario = ris.read_settings(p.options["output"])
+    # Only what the receiver does can still be chosen.
+    asked = {n: x for n, x in p.changed.items() if n in p.typed or n in _RECEIVING[:2]}
+    asked |= {"scheme": p.options["scheme"]} if "scheme" in p.typed else {}
+    chosen = {name: asked.pop(name) for name in _RECEIVING if name in asked}
+    sent = dataclasses.asdict(scenario)
+    for name, value in asked.items():
+        if value != (was := scheme.name if name == "scheme" else sent[name]):
+            raise ValueError(f"{name} was {was!r} when the frame was written, and not {value!r}.")
+    scenario = scenario.replace(**chosen)
     say(f"As sent, from {p.options['output']}: {scheme.name}, {scenario}")
-    fields = dataclasses.asdict(scenario) | {"receiver": p.scenario.receiver}
-    return Parameters(fields, {}, p.options | {"scheme": scheme.name, "as_sent": True})
+    options = p.options | {"scheme": scheme.name, "as_sent": True}
+    return Parameters(sent | chosen, {}, options, p.typed)
 
 
 def _has_settings(p: Parameters) -> bool:
@@ -50,11 +61,21 @@ def save_estimate(found: ris.RecordingEstimate, p: Parameters) -> None:
     if (output := p.options["output"]) is None or p.options["recording"] is None:
         return
     name = re.sub(r"\.[A-Za-z][\w-]*$", "", Path(p.options["recording"][0]).name)  # not .4GHz
+    if _has_settings(p):  # a second try with another receiver gets a file of its own
+        sent = ris.read_settings(output)[1]
+        tried = [
+            p.fields.get(x)
+            for x in _RECEIVING[:2]
+            if p.fields.get(x) not in (None, getattr(sent, x))
+        ]
+        name = "_".join([name, *tried])
     path = Path(output).expanduser() / f"{name}_estimate.mat"
     if path.exists():
         held = loadmat(path).get("g", np.empty(0))
         if held.shape != found.g.shape or abs(held - found.g).max() > 1e-4 * abs(found.g).max():
-            raise ValueError(f"{output!r} holds another {path.name}. Choose another folder.")
+            raise ValueError(
+                f"{output!r} holds another {path.name}. Rename or delete that one, and run again."
+            )
     names = ("g", "cfo", "cfo_hz", "snr_db", "fit", "dc", "warning")
     content = {name: getattr(found, name) for name in names} | {"start": float(found.start)}
     savemat(file := io.BytesIO(), content, oned_as="column")

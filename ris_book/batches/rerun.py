@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import warnings
 from typing import Any
 
 import xarray as xr
@@ -70,15 +71,15 @@ def results(name: str, p: Parameters, live: bool = False) -> Run:
     study = STUDIES[name] if name in LARGE else _adapted(STUDIES[name], p)
 
     def simulate(**changes: Any) -> xr.Dataset:
-        arguments = study.arguments() | changes
-        return ris.simulate(**arguments, trials=p.trials, seed=p.seed, progress=p.trials > 100)
+        arguments = study.arguments() | {"seed": p.seed} | changes
+        with warnings.catch_warnings():  # a study is written for all its chapter's parameters
+            warnings.filterwarnings("ignore", ".* has no effect")
+            result = ris.simulate(**arguments, trials=p.trials, progress=p.trials > 100)
+        return result.assign_attrs(study=name)
 
     if study != STUDIES[name] or stored_as(name) is None:
         cause = "Parameters changed" if stored_as(name) else "No longer stored"
-        print(
-            f"{cause}: {name!r} is computed afresh from {p.trials} trials. The text describes the "
-            "full run at the defaults."
-        )
+        print(f"{cause}: {name!r} is computed afresh from {p.trials} trials.")
         return Run(simulate(), fresh=True)
     small = {
         axis: values[:1] if axis == "antennas" else values for axis, values in study.sweep.items()

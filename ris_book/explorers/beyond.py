@@ -34,7 +34,9 @@ def design(fig: Figure, scheme: str, antennas: int, s: ris.Scenario = PAPER) -> 
     ax.axhline(-15, color="#888888", ls=":", label="target")
     ax.set(xlabel="SNR (dB)", ylabel="Channel NMSE (dB)", ylim=(-60, 10))
     ax.legend(loc="upper right")
-    return f"A mean NMSE of −15 dB needs an SNR of {ris.required(s, 'snr_db', -15, scheme):.1f} dB."
+    if (needed_db := ris.required(s, "snr_db", -15, scheme)) == np.inf:
+        return "No SNR gives a mean NMSE of −15 dB."
+    return f"A mean NMSE of −15 dB needs an SNR of {needed_db:z.1f} dB."
 
 
 def residual(fig: Figure, scheme: str, snr_db: float, s: ris.Scenario = PAPER) -> str:
@@ -84,7 +86,7 @@ def profile(fig: Figure, profile: str, direct_db: float, s: ris.Scenario = PAPER
     ax, s = fig.subplots(), s.replace(profile=profile, direct_db=direct_db)
     one = typical(s, "printed")
     true, error = one.g[:, :, 1:], (one.estimate.g - one.g)[:, :, 1:]
-    for name, g in (("reflected channel", true), ("error of the paper's method", error)):
+    for name, g in (("reflected channel", true), ("estimation error", error)):
         ax.plot(
             np.maximum(db((abs(g) ** 2).mean(axis=(0, 1, 2))), -60),
             "o",
@@ -101,7 +103,7 @@ def profile(fig: Figure, profile: str, direct_db: float, s: ris.Scenario = PAPER
 
 
 def short_frame(fig: Figure, blocks: int, kappa_db: float, s: ris.Scenario = PAPER) -> str:
-    ax, blocks = fig.subplots(), max(blocks, ris.least_refresh_blocks(s))
+    ax = fig.subplots()
     s = s.replace(profile="two_hop", refresh_blocks=blocks, kappa_db=kappa_db)
     nmse = {}
     for name in ("anchored", "refresh"):
@@ -152,9 +154,23 @@ def net_rates(fig: Figure, speed_mps: float, elements: int, s: ris.Scenario = PA
     held = best["held"]
     rival = max(("printed", "tdma", "rank_one", "refresh"), key=lambda name: best[name].item())
     return (
-        f"At {asked['speed_mps']:.3g} m/s and R = {asked['elements']:.0f}, held phases give "
+        f"At {asked['speed_mps']:.3g} m/s and R = {asked['elements']:.0f}, two timescales give "
         f"{held.item():.1f} bit/s/Hz, with a long frame every {held.refresh_period_s.item():g} s "
         f"and a short one every {held.data_blocks.item()} blocks. The best single frame, "
         f"“{words(rival)}”, gives {best[rival].item():.1f}. This is read from the stored studies, "
-        "between their points if need be."
+        "for 3 users, 20 antennas, 32 taps, an SNR of 10 dB and a Rician factor of 4 dB."
     )
+
+
+def timing(fig: Figure, site: str, elements: int, s: ris.Scenario = PAPER) -> str:
+    ax = fig.subplots()
+    rates = load(f"site_{site}")["usable_rate"].sel(
+        scheme="angular", stat="mean", elements=elements
+    )
+    for blocks, marker in zip(rates.data_blocks.values, "osv", strict=True):
+        look = {"label": f"{blocks} data blocks", "marker": marker}
+        ax.semilogx(rates.refresh_period_s, rates.sel(data_blocks=blocks), **look)
+    ax.set(xlabel=LABELS["refresh_period_s"], ylabel=LABELS["usable_rate"], ylim=(0, 9))
+    ax.legend(loc="lower left")
+    best, worst = rates.max().item(), rates.min().item()
+    return f"In the stored study, the timings give from {worst:.1f} to {best:.1f} bit/s/Hz."

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+import ris_lib as ris
 from ris_lib.scenario import PROFILES
 
+from ..studies.system import SITES, SIZES
 from . import beyond, drawings
 from .widgets import Explorer, Slider
 
@@ -34,8 +36,12 @@ def _antennas(values: tuple, start: int, most: int) -> tuple:
     return "Antennas M", values, start, live, "antennas"
 
 
+def _fits_users(elements: int, s: ris.Scenario) -> bool:
+    return elements >= s.users - 1
+
+
 def _elements(values: tuple, most: int) -> tuple:
-    return "RIS elements R", values, 64, range(4, most + 1, 4), "elements"
+    return "RIS elements R", values, 64, range(4, most + 1, 4), "elements", _fits_users
 
 
 _CFO = "CFO ε (spacings)"
@@ -68,7 +74,7 @@ EXPLORERS = {
         "Who sends when, and which samples hear one user alone?",
         drawings.who_sends,
         ("Scheme", ("printed", "tdma"), "printed", _LINKS),
-        ("Block b", (0, 1, 2), 0, range(16)),
+        ("Block b", (0, 1, 2), 0, range(16), "", lambda b, s: b < s.paths),
         columns=1,
     ),
     "complexity": _explorer(
@@ -118,15 +124,36 @@ EXPLORERS = {
     "refresh": _explorer(
         "How many blocks does the refresh frame need?",
         beyond.short_frame,
-        ("Blocks", (6, 8, 12, 34), 12, range(4, 67), "refresh_blocks"),
-        ("κ (dB)", (-10, 4, 20), 4, range(-20, 31), "kappa_db"),
+        (
+            "Blocks",
+            (6, 8, 12, 34),
+            12,
+            range(4, 67),
+            "refresh_blocks",
+            lambda n, s: n >= ris.least_refresh_blocks(s),
+        ),
+        ("Rician factor (dB)", (-10, 4, 20), 4, range(-20, 31), "kappa_db"),
         columns=1,
     ),
     "moving": _explorer(
         "At this speed and this R, which scheme and how many data blocks give the most?",
         beyond.net_rates,
         ("Speed (m/s)", (0.5, 1.5, 5, 15, 50), 5, _steps(0.5, 50, 1.5, 5, 15)),
-        ("RIS elements R", (16, 64, 128), 64, range(16, 129, 4), "elements"),
+        (
+            "RIS elements R",
+            (16, 64, 128),
+            64,
+            range(16, 129, 4),
+            "elements",
+            lambda r, s: 16 <= r <= 128,
+        ),
+        columns=1,
+    ),
+    "timing": _explorer(
+        "What does a wrong timing cost the angular-domain design?",
+        beyond.timing,
+        ("Site", tuple(SITES), "blocked", tuple(SITES)),
+        ("RIS elements R", SIZES, 256, SIZES),
         columns=1,
     ),
 }

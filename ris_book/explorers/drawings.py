@@ -88,7 +88,6 @@ def tdma_cost(fig: Figure, users: int, s: ris.Scenario = PAPER) -> str:
 def who_sends(fig: Figure, scheme: str, block: int, s: ris.Scenario = PAPER) -> str:
     top, bottom = fig.subplots(2, 1, sharex=True, height_ratios=(3, 2))
     (frame,) = ris.get_scheme(scheme).frames(s)
-    block %= frame.blocks
     timeline(top, frame, block)
     top.set(xlabel="", title=f"{words(scheme)}, block {block}; the pair is black")
     times = np.arange(frame.taps - 1 - frame.prefix, frame.pilots.shape[2])
@@ -193,7 +192,7 @@ def constellation(
 
 
 def link(fig: Figure, snr_db: float, antennas: int, elements: int, s: ris.Scenario = PAPER) -> str:
-    s = s.replace(antennas=antennas, elements=max(elements, s.users - 1), snr_db=snr_db)
+    s = s.replace(antennas=antennas, elements=elements, snr_db=snr_db)
     s = s.replace(ebn0_db=snr_db - 6, data_blocks=8, pgm_tolerance=1e-5)
     _, nmse = constellation(fig, s, "printed", 5)
     tdma = db(typical(s, "tdma", 5).metric("cir_nmse"))
@@ -202,7 +201,9 @@ def link(fig: Figure, snr_db: float, antennas: int, elements: int, s: ris.Scenar
     bars = ax.bar(names, heights, bottom=bottom, color=COLOURS[:2])
     ax.bar_label(bars, [f"{nmse:.1f}", f"{tdma:.1f}"])
     ax.set(ylabel="Median channel NMSE (dB)", ylim=(bottom, 20))
+    gap = f"{abs(nmse - tdma):.0f} dB {'above' if nmse > tdma else 'below'}"
+    gap = "level with" if gap.startswith("0 ") else gap
     return (
-        f"In the median of 5 trials, the paper's method lies {nmse - tdma:.0f} dB above TDMA. The "
+        f"In the median of 5 trials, the paper's method lies {gap} TDMA. The "
         "symbols are from its median trial, with data at the training SNR."
     )

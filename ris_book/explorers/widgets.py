@@ -8,6 +8,7 @@ import dataclasses
 import html
 import itertools
 import json
+import re
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -24,6 +25,7 @@ import ris_lib as ris
 from ris_lib.engine.trial import one_thread
 
 from ..figures.display import WIDTH, encode
+from ..figures.marks import mark
 from ..figures.names import words
 from ..figures.plotted import KEY, plotted
 
@@ -42,15 +44,19 @@ class Slider(NamedTuple):
     start: Any
     live: Sequence[Any] = ()
     field: str = ""
+    allowed: Callable[[Any, ris.Scenario], bool] = lambda value, s: True
 
     def starting_from(self, s: ris.Scenario) -> "Slider":
-        """Return this slider with the scenario's value on offer, and chosen."""
-        if not self.field:
-            return self
-        start = getattr(s, self.field)
-        start = int(start) if start % 1 == 0 else start
-        values, live = (sorted({*x, start}) for x in (self.values, self.live))
-        return self._replace(values=values, live=live, start=start)
+        """Return this slider with the scenario's value chosen, and only values that can work."""
+        start, values, live = self.start, self.values, self.live
+        if self.field:
+            start = getattr(s, self.field)
+            start = int(start) if start % 1 == 0 else start
+            values, live = (sorted({*x, start}) for x in (values, live))
+        values, live = ([x for x in offered if self.allowed(x, s)] for offered in (values, live))
+        if start not in values:
+            start = min(values or live, key=lambda x: abs(x - start))
+        return self._replace(values=values or [start], live=live, start=start)
 
 
 @dataclass(frozen=True)
@@ -76,7 +82,8 @@ class Explorer:
         # Fixed margins are quicker than a layout engine, and keep the axes still between frames.
         fig.subplots_adjust(left=0.18 / self.columns, right=0.98, bottom=0.15, top=0.9, wspace=0.34)
         with one_thread():
-            return fig, self.draw(fig, *values)
+            answer = re.sub(r"-(?=0(\.0+)?[ °%])", "", self.draw(fig, *values))  # no "-0 dB"
+        return fig, re.sub(r"(?<!\w)-(?=\d)", "−", answer)
 
     def render(self, values: Sequence[Any]) -> tuple[bytes, str]:
         """Return the image and the answer for one setting."""
@@ -125,7 +132,8 @@ class Explorer:
             frames[values] = f"data:image/webp;base64,{base64.b64encode(image).decode()}", answer
         first, answer = frames[tuple(slider.start for slider in self.sliders)]
         controls = "".join(
-            f'<label><span>{html.escape(s.label)}</span> <input type="range" min="0" '
+            f'<label><span>{html.escape(s.label)}</span> <input type="range" autocomplete="off" '
+            f'min="0" '
             f'max="{len(s.values) - 1}" '
             f'value="{list(s.values).index(s.start)}" '
             f'data-values="{html.escape(json.dumps(list(map(words, s.values))))}">'
@@ -146,3 +154,4 @@ class Explorer:
         first = plotted(self._figure([slider.start for slider in self.sliders])[0])
         bundle["text/plain"] = f"{self.question} {answer}"
         display(bundle, raw=True, metadata={KEY: {"panels": first}})
+        mark()

@@ -4,16 +4,19 @@ import base64
 import html
 import io
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
 import numpy as np
 from IPython.display import display
+from IPython.utils.capture import capture_output
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
+from .marks import CHANGED, changes, marked
 from .narrow import NARROW, narrowed
 from .plotted import KEY, plotted
 
@@ -87,9 +90,18 @@ def dress(fig: Figure, trials: Any) -> None:
     shared_legend(fig)
 
 
-def show(fig: Figure, caption: str, alt: str, trials: Any = None) -> None:
-    """Display a figure with its caption and alt text. `trials` is stamped on the figure."""
+def show(fig: Figure, caption: str, alt: str, trials: Any = None, finding: str = "") -> None:
+    """Display a figure with its caption and alt text. `trials` is stamped on the figure.
+
+    `caption` says what is drawn, and must be true of any run. `finding` and `alt` say how it looks
+    at the defaults, so they are left out once the reader's parameters may have changed that.
+    """
     dress(fig, trials)
+    is_stored = getattr(trials, "fresh", True) is False
+    note = f"This is the stored run, which {changes()} did not change." if is_stored else ""
+    if CHANGED and not is_stored:
+        alt, finding = caption, ""
+    caption = f"{caption} {finding}".strip()
     for_phones, is_small = "", fig.get_figwidth() <= NARROW
     if not is_small and (narrow := narrowed(fig)):
         shared_legend(narrow)
@@ -103,7 +115,7 @@ def show(fig: Figure, caption: str, alt: str, trials: Any = None) -> None:
         f"<figcaption>{html.escape(caption)}</figcaption></figure>"
     )
     data = {KEY: {"panels": plotted(fig)}}
-    display({"text/html": page, "text/plain": caption}, raw=True, metadata=data)
+    display(marked({"text/html": page, "text/plain": caption}, note), raw=True, metadata=data)
 
 
 def table(
@@ -136,7 +148,23 @@ def table(
         f"<tbody>{''.join(tagged('td', row) for row in cells[1:])}</tbody></table></div>"
     )
     bundle = {"text/html": page, "text/plain": "\n".join(text).strip()}
-    display(bundle, raw=True, metadata={} if within is None else {KEY: {"within": within}})
+    display(marked(bundle), raw=True, metadata={} if within is None else {KEY: {"within": within}})
+
+
+@contextmanager
+def folded(summary: str = "Show the solution's output") -> Iterator[None]:
+    """Fold away what a cell shows. Unlike a cell's own fold, this one stays shut when it runs."""
+    with capture_output(stderr=False) as shown:
+        yield
+    texts = [shown.stdout.strip(), *(x.data.get("text/plain", "") for x in shown.outputs)]
+    pages = [f"<pre>{html.escape(texts[0])}</pre>"] if texts[0] else []
+    pages += [x.data.get("text/html", "") for x in shown.outputs]
+    inside = {"text/html": "".join(pages), "text/plain": "\n".join(texts).strip()}
+    bundle = inside if "⚠" in inside["text/plain"] else marked(inside)
+    page = f"<summary>{summary}</summary>{bundle['text/html']}"
+    bundle["text/html"] = f'<details class="ris-folded">{page}</details>'
+    within = [x.metadata[KEY]["within"] for x in shown.outputs if KEY in x.metadata]
+    display(bundle, raw=True, metadata={KEY: {"within": max(within)}} if within else {})
 
 
 def say(text: object) -> None:

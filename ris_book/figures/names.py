@@ -2,11 +2,13 @@
 
 from typing import Any
 
+from ris_lib.schemes import SCHEMES
+
 from .display import COLOURS, DASHES
 
 WORDS = {
     "proposed": "Circular model",
-    "printed": "The paper's method",
+    "printed": "Jeong et al.",
     "printed_slots": "Solved slot by slot",
     "rotated": "Rotated frame",
     "tdma": "TDMA",
@@ -20,22 +22,23 @@ WORDS = {
     "grouped": "Grouped neighbours",
     "fixed": "Fixed phases",
     "no_ris": "No RIS",
-    "angular": "By direction",
+    "angular": "Angular-domain",
     "beam sweep": "Sweep of beams",
     "best random": "Best random pattern",
-    "rays": "Plane waves",
-    "held": "Held phases",
+    "held": "Two-timescale",
     "fixed, short frame": "Aimed, never trained",
-    "paper": "The paper's",
-    "two_hop": "Two hops",
+    "random phases": "Random phases",
+    "guarded ofdma": "OFDMA, joint LS",
+    "ofdma, joint": "OFDMA, multi-user LS",
     "divided by L": "Circular model, divided by L",
     "staircase": "Rotated, more samples",
     "staircase+repeats": "Rotated with anchors",
     "bursts": "Bursts",
-    "bursts+regularized": "Bursts with a ridge",
+    "bursts+regularized": "Bursts with LMMSE",
     "bursts+repeats": "Bursts with anchors",
     "tdma+repeats": "TDMA with anchors",
 }
+PROFILE_WORDS = {"paper": "The paper's", "two_hop": "Two hops", "rays": "Plane waves"}
 _ORDER = ("printed", "tdma", "ofdma_feedback", "ofdma", "anchored", "rotated", "ofdma_uncorrected")
 _LOOKS = {
     **dict(zip(_ORDER, zip(COLOURS, "osv^PDh", DASHES, strict=True), strict=True)),
@@ -49,14 +52,21 @@ _LOOKS = {
     "fixed": ("#888888", "<", "--"),
     "no_ris": ("#000000", "h", ":"),
     "angular": ("#AA4499", "*", "-"),
+    "random phases": ("#888888", "x", "--"),
+    "guarded ofdma": ("#009E73", "v", "-."),
     "held": ("#332288", "D", "-"),
     "fixed, short frame": ("#888888", "<", "--"),
 }
 
 
 def words(scheme: object) -> str:
-    """Return a scheme or a profile in plain words. A reader's own scheme keeps its name."""
-    return WORDS.get(str(scheme), str(scheme))
+    """Return a scheme or a profile in plain words."""
+    return (WORDS | PROFILE_WORDS).get(str(scheme), str(scheme))
+
+
+def scheme_words(scheme: str, result: Any) -> str:
+    """The same for a scheme of a result. Outside the book's studies, own names stay as typed."""
+    return words(scheme) if scheme in SCHEMES or "study" in result.attrs else str(scheme)
 
 
 _OTHERS: dict[str, int] = {}  # numbered in the order of their first use

@@ -17,7 +17,7 @@ from .display import figure
 from .names import style, words
 from .plots import LABELS, curves, db
 
-_TRUE_CHANNEL = {"label": "True channel", "color": "black", "marker": "", "linestyle": ":"}
+_TRUE_CHANNEL = {"label": "Perfect CSI", "color": "black", "marker": "", "linestyle": ":"}
 _SHADES = ("#000000", "#888888", "#AA4499")  # for sizes, where colours would suggest schemes
 
 
@@ -111,9 +111,9 @@ def fig09(search: xr.Dataset, rate: xr.Dataset) -> Figure:
         curves(left, rate, "rate", "elements", look=look, scheme="printed", antennas=m)
         true = search.sel(scheme="printed", antennas=m)
         grid = true["rate_perfect_trials"].sel(optimizer="elementwise")
-        estimated = {"label": "PGM, estimated channel", **style("printed")}
+        estimated = {"label": "PGM, estimated CSI", **style("printed")}
         _loss(ax, rate.sel(scheme="printed", antennas=m), "rate", grid, **estimated)
-        look = _TRUE_CHANNEL | {"label": "PGM, true channel", "marker": "s"}
+        look = _TRUE_CHANNEL | {"label": "PGM, perfect CSI", "marker": "s"}
         _loss(ax, true.sel(optimizer="pgm"), "rate_perfect", grid, **look)
         look = {"label": "No search", "color": "#AA4499", "marker": "v"}
         _loss(ax, true.sel(optimizer="ones"), "rate_perfect", grid, linestyle="--", **look)
@@ -148,7 +148,7 @@ def fig11(ber: xr.Dataset) -> Figure:
 
 
 def fig12(kappa: xr.Dataset) -> Figure:
-    """The channel error against κ."""
+    """The channel error against the Rician factor."""
     fig, ax = figure(height=3.1)
     curves(ax, kappa, "cir_nmse", "kappa_db")
     ax.set_title(f"M = {json.loads(kappa.settings)['scenario']['antennas']}")
@@ -162,9 +162,9 @@ def headline() -> Figure:
     ours = load("receivers_and_bounds").sel(receiver="whole")
     for result, scheme, name, look in (
         (paper, "ofdma", "OFDMA", {}),
-        (paper, "printed", "The paper's method", {}),
+        (paper, "printed", "Jeong et al.", {}),
         (paper, "ofdma_feedback", "OFDMA with feedback", {}),
-        (ours, "printed", "The paper's pilots,\nour receiver", {"color": "black"}),
+        (ours, "printed", "Jeong et al., joint LS\n(24% more airtime)", {"color": "black"}),
         (paper, "tdma", "TDMA", {}),
     ):
         look |= {"label": None, "linestyle": "-"}
@@ -174,7 +174,7 @@ def headline() -> Figure:
         colour = (style(scheme) | look)["color"]
         placed = {"textcoords": "offset points", "va": "center", "color": colour}
         ax.annotate(name, (30, end), (9, lift), **placed)
-    ax.set(xlabel="Signal-to-noise ratio (dB)", ylabel="Mean channel error (dB); lower is better")
+    ax.set(xlabel="Signal-to-noise ratio (dB)", ylabel="Mean channel NMSE (dB); lower is better")
     ax.set(xlim=(-1, 30.6), ylim=(-42, 0))
     ax.set_title("3 users, 20 antennas, 64 elements", loc="left")
     return fig

@@ -1,6 +1,7 @@
 """Curves from `simulate` results. A scheme keeps one colour, marker and dash everywhere."""
 
 import itertools
+import json
 from collections.abc import Callable
 from typing import Any
 
@@ -11,11 +12,12 @@ from matplotlib.figure import Figure
 from scipy.special import bdtrik
 
 from ris_lib.engine.metrics import BIT_METRICS, METRICS, RATE_METRICS
+from ris_lib.scenario import FIELDS
 
 from ..studies.stored import Run
 from .curve_table import literal, record, settings_of
 from .display import dress, figure, table
-from .names import style, words
+from .names import scheme_words, style
 from .plotted import loosely
 
 _FEW_ERRORS = 30  # a live BER from fewer is not drawn
@@ -25,7 +27,7 @@ LABELS = {
     "elements": "RIS elements R",
     "users": "Users K",
     "taps": "Taps L",
-    "kappa_db": "κ (dB)",
+    "kappa_db": "Rician factor κ (dB)",
     "ebn0_db": "Eb/N0 per path (dB)",
     "cfo_variance": "CFO variance (spacings²)",
     "noise_mismatch_db": "Assumed/true noise (dB)",
@@ -35,10 +37,10 @@ LABELS = {
     "cfo_nmse": "CFO NMSE (dB)",
     "cir_nmse": "Channel NMSE (dB)",
     "reflected_nmse": "Reflected-path NMSE (dB)",
-    "rate": "Rate (bit/s/Hz)",
-    "combining_rate": "Combining rate (bit/s/Hz)",
-    "net_rate": "Net rate (bit/s/Hz)",
-    "usable_rate": "Usable rate (bit/s/Hz)",
+    "rate": "Achievable rate (bit/s/Hz)",
+    "combining_rate": "Rate after MRC (bit/s/Hz)",
+    "net_rate": "Net rate, gains known (bit/s/Hz)",
+    "usable_rate": "Spectral efficiency (bit/s/Hz)",
     "refresh_period_s": "Time between long frames (s)",
     "ber": "Bit error rate",
     "speed_mps": "Speed (m/s)",
@@ -66,7 +68,8 @@ def db(value: Any) -> Any:
 def db_table(point: xr.Dataset, columns: dict[str, str], title: str) -> None:
     """Display a row for each scheme, in dB. `columns` maps each heading to its metric."""
     values = (db(point[metric]) for metric in columns.values())
-    table(["", *columns], zip(map(words, point.scheme.values), *values, strict=True), title)
+    names = (scheme_words(name, point) for name in point.scheme.values)
+    table(["", *columns], zip(names, *values, strict=True), title)
 
 
 def interval(result: xr.Dataset, metric: str, stat: str) -> tuple[Any, Any, Any]:
@@ -84,6 +87,14 @@ def at_best(result: xr.Dataset, metric: str = "usable_rate") -> xr.Dataset:
     """Keep, at each other point, the data blocks and the period with the highest mean."""
     axes = [axis for axis in ("data_blocks", "refresh_period_s") if axis in result.dims]
     return result.isel(result[metric].sel(stat="mean", drop=True).argmax(axes))  # type: ignore
+
+
+def setting(run: Run | xr.Dataset, name: str) -> Any:
+    """Return the value that a field had in a run, for its caption."""
+    result = run.data if isinstance(run, Run) else run
+    if name in result.coords:
+        return result[name].values.tolist()
+    return json.loads(result.settings)["scenario"].get(name, FIELDS[name].default)
 
 
 def _numeric(axis: xr.DataArray) -> bool:
@@ -159,7 +170,7 @@ def curves(
     chosen = run.data.sel(where)
     for scheme in np.atleast_1d(chosen.scheme.values).tolist():
         place = where | {"scheme": scheme}
-        line = style(scheme) | {"label": literal(words(scheme))} | (look or {})
+        line = style(scheme) | {"label": literal(scheme_words(scheme, chosen))} | (look or {})
         curve(ax, run.data.sel(place), metric, x, stat, **line)
         if run.live is not None and all(value in run.live[axis] for axis, value in place.items()):
             live = run.live[metric].sel(place).sel(stat=stat)
@@ -191,7 +202,7 @@ def bound_lines(ax: Axes, result: xr.Dataset, metric: str, x: str, stat: str, **
     chosen = result.sel(where).sortby(x)
     for scheme in chosen.scheme.values.tolist():
         columns = _columns(chosen.sel(scheme=scheme), BOUNDS[metric], stat)
-        name = f"{literal(words(scheme))}, bound"
+        name = f"{literal(scheme_words(scheme, chosen))}, bound"
         look = {"lw": 7, "alpha": 0.22, "color": style(scheme)["color"], "zorder": 1}
         (line,) = ax.plot(chosen[x], columns["value"], "-", label=name, **look)
         record(line, *_axis_labels(x, metric), "bound", **columns)
@@ -259,5 +270,5 @@ def dots(ax: Axes, result: xr.Dataset, metric: str, stat: str) -> None:
         ax.plot(ends, [row, row], "-", color=look["color"])
         hollow = stat == "mean" and result[f"{metric}_dominated"].values[row]
         ax.plot(scale(centre), row, **look, mfc="white" if hollow else look["color"])
-    ax.set_yticks(range(len(names)), [literal(words(name)) for name in names])
+    ax.set_yticks(range(len(names)), [literal(scheme_words(name, result)) for name in names])
     ax.set(xlabel=LABELS.get(metric, metric), ylim=(len(names) - 0.5, -0.5))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .display import say
+from .display import folded, say
 
 _NUMBER = re.compile(r"−?\d+(?:\.(\d+))?")
 
@@ -34,6 +34,7 @@ def agrees(phrase: str, values: Any) -> bool:
 
 def quoted(numbers: Mapping[str, Any]) -> None:
     """Print each phrase of the text, and whether this run bears it out. The tests read this."""
-    for phrase, values in numbers.items():
-        ours = ", ".join(f"{x:.4g}" for x in np.ravel(values))
-        say(f"✓ {phrase}" if agrees(phrase, values) else f"✗ {phrase}: this run gives {ours}")
+    with folded("Show the check"):  # it gives away the exercises' answers
+        for phrase, values in numbers.items():
+            ours = ", ".join(f"{x:.4g}" for x in np.ravel(values))
+            say(f"✓ {phrase}" if agrees(phrase, values) else f"✗ {phrase}: this run gives {ours}")

@@ -32,8 +32,32 @@ _WITH_REPEATS = (*PAPER, "rotated", "anchored", STAIRCASE_REPEATS, TDMA_REPEATS)
 _LENGTHS = {"data_blocks": [16, 50, 150, 500, 1500, 4000]}
 _MOVING = {"elements": [16, 64, 128], "speed_mps": [0.5, 1.5, 5, 15, 50], **_LENGTHS}
 _TWO_HOPS = {"profile": "two_hop", **TRACKED}
+_MAP = {"user_x_m": [(x, x, x) for x in (10, 30, 100, 300)], "direct_db": [0, -10, -20, -30]}
+_MAPPED = (
+    {"transmit_dbm": 23, "profile": "rays", "antennas": 16, "taps": 16}
+    | TRACKED
+    | {"user_y_m": (-4, 0, 4), "data_blocks": 150}
+)
 
 STUDIES_OF_OLD = {
+    "map_with_surface": Study(
+        ("held",),
+        {"long_frame": ["printed", "angular"], "elements": [16, 64, 256, 1024], **_MAP},
+        ("usable_rate",),
+        _MAPPED,
+        40,
+    ),
+    "map_without_surface": Study(("no_ris",), _MAP, ("usable_rate",), _MAPPED, 40),
+    "long_frames": Study(
+        ("held",),
+        {
+            "long_frame": ["printed", "tdma", "ofdma", "rank_one", "grouped"],
+            "refresh_period_s": [0.01, 0.1, 1, 10, 100],
+        },
+        fields=_TWO_HOPS | {"heading_deg": 90, "bs_y_m": 0} | {"speed_mps": 5, "data_blocks": 30},
+        metrics=("usable_rate",),
+        trials=100,
+    ),
     **{old: STUDIES[new] for old, new in (pair.split(":") for pair in _RENAMED.split())},
     "snr": Study(PAPER, _SNR),
     "rotated": Study(("rotated",), _SIZES),

@@ -1,6 +1,7 @@
 """The full-scale runs behind the book's figures."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,17 +11,21 @@ from ris_lib.engine.metrics import DEFAULT_METRICS
 from ris_lib.files.channel_files import as_channels
 from ris_lib.scenario import FIELDS, STAGES
 
+from . import system
 from .rivals import BEAM_SWEEP, BEST_RANDOM
 from .variants import (
     AVERAGED,
     AVERAGED_PLAINLY,
     DIVIDED_BY_L,
     FIXED_BRIEFLY,
+    JOINT_OFDMA,
+    NO_RIS_BRIEFLY,
     OTHER_BASELINES,
     OTHER_ROOTS,
     PLAIN_INVERSE,
     TDMA_REPEATS,
     VARIANTS,
+    guarded,
 )
 
 _PACKAGE = Path(__file__).parents[1]
@@ -32,33 +37,41 @@ CANYON_1024 = _PACKAGE / "data" / "raytraced_canyon_1024.npz"
 
 @dataclass(frozen=True)
 class Study:
-    """The arguments of one `simulate` call, with seed 0. `fields` change the paper's scenario."""
+    """The arguments of one `simulate` call. `fields` change the paper's scenario.
+
+    With the receiver "whole", each scheme that is named pays for a guard.
+    """
 
     schemes: tuple[str | ris.Scheme, ...]
     sweep: dict[str, list[Any]] = field(default_factory=dict)
-    metrics: tuple[str, ...] = ()
+    metrics: tuple[Any, ...] = ()
     fields: dict[str, Any] = field(default_factory=dict)
     trials: int = 5000
     known_cfo: bool = False
     channels: Path | ris.Channels | None = None
+    surface: Callable[..., Any] | None = None
+    seed: int = 0
 
     def arguments(self) -> dict[str, Any]:
         """Return the keywords that define the run, apart from the trial count."""
-        return {
+        whole = "whole" in self.sweep.get("receiver", [self.fields.get("receiver")])
+        schemes = [guarded(x) if whole and isinstance(x, str) else x for x in self.schemes]
+        arguments = {
             "scenario": self.fields,  # as a dict, it is checked only together with the sweep
-            "schemes": self.schemes,
+            "schemes": schemes,
             "sweep": self.sweep,
             "metrics": self.metrics,
             "known_cfo": self.known_cfo,
             "channels": as_channels(self.channels),
         }
+        return arguments | {x: getattr(self, x) for x in ("surface", "seed") if getattr(self, x)}
 
     def locate(
         self, scheme: str, point: dict[str, Any], metric: str = "cir_nmse"
     ) -> dict[str, Any] | None:
         """Return where the sweep holds the paper's scenario, changed by `point`, if it does."""
         is_error = metric in DEFAULT_METRICS  # then nothing after the training matters
-        if scheme not in self.schemes or self.known_cfo or self.channels:
+        if scheme not in self.schemes or self.known_cfo or self.channels or self.surface:
             return None
         if not is_error and metric not in self.metrics:
             return None
@@ -135,6 +148,15 @@ _AUDIT = {
         (*_FORMS, "tdma"), {**_TAPS, "antennas": [20, 100]}, (), {"elements": 256}, 1000
     ),
     "large_surface_snr": Study(_FORMS, {**_TAPS, "snr_db": [20, 30]}, (), _HUGE, 200),
+    # Does it hold against a better OFDMA, and with all users on all tones?
+    "joint_ofdma": Study((JOINT_OFDMA,), _TWO_EBN0, ("ber",), SHORT_SEARCH, 1000),
+    "shared_tones": Study(
+        ("printed", "tdma", JOINT_OFDMA, "held"),
+        {},
+        ("net_rate", system.mmse_rate, system.mmse_rate_perfect),
+        OFF_MIRROR | {"data_blocks": 100_000, "refresh_period_s": 100},  # the training is free
+        200,
+    ),
     # Does it hold under another reading of the paper?
     "readings_snr": Study(_JUDGED, _TAPS | _SIZES | _HIGH_SNR, trials=1000),
     "readings_kappa": Study(_FORMS, {**_TAPS, "kappa_db": [-10, -4, 14, 20]}, (), _MANY, 1000),
@@ -182,7 +204,7 @@ _BEYOND = {
         ("printed", "tdma", "ofdma_uncorrected"), _RECEIVERS | _SNR, ("cfo_crb",), trials=200
     ),
     "frames_and_receivers": Study(
-        ("printed", "tdma", "ofdma", "ofdma_uncorrected", "anchored"), _RECEIVERS, trials=1000
+        ("printed", "tdma", "ofdma", "ofdma_uncorrected", "anchored"), _RECEIVERS, trials=300
     ),
     "anchored_snr": Study(_STRESSED, _WIDE_SNR),
     "anchored_bounds": Study(("anchored",), _WIDE_SNR, ("cfo_crb", "cir_crb")),
@@ -241,19 +263,13 @@ _BEYOND = {
     ),
     "two_timescales": Study(("held",), _MOVING | _PERIODS | _SHORT_DATA, fields=_STREET, **_USABLE),
     "no_surface": Study(
-        ("no_ris",),
+        (NO_RIS_BRIEFLY,),
         {"speed_mps": _MOVING["speed_mps"], **_SHORT_DATA},
         fields=_STREET,
         **_USABLE,
     ),
     "aimed_surface": Study(
         (FIXED_BRIEFLY,), _MOVING | _SHORT_DATA, fields=_TRAVELLING | _TWO_HOPS, **_USABLE
-    ),
-    "long_frames": Study(
-        ("held",),
-        {"long_frame": ["printed", "tdma", "ofdma", "rank_one", "grouped"], **_PERIODS},
-        fields=_STREET | {"speed_mps": 5, "data_blocks": 30},
-        **_USABLE,
     ),
     "paper_at_speed": Study(_JUDGED, _TAPS | _LONG_DATA, ("usable_rate",), AT_SPEED, 200),
     "paper_at_speed_whole": Study(
@@ -270,22 +286,13 @@ _BEYOND = {
 
 _PHONE = {"transmit_dbm": 23, **SHORT_SEARCH}
 _SPARSE = {"profile": "rays", "antennas": 16, "taps": 16}
-_MAP = {"user_x_m": [(x, x, x) for x in (10, 30, 100, 300)], "direct_db": [0, -10, -20, -30]}
-_MAPPED = _PHONE | _SPARSE | TRACKED | {"user_y_m": (-4, 0, 4), "data_blocks": 150}
 _ON_CANYON = {"metrics": ("reflected_nmse", *_RATES, "power_share"), "channels": CANYON_1024}
 _BROKEN = _SPARSE | {"elements": 1024, "snr_db": -5}
 _BRIEF = {"metrics": ("reflected_nmse",), "trials": 40}
 
+# These take seconds for a trial, so a chapter's parameters do not run them again.
 LARGE = {
-    # Chapter 11: a phone's power, and one crystal.
-    "map_with_surface": Study(
-        ("held",),
-        {"long_frame": ["printed", "angular"], "elements": [16, 64, 256, 1024], **_MAP},
-        ("usable_rate",),
-        _MAPPED,
-        40,
-    ),
-    "map_without_surface": Study(("no_ris",), _MAP, ("usable_rate",), _MAPPED, 40),
+    # Chapter 11: one crystal.
     "shared_clock": Study(
         ("printed", "anchored"),
         {"elements": [64, 256], "clock": ["ideal", "shared"], **_RECEIVERS},
@@ -322,7 +329,29 @@ LARGE = {
         **_BRIEF,
     ),
 }
-"""These take seconds for a trial, so a chapter's parameters do not run them again."""
+
+
+def _designs(name: str, fields: dict[str, Any], sweep: dict[str, Any], **options: Any) -> None:
+    """Add one of chapter 14's comparisons. OFDMA has another receiver, so it takes two studies."""
+    options = {"metrics": ("usable_rate",), "trials": 100, "surface": system.lossy, **options}
+    fields = system.HARDWARE | fields
+    LARGE[name] = Study(system.DESIGNS, sweep, fields=fields, **options)
+    LARGE[f"{name}_ofdma"] = Study(
+        (system.GUARDED_OFDMA,), sweep, fields=fields | _WHOLE, **options
+    )
+
+
+for _site, _place in system.SITES.items():
+    _there = system.WALKING | _place, {"elements": system.SIZES, **system.TIMINGS}
+    _both = {"metrics": ("usable_rate", system.mmse_rate)}
+    _designs(
+        f"timing_{_site}", *_there, **_both, trials=system.TUNING_TRIALS, seed=system.TUNING_SEED
+    )
+    _designs(f"site_{_site}", *_there, **_both)
+_BLOCKED = system.WALKING | system.SITES["blocked"] | {"elements": 256} | system.USUAL_TIMING
+_designs("site_street", system.USUAL_TIMING, {}, channels=CANYON_1024)
+_designs("site_phase_noise", _BLOCKED, {"linewidth": [1e-4, 1e-3]})
+_designs("site_known_cfo", _BLOCKED, {}, known_cfo=True)
 
 RETIRED: dict[str, Study] = {}
 """The names that only earlier releases ask for. The folder `released` fills this in."""

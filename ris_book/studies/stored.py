@@ -49,4 +49,4 @@ def load(name: str) -> xr.Dataset:
 @cache
 def _read(path: Path, changed: int) -> xr.Dataset:
     """Read a file once, unless it has `changed`."""
-    return read_result(path)
+    return read_result(path).assign_attrs(study=path.stem)

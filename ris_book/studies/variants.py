@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ris_lib import Frame, Observation, Scenario, Scheme, cfo_from_pairs, get_scheme
+from ris_lib import Frame, Observation, Scenario, Scheme, cfo_from_pairs, get_scheme, least_squares
 from ris_lib.estimation.solving import invert, solve_blocks
 from ris_lib.schemes.anchored import burst_frame, cfo_from_repeats, with_repeats
 from ris_lib.schemes.baselines import short_frame
@@ -20,6 +20,15 @@ _plain_repeats = partial(cfo_from_repeats, regularize=False)
 
 def _changed(scheme: str, name: str, **changes: object) -> Scheme:
     return dataclasses.replace(get_scheme(scheme), name=name, **changes)
+
+
+def _with_guard(build: Callable[[Scenario], Frame], s: Scenario) -> Frame:
+    return dataclasses.replace(build(s), guard=s.taps - 1 if s.receiver == "whole" else 0)
+
+
+def guarded(name: str) -> Scheme:
+    """Return a scheme that pays for the guard that the receiver "whole" really needs."""
+    return _changed(name, name, frame=partial(_with_guard, get_scheme(name).frame))
 
 
 def _staircase(scenario: Scenario) -> Frame:
@@ -100,3 +109,9 @@ FIXED_BRIEFLY = _changed(
     "fixed", "fixed, short frame", frame=short_frame, estimate_cfo=cfo_from_pairs
 )
 """Fixed phases with the short frame of `held`, so that they pay no more airtime than it does."""
+NO_RIS_BRIEFLY = _changed(
+    "no_ris", "no_ris", frame=partial(short_frame, coefficient=0), estimate_cfo=cfo_from_pairs
+)
+"""The same with no surface."""
+JOINT_OFDMA = _changed("ofdma", "ofdma, joint", estimate_channel=least_squares)
+"""OFDMA whose users are solved jointly, as in eq. (16)."""

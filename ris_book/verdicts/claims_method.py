@@ -239,9 +239,9 @@ def _live_searches(first_tap: str, optimizer: str) -> Array:
 )
 def pgm_climbs(r: Reading) -> Outcome:
     falls, tangent, _, _ = _live_searches(r.first_tap, r.optimizer)
-    sentence = (
-        f"The objective falls in {falls:.0f} steps, and ends with {tangent:.0%} of its slope."
-    )
+    climbs = f"{falls:.0f} steps go downhill" if falls else "No step goes downhill"
+    ends = "is flat" if tangent < 0.01 else "still rises"
+    sentence = f"{climbs}, and where the search ends, the objective {ends} along the constraint."
     return Outcome(falls == 0 and tangent < 0.01, sentence)
 
 
@@ -263,7 +263,7 @@ def pgm_is_cheap(r: Reading) -> Outcome:
     "abstract, VII, conclusion",
     "Off the mirror direction it loses under 1% of the mean rate, against an exhaustive search at "
     "R = 2, and against one element at a time at R = 64.",
-    "07_results.html#rate",
+    "07_results.html#achievable-rate",
 )
 def pgm_reaches_the_grid(r: Reading) -> Outcome:
     def share(optimizer: str, grid: str, **size: int) -> Measured:
@@ -273,7 +273,7 @@ def pgm_reaches_the_grid(r: Reading) -> Outcome:
     large, idle = (share(name, "elementwise", **LARGE) for name in (r.optimizer, "ones"))
     small = share(r.optimizer, "exhaustive", elements=2)
     sentence = (
-        f"It gets {large:.1%} of the data rate of a search over 16 phases for each element, with "
+        f"It gets {large:.1%} of the achievable rate of a search over 16 phases for each element, with "
         f"the base station placed so that a plain mirror gets {idle:.0%}."
     )
     return Outcome(min(small.low, large.low) > 1 - CLOSE_RATE, sentence)

@@ -5,15 +5,17 @@ from collections.abc import Callable
 from functools import partial
 
 from ..studies.catalogue import AT_SPEED, SHORT_SEARCH, STUDIES
-from .evidence import Measured
-from .readings import LARGE, SMALL, Reading
+from ..studies.stored import load
+from ..studies.variants import JOINT_OFDMA
+from .evidence import Measured, statistic
+from .readings import LARGE, MAIN, SMALL, Reading
 from .rules import CLOSE_DB, CLOSE_RATE, WORKING_BER, Outcome, is_useful, rule, shortfall
 
 TDMA_UNIT_DB = 20 * math.log10(2)
 """The paper's TDMA has twice the subcarriers. In its spacings, a CFO error is twice as large."""
 
 _CFO, _CHANNEL = "07_results.html#cfo-error", "07_results.html#channel-error"
-_RATE, _BER = "07_results.html#rate", "07_results.html#bit-errors"
+_RATE, _BER = "07_results.html#achievable-rate", "07_results.html#bit-errors"
 _MOVING = "13_moving.html#the-claim-of-the-paper"
 _FALLS = "The median falls by over 0.5 dB from M = 20 to 100, and from R = 16 to 64."
 _SHRINKS = "By over 1 dB, from (M, R) = (20, 16) to (100, 64)."
@@ -26,7 +28,10 @@ _WORKING = (
 def _falls_with_size(r: Reading, metric: str) -> Outcome:
     small, usual, large = (r.error(metric, stat="median", **size) for size in (SMALL, {}, LARGE))
     with_r, with_m = small - usual, usual - large
-    sentence = f"Four times the elements gain {with_r:dB}, and five times the antennas {with_m:dB}."
+    sentence = (
+        f"The median error falls by {with_r:dB} with four times the elements, and by {with_m:dB} "
+        "with five times the antennas."
+    )
     return Outcome(with_r.low > 0.5 and with_m.low > 0.5, sentence)
 
 
@@ -59,7 +64,7 @@ def _close_to_tdma(r: Reading, metric: str) -> Outcome:
 
 def _levels_off(r: Reading, metric: str, snr_db: int, scheme: str | None, **size: int) -> Outcome:
     low, high = (r.error(metric, scheme, "median", snr_db=x, **size) for x in (snr_db, snr_db + 10))
-    sentence = f"From an SNR of {snr_db} to {snr_db + 10} dB, the median falls by {low - high:dB}."
+    sentence = f"From {snr_db} to {snr_db + 10} dB of SNR, the median error falls by {low - high:dB}."
     return Outcome((low - high).high < CLOSE_DB and (bool(scheme) or is_useful(r)), sentence)
 
 
@@ -110,16 +115,17 @@ def tdma_is_better(r: Reading) -> Outcome:
 @rule(
     "The method estimates the channel better than OFDMA.",
     "abstract, VII, conclusion",
-    "OFDMA's NMSE is higher, if its users are not told their CFOs. The paper mentions no feedback.",
+    "OFDMA's NMSE is higher, with the estimator (6) and no feedback, as in the paper.",
     _CHANNEL,
 )
 def beats_ofdma(r: Reading) -> Outcome:
     gap, to_feedback = (
         r.error("cir_nmse") - r.error("cir_nmse", name) for name in (r.ofdma, "ofdma_feedback")
     )
+    to_joint = MAIN.error("cir_nmse") - MAIN.error("cir_nmse", JOINT_OFDMA)
     sentence = (
-        f"Its error is {_beside(gap)} OFDMA's, but {_beside(to_feedback)} that of OFDMA with "
-        "feedback."
+        f"Its error is {_beside(gap)} OFDMA's. But it is {_beside(to_feedback)} that of OFDMA with "
+        f"feedback, and {_beside(to_joint)} that of OFDMA with multi-user least squares."
     )
     return Outcome(gap.high < 0, sentence)
 
@@ -135,7 +141,7 @@ def ofdma_has_a_floor(r: Reading) -> Outcome:
 
 
 @rule(
-    "At κ = 4 dB, multipath interference outweighs the noise in the channel error.",
+    "At a Rician factor of 4 dB, multipath interference outweighs the noise in the channel error.",
     "VII",
     "The median falls by under 3 dB from 10 to 20 dB SNR, at M = 100.",
     "07_results.html#the-line-of-sight",
@@ -145,7 +151,7 @@ def multipath_dominates(r: Reading) -> Outcome:
 
 
 @rule(
-    "As κ grows, the channel error is flat, then falls, then is flat again.",
+    "As the Rician factor κ grows, the channel error is flat, then falls, then is flat again.",
     "VII",
     "At M = 100 the median changes by under 1.5 dB from κ = −10 to −4 dB, falls by over 3 dB up to "
     "14 dB, and changes by under 1.5 dB up to 20 dB.",
@@ -155,14 +161,14 @@ def three_regions(r: Reading) -> Outcome:
     at = [r.error("cir_nmse", stat="median", antennas=100, kappa_db=k) for k in (-10, -4, 14, 20)]
     first, fall, last = at[0] - at[1], at[1] - at[2], at[2] - at[3]
     flat = all(-1.5 < x.low and x.high < 1.5 for x in (first, last))
-    sentence = f"Over the three ranges of κ, it falls by {first:dB}, {fall:dB} and {last:dB}."
+    sentence = f"The median error falls by {first:dB} at first, then by {fall:dB}, then by {last:dB}."
     return Outcome(flat and fall.low > 3, sentence)
 
 
 @rule(
-    "With the method's estimate, the rate approaches the optimum as M and R grow.",
+    "With the method's estimate, the achievable rate approaches the optimum as M and R grow.",
     "VII",
-    "Off the mirror direction, the loss against the true channel shrinks from (M, R) = (20, 4) to "
+    "Off the mirror direction, the loss against perfect CSI shrinks from (M, R) = (20, 4) to "
     "(100, 64), and ends under 1%.",
     _RATE,
 )
@@ -171,7 +177,7 @@ def rate_approaches(r: Reading) -> Outcome:
         shortfall(r.rate("rate", **size), r.rate("rate_perfect", "tdma", **size))
         for size in ({"elements": 4}, LARGE)
     )
-    sentence = f"The rate lost shrinks from {small:.2%} to {large:.2%}."
+    sentence = f"It loses {small:.2%} of the rate in the small system, and {large:.2%} in the large."
     return Outcome((small - large).low > 0 and large.high < CLOSE_RATE, sentence)
 
 
@@ -184,12 +190,13 @@ def rate_approaches(r: Reading) -> Outcome:
 def every_rate_is_close(r: Reading) -> Outcome:
     grid = r.rate("rate_perfect", "printed", optimizer="elementwise", **LARGE)
     shares = [r.rate("rate", name, **LARGE) / grid for name in (None, "tdma", r.ofdma)]
-    sentence = "The method gets {:.1%} of it, TDMA {:.1%} and OFDMA {:.1%}.".format(*shares)
+    apart = max(abs(x.value - 1) for x in shares)
+    sentence = f"The method, TDMA and OFDMA all come within {apart:.2%} of that rate."
     return Outcome(min(x.low for x in shares) > 1 - CLOSE_RATE, sentence)
 
 
 @rule(
-    "With many elements, a long frame outdates the estimate.",
+    "With many elements, a long frame outlasts the coherence time.",
     "III, VII",
     "At 30 m/s and 10 MHz, TDMA's NMSE rises by over 3 dB.",
     _MOVING,
@@ -218,42 +225,40 @@ def _uses_pilots_best(r: Reading, best: Callable[[Reading, str | None], Measured
     shares = [best(r, None) / best(r, rival) for rival in ("tdma", r.ofdma)]
     digits = 2 if abs(shares[0].value - 1) < 0.01 else 0
     brief = f"{shares[0]:.{digits}%} of TDMA's, and {shares[1]:.{digits}%} of OFDMA's"
-    return Outcome(min(x.low for x in shares) > 1, f"At 30 m/s, its usable rate is {brief}.", brief)
+    sentence = f"At 30 m/s, its spectral efficiency is {brief}."
+    if best is _best_rate and r == MAIN:
+        as_long = _best_held_rate(r, None) / _best_held_rate(r, "tdma")
+        words = "ties with" if abs(as_long.value - 1) < CLOSE_RATE else f"gets {as_long:.0%} of"
+        sentence += f" As the long frame of a two-timescale design, it {words} TDMA's."
+    return Outcome(min(x.low for x in shares) > 1 + CLOSE_RATE, sentence, brief)
 
 
 best_use_of_pilots = rule(
     "The method's frame makes the best use of its pilots.",
     "VII",
-    "With tracking and the best number of data blocks for each, up to 20000, the usable rate is "
-    "above TDMA's and OFDMA's.",
+    "With tracking and the best number of data blocks for each, up to 20000, the spectral "
+    "efficiency is over 1% above TDMA's and OFDMA's. Less is a tie.",
     _MOVING,
     {"each frame only setting the phases": partial(_uses_pilots_best, best=_best_held_rate)},
 )(partial(_uses_pilots_best, best=_best_rate))
 
 
-def _residual_cfo_costs(r: Reading) -> Outcome:
-    link = {"residual_cfo": True, "ebn0_db": -34, **SHORT_SEARCH}
-    ber, ideal = (r.measured(name, "mean", "tdma", **link) for name in ("ber", "ber_perfect"))
-    sentence = f"TDMA's BER is {ber:.2g}, against an ideal {ideal:.2g}."
-    return Outcome((ber / ideal).low > 2, sentence, f"a BER of {ber:.2g}")
-
-
 @rule(
     "Even a small channel error costs much performance.",
     "abstract",
-    "TDMA's estimate loses over 1% of the rate off the mirror direction, or doubles the BER at an "
-    "Eb/N0 of 14 dB after combining.",
-    _BER,
-    {"the residual CFO left in the data, untracked": _residual_cfo_costs},
+    "TDMA's estimate loses over 1% of the rate off the mirror direction. The abstract says this "
+    "of RIS-aided systems in general, so massive MIMO's usual data stage counts too.",
+    "14_what_to_build.html#all-users-on-all-tones",
 )
 def small_errors_cost(r: Reading) -> Outcome:
     lost = shortfall(r.rate("rate", "tdma"), r.rate("rate_perfect", "tdma"))
-    ber, ideal = r.bers("tdma")[0], r.bers("tdma", "ber_perfect")[0]
+    study = load("shared_tones").sel(scheme="tdma")
+    shared = shortfall(*(statistic(study[f"mmse_rate{x}_trials"], "mean") for x in ("", "_perfect")))
     sentence = (
-        f"TDMA's estimate loses {lost:.2%} of the rate, and gives a BER of {ber:.2g} against an "
-        f"ideal {ideal:.2g}."
+        f"With each user on its own tones, TDMA's estimate loses only {lost:.2%} of the rate. With "
+        f"all users on all tones and MMSE combining, it loses {shared:.0%}."
     )
-    return Outcome(lost.low > CLOSE_RATE or (ber / ideal).low > 2, sentence)
+    return Outcome(max(lost.low, shared.low) > CLOSE_RATE, sentence)
 
 
 def _against(r: Reading, rival: str, name: str) -> tuple[list[Measured], bool, str]:
@@ -284,4 +289,7 @@ def similar_ber(r: Reading) -> Outcome:
 @rule("The method has a lower BER than OFDMA.", "abstract, VII", f"It is lower {_WORKING}", _BER)
 def fewer_errors_than_ofdma(r: Reading) -> Outcome:
     ratios, works, sentence = _against(r, r.ofdma, "OFDMA")
+    sentence += " With multi-user least squares, OFDMA has {:.2g} and {:.2g}.".format(
+        *MAIN.bers(JOINT_OFDMA)
+    )
     return Outcome(works and all(x.high < 1 for x in ratios), sentence)

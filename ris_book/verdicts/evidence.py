@@ -92,9 +92,10 @@ def measure(
 
     It comes from the longest study that holds it, or else from a run of `live_trials`.
     """
+    label = ris.get_scheme(scheme).name
     for name, study in sorted(STUDIES.items(), key=lambda item: -item[1].trials):
         if (place := study.locate(scheme, point, metric)) is not None:
-            return statistic(load(name)[f"{metric}_trials"].sel(scheme=scheme, **place), stat)
+            return statistic(load(name)[f"{metric}_trials"].sel(scheme=label, **place), stat)
     if not live_trials:
         raise NotStudied(f"No stored study holds the {metric} of {scheme} at {point}.")
     run = ris.simulate(point, scheme, trials=live_trials, metrics=metric, progress=False)

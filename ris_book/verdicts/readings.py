@@ -57,7 +57,7 @@ MAIN = Reading()
 """The book's own: the paper's waveform, with the library's defaults."""
 
 CHANGES = {
-    "our receiver that uses every sample": {"receiver": "whole"},
+    "joint least squares for this method alone, at 24% more airtime": {"receiver": "whole"},
     "medians in place of means": {"stat": "median"},
     "R = 256": {"large_surface": 256},
     "a random phase of the first tap": {"first_tap": "random"},

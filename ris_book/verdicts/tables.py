@@ -8,6 +8,7 @@ from html import escape
 from IPython.display import display
 
 from ..figures.display import table
+from ..figures.marks import marked
 from ..figures.names import words
 from .judging import RULES, Judgement, judge
 from .readings import MAIN
@@ -19,7 +20,8 @@ MAIN_CLAIMS = {
     "half_the_pilots": "It needs half the pilots of TDMA.",
     "beats_ofdma": "Its channel estimate beats OFDMA's.",
     "channel_is_close": "With many antennas and elements, it is nearly as accurate as TDMA.",
-    "pgm_reaches_the_grid": "Its gradient method finds as good phases as a grid search.",
+    "cfo_gap_shrinks": "As the system grows, its CFO error catches up with TDMA's.",
+    "pgm_reaches_the_grid": "Its passive beamforming, by gradients, is as good as a grid search.",
 }
 """The rules of the first page, with their claims in plain words."""
 
@@ -42,7 +44,9 @@ def _show(claims: dict[str, str], with_rules: bool = False, with_links: bool = T
         _item(judge(name), claim, with_rules, with_links) for name, claim in claims.items()
     )
     text = "\n".join(f"{claim} {judge(name).words}." for name, claim in claims.items())
-    display({"text/html": f'<ul class="ris-main">{items}</ul>', "text/plain": text}, raw=True)
+    bundle = {"text/html": f'<ul class="ris-main">{items}</ul>', "text/plain": text}
+    note = "These verdicts, and the text around them, are for the default parameters only."
+    display(marked(bundle, note), raw=True)
 
 
 def show_main() -> None:

@@ -15,6 +15,13 @@ def warn_of_channels(job: Job) -> None:
     """Show each scheme the first trial's channel. It must add less error than the noise does."""
     memo, warned = Memo(job.seed, 0, job.channels, read_only=True), set()
     for cell in (cell.long or cell for cell in job.cells):
+        if job.model and cell is (job.cells[0].long or job.cells[0]):
+            power = np.mean(abs(Realization.of(cell, memo).g[:, :, 1:]) ** 2) * cell.scenario.taps
+            if not 0.01 < power < 100:
+                checks.warn(
+                    f"{checks.name_of(job.model)} gives a reflected path the power {power:.2g}. "
+                    "The SNR, the link budget and the estimators' priors all take that to be 1."
+                )
         if (cell.scheme.doubt or cell.scheme.validate) and cell.scheme.name not in warned:
             one = Realization.of(cell, memo)
             # The users of then and now must suit it together.

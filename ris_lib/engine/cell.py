@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..estimation.pairs import cfo_from_pairs
 from ..files.channels import Channels
 from ..propagation.channel import tap_powers, user_gains
 from ..scenario import Scenario, data_block_count, stage_keys
+from ..schemes.baselines import follow_cfo
 from ..schemes.scheme import Scheme
 from ..training.frame import Frame
 from ..transmission.phases import choose_phases
-from .sweep import keywords
+from .sweep import arguments_for
 
 SINGLE_PRECISION_LIMIT = 1e6
 """Received power over noise up to which rounding in single precision stays far below the noise."""
@@ -37,6 +39,8 @@ class Cell:
     scenario: Scenario
     scheme: Scheme
     kept_frames: tuple[Frame, ...]
+    airtime: int  # the samples of its own frames
+    parameters: dict[str, Any]
     tap_powers: Array
     dtype: type
     draw_channel: Callable[..., Any] | None
@@ -55,13 +59,8 @@ class Cell:
         return self.kept_frames or _rebuilt_frames(self)
 
     @property
-    def airtime(self) -> int:
-        """The samples of its own frames."""
-        return sum(frame.samples for frame in self.frames)
-
-    @property
     def cycle(self) -> int:
-        """Those, and the samples of the data blocks that follow."""
+        """The samples of its frames, and of the data blocks that follow."""
         s = self.scenario
         return self.airtime + data_block_count(s) * (s.subcarriers + s.prefix_length)
 
@@ -109,8 +108,7 @@ class CellMaker:
 
     def bound(self, function: Any, parameters: dict[str, Any]) -> Any:
         """Give a function those of the swept parameters that it takes: one object for each case."""
-        taken = {name: x for name, x in parameters.items() if name in keywords(function)}
-        if not taken:
+        if not (taken := arguments_for(function, parameters)):
             return function
         both = function, partial(function, **taken)  # the first keeps its id from being reused
         return self.functions.setdefault((id(function), repr(taken)), both)[1]
@@ -127,13 +125,17 @@ class CellMaker:
             earlier = self.cell(scheme.earlier, any_length, parameters, "earlier")
         if long_scheme := scheme.long_scheme(s):
             long, role = self.cell(long_scheme, s, parameters), "short"
+            if s.carry_cfo and scheme.estimate_cfo is cfo_from_pairs:
+                scheme = dataclasses.replace(scheme, estimate_cfo=follow_cfo)
         model = self.bound(self.channels, parameters) if callable(self.channels) else None
         powers = assumed_tap_powers(s, None if model else self.channels)
         single = powers.sum() <= SINGLE_PRECISION_LIMIT * s.noise_power
-        frames, frame_keys = self._frames(scheme, s)
+        frames = scheme.frames(s)
+        frame_keys = tuple((type(frame), frame.key) for frame in frames)
+        airtime, kept = sum(frame.samples for frame in frames), self._kept(frames, frame_keys)
         choose = long.choose_phases if long else scheme.choose_phases or choose_phases
         surface, dtype = self.bound(self.surface, parameters), np.complex64 if single else complex
-        common = s, scheme, frames, powers, dtype, model, surface
+        common = s, scheme, kept, airtime, parameters, powers, dtype, model, surface
         perfect = Cell(*common, choose, True, "perfect")
         self._add_keys(perfect, (), ())
         choose = None if scheme.holds_pattern else choose
@@ -142,12 +144,12 @@ class CellMaker:
         self._add_keys(cell, (frame_keys, scheme.feedback), tuple(map(id, estimators)))
         return cell
 
-    def _add_keys(self, cell: Cell, pilots: Hashable, estimators: Hashable) -> None:
+    def _add_keys(self, cell: Cell, pilots: Any, estimators: Hashable) -> None:
         """List each step's inputs. A function of the user's may read any field, so it gets all."""
         fields, keys = stage_keys(cell.scenario), cell.keys
         every_field, when = fields["detection"], "earlier" if cell.role == "earlier" else "now"
 
-        def key(role: str, *inputs: Hashable) -> Key:
+        def key(role: str, *inputs: Any) -> Key:
             return role, self.numbers.setdefault((role, *inputs), len(self.numbers))
 
         model = cell.draw_channel and (id(cell.draw_channel), every_field)
@@ -158,21 +160,19 @@ class CellMaker:
 
         keys["rays"] = key(when, stage_keys(cell.scenario, "kappa_db")["channel"])
         keys["channel"] = key(when, fields["channel"], cell.dtype, model)
-        keys["link"] = key(when, keys["channel"], fields["link"])
-        keys["signal"] = key(cell.role, keys["link"], pilots, id(cell.surface), held)
+        link = fields["link"], pilots, id(cell.surface), held
+        keys["signal"] = key(cell.role, keys["channel"], link)
         keys["training"] = key(cell.role, keys["signal"], fields["training"], estimators, earlier)
         keys["phases"] = key(cell.role, keys["training"], optimizer)
         keys["symbols"] = key(cell.role, keys["phases"], fields["symbols"])
         keys["detection"] = key(cell.role, keys["symbols"], every_field)
 
-    def _frames(self, scheme: Scheme, s: Scenario) -> tuple[tuple[Frame, ...], Any]:
-        """Return the frames, and what tells them from others. Equal frames become one."""
-        built = scheme.frames(s)
-        keys = tuple((type(frame), frame.key) for frame in built)
-        if any(key not in self.frames for key in keys):
-            kept = sum(x.pilots.nbytes + x.patterns.nbytes for x in self.frames.values())
-            if kept > KEPT_FRAME_BYTES:
-                return (), keys
-        for frame in built:
+    def _kept(self, frames: tuple[Frame, ...], keys: tuple[Any, ...]) -> tuple[Frame, ...]:
+        """Return the frames to keep, or none. Equal ones become one, which no cell can change."""
+        for frame in frames:
             frame.pilots.flags.writeable = frame.patterns.flags.writeable = False
-        return tuple(map(self.frames.setdefault, keys, built)), keys
+        if any(key not in self.frames for key in keys):
+            size = sum(x.pilots.nbytes + x.patterns.nbytes for x in self.frames.values())
+            if size > KEPT_FRAME_BYTES and frames[-1].patterns.nbytes > KEPT_FRAME_BYTES / 500:
+                return ()
+        return tuple(map(self.frames.setdefault, keys, frames))

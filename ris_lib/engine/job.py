@@ -70,11 +70,7 @@ class Job:
         ]
         points = list(zip(self.points, swept, strict=True))
         self.cells = [maker.cell(scheme, *point) for scheme in self.schemes for point in points]
-        self.work = [
-            (cell, maker.bound(metric, parameters))
-            for metric in measured.values()
-            for cell, parameters in zip(self.cells, itertools.cycle(swept))
-        ]
+        self.work = [(cell, metric) for metric in measured.values() for cell in self.cells]
         self._refuse_the_impossible()
 
     def _refuse_the_impossible(self) -> None:

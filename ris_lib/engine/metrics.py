@@ -18,6 +18,7 @@ from ..transmission.decoding import decoded_rate
 from ..transmission.starts import loudest_phases
 from ..transmission.tracking import fitted, pilot_tones, tracked_phase
 from .memo import shared
+from .sweep import arguments_for
 
 if TYPE_CHECKING:
     from .realization import Realization
@@ -233,4 +234,5 @@ def named_metrics(metrics: Any) -> dict[str, Any]:
 def measure(metric: Any, one: Realization) -> float:
     """Return the value of a function, or of a built-in metric by name."""
     f = metric if callable(metric) else METRICS[checks.choice("metric", metric, METRICS)]
-    return float(checks.returned("A metric", f, f(one), {}, real=True, finite=False))
+    value = f(one, **arguments_for(f, one._cell.parameters))
+    return float(checks.returned("A metric", f, value, {}, real=True, finite=False))

@@ -1,6 +1,7 @@
 """One trial, from top to bottom: channel, pilots, received samples, estimate, phases, data."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from ..propagation.channel import Drawn, channel_from, draw_cfo, draw_rays, user
 from ..propagation.link import Oscillators, oscillators
 from ..propagation.motion import Waves, sight_shift, split_into_waves
 from ..scenario import Scenario, data_block_count
-from ..schemes.receiver import Estimate, Received, assumed_noise, run_receiver, warn_of_receiver
+from ..schemes import Estimate, assumed_noise, estimated_cfo
+from ..schemes.receiver import Received, run_receiver, warn_of_receiver
 from ..training.frame import Frame
 from ..transmission import data
 from ..transmission.phases import settable
@@ -28,8 +30,8 @@ from .metrics import measure
 class Realization:
     """One of the trials that `simulate` runs. Each member is computed when first asked for.
 
-    The arguments are those of `simulate`. Further keywords go to your own functions, as a `sweep`
-    would pass them. Times count samples from the end of the frame's first prefix.
+    The arguments are those of `simulate`. Further keywords go to the functions among them, as
+    a `sweep` would. Times count samples from the end of the frame's first prefix.
 
     >>> one = Realization(Scenario(), "tdma")
     >>> one.estimate.g.shape == one.g.shape, bool(abs(one.estimate.cfo - one.cfo).max() < 0.01)
@@ -73,12 +75,12 @@ class Realization:
 
     @property
     def earlier(self) -> "Realization | None":
-        """With `refresh`: the same for the frame that was sent before, from other places."""
+        """With `refresh`: the same for its earlier frame. Only a built-in model moves the users."""
         return self.of(self._cell.earlier, self._memo) if self._cell.earlier else None
 
     @property
     def perfect(self) -> "Realization":
-        """The same trial with perfect CSI: the estimate is the truth, and nothing moves."""
+        """The same trial with perfect CSI: the optimizer gets `g`, and nothing moves."""
         return self.of(self._cell.perfect or self._cell, self._memo)
 
     def rng(self, purpose: str = "metric") -> np.random.Generator:
@@ -111,12 +113,20 @@ class Realization:
         return g.astype(self._cell.dtype, copy=False)
 
     @property
-    @shared("link")
+    @shared("signal")
     def cfo(self) -> Array:
         """Each user's true CFO, with the Doppler shift of its line of sight."""
         s = self.scenario
         cfo = draw_cfo(s, self.rng("cfo"))
+        if self.long and s.carry_cfo:  # only then does it matter how far they have drifted
+            cfo += s.cfo_drift * self._age() / s.subcarriers
         return cfo if s.heading_deg is None else cfo + sight_shift(s)
+
+    def _age(self) -> float:
+        """A short frame comes at a random time between two long ones."""
+        s, first = self.scenario, (self._cell.long or self._cell).airtime
+        last = s.refresh_period_s * s.bandwidth_hz - self._cell.cycle
+        return first + self.rng("age").random() * (last - first)
 
     def _oscillators(self, correction: Array | float) -> Oscillators:
         draws = self._memo.draws_of(self._cell.role, "phase noise")
@@ -193,7 +203,11 @@ class Realization:
 
     @property
     def observation(self) -> Observation:
-        """What the channel estimator gets: the samples of `frame`, with noise."""
+        """What the channel estimator gets: the samples of `frame`, with noise.
+
+        With `feedback`, only `cfo - estimate.cfo` is left in them. With `held`, they are the short
+        frame's, and `long.observation` has the long one's.
+        """
         retuned = self._received().retuned if self._cell.scheme.feedback else None
         return self._observe(False, retuned)
 
@@ -205,6 +219,11 @@ class Realization:
         if cell.role == "perfect":
             return Received(self.cfo, self.g)
         known = self.cfo.copy() if cell.known_cfo else None
+        if self.long and self.scenario.carry_cfo and known is None:
+            seen = self._observe(False, None).narrowed(self.frame)
+            known = estimated_cfo(
+                cell.scheme, replace(seen, rough_cfo=self.long._received().cfo.copy())
+            )
         return run_receiver(cell.scheme, cell.frames, self._observe, self.scenario.receiver, known)
 
     @property
@@ -238,14 +257,11 @@ class Realization:
         return coefficients, mix(coefficients.T, stack(self.g))
 
     def _effective(self, times: Array) -> Array:
-        s = self.scenario
-        if self.long:  # the short frame comes at a random moment between two long ones
-            first = self.long._cell.airtime
-            last = s.refresh_period_s * s.bandwidth_hz - self._cell.cycle
-            return self.long._effective(times + first + self.rng("age").random() * (last - first))
+        if self.long:
+            return self.long._effective(times + self._age())
         coefficients, parts = self._steered()
         if self._moves:
-            return self._waves().at(s, parts, coefficients, times)
+            return self._waves().at(self.scenario, parts, coefficients, times)
         return np.broadcast_to(parts, (len(times), *parts.shape[1:]))
 
     def effective_channel(self, times: Any = 0) -> Array:

@@ -70,6 +70,11 @@ def probe(job: Job) -> dict[str, list[float]]:
     return {name: x.ravel().tolist() for name, x in named if _follows_phases(name)}
 
 
-def same_probe(new: dict[str, list[float]], old: dict[str, list[float]]) -> bool:
-    """Compare two of those, in every cell."""
-    return all(_close(name, np.array(new[name]), np.array(x)).all() for name, x in old.items())
+def same_probe(job: Job, new: dict[str, list[float]], old: dict[str, list[float]]) -> bool:
+    """Compare two of those. Rounding can move a few values a little, and an edit moves most."""
+    for name in old:
+        ours, theirs = (np.reshape(x[name], (len(job.schemes), -1)) for x in (new, old))
+        tight = _close(name, ours, theirs, slack=0.01).mean(axis=1) > 0.5
+        if not (_close(name, ours, theirs).all() and (tight.all() or name in BIT_METRICS)):
+            return False
+    return True

@@ -136,7 +136,7 @@ class Store:
         sample = sorted({int(worst), *np.linspace(0, values.shape[-1] - 1, 8).astype(int).tolist()})
         new = np.concatenate([run_trials(job, trial, trial + 1) for trial in sample], axis=-1)
         old, probed = values[..., sample], json.loads(attributes.get("probe", "{}"))
-        if not (same_estimates(job, new, old) and same_probe(self._probe, probed)):
+        if not (same_estimates(job, new, old) and same_probe(job, self._probe, probed)):
             cause = "a stored trial does not come out the same"
             if same_library or extended:
                 raise ValueError(

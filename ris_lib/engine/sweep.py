@@ -41,6 +41,11 @@ def keywords(function: Any) -> set[str]:
     return names - set(function.keywords if isinstance(function, partial) else ())
 
 
+def arguments_for(function: Any, parameters: dict[str, Any]) -> dict[str, Any]:
+    """Return those of the swept parameters that a function takes."""
+    return {name: x for name, x in parameters.items() if name in keywords(function)}
+
+
 def _storable(name: str, value: Any) -> Any:
     if checks.is_list(value):
         return tuple(_storable(name, x) for x in value)

@@ -30,6 +30,8 @@ class BlockModel:
         If False, every block's first taps − 1 samples are left out, and its own echo with them.
     timing_offset : (block, user), optional
         By how many samples, or parts of one, the pilots arrive late.
+    tail : int
+        So many samples follow the last block. They stand in place of the first ones skipped.
     """
 
     def __init__(
@@ -42,6 +44,7 @@ class BlockModel:
         skip_samples: int = 0,
         echoes: bool = True,
         timing_offset: Array | None = None,
+        tail: int = 0,
     ) -> None:
         self.users, self.period = frame.users, frame.period
         longer = 0 if timing_offset is None else math.ceil(timing_offset.max(initial=0)) + 1
@@ -49,7 +52,7 @@ class BlockModel:
         self.times = np.arange(self.period + self.reach)[:, None]
         self.rate = 2 * np.pi / frame.subcarriers  # radians a sample, for a CFO of 1
         self.used = np.ones((len(blocks), frame.period), bool)
-        self.used[0, :skip_samples] = False
+        self.used[0, tail:skip_samples] = False
         rotation = np.exp(1j * self.rate * cfo[:, None, None] * self.times)
         if not echoes:
             self.used[:, : self.reach] = False
@@ -69,7 +72,7 @@ class BlockModel:
         delays = [()] * frame.blocks if timing_offset is None else timing_offset
         self.matrices = [matrix(frame.kinds[b], *delays[b]) for b in blocks]
         self.matrices[0] = self.matrices[0] * (self.times >= skip_samples)
-        within_frame = self.times < self.period  # the last block's echo comes too late
+        within_frame = self.times < self.period + tail  # the rest of the last echo comes too late
         self.matrices[-1] = self.matrices[-1] * within_frame
 
         least = 1e-10 * frame.period  # keeps a singular system solvable
@@ -104,8 +107,7 @@ class BlockModel:
         x = np.empty((len(y), len(self.inverses[0]), y.shape[2]), solvers[0].dtype)
         # Forwards: solve each block with its echo, after taking off the echo of the one before.
         for b in range(len(y)):
-            after = y[b + 1, :reach] if b + 1 < len(y) else np.zeros_like(y[b, :reach])
-            samples = np.concatenate([y[b], after], dtype=x.dtype)
+            samples = np.concatenate([y[b], y[(b + 1) % len(y), :reach]], dtype=x.dtype)
             if b > 0:
                 samples[:reach] -= matrices[b - 1][period:] @ x[b - 1]
             x[b] = solvers[b] @ samples
@@ -127,6 +129,7 @@ class BlockModel:
         for b, matrix in enumerate(_cast(self.matrices, x, weights)):
             start = b * self.period
             stream[start : start + len(matrix)] += matrix[:, columns] @ x[b, columns]
+        y[0] += y[-1]  # the tail
         return y[:-1]
 
     def left_by(self, x: Array, y: Array) -> Array:

@@ -24,7 +24,7 @@ class Observation:
     tap_powers : (tap,)
         The assumed mean power of each tap, summed over the paths.
     rough_cfo : (user,), optional
-        What the search for the frame in a recording has found.
+        What the search in a recording has found, or with `carry_cfo` the long frame.
     earlier : (user, antenna, path, tap), optional
         The channel estimate from the scheme's `earlier` frame, if it has one.
     """

@@ -64,7 +64,12 @@ def solve_blocks(
         By default those at the times `frame.clean`.
     """
     samples = seen.at(seen.frame.clean) if samples is None else samples
-    return to_paths(solve_each_block(seen, cfo, inverse, samples))
+    sizes = {"user × tap": seen.frame.subcarriers, "sample": samples.shape[-2]}
+
+    def checked(block: int) -> Array:
+        return checks.returned("inverse", inverse, inverse(block), sizes, finite=False)
+
+    return to_paths(solve_each_block(seen, cfo, checked, samples))
 
 
 def solve_jointly(

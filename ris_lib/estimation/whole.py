@@ -7,6 +7,7 @@ keeps that block's RIS pattern.
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -31,24 +32,26 @@ def estimate(seen: Observation, cfo: Array, known: bool, skip: int) -> tuple[Arr
     if not np.isfinite(cfo).all():
         shape = (frame.users, seen.samples.shape[2], len(frame.patterns), frame.taps)
         return cfo, np.full(shape, np.nan, seen.samples.dtype)
-    solve = _solved_with_slip if frame.clock_ratio else _solved
-    cfo, channels = solve(seen, cfo, known, skip)[:2]
+    if frame.clock_ratio:
+        cfo, channels = _solved_with_slip(seen, cfo, known, skip)
+    else:
+        cfo, channels, _ = _solved(seen, cfo, known, skip_samples=skip)
     return cfo, undo_patterns(frame, channels)
 
 
 def _solved(
-    seen: Observation, cfo: Array, known: bool, skip: int, offset: Array | None = None
+    seen: Observation, cfo: Array, known: bool, **timing: Any
 ) -> tuple[Array, Array, BlockModel]:
     """Return the CFOs, each block's ḡ at time 0 as (block, user, tap, antenna), and the model."""
     frame, blocks = seen.frame, range(seen.frame.blocks)
     if not known:
-        cfo = refined_cfo(seen, cfo, skip, offset)
-    model = BlockModel(frame, cfo, blocks, frame.taps, tap_ridge(seen), skip, timing_offset=offset)
+        cfo = refined_cfo(seen, cfo, **timing)
+    model = BlockModel(frame, cfo, blocks, frame.taps, tap_ridge(seen), **timing)
     channels = model.solve(seen.samples).reshape(frame.blocks, frame.users, frame.taps, -1)
     if not known:
         before, cfo = cfo, _refined_by_repeats(frame, channels, cfo)
         if frame.guard and (cfo != before).any():  # over a guard, even that small change counts
-            return _solved(seen, cfo, True, skip, offset)
+            return _solved(seen, cfo, True, **timing)
     channels *= _back_to_time_0(frame, cfo).astype(channels.dtype)[..., None, None]
     return cfo, channels, model
 
@@ -61,6 +64,13 @@ def _solved_with_slip(seen: Observation, cfo: Array, known: bool, skip: int) -> 
     hardly change.
     """
     frame = seen.frame
+    if not known:  # the first guess may be far off, and the first blocks have hardly slipped
+        first = replace(
+            frame, pilots=frame.pilots[:, :64], patterns=frame.patterns[:, :64], pairs=None
+        )
+        cfo = refined_cfo(
+            replace(seen, frame=first, samples=seen.samples[:64]), cfo, skip_samples=skip
+        )
     ahead = frame.slips(cfo)
     early = math.ceil(max(ahead.max(), 0)) + 1  # cut the blocks so early that all users are late
     if (most := abs(ahead).max()) > frame.period / 8:
@@ -70,6 +80,7 @@ def _solved_with_slip(seen: Observation, cfo: Array, known: bool, skip: int) -> 
             "the frame."
         )
     offset = np.round(16 * (early - ahead)) / 16
+    timing = {"skip_samples": skip + early, "timing_offset": offset, "tail": early}
     recut = replace(frame, origin=frame.origin - early)
 
     def cut_early(y: Array) -> Array:
@@ -78,7 +89,7 @@ def _solved_with_slip(seen: Observation, cfo: Array, known: bool, skip: int) -> 
     samples, results, steps = cut_early(seen.samples), [], []
     for _ in range(MOST_STEPS):
         mended = replace(seen, frame=recut, samples=samples)
-        cfo, channels, model = _solved(mended, cfo, known, skip + early, offset)
+        cfo, channels, model = _solved(mended, cfo, known, **timing)
         exact = propagate(frame, channels, steady(cfo, frame.subcarriers), cfo)
         x = channels / _back_to_time_0(recut, cfo)[..., None, None]
         modelled = model.send(x.reshape(frame.blocks, frame.subcarriers, -1))
@@ -114,13 +125,11 @@ def without_slip(frame: Frame, received: Array, cfo: Array, g: Array, s: Scenari
     return received
 
 
-def refined_cfo(seen: Observation, cfo: Array, skip: int, offset: Array | None = None) -> Array:
+def refined_cfo(seen: Observation, cfo: Array, **timing: Any) -> Array:
     """Lower the residual by Gauss-Newton steps. They use no ridge, which would bias the CFOs."""
     frame, y = seen.frame, seen.samples
     for _ in range(MOST_STEPS):
-        model = BlockModel(
-            frame, cfo, range(frame.blocks), frame.taps, skip_samples=skip, timing_offset=offset
-        )
+        model = BlockModel(frame, cfo, range(frame.blocks), frame.taps, **timing)
         if model.spare < 1:  # any CFO fits
             break
         x = model.solve(y)

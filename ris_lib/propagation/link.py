@@ -44,31 +44,40 @@ def steady(cfo: Array, subcarriers: int) -> Oscillators:
 def resampled(samples: Array, first: float, step: float) -> Array:
     """Return the band-limited signal (sample, antenna) at the times first, first + step, ….
 
-    That is its spectrum's inverse transform at those times, which the chirp z-transform gives.
+    That is its spectrum's inverse transform at those times. Bluestein's chirp z-transform writes
+    it as a convolution. SciPy's own would not keep single precision, which is twice as fast.
     """
-    from scipy.fft import next_fast_len
-    from scipy.signal import zoom_fft
+    from scipy.fft import fft, fftshift, ifft, next_fast_len
 
-    count, size = len(samples), 2 * next_fast_len(len(samples))  # zeros keep its ends apart
-    spectrum = np.fft.fftshift(np.fft.fft(samples.T, size), axes=1)
+    count = len(samples)
+    size = 2 * next_fast_len(min(count, count // 2 + 4096))  # zeros keep its ends apart
+    spectrum = fftshift(fft(samples.T, size), axes=1)
     spectrum = np.hstack([spectrum, spectrum[:, :1]])  # the band's two edges share one bin
     spectrum[:, [0, -1]] /= 2
-    summed = zoom_fft(spectrum, [-first, -first - step * count], count, fs=size)
-    return (summed * np.exp(-1j * np.pi * (first + step * np.arange(count))) / size).T
+
+    def chirp(x: Array, shift: float = 0) -> Array:
+        return np.exp(1j * np.pi * x * (step * x + 2 * shift) / size).astype(spectrum.dtype)
+
+    bins, length = np.arange(-size // 2, size // 2 + 1), next_fast_len(size + count)
+    kernel = fft(chirp(np.arange(-size // 2, size // 2 + count)).conj() / size, length)
+    summed = ifft(fft(spectrum * chirp(bins, first), length) * kernel, overwrite_x=True)
+    return (summed[:, size : size + count] * chirp(np.arange(count))).T
 
 
 def propagate(frame: Frame, blocks: Array, phase: Oscillators, cfo: Array) -> Array:
     """Return the noise-free samples (block, sample, antenna), for ḡ (block, user, tap, antenna)."""
     _, users, taps, antennas = blocks.shape
-    sent = frame.waveform().reshape(users, frame.blocks, frame.period)
+    sent = frame.waveform().reshape(users, frame.blocks, frame.period).astype(blocks.dtype)
+    # Each row of `delayed` holds the samples that the taps meet at one time: a convolution.
+    padded = np.pad(sent, [(0, 0), (0, 0), (taps - 1, taps - 1)])
+    delayed = np.lib.stride_tricks.sliding_window_view(padded, taps, axis=2)[..., ::-1]
     times = frame.origin - frame.lead + np.arange(frame.samples)
-    rotations = np.exp(1j * phase(times))
-    received = np.zeros((frame.samples, antennas), complex)
+    rotations = np.exp(1j * phase(times)).astype(blocks.dtype)
+    received = np.zeros((frame.samples, antennas), blocks.dtype)
     for k, error in enumerate(frame.clock_ratio * cfo):
-        arriving = np.zeros((frame.samples + taps, antennas), complex)
-        for b in range(frame.blocks):
-            span = slice(b * frame.period, (b + 1) * frame.period + taps - 1)
-            arriving[span] += np.transpose([np.convolve(sent[k, b], h) for h in blocks[b, k].T])
+        arriving = np.zeros((frame.samples + taps, antennas), blocks.dtype)
+        for b, with_echo in enumerate(delayed[k].copy() @ blocks[:, k]):
+            arriving[b * frame.period :][: len(with_echo)] += with_echo
         if error:  # by the time t, the user has sent what belongs to the time t (1 + error)
             arriving = resampled(arriving, times[0] * error, 1 + error)
         received += arriving[: frame.samples] * rotations[:, k, None]

@@ -46,7 +46,7 @@ class Waves:
 
     def under(self, g: Array, patterns: Array) -> Array:
         """Return ḡ and then each wave's part of it, as (pattern, 1 + wave, user, tap, antenna)."""
-        return np.stack([mix(patterns.T, x) for x in (stack(g), *self.parts)], axis=1)
+        return np.stack([_summed(patterns.T, x) for x in (stack(g), *self.parts)], axis=1)
 
     def at(self, s: Scenario, parts: Array, patterns: Array, times: Array) -> Array:
         """Return ḡ (time, user, tap, antenna) from `under`, with one pattern or one for each."""
@@ -56,6 +56,17 @@ class Waves:
         if s.heading_deg is None:
             return blocks
         return _after_travel(s, blocks, self.sight, patterns, times)
+
+
+def _summed(weights: Array, part: Array) -> Array:
+    """`mix` for a part of g, whose reflected paths are often zero for most users and taps."""
+    if len(weights) < 32:  # then looking for the zeros would take longer
+        return mix(weights, part)
+    blocks = np.multiply.outer(weights[:, 0].astype(part.dtype), part[0])
+    used = part[1:].any(axis=(0, -1))
+    if used.any():
+        blocks[:, used] += mix(weights[:, 1:], part[1:, used])
+    return blocks
 
 
 def split_into_waves(s: Scenario, drawn: Drawn, rng: np.random.Generator) -> Waves:
@@ -92,15 +103,21 @@ def _after_travel(s: Scenario, blocks: Array, sight: Array, patterns: Array, tim
     link applies as a CFO.
     """
     users, elements, antennas = positions(s)
-    moved = users + (times / s.bandwidth_hz)[:, None, None] * _velocity(s)  # (time, user, xyz)
+    seconds, velocity = times[:, None] / s.bandwidth_hz, _velocity(s)
 
-    def change(targets: Array) -> Array:
-        now, then = (np.linalg.norm(x[..., None, :] - targets, axis=-1) for x in (moved, users))
-        cycles: Array = (now - then) * s.carrier_hz / LIGHT_SPEED  # (time, user, target)
-        return (np.exp(-2j * np.pi * cycles) - 1).astype(sight.dtype)
+    def change(offsets: Array) -> Array:
+        """The factor minus 1, (time, target), of the paths along `offsets` (target, xyz)."""
+        then = np.sum(offsets**2, axis=1)
+        now = then + seconds * (2 * offsets @ velocity + seconds * s.speed_mps**2)
+        cycles = (np.sqrt(now) - np.sqrt(then)) * (s.carrier_hz / LIGHT_SPEED)
+        angle = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
+        return np.cos(angle) - 1 - 1j * np.sin(angle)
 
-    weights = change(elements) * patterns[1:].T[:, None].astype(sight.dtype)
-    reflected = [np.tensordot(weights[:, k], sight[1:, k], axes=1) for k in range(s.users)]
-    blocks = blocks + np.stack(reflected, axis=1) + change(antennas)[:, :, None] * sight[0]
+    coefficients = patterns.T.astype(np.complex64)
+    for k, user in enumerate(users):
+        weights = np.c_[np.zeros(len(times), np.float32), change(user - elements)] * coefficients
+        blocks[:, k] += (
+            _summed(weights, sight[:, k]) + change(user - antennas)[:, None] * sight[0, k]
+        )
     common = np.exp(-2j * np.pi / s.subcarriers * np.outer(times, sight_shift(s)))
     return blocks * common.astype(blocks.dtype)[..., None, None]

@@ -6,12 +6,18 @@ from functools import partial
 
 import numpy as np
 
+from ..arrays import Array
+from ..estimation.observation import Observation
+from ..estimation.pairs import repeat_products
 from ..estimation.shortcuts import Solver
-from ..estimation.solving import solve_groups
+from ..estimation.solving import block_inverse, solve_groups
 from ..scenario import Scenario
 from ..training.frame import Frame
-from .anchored import burst_frame, cfo_from_repeats, shared_rows, with_repeats
+from .anchored import burst_frame, cfo_from_repeats, coarse_cfo, shared_rows, with_repeats
 from .scheme import Scheme
+
+CLEAR_DRIFT = 3.0
+"""Standard deviations beyond which a change of a carried CFO is believed."""
 
 
 def on_off_frame(s: Scenario) -> Frame:
@@ -39,6 +45,23 @@ def short_frame(s: Scenario, coefficient: float = 1) -> Frame:
 def one_pattern_frame(s: Scenario, coefficient: float) -> Frame:
     """The same, with the repeats."""
     return with_repeats(short_frame(s, coefficient))
+
+
+def follow_cfo(seen: Observation) -> Array:
+    """Keep the long frame's CFOs, and add as much of a drift as stands out from the noise.
+
+    Under the right CFO, all blocks show one channel. The rotation from the first to the last is
+    the drift, and how unlike the two are gives its variance.
+    """
+    frame, cfo, ends = seen.frame, coarse_cfo(seen), np.array([0, seen.frame.blocks - 1])
+    samples = seen.at(frame.clean)
+    channels = [block_inverse(seen, b, cfo, frame.clean, True) @ samples[b] for b in ends]
+    products = repeat_products(frame, np.array(channels), cfo, ends)
+    energy, correlation = (products[:, 0, 0] * products[:, 1, 1]).real, products[:, 1, 0]
+    variance = (energy / abs(correlation) ** 2 - 1) / (2 * frame.taps * samples.shape[2])
+    angle = np.angle(correlation)
+    trusted = np.maximum(1 - CLEAR_DRIFT**2 * variance / np.maximum(angle**2, 1e-300), 0)
+    return cfo + trusted * angle * frame.subcarriers / (2 * np.pi * np.ptp(frame.starts))
 
 
 _scheme = partial(Scheme, estimate_cfo=cfo_from_repeats, estimate_channel=Solver(solve_groups))

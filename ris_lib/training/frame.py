@@ -11,7 +11,7 @@ import numpy as np
 from .. import checks
 from ..arrays import Array
 from .frame_checks import checked_listen, checked_pairs, checked_patterns
-from .patterns import dft_patterns
+from .patterns import dft_patterns, pseudo_inverse
 
 
 @dataclass(frozen=True, eq=False)
@@ -197,7 +197,8 @@ class Frame:
         if self.blocks < len(self.patterns):
             return None
         dft = dft_patterns(len(self.patterns))
-        nearest: Array = abs(dft.conj().T @ self.patterns).argmax(axis=0)
+        steps = -np.angle(self.patterns[1 % len(dft)]) / (2 * np.pi)  # from one path to the next
+        nearest: Array = np.rint(steps * len(dft)).astype(int) % len(dft)
         same = np.allclose(dft[:, nearest], self.patterns, rtol=0, atol=1e-12)
         return nearest if same and len(set(nearest)) == len(dft) else None
 
@@ -209,8 +210,9 @@ class Frame:
     @cached_property
     def unmixing(self) -> tuple[Array, int]:
         """The patterns' pseudo-inverse as (path, block), and how many paths they tell apart."""
-        inverse = np.linalg.pinv(self.patterns, 1e-12)
-        return inverse.T, round(np.sum(inverse.T * self.patterns).real)
+        patterns = self.patterns if self.patterns.imag.any() else self.patterns.real
+        inverse = pseudo_inverse(patterns)
+        return inverse.T, round(np.sum(inverse.T * patterns).real)
 
     @cached_property
     def key(self) -> str:

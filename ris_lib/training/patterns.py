@@ -1,6 +1,7 @@
 """What the RIS does during the training."""
 
 import itertools
+from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
@@ -52,3 +53,12 @@ def training_patterns(s: Scenario) -> Array:
 def block_count(s: Scenario) -> int:
     """Return the number of patterns: R + 1 for the DFT, and a few more for a Hadamard matrix."""
     return int(training_patterns(s).shape[1])
+
+
+def pseudo_inverse(patterns: Array) -> Array:
+    """Return Φ†. A large surface's SVD is slow, so the normal equations are tried first."""
+    with suppress(np.linalg.LinAlgError):
+        inverse = np.linalg.solve(patterns @ patterns.conj().T, patterns).conj().T
+        if abs(patterns @ inverse - np.eye(len(patterns))).max() < 1e-11:
+            return inverse
+    return np.linalg.pinv(patterns, 1e-12)

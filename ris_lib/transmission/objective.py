@@ -31,8 +31,8 @@ class Objective:
         """Return f for each of `options` as one path's coefficient, given hφ without that path."""
         own = self.h[:, path]
         cross = 2 * rest.conj() * own
-        parts = np.stack([_power(rest) + _power(own), cross.real, cross.imag])
-        weights = self.snr * np.c_[np.ones(len(options)), options.real, -options.imag]
+        parts = np.array([_power(rest) + _power(own), cross.real, cross.imag])
+        weights = self.snr * np.array([np.ones(len(options)), options.real, -options.imag]).T
         return _sum_of_logs(abs(weights.astype(parts.dtype) @ parts))
 
     def gradient(self, field: Array) -> Array:

@@ -87,12 +87,12 @@ def exhaustive(f: Objective, phases: Array, settings: Settings) -> Found:
 
 def elementwise(f: Objective, phases: Array, settings: Settings) -> Found:
     """Give one element at a time its best of `levels` phases, until none changes."""
-    grid, phases = _grid(settings.levels), phases.copy()
+    options, phases = np.r_[1, _grid(settings.levels)], phases.copy()
     history = [f.value(f.field(phases))]
     for _ in range(settings.iterations):
         field = f.field(phases)
         for r in range(1, f.paths):
-            options = np.r_[phases[r], grid]  # a tie keeps the present phase
+            options[0] = phases[r]  # a tie keeps the present phase
             rest = field - complex(phases[r]) * f.h[:, r]
             phases[r] = options[f.along(rest, r, options).argmax()]
             field = rest + complex(phases[r]) * f.h[:, r]

@@ -154,7 +154,8 @@ def test_a_figures_files_download(html, page):
 
 def test_the_first_page_has_the_problem_the_verdicts_and_a_way_to_every_chapter(html):
     article = BeautifulSoup((html / "book/index.html").read_bytes(), "html.parser").article
-    assert len(article.select(".ris-main .ris-mark")) == 6 and len(article.select("img")) == 2
+    assert len(article.select(".ris-main .ris-mark")) == 7 and article.select(".ris-main .ris-no")
+    assert len(article.select("img")) == 2
     links = {Path(urlsplit(link["href"]).path).stem for link in article.select("a[href]")}
     assert {Path(name).name for name in CHAPTERS} | {"start_here"} <= links
 
@@ -183,7 +184,8 @@ def test_the_launch_buttons_lead_to_notebooks_that_install_the_library(html, tmp
 
     (copy := tmp_path / "a.ipynb").write_bytes((ROOT / chapter).read_bytes())
     add_install_cells(tmp_path, MADE_UP, "abc123")
-    assert f"ris_lib[notebooks] @ git+{MADE_UP}@abc123" in nbformat.read(copy, 4).cells[1].source
+    assert f"ris_lib[radio] @ git+{MADE_UP}@abc123" in (cell := nbformat.read(copy, 4).cells[1].source)
+    assert "ipykernel" not in cell and ">=" not in cell  # Colab's own versions stay
     with pytest.raises(ValueError, match="must be"):
         add_install_cells(tmp_path, f'{MADE_UP}"; rm -r .', "abc123")
 

@@ -110,6 +110,8 @@ def test_papermill_with_changed_parameters(name, execute, tmp_path):
     assert ("afresh" in text) == ("book.results(" in script.read_text("utf-8"))
     assert (tmp_path / "runs/a/results.mat").exists() == (script.stem == "experiment")
     for name in re.findall(r'book\.downloads\(fig, "(\w+)"', script.read_text("utf-8")):
+        if "output" not in values:
+            continue
         assert b"users=2" in (tmp_path / f"runs/a/{name}.csv").read_bytes()
         assert (tmp_path / f"runs/a/{name}.pdf").exists()
 

@@ -37,7 +37,7 @@ def prose(name):
 @pytest.mark.parametrize("name", [*CHAPTERS, "appendix"])
 def test_every_result_in_the_text_is_what_the_run_gave(name):
     (cell,) = [cell for cell in NOTEBOOKS[name].cells if "book.quoted(" in cell.source]
-    lines, text = "".join(o.get("text", "") for o in cell.outputs).splitlines(), prose(name)
+    lines, text = cell.outputs[-1].data["text/plain"].splitlines(), prose(name)
     assert lines and [line for line in lines if not line.startswith("✓ ")] == []
     assert [line for line in lines if line[2:] not in text] == []
     for line in sorted(lines, key=len, reverse=True):

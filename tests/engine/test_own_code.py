@@ -134,6 +134,8 @@ def test_solve_blocks_is_least_squares_for_the_pseudo_inverse():
     seen, cfo = one.observation, one.cfo
     found = ris.solve_blocks(seen, cfo, lambda b: np.linalg.pinv(seen.frame.matrix(b, cfo)))
     assert relative(found, ris.least_squares(seen, cfo)) < 1e-5
+    with pytest.raises(ValueError, match=r"\(24, 27\), but wrong"):
+        ris.solve_blocks(seen, cfo, wrong)
 
 
 def shifted(seen, *, shift=0):
@@ -163,7 +165,11 @@ def test_all_doors_together_on_workers_with_a_checkpoint(tmp_path):
 
 
 def test_an_argument_that_partial_has_fixed_is_not_swept():
-    metrics = {"open": loss_db, "fixed": partial(loss_db, offset=1)}
+    metrics = {
+        "open": lambda one: one.metric(loss_db),
+        "x": loss_db,
+        "fixed": partial(loss_db, offset=1),
+    }
     result = ris.simulate(SMALL, "tdma", {"offset": np.array([0, 5])}, 1, metrics=metrics)
     np.testing.assert_allclose(mean(result, "open") - mean(result, "fixed"), [-1, 4])
 
@@ -261,6 +267,7 @@ G = ris.draw_channel(S, 0)
 @pytest.mark.parametrize(
     "options, message",
     [
+        ({"channels": lambda s, rng: 1e-6 * G}, "path the power .*e-1"),
         ({"metrics": with_nan(loss_db)}, "NaN from your own .*spoiled of tdma in 1 of 1"),
         (
             {
@@ -305,6 +312,7 @@ def scaled(seen, cfo):
         ({"schemes": changed(TDMA)}, {"schemes": changed(TDMA, holds_pattern=True)}),
         ({"schemes": changed(HELD)}, {"schemes": changed(HELD, estimate_channel=scaled)}),
         ({"schemes": changed(TDMA)}, {"schemes": changed(TDMA, choose_phases=first_tap)}),
+        ({"metrics": {"x": loss_db}}, {"metrics": {"x": partial(loss_db, offset=0.01)}}),
         ({"metrics": {"x": loss_db}}, {"metrics": {"x": partial(loss_db, offset=1)}}),
         ({"channels": near_and_far}, {"channels": partial(near_and_far, gap_db=19)}),
         ({"surface": dead_elements}, {"surface": partial(dead_elements, share=0.2)}),

@@ -33,6 +33,7 @@ CHANGES = {
     "kappa_db": (4, 0), "prefix": (None, 9), "patterns": ("dft", "hadamard"), "guard": (0, 3),
     "receiver": ("own", "whole"), "snr_reference": ("path", "total"), "noise_mismatch_db": (0, 10),
     "refresh_blocks": (5, 6), "refresh_period_s": (0.1, 0.001), "long_frame": ("printed", "tdma"),
+    "carry_cfo": (False, True),
     "group_size": (4, 2), "angular_blocks": (9, 10), "angular_columns": (None, 4),
     "cfo": ([0, 0.3], [0.1, -0.2]), "cfo_variance": (None, 1e-3), "cfo_drift": (0, 1e-3),
     "linewidth": (0, 1e-3), "clock": ("ideal", "shared", {"carrier_hz": 5e8}),

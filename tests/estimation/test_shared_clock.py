@@ -78,3 +78,18 @@ def test_the_rounds_settle_when_all_users_slip_alike():
     s = ris.Scenario(antennas=2, elements=256, clock="shared", receiver="whole")
     one = ris.Realization(s, "anchored", trial=53)
     assert np.ptp(one.cfo) < 0.05 and db(one.metric("cir_nmse")) < -32
+
+
+def test_a_clock_that_hardly_slips_costs_nothing():
+    """The blocks are cut early, which must not cost the last one its last samples."""
+    s = ris.Scenario(3, 4, 16, 8, np.inf, cfo=[1e-6] * 3, receiver="whole")
+    result = ris.simulate(s, "printed", {"clock": ["ideal", "shared"]}, 1)
+    assert (db(result["cir_nmse_trials"]) < -100).all()
+
+
+def test_the_slip_is_followed_from_a_first_guess_of_zero():
+    """OFDMA without a CFO stage, over a slip of four samples."""
+    s = S.replace(elements=160, carrier_hz=3e8, cfo=(0.4, -0.3), guard=14, receiver="whole")
+    result = ris.simulate(s, "ofdma_uncorrected", {"clock": ["ideal", "shared"]}, 1)
+    ideal, shared = db(result["cir_nmse_trials"].values.ravel())
+    assert shared < ideal + 6

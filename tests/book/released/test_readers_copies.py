@@ -16,6 +16,8 @@ RUNNER = """
 import matplotlib.figure, pathlib, re, ris_book.display as display, ris_book.widgets as widgets
 widgets.Explorer.show = lambda self: None
 display.encode, display.narrowed = lambda *arguments: b"", lambda fig: None
+from ris_book.studies.catalogue import RETIRED
+RETIRED["map_with_surface"].sweep["elements"] = [16]  # it is no longer stored, and takes minutes
 matplotlib.figure.Figure.savefig = lambda *arguments, **options: None
 for script in sorted(pathlib.Path().glob("*.py")):
     source = re.sub(r"(?m)^trials = \\d+", "trials = 1", script.read_text("utf-8"))
@@ -33,10 +35,10 @@ def test_the_notebooks_run(release, tmp_path):
     assert code == 0 and said.count(".py\n") == count, said[-2000:]
 
 
-def test_all_57_studies_can_still_be_asked_for():
+def test_all_released_studies_can_still_be_asked_for():
     kept = "anchored_bounds grouped refresh refresh_many refresh_few refresh_sight refresh_canyon "
     kept += "tracking_noise"
-    assert len(RETIRED) + len([STUDIES[name] for name in kept.split()]) == 57
+    assert len(RETIRED) + len([STUDIES[name] for name in kept.split()]) == 57 + 3
     assert load("drift").identical(load("anchored_drift"))
     with pytest.warns(UserWarning, match="no longer stored"):
         assert load("exhaustive").trials == 20
