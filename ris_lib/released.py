@@ -106,11 +106,13 @@ def install() -> OldPaths:
     """Do all of this for `ris_lib`, once its own modules are imported."""
     from .engine.cell import SINGLE_PRECISION_LIMIT
     from .engine.memo import T, shared
+    from .files.tones import ROUNDING, fewest_taps
     from .schemes.anchored import refine_cfo_from_repeats
 
     put_back("ris_lib.engine.job", SINGLE_PRECISION_LIMIT=SINGLE_PRECISION_LIMIT)
     put_back("ris_lib.engine.cell", T=T, shared=shared)
     put_back("ris_lib.engine.metrics", data_share=lambda cell: cell.data_share)
+    put_back("ris_lib.files.assembly", ROUNDING=ROUNDING, fewest_taps=fewest_taps)
     put_back("ris_lib.schemes.anchored", lined_up=refine_cfo_from_repeats)
     put_back("ris_lib.training.frame_checks", checked_fields=_checked_fields)
     put_back("ris_lib.radio.diagnosis", WEAK=10.0, other_scheme=_other_scheme)

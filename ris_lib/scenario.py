@@ -79,7 +79,7 @@ class Scenario:
     snr_db: float | None = _field(_Unset(10), "training", _decibels(math.inf),
         "training SNR; inf is no noise; with transmit_dbm it follows from the link budget")
     kappa_db: float = _field(4.0, "channel", _decibels(math.inf, -math.inf),
-        "κ, first tap over all other taps; −inf is no line of sight")
+        "κ, the Rician factor: first tap over all others; −inf is no line of sight")
     _: dataclasses.KW_ONLY
     # Training
     prefix: int | None = _field(None, "link", _size,
@@ -89,7 +89,7 @@ class Scenario:
     guard: int = _field(0, "link", partial(_size, low=0),
         "silent samples before each training block, in which the RIS switches")
     receiver: str = _field("own", "link", _words("own", "whole"),
-        "each scheme's 'own', or 'whole': least squares over every sample, with refined CFOs")
+        "each scheme's 'own', or 'whole': joint least squares over the frame, with refined CFOs")
     snr_reference: str = _field("path", "training", _words("path", "total", "scattered"),
         "the power that the SNR refers to: one 'path', the 'total' of R+1 paths, "
         "or the 'scattered' taps of one path")
@@ -118,7 +118,7 @@ class Scenario:
     linewidth: float = _field(0.0, "link", _fraction,
         "3 dB linewidth of each user's Wiener phase noise, in subcarrier spacings")
     clock: str = _field("ideal", "link", _words("ideal", "shared"),
-        "the users' sample clocks: 'ideal', or 'shared': each is off with its own carrier")
+        "the users' sample clocks: 'ideal', or 'shared': a sampling frequency offset with each CFO")
     # Multipath
     first_tap: str = _field("geometric", "channel", _words("geometric", "equal", "random"),
         "phase of the deterministic tap: 'geometric', 'equal' on all paths, or 'random'")
@@ -157,7 +157,7 @@ class Scenario:
     receive_gain: float = _field(2.0, "channel", _positive, "antenna gain in the link budget")
     # RIS phases for the data
     optimizer: str = _field("pgm", "phases", _words(*OPTIMIZERS, "ones", "random"),
-        "how data-phase RIS phases are set: a method of optimize_phases, 'ones' or 'random'")
+        "passive beamforming for the data: a method of optimize_phases, 'ones' or 'random'")
     phase_bits: int | None = _field(None, "phases", partial(checks.whole, high=8),
         "resolution of the data-phase RIS phases; None is continuous")
     rate_gap: float = _field(1.0, "phases", partial(checks.real, low=1), "Υ, gap to capacity")
@@ -280,8 +280,15 @@ FIELDS = {field.name: field for field in dataclasses.fields(Scenario)}
 
 def checked_field(name: str, value: Any) -> Any:
     """Return a field's value in its standard form, or refuse it."""
-    optional = FIELDS[name].default is None
-    return None if value is None and optional else FIELDS[name].metadata["check"](name, value)
+    field = FIELDS[name]
+    try:
+        return (
+            None
+            if value is None and field.default is None
+            else field.metadata["check"](name, value)
+        )
+    except ValueError as error:  # the meaning has the unit
+        raise ValueError(f"{error} ({name}: {field.metadata['meaning']})") from None
 
 
 def scattered_share(scenario: Scenario) -> float:

@@ -15,7 +15,7 @@ from ris_lib import checks
 from ris_lib.engine.metrics import METRICS
 from ris_lib.engine.sweep import check_sweep
 from ris_lib.files.layout import parse_layout
-from ris_lib.scenario import FIELDS, PER_USER
+from ris_lib.scenario import FIELDS, PER_USER, checked_field
 
 from ..figures.display import say
 from ..figures.marks import CHANGED, mark
@@ -78,7 +78,7 @@ _OPTIONS: dict[str, Callable[[str, Any], Any]] = {
     "known_cfo": _flag,
     "interval_db": _optional(partial(checks.real, low=0, high=100, strict=True)),
     "bit_errors": _optional(checks.whole),
-    "channel_taps": _optional(checks.whole),
+    "channel_taps": _optional(lambda name, x: x if isinstance(x, list) else checks.whole(name, x)),
 }
 EVERY_PARAMETER = (*FIELDS, *_OPTIONS, *_TEXT, "layout")
 # A reader's copy of an older experiment notebook may lack these, and gets their defaults.
@@ -172,9 +172,7 @@ _VERBATIM: dict[str, Callable[[str, Any], Any]] = {
 
 
 def _field_value(name: str, value: Any) -> Any:
-    if value is None and FIELDS[name].default is None:
-        return None
-    check = _flag if isinstance(FIELDS[name].default, bool) else FIELDS[name].metadata["check"]
+    check = _flag if isinstance(FIELDS[name].default, bool) else checked_field
     try:
         return check(name, value)
     except ValueError as error:

@@ -273,7 +273,7 @@ def pgm_reaches_the_grid(r: Reading) -> Outcome:
     large, idle = (share(name, "elementwise", **LARGE) for name in (r.optimizer, "ones"))
     small = share(r.optimizer, "exhaustive", elements=2)
     sentence = (
-        f"It gets {large:.1%} of the achievable rate of a search over 16 phases for each element, with "
-        f"the base station placed so that a plain mirror gets {idle:.0%}."
+        f"It gets {large:.1%} of the achievable rate of a search over 16 phases for each "
+        f"element, with the base station placed so that a plain mirror gets {idle:.0%}."
     )
     return Outcome(min(small.low, large.low) > 1 - CLOSE_RATE, sentence)

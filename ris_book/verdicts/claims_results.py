@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from functools import partial
 
-from ..studies.catalogue import AT_SPEED, SHORT_SEARCH, STUDIES
+from ..studies.catalogue import AT_SPEED, STUDIES
 from ..studies.stored import load
 from ..studies.variants import JOINT_OFDMA
 from .evidence import Measured, statistic
@@ -64,7 +64,9 @@ def _close_to_tdma(r: Reading, metric: str) -> Outcome:
 
 def _levels_off(r: Reading, metric: str, snr_db: int, scheme: str | None, **size: int) -> Outcome:
     low, high = (r.error(metric, scheme, "median", snr_db=x, **size) for x in (snr_db, snr_db + 10))
-    sentence = f"From {snr_db} to {snr_db + 10} dB of SNR, the median error falls by {low - high:dB}."
+    sentence = (
+        f"From {snr_db} to {snr_db + 10} dB of SNR, the median error falls by {low - high:dB}."
+    )
     return Outcome((low - high).high < CLOSE_DB and (bool(scheme) or is_useful(r)), sentence)
 
 
@@ -161,7 +163,9 @@ def three_regions(r: Reading) -> Outcome:
     at = [r.error("cir_nmse", stat="median", antennas=100, kappa_db=k) for k in (-10, -4, 14, 20)]
     first, fall, last = at[0] - at[1], at[1] - at[2], at[2] - at[3]
     flat = all(-1.5 < x.low and x.high < 1.5 for x in (first, last))
-    sentence = f"The median error falls by {first:dB} at first, then by {fall:dB}, then by {last:dB}."
+    sentence = (
+        f"The median error falls by {first:dB} at first, then by {fall:dB}, then by {last:dB}."
+    )
     return Outcome(flat and fall.low > 3, sentence)
 
 
@@ -177,7 +181,9 @@ def rate_approaches(r: Reading) -> Outcome:
         shortfall(r.rate("rate", **size), r.rate("rate_perfect", "tdma", **size))
         for size in ({"elements": 4}, LARGE)
     )
-    sentence = f"It loses {small:.2%} of the rate in the small system, and {large:.2%} in the large."
+    sentence = (
+        f"It loses {small:.2%} of the rate in the small system, and {large:.2%} in the large."
+    )
     return Outcome((small - large).low > 0 and large.high < CLOSE_RATE, sentence)
 
 
@@ -253,7 +259,9 @@ best_use_of_pilots = rule(
 def small_errors_cost(r: Reading) -> Outcome:
     lost = shortfall(r.rate("rate", "tdma"), r.rate("rate_perfect", "tdma"))
     study = load("shared_tones").sel(scheme="tdma")
-    shared = shortfall(*(statistic(study[f"mmse_rate{x}_trials"], "mean") for x in ("", "_perfect")))
+    shared = shortfall(
+        *(statistic(study[f"mmse_rate{x}_trials"], "mean") for x in ("", "_perfect"))
+    )
     sentence = (
         f"With each user on its own tones, TDMA's estimate loses only {lost:.2%} of the rate. With "
         f"all users on all tones and MMSE combining, it loses {shared:.0%}."

@@ -15,6 +15,7 @@ from ..schemes import Scheme
 from . import executors
 from .cautions import warn_of_channels, warn_of_unchecked, warn_of_undefined, warn_of_wraps
 from .job import Job
+from .needs import warn_of_idle_fields
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -106,6 +107,7 @@ def simulate(
         raise ValueError("Give workers or scheduler, not both.")
     job = Job(scenario, schemes, sweep, metrics, seed, known_cfo, channels, trials, None, surface)
     rule = StoppingRule(job, interval_db, bit_errors, list(job.asked) or ["cir_nmse"])
+    warn_of_idle_fields(job, job.metrics)
     warn_of_wraps(job)
     warn_of_unchecked(job)
     warn_of_channels(job)

@@ -24,7 +24,8 @@ from .cell import Cell
 from .fast_link import received_samples
 from .job import Job
 from .memo import Memo, shared
-from .metrics import measure
+from .metrics import METRICS, measure
+from .needs import warn_of_idle_fields
 
 
 class Realization:
@@ -54,6 +55,7 @@ class Realization:
         job = Job(scenario, [scheme], point, (), seed, known_cfo, channels, surface=surface)
         self._cell = cell = job.cells[0]
         self._memo = Memo(job.seed, checks.whole("trial", trial, 0), job.channels, read_only=False)
+        warn_of_idle_fields(job, METRICS)
         warn_of_receiver(cell.scheme, cell.frames[-1], cell.scenario.receiver)
 
     @classmethod

@@ -8,9 +8,10 @@ from .. import checks
 from ..arrays import Array
 from .entry import Entry
 from .layout import AXES, STANDS_FOR, Described
+from .tones import to_taps
 
-ROUNDING = (4 * np.finfo(np.float32).eps) ** 2
-"""A tap with less than this share of its link's energy holds only rounding error."""
+Notes = dict[str, bool]
+"""Sentences on how a file was read, and whether each is a warning."""
 
 
 def find(entries: list[Entry], name: str) -> Entry:
@@ -68,14 +69,7 @@ def _agreed_sizes(sizes: dict[str, dict[str, int]]) -> dict[str, int]:
     return agreed
 
 
-def fewest_taps(taps: Array, floor: float = 0.0) -> int:
-    """Count the taps up to the last one that is, in any link, above rounding and above `floor`."""
-    power = abs(taps.reshape(-1, taps.shape[-1])) ** 2
-    audible = power > np.maximum(ROUNDING * power.sum(axis=1, keepdims=True), floor)
-    return int(np.flatnonzero(audible.any(axis=0)).max(initial=0)) + 1
-
-
-def _read(key: str, entry: Entry, array: Described, sizes: dict[str, int]) -> Array:
+def _read(key: str, entry: Entry, array: Described, sizes: dict[str, int], notes: Notes) -> Array:
     """Load one array as complex taps, with a realization axis and then its standard axes."""
     assert entry.read is not None
     stored, order = entry.read(), (*_standard_axes(key), "part")
@@ -87,9 +81,10 @@ def _read(key: str, entry: Entry, array: Described, sizes: dict[str, int]) -> Ar
     values = values.conj() if array.conjugated else values
     if not _toned({key: array}):
         return values
-    taps = np.fft.ifft(np.fft.ifftshift(values, -1) if "centred_tone" in array.axes else values)
     floor = 5 / sizes["tap"] if stored.dtype.kind in "iu" else 0  # 30 times the mean rounding
-    return taps[..., : fewest_taps(taps, floor)].copy()
+    taps, note, is_alarm = to_taps(array.name, values, "centred_tone" in array.axes, floor)
+    notes[note] = is_alarm
+    return taps
 
 
 def _cascade(inward: Array, outward: Array, into: Array, period: int | None) -> None:
@@ -113,7 +108,7 @@ def _length(taps: dict[str, int]) -> int:
 
 
 def assemble(
-    layout: dict[str, Described], entries: list[Entry], matlab: bool
+    layout: dict[str, Described], entries: list[Entry], matlab: bool, notes: Notes | None = None
 ) -> tuple[Array, dict[str, Array]]:
     """Return g (realization, user, antenna, path, tap), and its parts. Sizes are checked first."""
     found = {key: find(entries, array.name) for key, array in layout.items()}
@@ -126,7 +121,10 @@ def assemble(
     stored = sum(entry.size for entry in found.values())
     checks.fits_memory("the channel", 48 * max(stored, math.prod(shape) * least))
 
-    arrays = {key: _read(key, found[key], array, sizes[key]) for key, array in layout.items()}
+    notes = {} if notes is None else notes
+    arrays = {
+        key: _read(key, found[key], array, sizes[key], notes) for key, array in layout.items()
+    }
     if "g" in layout and "path" in layout["g"].axes:  # its first path is the direct one
         return arrays["g"], arrays
     taps, period = {key: array.shape[-1] for key, array in arrays.items()}, None

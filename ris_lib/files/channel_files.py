@@ -11,11 +11,12 @@ import numpy as np
 from .. import checks
 from ..arrays import Array
 from .array_files import open_arrays
-from .assembly import assemble, find
+from .assembly import Notes, assemble, find
 from .channels import Channels, normalized
 from .entry import Entry, wholes, with_joined_parts
 from .guessing import doubts, standard_layout, suggested_layout
-from .layout import AXES, STANDS_FOR, Described, parse_layout, written
+from .layout import AXES, Described, parse_layout, written
+from .tones import POOR_FIT
 
 __all__ = ["AXES", "Channels", "as_channels", "load_channels"]
 
@@ -27,40 +28,53 @@ _EXPECTED = (
 )
 
 
-def _with_taps(g: Array, taps: int) -> tuple[Array, float, float]:
-    """Cut or pad g. Also return the shares of all energy and of the reflected energy that go."""
-    checks.fits_memory(f"the channel with taps={taps}", 48 * g[..., 0].size * taps)
-    energy = (abs(g) ** 2).sum(axis=(0, 1, 2))  # (path, tap)
-    lost, reflected = (float(x[:, taps:].sum() / (x.sum() or 1)) for x in (energy, energy[1:]))
-    kept = g[..., :taps]
-    return np.pad(kept, [(0, 0)] * 4 + [(0, taps - kept.shape[-1])]), lost, reflected
+def _with_taps(g: Array, taps: range, notes: Notes) -> Array:
+    """Keep these taps of g, padded with zeros if need be, and say how much energy goes."""
+    checks.fits_memory(f"the channel with taps={len(taps)}", 48 * g[..., 0].size * len(taps))
+    energy, kept = (abs(g) ** 2).sum(axis=(0, 1, 2)), g[..., taps.start : taps.stop]
+    profiles = [x.sum(axis=0) / (x.sum() or 1) for x in (energy, energy[1:])]
+    lost, reflected = (np.sum(x[: taps.start]) + np.sum(x[taps.stop :]) for x in profiles)
+    note = (
+        f"Keeping {len(taps)} taps cut {100 * lost:.3g}% of the energy, and {100 * reflected:.3g}% "
+        "of that of the reflected paths."
+    )
+    windows = np.convolve(profiles[1], np.ones(len(taps)))[len(taps) - 1 :]
+    if windows.max() > 1 - reflected + POOR_FIT:
+        first, stop = windows.argmax(), windows.argmax() + len(taps)
+        note += (
+            f" Taps {first} to {stop - 1} hold {windows.max():.0%} of the latter. To keep those, "
+            f"pass taps=range({first}, {stop}), or in a notebook channel_taps='{first}:{stop - 1}'."
+        )
+    notes[note] = max(lost, reflected) > POOR_FIT
+    return np.pad(kept, [(0, 0)] * 4 + [(0, len(taps) - kept.shape[-1])])
+
+
+def _checked_taps(taps: Any) -> range:
+    if not checks.is_list(taps):
+        return range(checks.whole("taps", taps))
+    first = checks.whole("the first of taps", taps[0] if len(taps) else None, 0)
+    if taps[-1] != first + len(taps) - 1:
+        raise ValueError(
+            f"taps must be a count, or consecutive taps as in range(5, 13), got {taps}."
+        )
+    return range(first, first + len(taps))
 
 
 def _load(
-    entries: list[Entry], matlab: bool, layout: dict[str, Described] | None, taps: int | None
-) -> tuple[Channels, list[str]]:
-    """Return the channels, and what must be warned of."""
-    described = layout or standard_layout(wholes(entries))
-    g, arrays = assemble(described, entries, matlab)
-    notes, alarms = [], []
+    entries: list[Entry], matlab: bool, layout: dict[str, Described] | None, taps: range | None
+) -> tuple[Channels, Notes]:
+    described, notes = layout or standard_layout(wholes(entries)), Notes()
+    g, arrays = assemble(described, entries, matlab, notes)
     if layout is None:
         reasons, better = doubts(described, wholes(entries), arrays)
         if reasons:
-            alarms.append(
-                f"The file was read as {written(described)}, which is doubtful: "
-                f"{'; '.join(reasons)}. {_advice(entries, better)}"
-            )
-    if any(set(STANDS_FOR) & set(array.axes) for array in described.values()):
-        notes.append(f"Its tones became {g.shape[-1]} taps, which cut no energy beyond rounding.")
-    if taps is not None and taps != g.shape[-1]:
-        g, lost, reflected = _with_taps(g, taps)
-        (alarms if max(lost, reflected) > 0.01 else notes).append(
-            f"Keeping {taps} taps cut {100 * lost:.3g}% of the energy, and {100 * reflected:.3g}% "
-            "of that of the reflected paths."
-        )
+            doubt = f"The file was read as {written(described)}, which is doubtful"
+            notes[f"{doubt}: {'; '.join(reasons)}. {_advice(entries, better)}"] = True
+    if taps is not None and taps != range(g.shape[-1]):
+        g = _with_taps(g, taps, notes)
     used = {find(entries, array.name).name for array in described.values()}
     unused = tuple(str(x) for x in wholes(entries) if not used & {x.name, *x.parts})
-    return dataclasses.replace(normalized(g), unused=unused, notes=(*notes, *alarms)), alarms
+    return dataclasses.replace(normalized(g), unused=unused, notes=tuple(notes)), notes
 
 
 def _advice(entries: list[Entry], guess: dict[str, Described] | None) -> str:
@@ -74,7 +88,7 @@ def load_channels(
     path: str | os.PathLike[str],
     layout: Mapping[str, str] | str | None = None,
     *,
-    taps: int | None = None,
+    taps: int | range | None = None,
 ) -> Channels:
     """Read channels from a MATLAB, NumPy or HDF5 file, for `simulate`.
 
@@ -87,18 +101,18 @@ def load_channels(
         it, the file must hold `g` (user, antenna, path, tap), optionally with a leading
         realization axis; or `user_ris` (user, element, tap), `ris_bs` (element, antenna, tap)
         and optionally `direct` (user, antenna, tap).
-    taps : int, optional
-        Cut or pad the channel to this length. The result says how much energy was cut.
+    taps : int or range, optional
+        Cut or pad the channel to this length, or keep these taps. It says how much energy was cut.
     """
     if not isinstance(path, str | os.PathLike) or not Path(path).expanduser().is_file():
         raise ValueError(f"channels must be the path of an existing file, got {path!r}.")
     described = None if layout is None else parse_layout(layout)
-    taps = None if taps is None else checks.whole("taps", taps)
+    taps = None if taps is None else _checked_taps(taps)
     entries: list[Entry] = []
     try:
         with open_arrays(Path(path).expanduser()) as (stored, matlab):
             entries = with_joined_parts(stored)
-            channels, alarms = _load(entries, matlab, described, taps)
+            channels, notes = _load(entries, matlab, described, taps)
     except Exception as error:  # the readers report damage under many exception types
         cause = str(error).rstrip(".")
         if type(error) is not ValueError or "Failed to read" in cause or "EOF" in cause:
@@ -108,7 +122,7 @@ def load_channels(
         raise ValueError(
             f"Cannot load channels from {os.fspath(path)!r}: {cause}. {advice}"
         ) from error
-    for alarm in alarms:
+    for alarm in filter(notes.get, notes):
         checks.warn(f"{os.fspath(path)!r}: {alarm}")
     return channels
 

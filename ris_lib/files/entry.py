@@ -59,7 +59,8 @@ def _partners(name: str) -> list[tuple[str, str]]:
             if match := re.fullmatch(form, name, re.IGNORECASE):
                 whole = f"{match[1] or ''}{match[3]}" or "g"
                 found.append((whole, name[: match.start(2)] + imag + name[match.end(2) :]))
-    return found
+    # The real part may also have the plain name, as in g and g_imag.
+    return found + [(name, f"{name}{end}") for end in ("_imag", "imag", "_im")]
 
 
 def with_joined_parts(entries: list[Entry]) -> list[Entry]:
@@ -69,15 +70,13 @@ def with_joined_parts(entries: list[Entry]) -> list[Entry]:
     for real in (entry for entry in entries if entry.kind == "real"):
         for name, partner in _partners(real.name):
             imag = named.get(partner.lower())
-            if (
-                imag
-                and (imag.kind, imag.shape) == ("real", real.shape)
-                and name.lower() not in named
-            ):
+            is_free = named.get(name.lower(), real) is real
+            if imag and (imag.kind, imag.shape) == ("real", real.shape) and is_free:
                 read = partial(_complex, real, imag)
-                parts = (real.name, imag.name)
+                parts = tuple(x.name for x in (real, imag) if x.name != name)
                 joined.setdefault(real.name, Entry(name, real.shape, read, "complex", parts))
-    return [*entries, *joined.values()]
+    taken = {entry.name for entry in joined.values()}
+    return [*(entry for entry in entries if entry.name not in taken), *joined.values()]
 
 
 def _complex(real: Entry, imag: Entry) -> Array:

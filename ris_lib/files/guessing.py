@@ -8,9 +8,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..arrays import Array
-from .assembly import fewest_taps, find
+from .assembly import find
 from .entry import Entry
 from .layout import AXES, Described
+from .tones import fewest_taps
 
 _DIRECT = re.compile(r".*direct(?!i|or).*|h?_?(d|dir|siso|los)\d?|h_?(ub|bu|d_?k)")
 # The names that the field gives to the hop to the RIS, the hop from it, and the direct path.

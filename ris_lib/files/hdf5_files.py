@@ -10,6 +10,8 @@ from .entry import MAX_DEPTH, Entry, entry_of
 
 _PARTS = (("real", "imag"), ("re", "im"), ("r", "i"))
 _PLUGINS = {307: "bzip2", 32001: "Blosc", 32004: "LZ4", 32008: "bitshuffle", 32015: "Zstandard"}
+_DEFAULT_FILLS = {"f4": 9.969209968386869e36, "f8": 9.969209968386869e36, "i2": -32767}
+_DEFAULT_FILLS |= {"u2": 65535, "i4": -2147483647, "u4": 4294967295}
 _CLASSES = {"char": "text", "logical": "logical", "cell": "cell", "string": "object"}
 
 
@@ -42,8 +44,22 @@ def _decoded(name: str, stored: Array, attributes: Any) -> Array:
         fills = fills[fills.dtype.names[0]] if fills.dtype.names else fills
         if count := (np.isin(stored, fills) | (np.isnan(stored) & np.isnan(fills).any())).sum():
             raise ValueError(f"{name} lacks {count} value(s), which its {mark} marks as missing")
+    is_netcdf = stored.dtype.kind == "f" or {"DIMENSION_LIST", "scale_factor"} & set(attributes)
+    fill = _DEFAULT_FILLS.get(stored.dtype.str[1:])
+    if fill and is_netcdf and "_FillValue" not in attributes:
+        # A whole number can be there by right, but not many times over.
+        if (count := np.sum(stored == stored.dtype.type(fill))) > 3 * (stored.dtype.kind != "f"):
+            raise ValueError(
+                f"{name} lacks {count} value(s): they hold netCDF's default fill value {fill:g}, "
+                "so they were never written"
+            )
+    limits = attributes.get("valid_range", [attributes.get(x) for x in ("valid_min", "valid_max")])
     if attributes.get("_Unsigned") in ("true", b"true") and stored.dtype.kind == "i":
         stored = stored.astype(stored.dtype.str.replace("i", "u"))
+        limits = [x if x is None else np.asarray(x).astype(stored.dtype) for x in limits]
+    for limit, beyond in zip(limits, (np.less, np.greater), strict=True):
+        if limit is not None and (count := beyond(stored, limit).sum()):
+            raise ValueError(f"{name} lacks {count} value(s), which lie outside its valid_range")
     if "scale_factor" not in attributes and "add_offset" not in attributes:
         return stored
     scale, offset = attributes.get("scale_factor", 1), attributes.get("add_offset", 0)

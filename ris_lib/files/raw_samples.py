@@ -1,10 +1,9 @@
 """Files of interleaved I and Q: raw ones in any SigMF datatype, and two-channel WAV."""
 
-import io
 import re
-import warnings
+import struct
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +14,9 @@ HOW_TO_READ = (
     "For whole-number samples pass datatype: 'ci16_le' for UHD's default, 'ci8' for HackRF, or "
     "'cu8' for RTL-SDR"
 )
+_WHOLE_NUMBERS = ("ci8", "cu8", "ci16_le", "cu16_le", "ci16_be", "cu16_be", "ci32_le", "cu32_le")
+_WAV_TYPES = {(1, 8): "cu8", (1, 16): "ci16_le", (1, 24): "ci32_le", (1, 32): "ci32_le"}
+_WAV_TYPES |= {(3, 32): "cf32_le", (3, 64): "cf64_le"}
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class Recording:
     read: Callable[[int, int], Array]
     sample_rate_hz: float | None = None
     clocks: tuple[Callable[[int], int], ...] = ()
+    doubt: str = ""  # on how the file was read
 
     def piece(self, first: int, stop: int) -> Array:
         """Return the part of these samples that exists, after checking it."""
@@ -74,7 +77,9 @@ def interleaved(path: Path, datatype: object, antennas: int, place: range) -> Re
         count, offset = 2 * antennas * (stop - first), place.start + first * size
         return _complex(np.fromfile(path, part, count, offset=offset).reshape(-1, antennas, 2))
 
-    return Recording(antennas, len(place) // size, read)
+    return Recording(
+        antennas, len(place) // size, read, doubt=_better_datatype(path, datatype, place)
+    )
 
 
 def looks_like_complex64(path: Path) -> bool:
@@ -85,22 +90,61 @@ def looks_like_complex64(path: Path) -> bool:
     return bool(absurd.sum() <= 0.05 * np.count_nonzero(values))
 
 
+def _better_datatype(path: Path, datatype: object, place: range) -> str:
+    """Name a datatype under which whole numbers look far more like a signal, if there is one.
+
+    A wrong sign puts small samples at the ends of the range, and a wrong byte order all over it.
+    """
+    if (given := part_type(datatype)).kind == "f":
+        return ""
+    size, half = min(len(place), 1 << 18) // 8 * 8, max(len(place) - (1 << 18), 0) // 16 * 8
+    content = np.fromfile(path, "u1", size, offset=place.start + half)
+
+    def power(name: object) -> float:
+        return float(_complex(content.view(part_type(name)).reshape(-1, 1, 2)).var())
+
+    best = min(_WHOLE_NUMBERS, key=power) if size else datatype
+    if not size or power(best) >= power(datatype) / 3:
+        return ""
+    # Of those that fit alike, the one with the same size of number is meant.
+    alike = [name for name in _WHOLE_NUMBERS if power(name) <= 1.5 * power(best)]
+    best = min(alike, key=lambda name: part_type(name).itemsize != given.itemsize)
+    return f"Its samples fit the datatype {best!r} far better than {datatype!r}, unless they clip."
+
+
 def wav(path: Path) -> Recording:
-    """Read a WAV file with I on the left and Q on the right."""
-    from scipy.io import wavfile
+    """Read a WAV file with I on the left and Q on the right.
 
-    with warnings.catch_warnings(action="ignore"):  # of the chunks that SDR programs add
-        try:
-            rate, parts = wavfile.read(path, mmap=True)
-        except ValueError:  # 24 bits, or a file that was cut off
-            rate, parts = wavfile.read(io.BytesIO(_whole_samples(path.read_bytes())))
-    if parts.shape[1:] != (2,):
-        raise ValueError(f"a WAV file needs two channels, I and Q, but has {parts[0].size}")
-    return Recording(1, len(parts), lambda first, stop: _complex(parts[first:stop, None]), rate)
+    SciPy trusts the header's sizes. But a recorder that was killed leaves them at zero, and past
+    4 GiB they overflow.
+    """
+    chunks, end = {}, path.stat().st_size
+    with path.open("rb") as file:
+        file.seek(12)
+        while (head := file.read(8))[:4] != b"data":
+            if len(head) < 8:
+                raise ValueError("it is a WAV file without samples")
+            size = int.from_bytes(head[4:], "little")
+            chunks[head[:4]] = file.read(size + size % 2)
+        first, size = file.tell(), int.from_bytes(head[4:], "little")
+    kind, channels, rate, _, _, bits = struct.unpack_from("<2H2I2H", chunks[b"fmt "])
+    kind = chunks[b"fmt "][24] if kind == 0xFFFE else kind  # the extensible format
+    if channels != 2:
+        raise ValueError(f"a WAV file needs two channels, I and Q, but has {channels}")
+    if (datatype := _WAV_TYPES.get((kind, bits))) is None:
+        raise ValueError(
+            f"it is a WAV file of the format {kind} with {bits} bits, which is not PCM"
+        )
+    if b"ds64" in chunks:
+        size = int.from_bytes(chunks[b"ds64"][8:16], "little")
+    size = end if size in (0, 2**32 - 1) else size + max(end - first - size, 0) // 2**32 * 2**32
+    place = range(first, min(first + size, end))
+    if bits != 24:
+        return replace(interleaved(path, datatype, 1, place), sample_rate_hz=rate, doubt="")
 
+    def read(start: int, stop: int) -> Array:
+        three = np.fromfile(path, "u1", 6 * (stop - start), offset=first + 6 * start)
+        four = np.pad(three.reshape(-1, 3), [(0, 0), (1, 0)])
+        return _complex(four.view("<i4").reshape(-1, 1, 2))
 
-def _whole_samples(content: bytes) -> bytes:
-    """Drop the bytes of a WAV file's last sample, if that was cut off."""
-    form, data = content.index(b"fmt "), content.index(b"data") + 8
-    size = int.from_bytes(content[form + 20 : form + 22], "little")
-    return content[: len(content) - (len(content) - data) % size]
+    return Recording(1, len(place) // 6, read, rate)

@@ -30,7 +30,7 @@ def _array(samples: Any) -> Recording:
 
 def _by_content(path: Path, datatype: str | None) -> Recording:
     with path.open("rb") as file:
-        head = file.read(16)
+        head = file.read(512)
     is_wav = head[:4] in (b"RIFF", b"RF64") and head[8:12] == b"WAVE"
     if is_wav or head.startswith(b"\x93NUMPY"):
         if datatype:
@@ -38,6 +38,8 @@ def _by_content(path: Path, datatype: str | None) -> Recording:
         return wav(path) if is_wav else _array(np.load(path, mmap_mode="r"))
     if head.startswith((b"PK\x03\x04", b"MATLAB", b"\x89HDF")):
         raise ValueError("it is not raw complex64. Load it, and pass the array (antenna, sample)")
+    if re.fullmatch(rb"(\xef\xbb\xbf)?[\t-\r -~]*\d[\t-\r -~]*|\xff\xfe([\t-~]\0)+", head):
+        raise ValueError("it is text, such as CSV. Load it, and pass the array (antenna, sample)")
     if not datatype and not looks_like_complex64(path):
         raise ValueError(f"it is not raw complex64. {HOW_TO_READ}")
     return interleaved(path, datatype or "cf32_le", 1, range(path.stat().st_size))
@@ -83,4 +85,5 @@ def open_recording(recording: Any, datatype: str | None = None) -> Recording:
         lambda first, stop: np.vstack([part.read(first, stop) for part in parts]),
         next(iter(rates), None),
         tuple(clock for part in parts for clock in part.clocks),
+        next((part.doubt for part in parts if part.doubt), ""),
     )

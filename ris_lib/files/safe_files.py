@@ -52,6 +52,9 @@ def _system_locks(path: Path) -> bool:
 def only_writer(path: Path, name: str) -> Iterator[None]:
     """Keep other writers away from `path`, which an error calls `name`."""
     path.parent.mkdir(parents=True, exist_ok=True)
+    if not os.access(path.parent, os.W_OK):  # then nobody writes there, and reading needs no lock
+        yield
+        return
     lock: filelock.BaseFileLock
     if _system_locks(file := path.with_name(f".{path.name}.lock")):
         lock = filelock.FileLock(file, timeout=0)  # the system frees it when its process dies

@@ -60,9 +60,12 @@ def _archive(path: Path) -> tuple[Any, Path, range]:
         return read_json(meta.read(), metas[0].name), path, range(first, first + data[0].size)
 
 
-def _clocks(captures: list[Any], rate: float | None) -> tuple[Callable[[int], int], ...]:
+def _clocks(
+    captures: list[Any], rate: float | None, offset: int
+) -> tuple[Callable[[int], int], ...]:
     """Each capture may give the count of its first sample, or else its time."""
     starts = [int(x.get("core:sample_start", 0)) for x in captures]
+    offset = offset if min(starts, default=0) >= offset else 0  # some writers count from 0 anyway
     if any("core:global_index" in x for x in captures):
         counts = [int(x.get("core:global_index", n)) for x, n in zip(captures, starts, strict=True)]
     elif rate and captures and all("core:datetime" in x for x in captures):
@@ -71,12 +74,18 @@ def _clocks(captures: list[Any], rate: float | None) -> tuple[Callable[[int], in
         except ValueError:  # a time that cannot be read declares nothing
             return ()
         counts = [round(int(time.astype(int)) * Fraction(rate) / 10**9) for time in times]
+        # A time with few digits declares no gap that is shorter than its last digit.
+        digits = min(len(x["core:datetime"].rstrip("Z").partition(".")[2]) for x in captures)
+        for i in range(1, len(counts)):
+            without_gap = counts[i - 1] + starts[i] - starts[i - 1]
+            if abs(counts[i] - without_gap) < rate / 10**digits:
+                counts[i] = without_gap
     else:
         return ()
 
     def clock(place: int) -> int:
-        capture = max(bisect.bisect(starts, place) - 1, 0)
-        return counts[capture] + place - starts[capture]
+        capture = max(bisect.bisect(starts, offset + place) - 1, 0)
+        return counts[capture] + offset + place - starts[capture]
 
     return (clock,)
 
@@ -97,4 +106,5 @@ def open_sigmf(path: Path, datatype: str | None) -> Recording:
     if (rate := about.get("core:sample_rate")) is not None:
         rate = checks.real("its sample rate", float(rate), 0, strict=True)
     samples = interleaved(data, about["core:datatype"], antennas, place)
-    return dataclasses.replace(samples, sample_rate_hz=rate, clocks=_clocks(captures, rate))
+    clocks = _clocks(captures, rate, int(about.get("core:offset", 0)))
+    return dataclasses.replace(samples, sample_rate_hz=rate, clocks=clocks)

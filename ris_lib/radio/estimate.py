@@ -147,7 +147,10 @@ def estimate_recording(
     source = _opened(recording, datatype, scenario, length)
     frame, detector = frames[0], Detector(frames[0])
     starts, trace = detector.peaks(source, progress)
-    samples, first, start, found = switched_copy(starts, detector, source, length, scenario)
+    try:
+        samples, first, start, found = switched_copy(starts, detector, source, length, scenario)
+    except ValueError as error:
+        raise ValueError(f"{source.doubt} {error}".strip()) from None
 
     received = samples[:, start : start + length].copy()
     if frame.clock_ratio:  # from here on, a slip that the receiver does not undo is a misfit
@@ -171,6 +174,7 @@ def estimate_recording(
     one_path = powers.sum() * (by_path[1:].mean() or by_path[0]) / by_path.sum()
     warning = diagnose(frame, samples, start, length, found, cfo, scenario)
     warning = _declared(source, first + start, length, bool(warning), frame.taps) or warning
+    warning = source.doubt or warning
     if warning:
         checks.warn(f"The recording is doubtful. {warning}")
     for doubt in doubts:  # the scheme's own

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from .. import checks
 from ..arrays import Array
 from ..estimation.observation import Observation
 from ..estimation.pairs import cfo_from_pairs, cfo_from_ramp, pair_statistics, repeat_products
@@ -51,6 +52,13 @@ def reordered(frame: Frame, order: list[int]) -> Frame:
     return dataclasses.replace(
         frame, pilots=frame.pilots[:, order], patterns=frame.patterns[:, order], pairs=pairs
     )
+
+
+def check_blocks(s: Scenario, field: str) -> None:
+    """Refuse a number of blocks that is past the memory limit, by the name of its `field`."""
+    blocks = getattr(s, field)
+    size = 80 * blocks * (blocks + s.paths + 2 * s.subcarriers * max(s.antennas, s.users))
+    checks.fits_memory(f"A frame with {field}={blocks}", size)
 
 
 def shared_rows(s: Scenario, rows: Array, count: int) -> Frame:

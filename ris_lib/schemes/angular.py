@@ -18,7 +18,7 @@ from ..estimation.solving import solve_groups
 from ..propagation.geometry import grid_shape
 from ..scenario import Scenario
 from ..training.frame import Frame
-from .anchored import burst_frame, cfo_from_repeats, with_repeats
+from .anchored import burst_frame, cfo_from_repeats, check_blocks, with_repeats
 from .scheme import Scheme
 
 MOST_MISSED = 0.2
@@ -46,6 +46,7 @@ def angular_frame(s: Scenario) -> Frame:
         raise ValueError(
             f"angular_blocks must be at least users + 3 = {s.users + 3}, got {s.angular_blocks}."
         )
+    check_blocks(s, "angular_blocks")
     bits = np.random.PCG64(0).random_raw((count, s.elements)) >> 63
     patterns = np.vstack([np.ones(count), 1 - 2.0 * bits.T])
     bursts = burst_frame(s.replace(elements=count - 1, patterns="dft"))
@@ -117,7 +118,8 @@ def lacks_directions(frame: Frame, g: Array, noise_power: float) -> str | None:
             continue  # too weak to tell
         known, seen = (x - x[~tested].mean(axis=0) for x in (patterns, columns))
         predicted = known[tested] @ fit_directions(known[~tested], seen[~tested], frame.grid)
-        missed.append(np.sum(abs(predicted - seen[tested]) ** 2) / np.sum(abs(seen[tested]) ** 2))
+        power = max(np.sum(abs(seen[tested]) ** 2), np.mean(abs(seen) ** 2))
+        missed.append(np.sum(abs(predicted - seen[tested]) ** 2) / power)
     if not missed or np.mean(missed) <= MOST_MISSED:
         return None
     return (

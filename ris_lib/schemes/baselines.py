@@ -50,8 +50,8 @@ def one_pattern_frame(s: Scenario, coefficient: float) -> Frame:
 def follow_cfo(seen: Observation) -> Array:
     """Keep the long frame's CFOs, and add as much of a drift as stands out from the noise.
 
-    Under the right CFO, all blocks show one channel. The rotation from the first to the last is
-    the drift, and how unlike the two are gives its variance.
+    Under the right CFO, all blocks show one channel. The rotation from a user's first burst to its
+    last is the drift, and how unlike the two are gives its variance.
     """
     frame, cfo, ends = seen.frame, coarse_cfo(seen), np.array([0, seen.frame.blocks - 1])
     samples = seen.at(frame.clean)
@@ -61,7 +61,8 @@ def follow_cfo(seen: Observation) -> Array:
     variance = (energy / abs(correlation) ** 2 - 1) / (2 * frame.taps * samples.shape[2])
     angle = np.angle(correlation)
     trusted = np.maximum(1 - CLEAR_DRIFT**2 * variance / np.maximum(angle**2, 1e-300), 0)
-    return cfo + trusted * angle * frame.subcarriers / (2 * np.pi * np.ptp(frame.starts))
+    first, last = frame.starts[ends, None] + np.argmax(frame.pilots[:, ends] != 0, axis=2).T
+    return cfo + trusted * angle * frame.subcarriers / (2 * np.pi * (last - first))
 
 
 _scheme = partial(Scheme, estimate_cfo=cfo_from_repeats, estimate_channel=Solver(solve_groups))

@@ -15,7 +15,7 @@ from ..estimation.shortcuts import to_paths
 from ..estimation.solving import solve_groups
 from ..scenario import Scenario
 from ..training.frame import Frame
-from .anchored import coarse_cfo, refine_cfo_from_repeats, reordered, shared_rows
+from .anchored import check_blocks, coarse_cfo, refine_cfo_from_repeats, reordered, shared_rows
 from .rank_one import RANK_ONE, best_rank_one, from_bins, lacks_shared_hop, to_bins
 from .scheme import Scheme
 
@@ -39,6 +39,7 @@ def refresh_frame(s: Scenario) -> Frame:
             f"refresh_blocks must be at least {least} for {s.users} users, {s.elements} elements "
             f"and {s.antennas} antennas, got {s.refresh_blocks}."
         )
+    check_blocks(s, "refresh_blocks")
     count = s.refresh_blocks - 1
     frame = shared_rows(s, np.r_[0, 1 + np.arange(s.elements) % (count - 1)], count)
     return reordered(frame, [*range(frame.blocks), 0])

@@ -12,6 +12,7 @@ import numpy as np
 from .. import checks
 from ..arrays import Array
 from ..propagation.channel import (
+    TWO_HOPS,
     draw_cfo,
     element_correlation,
     first_tap_phases,
@@ -143,8 +144,10 @@ def _refuse_the_unknown(s: Scenario) -> None:
         matters = field.metadata["stage"] <= STAGES.index("training")
         if matters and name not in MODELLED and getattr(s, name) != field.default:
             raise ValueError(f"A prediction needs {name} = {field.default!r}: it models no other.")
-    if s.profile == "two_hop":
-        raise ValueError("A prediction needs independent paths, which profile='two_hop' lacks.")
+    if s.profile in TWO_HOPS:
+        raise ValueError(
+            f"A prediction needs independent paths, which profile={s.profile!r} lacks."
+        )
 
 
 def _terms(s: Scenario, scheme: str | Scheme) -> _Terms:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import checks
 from ..arrays import Array
 from ..scenario import Scenario
 from .objective import Objective, project
@@ -42,6 +43,11 @@ def pgm(f: Objective, phases: Array, settings: Settings) -> Found:
     """The paper's projected gradient method (31)-(32), with its backtracking line search."""
     field = f.field(phases)
     history = [f.value(field)]
+    if 0 < settings.step * abs(f.gradient(field)).max() < 1e-3:
+        checks.warn(
+            "The PGM's step is too small for this scale of channel and SNR, so it will stop short. "
+            "Raise step (pgm_step in a scenario), or use the method 'best'."
+        )
     resolution = float(np.finfo(f.h.dtype).eps)
     for _ in range(settings.iterations):
         gradient, step = f.gradient(field), settings.step

@@ -184,7 +184,9 @@ def test_the_launch_buttons_lead_to_notebooks_that_install_the_library(html, tmp
 
     (copy := tmp_path / "a.ipynb").write_bytes((ROOT / chapter).read_bytes())
     add_install_cells(tmp_path, MADE_UP, "abc123")
-    assert f"ris_lib[radio] @ git+{MADE_UP}@abc123" in (cell := nbformat.read(copy, 4).cells[1].source)
+    assert f"ris_lib[radio] @ git+{MADE_UP}@abc123" in (
+        cell := nbformat.read(copy, 4).cells[1].source
+    )
     assert "ipykernel" not in cell and ">=" not in cell  # Colab's own versions stay
     with pytest.raises(ValueError, match="must be"):
         add_install_cells(tmp_path, f'{MADE_UP}"; rm -r .', "abc123")

@@ -154,7 +154,7 @@ def test_pending_work_is_cancelled(tmp_path, monkeypatch, stop):
     with in_threads(1) as cluster, Client(cluster, set_as_default=False) as client:
         with pytest.raises(stop) as kept:  # a notebook keeps the traceback too
             ris.simulate(SMALL, scheme, trials=1000, chunk=1, scheduler=client, progress=False)
-        for _ in range(100):
+        for _ in range(6000):  # it ends at once, however busy the machine; uncancelled, never
             if not cluster.scheduler.tasks:
                 break
             time.sleep(0.05)

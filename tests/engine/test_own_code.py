@@ -94,7 +94,8 @@ def test_a_channel_model_is_taken_as_it_is_at_any_size():
 @pytest.mark.parametrize("scheme", ["tdma", "held", "anchored"])
 @pytest.mark.parametrize("speed_mps", [0, 1e-9])
 def test_a_dead_element_is_dead_in_the_training_and_in_the_data(scheme, speed_mps):
-    s = S.replace(snr_db=100, long_frame="tdma", speed_mps=speed_mps)
+    s = S.replace(snr_db=100, speed_mps=speed_mps)
+    s = s.replace(long_frame="tdma") if scheme == "held" else s
     one = ris.Realization(s, scheme, surface=dead_elements)
     alive = np.sum(abs(one.estimate.g) ** 2, axis=(0, 1, 3)) > 1e-3
     assert alive[0] and 1 < alive.sum() < 9

@@ -47,7 +47,7 @@ CHANGES = {
     "path_gain_db": ([-140, -140], [-150, -140], _BUDGET), "transmit_gain": (2, 1, _BUDGET),
     "receive_gain": (2, 1, _BUDGET), "optimizer": ("pgm", "random"), "phase_bits": (None, 1),
     "rate_gap": (1, 2), "pgm_step": (1000, 1e-3), "pgm_shrink": (0.5, 0.01),
-    "pgm_margin": (1e-5, 1), "pgm_tolerance": (1e-9, 0.5), "pgm_iterations": (20, 1),
+    "pgm_margin": (1e-5, 1e4), "pgm_tolerance": (1e-9, 0.5), "pgm_iterations": (20, 1),
     "psk_order": (16, 4), "data_blocks": (3, 7), "residual_cfo": (False, True),
     "tracking": (False, True), "tracking_pilots": (2, 1, {"tracking": True}),
     "ebn0_db": (-35, -5),
@@ -256,6 +256,7 @@ def test_each_field_is_read_and_no_sooner_than_its_stage(monkeypatch):
         staged("phases", one.effective_channel)
         staged("symbols", one.metric, "net_rate")
         staged("symbols", ris.get_scheme("held").long_scheme, s)
+        staged("detection", ris.Realization, s, "held")
         staged("detection", one.metric, "ber")
         staged("detection", ris.path_loss_db, s)
     assert [
@@ -264,12 +265,13 @@ def test_each_field_is_read_and_no_sooner_than_its_stage(monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:.* has no effect here")
 def test_every_kind_of_field_can_be_swept_and_stored(tmp_path):
     for name, (first, second, *needs) in CHANGES.items():
         if FIELDS[name].default is None or isinstance(FIELDS[name].default, str | bool):
             base = BASE | {name: x for more in needs for name, x in more.items()}
-            scheme = {"long_frame": "held", "angular_columns": "angular"}.get(name, "tdma")
+            scheme = {"long_frame": "held", "carry_cfo": "held", "angular_columns": "angular"}
+            scheme = scheme.get(name, "tdma")
             base |= {"kappa_db": np.inf, "angular_blocks": 30} if scheme == "angular" else {}
             result = ris.simulate(base, scheme, {name: [first, second]}, 1, store=tmp_path / name)
             assert name in result.dims

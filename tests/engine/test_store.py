@@ -287,3 +287,18 @@ def test_other_code_with_other_rates_is_warned_of(tmp_path, monkeypatch):
     monkeypatch.setattr(data, "rate", lambda *x: 1.02 * rate(*x))
     with pytest.warns(RuntimeWarning, match="written by other ris_lib code"):
         run(tmp_path / "run.nc", metrics="rate")
+
+
+def test_a_complete_store_in_a_read_only_folder_is_read(path, monkeypatch):
+    opened = Path.open
+
+    def read_only(file, mode="r", *rest, **options):
+        if "r" not in mode:
+            raise PermissionError(errno.EACCES, "Permission denied")
+        return opened(file, mode, *rest, **options)
+
+    monkeypatch.setattr(os, "access", lambda *_: False)
+    monkeypatch.setattr(Path, "open", read_only)
+    same_trials(run(path), run())
+    with pytest.raises(OSError, match="Could not write"):
+        run(path, 9)

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 import ris_lib as ris
 from ris_book import CANYON
 
-pytestmark = pytest.mark.filterwarnings("error")
+# One scenario serves all the schemes here, so its `refresh_blocks` is often idle.
+pytestmark = pytest.mark.filterwarnings("error", "ignore:refresh_blocks has no effect")
 S = ris.Scenario(2, 6, 9, 8, 20, profile="two_hop", refresh_blocks=5)
 RANK_ONE, REFRESH = ris.get_scheme("rank_one"), ris.get_scheme("refresh")
 

@@ -147,3 +147,26 @@ def test_training_once_pays_only_if_the_line_of_sight_stands_still():
 def test_the_true_cfo_is_never_taken_off_the_data():
     rates = mean(S.replace(tracking=False), "printed", sweep={"residual_cfo": [False, True]})
     assert rates[0] == rates[1] < mean(S, "printed")
+
+
+CARRIED = S.replace(long_frame="anchored", carry_cfo=True, data_blocks=20)
+
+
+def cfo_errors(s, trials=20):
+    return np.sqrt(ris.simulate(s, "held", trials=trials)["cfo_mse_trials"].values)
+
+
+@pytest.mark.parametrize("receiver", ["own", "whole"])
+def test_a_carried_cfo_is_not_lost_in_noise_or_at_the_edge(receiver):
+    s = CARRIED.replace(elements=40, snr_db=-12, cfo=(0.5, -0.5), optimizer="random")
+    s = s.replace(antennas=8, receiver=receiver, pgm_tolerance=1e-9)
+    assert cfo_errors(s, 6).max() < 0.02 and cfo_errors(s.replace(carry_cfo=False), 6).max() > 0.3
+
+
+def test_a_carried_cfo_follows_a_slow_drift():
+    s = CARRIED.replace(cfo=(0.1, -0.2), cfo_drift=2e-6)
+    drifted = [ris.Realization(s, "held", trial=t).cfo[0] - 0.1 for t in range(20)]
+    assert 0.05 < max(drifted) < 2e-6 * 1e6 / 32  # over the period of a million samples
+    # One step from the carried CFO is right to first order only.
+    assert cfo_errors(s).max() < max(drifted) / 8
+    assert cfo_errors(s.replace(users=3, cfo=(0.1, -0.2, 0.3))).max() < max(drifted) / 8

@@ -53,7 +53,11 @@ def test_a_broken_link_shows_nothing_about_bers(monkeypatch):
     [
         ("invertible", "holds with the circular model", "NMSE of +16"),
         ("most_users", "holds with the two names swapped", "0.5 times"),
-        ("channel_is_close", "holds with joint least squares for this method alone", "above TDMA's"),
+        (
+            "channel_is_close",
+            "holds with joint least squares for this method alone",
+            "above TDMA's",
+        ),
         ("cfo_has_a_floor", "Fails under all", "falls by 10.0 dB"),
         ("half_the_pilots", "Holds", "0.68 of its airtime"),
         ("beats_ofdma", "Holds", "above that of OFDMA with feedback"),

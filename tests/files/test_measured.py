@@ -1,0 +1,102 @@
+"""Files as people who measure channels have them."""
+
+import h5netcdf
+import numpy as np
+import pytest
+from channel_samples import normal
+from helpers import db, relative, seeds
+from hypothesis import given
+
+import ris_lib as ris
+
+pytestmark = pytest.mark.filterwarnings("error")
+TONES = "g=H(user, antenna, path, tone)"
+G = normal(2, 3, 5, 4)
+UNUSED = [0, *range(27, 38)]
+
+
+def loaded(folder, layout=None, taps=None, **arrays):
+    np.savez(folder / "a.npz", **arrays)
+    channels = ris.load_channels(folder / "a.npz", layout, taps=taps)
+    return channels.g[0] * 10 ** (channels.gain_db / 20)[:, None, None, None], repr(channels)
+
+
+@pytest.mark.parametrize("fill", [0, 100 + 100j])
+@pytest.mark.parametrize("centred", [False, True])
+@pytest.mark.parametrize("dtype", [complex, np.complex64])
+def test_wifi_csi_is_fitted_on_the_tones_in_use(tmp_path, fill, centred, dtype):
+    H = np.fft.fft(G, 64).astype(dtype)
+    H[..., UNUSED] = fill
+    H, layout = (
+        (np.fft.fftshift(H, -1), TONES.replace("tone", "centred_tone")) if centred else (H, TONES)
+    )
+    g, said = loaded(tmp_path, layout, H=H)
+    assert g.shape == G.shape and relative(g, G) < 1e-6
+    assert "explain 100.00%" in said and ("59, 60" if centred else "0, 27, 28") in said
+
+
+@given(seeds)
+def test_noisy_csi_keeps_its_few_taps(tmp_path_factory, seed):
+    noise = np.random.default_rng(seed).normal(size=(2, 3, 5, 64, 2)) @ [0.05, 0.05j]
+    H = np.fft.fft(G, 64) + noise
+    H[..., UNUSED] = 0
+    g, _ = loaded(tmp_path_factory.mktemp("csi"), TONES, H=H)
+    assert g.shape == G.shape and db(np.sum(abs(g - G) ** 2) / np.sum(abs(G) ** 2)) < -35
+
+
+def test_a_poor_fit_is_a_warning(tmp_path):
+    H = normal(2, 3, 5, 64)
+    H[..., UNUSED] = 0
+    with pytest.warns(RuntimeWarning, match=r"explain \d\d?\.\d+% .* Tones \[0, 27"):
+        loaded(tmp_path, TONES, H=H)
+
+
+@pytest.mark.parametrize("unused", [[], UNUSED])
+def test_swapped_parts_are_named_and_the_advice_works(tmp_path, unused):
+    H = np.fft.fft(G, 64)
+    H[..., unused] = 0
+    swapped, axes = np.stack([H.imag, H.real], axis=-1), "H(user, antenna, path, tone, part)"
+    with pytest.warns(RuntimeWarning, match=r"delays run backwards.*conj\(H"):
+        loaded(tmp_path, f"g={axes}", H=swapped)
+    assert relative(1j * loaded(tmp_path, f"g=conj({axes})", H=swapped)[0], G) < 1e-9
+
+
+def test_a_common_delay_is_located_and_can_be_left_out(tmp_path):
+    H = np.fft.fft(np.pad(G, [(0, 0)] * 3 + [(37, 0)]) + 1e-3 * normal(2, 3, 5, 41), 201)
+    with pytest.warns(RuntimeWarning, match=r"Taps 37 to 40 hold 100%.*range\(37, 41\).*'37:40'"):
+        loaded(tmp_path, TONES, 4, H=H)
+    for taps in (range(37, 41), [37, 38, 39, 40]):
+        assert relative(loaded(tmp_path, TONES, taps, H=H)[0], G) < 0.01
+    with pytest.raises(ValueError, match="consecutive"):
+        loaded(tmp_path, TONES, [3, 8], H=H)
+
+
+@pytest.mark.parametrize(
+    "dtype, missing, attributes, message",
+    [
+        ("f4", 9.969209968386869e36, {}, "lacks 120 value.*default fill value"),
+        ("f8", 9.969209968386869e36, {}, "default fill value"),
+        ("i2", -32767, {"scale_factor": 1e-3}, "default fill value -32767"),
+        ("i2", -999, {"valid_range": [-100, 100]}, "lacks 120 value.*valid_range"),
+        ("f4", 1e9, {"valid_max": 100}, "valid_range"),
+    ],
+)
+def test_an_unwritten_realization_is_refused(tmp_path, dtype, missing, attributes, message):
+    def write(values):
+        with h5netcdf.File(tmp_path / "a.nc", "w") as file:
+            file.dimensions = dict(zip("nkmrl", values.shape, strict=True))
+            file.create_variable("g", tuple("nkmrl"), dtype, values).attrs.update(attributes)
+        return ris.load_channels(tmp_path / "a.nc")
+
+    values = np.stack([10 * G.real, 10 * G.imag]).astype(dtype)
+    assert len(write(values).g) == 2
+    values[1] = missing
+    with pytest.raises(ValueError, match=message):
+        write(values)
+
+
+@pytest.mark.parametrize("name", ["g_imag", "g_im", "gImag"])
+def test_a_real_array_beside_its_imaginary_part(tmp_path, name):
+    for layout in (None, "g=g(user, antenna, path, tap)"):
+        g, said = loaded(tmp_path, layout, **{"g": G.real, name: G.imag})
+        assert relative(g, G) < 1e-12 and "Not used" not in said
