@@ -23,6 +23,7 @@ from .engine import (
     footprint,
     long_sweep,
     paper,
+    realistic,
     scaling,
     short_frames,
 )
@@ -65,7 +66,7 @@ def main() -> None:
     lines, missed = ["| Measured | Figure | Target |", "|---|---|---|"], False
     with one_thread():
         files = (channel_files, good_recordings, faulty_recordings, long_recordings)
-        engine = (floors, paper, every_sample, short_frames, by_direction)
+        engine = (floors, paper, every_sample, short_frames, by_direction, realistic)
         parts = (*engine, scaling, footprint, long_sweep, *files, optimizers, explorers)
         for row in itertools.chain.from_iterable(part() for part in parts):
             lines.append(

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import ris_lib as ris
+from ris_book.studies import system
 from ris_book.studies.catalogue import CANYON_1024, FIGURES
 from ris_book.studies.together import bundled
 from ris_lib.engine.trial import run_trials
@@ -76,6 +77,19 @@ def by_direction() -> Iterator[Row]:
         f"ris.simulate({{'transmit_dbm': 23}}, 'angular', trials=1, channels={str(CANYON_1024)!r})"
     )
     yield Row("Memory of such a trial", f"{peak:.2f} GB", "≤ 1", peak <= 1)
+
+
+def realistic() -> Iterator[Row]:
+    """One trial of chapter 14's system, with motion, one crystal and the longest frame."""
+    fields = system.HARDWARE | system.WALKING | system.SITES["blocked"] | system.USUAL_TIMING
+    s = ris.Scenario(**fields, elements=1024, long_frame="anchored")
+    floor, three = fastest(
+        partial(np.random.default_rng(0).standard_normal, 2_500_000, np.float32),
+        partial(_run, s, schemes="held", metrics="usable_rate", trials=3),
+        rounds=3,
+    )
+    what, floors = "A trial of chapter 14 with `anchored`, at R = 1024", three / 3 / floor
+    yield Row(what, f"{floors:.0f} floors", "≤ 50", floors <= 50)
 
 
 def every_sample() -> Iterator[Row]:

@@ -46,7 +46,9 @@ except ModuleNotFoundError as error:
         f"{error}. Get the book's repository, and run this in it: pip install '.[notebooks]'"
     ) from None
 
-p = book.read_parameters(globals(), "users antennas elements taps snr_db kappa_db seed", defaults={})
+p = book.read_parameters(
+    globals(), "users antennas elements taps snr_db kappa_db seed", defaults={}
+)
 s, rng = p.scenario, np.random.default_rng(p.seed)
 K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 
@@ -133,7 +135,8 @@ print(f"{len(one_path)} taps; the first has the power {abs(one_path[0]) ** 2:.2f
 book.show(
     book.diagrams.geometry(s),
     "Fig. 6 of the paper, our redrawing. The scene, and the RIS from the front.",
-    "A three-dimensional view of users, RIS and base station, and a front view of the grid of elements.", finding="The users and the base station lie 283 m from the RIS, at 45° on either side of its normal. At this scale the users merge into one dot.",
+    "A three-dimensional view of users, RIS and base station, and a front view of the grid of elements.",
+    finding="The users and the base station lie 283 m from the RIS, at 45° on either side of its normal. At this scale the users merge into one dot.",
 )
 
 # %% [markdown]
@@ -186,7 +189,8 @@ ax.set(xlabel="Block b", ylabel="Power over one path (dB)")
 book.show(
     fig,
     "Plot 1.2. The power of the effective channel in each block.",
-    "The line of sight has one tall peak at block 0. The scattered power is flat.", finding="Nearly all of the line of sight arrives in block 0. What remains of it elsewhere is about as strong as one or two paths.",
+    "The line of sight has one tall peak at block 0. The scattered power is flat.",
+    finding="Nearly all of the line of sight arrives in block 0. What remains of it elsewhere is about as strong as one or two paths.",
 )
 
 # %% [markdown]
@@ -207,7 +211,7 @@ book.show(
 #
 # $$
 # \begin{aligned}
-# y_{m,b}(u) = {}& \sum_{k=1}^{K} e^{j2\pi\epsilon_k (bL_\text{s}+u)/N}\,\tilde y_{k,m,b}(u) \cr & + v_{m,b}(u) ,
+# y_{m,b}(u) = {}& \sum_{k=1}^{K} e^{j2\pi\epsilon_k (bL_\text{s}+u)/N} \cr & \times \tilde y_{k,m,b}(u) + v_{m,b}(u) ,
 # \end{aligned} \tag{1}
 # $$
 #
@@ -267,7 +271,7 @@ book.explore("subcarriers", p)
 #
 # $$
 # \begin{aligned}
-# r_{m,b}(n) = {}& \sqrt N \sum_{k,p} e^{j2\pi\epsilon_k bL_\text{s}/N} s_{k,b}(p) \cr & \times f_\text{s}(p+\epsilon_k-n)\, \bar h_{k,m,b}(p) \cr & + w_{m,b}(n) .
+# r_{m,b}(n) = {}& \sqrt N \sum_{k,p} e^{j2\pi\epsilon_k bL_\text{s}/N} \cr & \times s_{k,b}(p)\, f_\text{s}(p+\epsilon_k-n) \cr & \times \bar h_{k,m,b}(p) + w_{m,b}(n) .
 # \end{aligned} \tag{2}
 # $$
 #

@@ -62,7 +62,8 @@ ax.set(xlabel="Tone n", yticks=[], ylabel="Pilot")
 book.show(
     fig,
     "Plot 2.1. The first tones of the users' combs.",
-    "Bars of three colours alternate along the tones.", finding="Without a CFO they do not disturb each other.",
+    "Bars of three colours alternate along the tones.",
+    finding="Without a CFO they do not disturb each other.",
 )
 
 # %% [markdown]
@@ -159,7 +160,7 @@ book.explore("smear", p)
 #
 # $$
 # \begin{aligned}
-# \boldsymbol r_{k,m,b} = {}& \sqrt N\,\boldsymbol\Gamma_k^\mathsf{T}\sum_{q=1}^K e^{j2\pi\epsilon_q bL_\text{s}/N}\,\boldsymbol\Pi_q \cr & \times \operatorname{diag}(\boldsymbol s_q)\boldsymbol F\,\bar{\boldsymbol g}_{q,m,b} + \boldsymbol w_{k,m,b} .
+# \boldsymbol r_{k,m,b} = {}& \sqrt N\,\boldsymbol\Gamma_k^\mathsf{T}\sum_{q=1}^K e^{j2\pi\epsilon_q bL_\text{s}/N} \cr & \times \boldsymbol\Pi_q \operatorname{diag}(\boldsymbol s_q)\boldsymbol F\,\bar{\boldsymbol g}_{q,m,b} \cr & + \boldsymbol w_{k,m,b} .
 # \end{aligned} \tag{7}
 # $$
 #
@@ -246,7 +247,8 @@ ax.set(xlabel="Size of the CFOs (spacings)", ylabel="Error over channel power (d
 book.show(
     fig,
     "Plot 2.2. The four parts of the error, for one channel.",
-    "Phase ramp, ICI and MUI rise with the CFO. The ramp lies far above the other two, and the noise is flat.", finding="The phase ramp lies more than 30 dB above the CFO's other effects, until it has nothing left to spoil.",
+    "Phase ramp, ICI and MUI rise with the CFO. The ramp lies far above the other two, and the noise is flat.",
+    finding="The phase ramp lies more than 30 dB above the CFO's other effects, until it has nothing left to spoil.",
 )
 
 # %% [markdown]
@@ -270,7 +272,8 @@ book.show(
     fig,
     "Fig. 2 of the paper, our redrawing. The mean NMSE when the CFO is ignored.",
     "In both panels, two curves rise with the CFO variance, cross early, and level off just below an NMSE of one.",
-    run, finding="The larger surface is better without a CFO, and worse with a small one. More antennas change nothing.",
+    run,
+    finding="The larger surface is better without a CFO, and worse with a small one. More antennas change nothing.",
 )
 book.downloads(fig, "fig02", p)
 
@@ -304,7 +307,9 @@ book.downloads(fig, "fig02", p)
 with book.folded():
     shift = N / ((R + 1) * L_s)
     moved = G + error_parts(np.full(K, shift))["phase ramp"]
-    book.check(f"The ramp at ε = {shift:.4f}, and a shift", moved, np.roll(G, -1, axis=1))
+    book.check(
+        f"The ramp at ε = {shift:.4f}, and a shift", moved, np.roll(G, -1, axis=1)
+    )
 
 # %% [markdown]
 # **2. Homework: write a specification for the oscillators.** Leave out the line of sight, so that all

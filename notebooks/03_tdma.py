@@ -113,7 +113,8 @@ ax.plot(
 book.show(
     fig,
     "Plot 3.1. User 1 at one antenna, with a dot for each block after the first.",
-    "On the left a round cloud of dots. On the right the dots lie along one ray from the origin.", finding="The samples have any phase, but their products line up.",
+    "On the left a round cloud of dots. On the right the dots lie along one ray from the origin.",
+    finding="The samples have any phase, but their products line up.",
 )
 
 # %% [markdown]
@@ -176,7 +177,8 @@ book.show(
     fig,
     "Plot 3.2. The mean channel NMSE of TDMA, with its 95% interval.",
     "Two parallel lines fall with the SNR.",
-    p.trials, finding="The lines are parallel: the CFO error costs at least 9 dB at every SNR.",
+    p.trials,
+    finding="The lines are parallel: the CFO error costs at least 9 dB at every SNR.",
 )
 
 # %% [markdown]
@@ -249,6 +251,7 @@ with book.folded():
 
 # %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-input"]
 with book.folded():
+
     def cfo_mse_db(channel_taps: int, first: int, snr_db: float) -> float:
         """Use the pairs whose early sample is `first` or later."""
         alone = ris.Scenario(1, 4, 16, 32, snr_db, -np.inf)
@@ -261,7 +264,6 @@ with book.folded():
             total = np.sum(samples[:, :, first:32].conj() * samples[:, :, first + 32 :])
             errors.append(np.angle(total) / (2 * np.pi) - 0.2)
         return book.db(np.mean(np.square(errors)))
-
 
     rows = []
     for channel_taps, level_db in ((16, 10), (32, 10), (32, 40)):

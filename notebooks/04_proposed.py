@@ -63,7 +63,8 @@ book.diagrams.timeline(ax, frame, 0)
 book.show(
     fig,
     "Fig. 4 of the paper, our redrawing. Block 0, which user 1 leads. The paper's prefix is a copy of the block's first L + 2 samples, and not of its last.",
-    "A staircase in which users 1, 2 and 3 start one slot apart, with one pair of samples marked on user 1.", finding="Two of those belong to the second slot.",
+    "A staircase in which users 1, 2 and 3 start one slot apart, with one pair of samples marked on user 1.",
+    finding="Two of those belong to the second slot.",
 )
 
 # %% [markdown]
@@ -108,7 +109,7 @@ sent[:, :, L_cp:] = x
 #
 # $$
 # \begin{aligned}
-# y_{m,b}(u_1) = {}& e^{j2\pi\epsilon_k(bL_\text{s}+u_1)/N}\,\tilde y_{k,m,b}(u_1) \cr & + v_{m,b}(u_1) .
+# y_{m,b}(u_1) = {}& e^{j2\pi\epsilon_k(bL_\text{s}+u_1)/N} \cr & \times \tilde y_{k,m,b}(u_1) \cr & + v_{m,b}(u_1) .
 # \end{aligned} \tag{11}
 # $$
 #
@@ -117,7 +118,7 @@ sent[:, :, L_cp:] = x
 #
 # $$
 # \begin{aligned}
-# y_{m,b}(u_2) = {}& e^{j2\pi\epsilon_k(bL_\text{s}+u_2)/N}\,\tilde y_{k,m,b}(u_1) \cr & + v_{m,b}(u_2) .
+# y_{m,b}(u_2) = {}& e^{j2\pi\epsilon_k(bL_\text{s}+u_2)/N} \cr & \times \tilde y_{k,m,b}(u_1) \cr & + v_{m,b}(u_2) .
 # \end{aligned} \tag{12}
 # $$
 #
@@ -126,14 +127,14 @@ sent[:, :, L_cp:] = x
 #
 # $$
 # \begin{aligned}
-# c_{k,m,b} &= y^*_{m,b}(u_2)\,y_{m,b}(u_1) \cr &= e^{j2\pi\epsilon_k L_\text{CP}/N}\,\lvert\tilde y_{k,m,b}(u_1)\rvert^2 + \nu_{k,m,b} .
+# c_{k,m,b} = {}& y^*_{m,b}(u_2)\,y_{m,b}(u_1) \cr = {}& e^{j2\pi\epsilon_k L_\text{CP}/N} \cr & \times \lvert\tilde y_{k,m,b}(u_1)\rvert^2 + \nu_{k,m,b} .
 # \end{aligned} \tag{13}
 # $$
 #
 # Add these up over the antennas and the blocks that user $k$ leads, and take the angle:
 #
 # $$
-# \hat\epsilon_k = \frac{N}{2\pi L_\text{CP}}\,\angle\sum_{m}\ \sum_{b \text{ led by } k} c_{k,m,b} . \tag{14}
+# \hat\epsilon_k = \frac{N}{2\pi L_\text{CP}}\,\angle\sum_{m,\ b \text{ led by } k} c_{k,m,b} . \tag{14}
 # $$
 #
 # The paper prints $L$ in place of $L_\text{CP}$, which is [a misprint](appendix.ipynb#the-lag).
@@ -253,7 +254,8 @@ for ax, found, title in zip(
 book.show(
     fig,
     "Plot 4.1. The taps from user 1 over element 1 to antenna 1. The NMSE is that of all paths.",
-    "On the left the estimated taps are unrelated to the true ones. On the right they follow them.", finding="With the CFO corrected, the estimate follows the scattered taps.",
+    "On the left the estimated taps are unrelated to the true ones. On the right they follow them.",
+    finding="With the CFO corrected, the estimate follows the scattered taps.",
 )
 
 # %% [markdown]
@@ -278,7 +280,8 @@ book.show(
     fig,
     "Plot 4.2. Mean errors, with their 95% intervals.",
     "On the left two parallel falling lines. On the right TDMA keeps falling, while the paper's method flattens.",
-    p.trials, finding="The CFO error keeps falling with the SNR. The channel error is about −10 dB at an SNR of 10 dB, and then reaches an error floor.",
+    p.trials,
+    finding="The CFO error keeps falling with the SNR. The channel error is about −10 dB at an SNR of 10 dB, and then reaches an error floor.",
 )
 
 # %% [markdown]

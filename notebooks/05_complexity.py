@@ -37,7 +37,9 @@ except ModuleNotFoundError as error:
         f"{error}. Get the book's repository, and run this in it: pip install '.[notebooks]'"
     ) from None
 
-p = book.read_parameters(globals(), "users antennas elements taps output", defaults={"antennas": 1000})
+p = book.read_parameters(
+    globals(), "users antennas elements taps output", defaults={"antennas": 1000}
+)
 s = p.scenario
 K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 
@@ -56,7 +58,7 @@ K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 #
 # $$
 # \begin{aligned}
-# C_\text{proposed} = \mathcal O\big(& R^3 + NMR^2 \cr & + N^2MR + N^3M\big) .
+# C_\text{proposed} = {}& \mathcal O\big(R^3 + NMR^2 \cr & + N^2MR + N^3M\big) .
 # \end{aligned} \tag{20}
 # $$
 #
@@ -64,13 +66,17 @@ K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 # a matrix product:
 #
 # $$
-# C_\text{OFDMA} = \mathcal O\big(R^3 + NMR^2 + N^2MR\big) . \tag{21}
+# \begin{aligned}
+# C_\text{OFDMA} = {}& \mathcal O\big(R^3 + NMR^2 \cr & + N^2MR\big) .
+# \end{aligned} \tag{21}
 # $$
 #
 # TDMA applies $K$ inverses of size $L\times L$, which is $KL^2 = LN$ a block:
 #
 # $$
-# C_\text{TDMA} = \mathcal O\big(R^3 + NMR^2 + LNMR\big) . \tag{22}
+# \begin{aligned}
+# C_\text{TDMA} = {}& \mathcal O\big(R^3 + NMR^2 \cr & + LNMR\big) .
+# \end{aligned} \tag{22}
 # $$
 #
 # The products for the CFO take only $MR$ multiplications, or $KMR$ for TDMA. To draw these orders, we
@@ -91,7 +97,8 @@ fig = book.paper.fig05(K, M, L)
 book.show(
     fig,
     "Fig. 5 of the paper, our redrawing. The computational complexity against R.",
-    "Two log-log plots of cost against R. In both, three curves start apart and merge at large R.", finding="The costs merge once R is well above N, where undoing the patterns dominates. Below that, the paper's method is the most expensive.",
+    "Two log-log plots of cost against R. In both, three curves start apart and merge at large R.",
+    finding="The costs merge once R is well above N, where undoing the patterns dominates. Below that, the paper's method is the most expensive.",
 )
 book.downloads(fig, "fig05", p)
 
@@ -149,7 +156,8 @@ ax.set(xlabel="Millions of complex multiplications")
 book.show(
     fig,
     "Plot 5.1. Where the multiplications go.",
-    "Three stacked bars with the same part for the patterns. The part for solving blocks is three times as long for the paper's method.", finding="The CFO's share is too small to see. The paper's method needs about 1.6 times as many as either rival, since it solves for all users at once.",
+    "Three stacked bars with the same part for the patterns. The part for solving blocks is three times as long for the paper's method.",
+    finding="The CFO's share is too small to see. The paper's method needs about 1.6 times as many as either rival, since it solves for all users at once.",
 )
 
 # %% [markdown]
@@ -192,9 +200,9 @@ book.table(["", "pilots", "with prefixes"], rows, "Samples in one training frame
 with book.folded():
     for k in (3, 5, 6, 12):
         sized = ris.Scenario(users=k)
-        ratio = ris.get_scheme("printed").samples(sized) / ris.get_scheme("tdma").samples(
-            sized
-        )
+        ratio = ris.get_scheme("printed").samples(sized) / ris.get_scheme(
+            "tdma"
+        ).samples(sized)
         print(f"K = {k}: {ratio:.3f}")
 
 # %% [markdown]
@@ -232,7 +240,9 @@ with book.folded():
         by_fft = 96 * 100 * 512 * 10
         budget[labels[name]] = np.array([by_product, by_fft]) + sum(other_steps)
     rows = [(label, *total / frame_s / 1e9) for label, total in budget.items()]
-    book.table(["", "matrix product", "FFT"], rows, "Billions of multiplications a second")
+    book.table(
+        ["", "matrix product", "FFT"], rows, "Billions of multiplications a second"
+    )
 
 # %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
 book.quoted(

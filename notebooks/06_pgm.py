@@ -207,7 +207,8 @@ ax.set(xlabel="Step ξ of the central difference", ylabel="Relative error of the
 book.show(
     fig,
     "Plot 6.2. The error of three candidates for the gradient.",
-    "One curve forms a deep V. Two others stay flat and high.", finding="A right gradient draws a V: rounding sets its left arm, and the curvature its right. A wrong one keeps its error whatever the step.",
+    "One curve forms a deep V. Two others stay flat and high.",
+    finding="A right gradient draws a V: rounding sets its left arm, and the curvature its right. A wrong one keeps its error whatever the step.",
 )
 
 # %% [markdown]
@@ -266,7 +267,8 @@ for ax, channel, title in zip(
 book.show(
     fig,
     "Plot 6.3. The PGM from five random starts. It never goes down.",
-    "Rising curves. In the first panel they meet at once, and in the second they level off at slightly different heights.", finding="With a line of sight it needs a few iterations. Without one it needs far more, and ends on different local maxima.",
+    "Rising curves. In the first panel they meet at once, and in the second they level off at slightly different heights.",
+    finding="With a line of sight it needs a few iterations. Without one it needs far more, and ends on different local maxima.",
 )
 
 # %% [markdown]
@@ -343,7 +345,8 @@ ax.invert_yaxis()
 book.show(
     fig,
     "Plot 6.4. One channel in each place, with perfect CSI.",
-    "Four bars in each of two panels. The bar of the flat mirror is as long as the PGM's in the first, and shorter in the second.", finding="In the mirror geometry the PGM adds nothing to a flat mirror. Off it, the flat mirror is hardly better than random phases.",
+    "Four bars in each of two panels. The bar of the flat mirror is as long as the PGM's in the first, and shorter in the second.",
+    finding="In the mirror geometry the PGM adds nothing to a flat mirror. Off it, the flat mirror is hardly better than random phases.",
 )
 
 # %% [markdown]
@@ -422,7 +425,10 @@ with book.folded():
         phases = ris.optimize_phases(rayleigh, 10.0).phases
         gains_db.append(book.db(np.mean(abs(rayleigh @ phases) ** 2)))
     book.table(
-        ["Rows", 1, 4, 16, 64], [("Mean gain (dB)", *gains_db)], "One draw each", within=0.5
+        ["Rows", 1, 4, 16, 64],
+        [("Mean gain (dB)", *gains_db)],
+        "One draw each",
+        within=0.5,
     )
 
 # %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]

@@ -54,7 +54,12 @@ except ModuleNotFoundError as error:
     ) from None
 
 names = "users antennas elements taps snr_db kappa_db ebn0_db trials seed output"
-p = book.read_parameters(globals(), names, sweeps="snr_db kappa_db ebn0_db", defaults={"ebn0_db": "-46, -42, -38:2:-28", "trials": 8})
+p = book.read_parameters(
+    globals(),
+    names,
+    sweeps="snr_db kappa_db ebn0_db",
+    defaults={"ebn0_db": "-46, -42, -38:2:-28", "trials": 8},
+)
 s, rng = p.scenario, np.random.default_rng(p.seed)
 
 # %% [markdown]
@@ -72,7 +77,8 @@ book.show(
     fig,
     "Fig. 7 of the paper, our redrawing. The mean CFO error against the SNR.",
     "Four panels, each with two close and parallel falling lines.",
-    snr, finding="The two errors fall in step, within 2.5 dB of each other.",
+    snr,
+    finding="The two errors fall in step, within 2.5 dB of each other.",
 )
 book.downloads(fig, "fig07", p)
 book.show_verdict("cfo_is_close", "cfo_gap_shrinks", "cfo_has_a_floor")
@@ -88,7 +94,8 @@ book.show(
     fig,
     "Fig. 8 of the paper, our redrawing. The mean channel error against the SNR.",
     "Four panels. OFDMA is flat, and the paper's method levels off below it. OFDMA with feedback and TDMA keep falling.",
-    snr, finding="OFDMA has an error floor from multi-user interference, which feedback removes. The paper's method has a lower one, and TDMA keeps falling.",
+    snr,
+    finding="OFDMA has an error floor from multi-user interference, which feedback removes. The paper's method has a lower one, and TDMA keeps falling.",
 )
 book.downloads(fig, "fig08", p)
 book.show_verdict("beats_ofdma", "channel_is_close")
@@ -112,7 +119,8 @@ book.show(
     fig,
     "Fig. 9 of the paper, our redrawing. The achievable rate, and its loss against a grid search over 16 phases. Below zero, the PGM is ahead.",
     "The rate rises with R. In two more panels, three losses stay within hundredths of a percent of zero.",
-    rate, finding="All lie within 0.02%, even no search at all: a flat mirror already points at the base station.",
+    rate,
+    finding="All lie within 0.02%, even no search at all: a flat mirror already points at the base station.",
 )
 book.downloads(fig, "fig09", p)
 
@@ -122,7 +130,8 @@ book.show(
     fig,
     "Fig. 10 of the paper, our redrawing. What each scheme's estimate loses of the achievable rate with perfect CSI.",
     "Two panels in which every scheme's loss tends to zero with R.",
-    rate, finding="At R = 64, each loses under 0.01%. A loss below zero is real: the PGM stops early, and from a noisy estimate it happens to climb further.",
+    rate,
+    finding="At R = 64, each loses under 0.01%. A loss below zero is real: the PGM stops early, and from a noisy estimate it happens to climb further.",
 )
 book.downloads(fig, "fig10", p)
 
@@ -149,7 +158,8 @@ book.show(
     fig,
     "Fig. 11 of the paper, our redrawing. The bit error rate of 16-PSK.",
     "Falling curves, with OFDMA flat at the top and the paper's method flattening near one in a hundred.",
-    ber, finding="TDMA and OFDMA with feedback follow the curve of perfect CSI. The channel errors of the other two give them error floors.",
+    ber,
+    finding="TDMA and OFDMA with feedback follow the curve of perfect CSI. The channel errors of the other two give them error floors.",
 )
 book.downloads(fig, "fig11", p)
 book.show_verdict("fewer_errors_than_ofdma", "similar_ber")
@@ -169,7 +179,8 @@ book.show(
     fig,
     "Fig. 12 of the paper, our redrawing. The mean channel error against the Rician factor.",
     "A line that falls in an S shape.",
-    kappa, finding="The solve misses a share of the scattered taps, which is the first floor. As κ grows there is less to miss, until the noise sets the second.",
+    kappa,
+    finding="The solve misses a share of the scattered taps, which is the first floor. As κ grows there is less to miss, until the noise sets the second.",
 )
 book.downloads(fig, "fig12", p)
 book.show_verdict("three_regions")

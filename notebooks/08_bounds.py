@@ -192,7 +192,8 @@ ax.set(xlabel="Bound on the CFO MSE (dB)")
 book.show(
     fig,
     "Plot 8.2. The Cramér-Rao bound on one channel; further left is better. Using all samples takes a guard interval.",
-    "Five dots. The two for all samples lie left of their schemes, and that with a repeated block lies far to the left.", finding="With them, the bound is over 15 dB lower. Sending block 0 once more, at the end, gains over 30 dB more.",
+    "Five dots. The two for all samples lie left of their schemes, and that with a repeated block lies far to the left.",
+    finding="With them, the bound is over 15 dB lower. Sending block 0 once more, at the end, gains over 30 dB more.",
 )
 
 # %% [markdown]
@@ -282,7 +283,8 @@ book.show(
     fig,
     "Plot 8.3. The predicted and the simulated mean error.",
     "A straight line and one that levels off, with simulated points on them.",
-    p.trials, finding="From an SNR of 10 dB up, they agree within 1 dB. Below that, TDMA's angles are no longer small, and its prediction is too pessimistic.",
+    p.trials,
+    finding="From an SNR of 10 dB up, they agree within 1 dB. Below that, TDMA's angles are no longer small, and its prediction is too pessimistic.",
 )
 
 # %% [markdown]
@@ -331,7 +333,8 @@ with book.folded():
     (combs,) = ris.get_scheme("ofdma_uncorrected").frames(s)
     for receiver in ("own", "whole"):
         print(
-            receiver, book.db(ris.cfo_bound(combs, g, cfo, s.noise_power, receiver)).round()
+            receiver,
+            book.db(ris.cfo_bound(combs, g, cfo, s.noise_power, receiver)).round(),
         )
 
 # %% [markdown]

@@ -90,7 +90,8 @@ ax.set(xlabel="Assumed CFO of user 1 (spacings)", ylabel="Residual energy (dB)")
 book.show(
     fig,
     "Plot 9.1. The residual of a tiny frame, against one user's assumed CFO.",
-    "A curve with one sharp dip, at the marked CFO.", finding="It has one dip, at the true value.",
+    "A curve with one sharp dip, at the marked CFO.",
+    finding="It has one dip, at the true value.",
 )
 
 # %% [markdown]
@@ -154,7 +155,8 @@ book.show(
     fig,
     "Plot 9.2. Five frames with two receivers, and their samples on air without and with the guard.",
     "For each frame, a line joins its own receiver on the right to the one with every sample on the left. OFDMA ends furthest left.",
-    both, finding="The paper's frame goes from −10.6 to −24 dB, and so passes the paper's TDMA. With the same receiver, TDMA is 5 dB ahead again.",
+    both,
+    finding="The paper's frame goes from −10.6 to −24 dB, and so passes the paper's TDMA. With the same receiver, TDMA is 5 dB ahead again.",
 )
 
 # %% [markdown]
@@ -188,7 +190,8 @@ book.show(
     fig,
     "Plot 9.3. Mean errors against the SNR. Joint LS pays for its guard.",
     "The paper's method levels off in channel error, while the three frames with every sample keep falling. Their CFO errors pass through the marks of the bounds.",
-    by_snr, finding="The refined CFOs are within 1 dB of their bounds. At an SNR of 30 dB, the paper's frame reaches −34 dB.",
+    by_snr,
+    finding="The refined CFOs are within 1 dB of their bounds. At an SNR of 30 dB, the paper's frame reaches −34 dB.",
 )
 
 # %% [markdown]
@@ -273,7 +276,7 @@ book.table(
 # 2. **Anchors.** Block 0 is sent three more times: at once, a little later, and last. With block 0, these *anchors*
 #    share one channel, so any rotation between them is CFO.
 # 3. **LMMSE,** as in [chapter 4](04_proposed.ipynb#the-channel-by-least-squares), but with each tap's own
-#    mean power. 
+#    mean power.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 anchored = ris.get_scheme("anchored")
@@ -291,7 +294,8 @@ bottom.set(xlabel="Block b", ylabel="RIS pattern")
 book.show(
     fig,
     "Plot 9.4. Top: block 0 of the anchored frame. Bottom: the pattern of each block. Pattern 0 comes four times.",
-    "Three users send one short burst each. Below, the pattern number rises with the block, except at four anchors.", finding="That makes the frame 4.6% longer than the paper's.",
+    "Three users send one short burst each. Below, the pattern number rises with the block, except at four anchors.",
+    finding="That makes the frame 4.6% longer than the paper's.",
 )
 
 # %% [markdown]
@@ -357,7 +361,8 @@ ax.set(xlabel="Step", ylabel="CFO error (spacings)")
 book.show(
     fig,
     "Plot 9.5. The run above.",
-    "Two falling lines on a logarithmic axis. The error lies far below the limit.", finding="Each anchor lowers the error, which stays far below the ambiguity of the next step.",
+    "Two falling lines on a logarithmic axis. The error lies far below the limit.",
+    finding="Each anchor lowers the error, which stays far below the ambiguity of the next step.",
 )
 
 # %% [markdown]
@@ -379,7 +384,8 @@ book.show(
     fig,
     "Plot 9.6. Mean errors, and their bounds.",
     "Anchored lies well below TDMA in channel error, and far below it in CFO error, except at the two lowest SNRs.",
-    run, finding="From an SNR of −10 dB up, the anchored scheme's CFO error stays within 3 dB of its bound. Below that, wrongly resolved ambiguities dominate the mean.",
+    run,
+    finding="From an SNR of −10 dB up, the anchored scheme's CFO error stays within 3 dB of its bound. Below that, wrongly resolved ambiguities dominate the mean.",
 )
 
 # %% [markdown]
@@ -412,7 +418,8 @@ book.show(
     fig,
     "Plot 9.7. The median channel error, part by part.",
     "A dot plot of ten schemes, from the paper's method on the right to TDMA with anchors on the left.",
-    parts, finding="Rotating the frame gives about 4 dB. Then more samples give 2 dB, the bursts 5 dB and the anchors another 5 dB. Without the bursts, the anchors give only 2 dB. In all, the anchored scheme is 16 dB below the paper's method. TDMA with anchors buys under 2 dB more, for half as many samples again.",
+    parts,
+    finding="Rotating the frame gives about 4 dB. Then more samples give 2 dB, the bursts 5 dB and the anchors another 5 dB. Without the bursts, the anchors give only 2 dB. In all, the anchored scheme is 16 dB below the paper's method. TDMA with anchors buys under 2 dB more, for half as many samples again.",
 )
 
 # %% [markdown]
@@ -439,7 +446,8 @@ book.show(
     fig,
     "Plot 9.8. 16-PSK with the residual CFO, and without tracking.",
     "Two schemes stay flat at the top, while the two with anchors fall along the ideal waterfall.",
-    ber, finding="Both frames with anchors follow the ideal curve. The others fail.",
+    ber,
+    finding="Both frames with anchors follow the ideal curve. The others fail.",
 )
 
 # %% [markdown]
@@ -452,7 +460,7 @@ book.explore("residual", p)
 # %% [markdown]
 # ## Where the anchors break
 #
-# 
+#
 
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
@@ -474,7 +482,8 @@ stress(
         "anchored_users": "users",
     },
     "Plot 9.9. The mean error at other sizes, with fewer taps in the last panel.",
-    "Three panels in which the anchored scheme lies below TDMA throughout.", finding="Fewer antennas and more users hurt only TDMA much. A small surface averages less noise: at R = 2 the lead over TDMA shrinks to 5 dB.",
+    "Three panels in which the anchored scheme lies below TDMA throughout.",
+    finding="Fewer antennas and more users hurt only TDMA much. A small surface averages less noise: at R = 2 the lead over TDMA shrinks to 5 dB.",
 )
 
 # %% [markdown]
@@ -493,7 +502,8 @@ stress(
         "anchored_drift": "cfo_drift",
     },
     "Plot 9.10. The mean error when an assumption is wrong.",
-    "Three panels in which the anchored scheme's curve rises towards the right. Only in the first does it cross TDMA's.", finding="The anchored scheme loses its lead only when it is told of far too much noise.",
+    "Three panels in which the anchored scheme's curve rises towards the right. Only in the first does it cross TDMA's.",
+    finding="The anchored scheme loses its lead only when it is told of far too much noise.",
 )
 
 # %% [markdown]

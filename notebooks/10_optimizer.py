@@ -112,7 +112,8 @@ ax.tick_params(axis="x", labelrotation=20)
 book.show(
     fig,
     "Plot 10.1. One channel without a line of sight.",
-    "A line rises in two steps to a dashed horizontal line, and stays just above it.", finding="The cheap search for power does most of the work, and the race nearly all the rest. The PGM ends about as high, but takes hundreds of iterations.",
+    "A line rises in two steps to a dashed horizontal line, and stays just above it.",
+    finding="The cheap search for power does most of the work, and the race nearly all the rest. The PGM ends about as high, but takes hundreds of iterations.",
 )
 
 # %% [markdown]
@@ -225,7 +226,8 @@ book.show(
     fig,
     "Plot 10.3. The cost of discrete phase shifts, against continuous ones.",
     "Three bars that shrink quickly from one bit to three bits.",
-    p.trials, finding="Two bits cost under 1 dB.",
+    p.trials,
+    finding="Two bits cost under 1 dB.",
 )
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]

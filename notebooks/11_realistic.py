@@ -17,8 +17,8 @@
 #
 # The ranking survives, but a strong direct path defeats the paper's method. A real crystal adds a sampling frequency offset, which the receiver must undo.
 #
-# A real direct path is often far stronger than one element's reflection, and would hide the reflected paths in
-# an overall NMSE. So this chapter leaves it out of the error, and calls that the *reflected-path NMSE*. It also shows the achievable rate (23), with phases from [the search of chapter 10](10_optimizer.ipynb). The *ideal rate* is that with perfect CSI. To run the street on
+# A real direct path is often far stronger than one element's reflection, and would hide the cascaded channels in
+# an overall NMSE. So this chapter leaves it out of the error, and calls that the *cascaded-channel NMSE*. It also shows the achievable rate (23), with phases from [the search of chapter 10](10_optimizer.ipynb). The *ideal rate* is that with perfect CSI. To run the street on
 # [your own file](../book/channels.md), set `channels`.
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
@@ -85,11 +85,12 @@ ax.set(xlabel="Tap l", ylabel="Mean power (dB)")
 book.show(
     fig,
     "Plot 11.1. Two power delay profiles.",
-    "One curve has a hump over the first taps and then falls. The other drops at once to a flat line.", finding="The paper's has one strong tap and a flat rest. The standard one dies away, and leaves most taps nearly empty.",
+    "One curve has a hump over the first taps and then falls. The other drops at once to a flat line.",
+    finding="The paper's has one strong tap and a flat rest. The standard one dies away, and leaves most taps nearly empty.",
 )
 
 # %% [markdown]
-# Each path gets one such channel as a whole. A true reflected path is two hops in a row, as in the ray-traced
+# Each path gets one such channel as a whole. A true cascaded channel is two hops in a row, as in the ray-traced
 # channel below and in [chapter 12](12_less_training.ipynb).
 
 
@@ -113,7 +114,7 @@ def report(run: book.Run, cases: dict, caption: str, alt: str, finding: str) -> 
         left.plot(errors, place, label=book.words(name), **look)
         right.plot(shares, place, **look)
     left.set(
-        xlabel="Median reflected-path NMSE (dB)",
+        xlabel="Median cascaded-channel NMSE (dB)",
         yticks=range(len(cases)),
         yticklabels=list(cases),
     )
@@ -127,7 +128,8 @@ report(
     profiles,
     {book.words(name): {"profile": name} for name in profiles.data.profile.values},
     "Plot 11.2. Six delay profiles.",
-    "For six profiles, anchored has the lowest error and OFDMA with the CFO ignored the highest. The rates are near the ideal except on TDL-A to C.", finding="The order of the schemes changes little. Without a line of sight (A to C), ignoring the CFO costs real rate.",
+    "For six profiles, anchored has the lowest error and OFDMA with the CFO ignored the highest. The rates are near the ideal except on TDL-A to C.",
+    finding="The order of the schemes changes little. Without a line of sight (A to C), ignoring the CFO costs real rate.",
 )
 
 # %% [markdown]
@@ -158,7 +160,8 @@ report(
         for label, direct in (("blocked", -np.inf), ("+30 dB", 30))
     },
     "Plot 11.3. Spatial correlation, and the direct path.",
-    "For four cases, the paper's method and the two OFDMA schemes without feedback jump far to the right when the direct path is strong. The others barely move.", finding="Correlation changes little. A strong direct path ruins the paper's method and plain OFDMA. Each misses a fixed share of it, and that error lands on the weak reflected paths.",
+    "For four cases, the paper's method and the two OFDMA schemes without feedback jump far to the right when the direct path is strong. The others barely move.",
+    finding="Correlation changes little. A strong direct path ruins the paper's method and plain OFDMA. Each misses a fixed share of it, and that error lands on the weak reflected paths.",
 )
 
 # %% [markdown]
@@ -186,7 +189,8 @@ report(
     canyon,
     {label: {"direct_db": direct} for label, direct in strengths.items()},
     "Plot 11.5. The loaded channel, with its direct path weakened.",
-    "For three strengths of the direct path, anchored has the lowest reflected error, followed by TDMA.", finding="The order is the same again. But as traced, the direct path is so strong that the paper's method learns nothing of the elements.",
+    "For three strengths of the direct path, anchored has the lowest reflected error, followed by TDMA.",
+    finding="The order is the same again. But as traced, the direct path is so strong that the paper's method learns nothing of the elements.",
 )
 
 # %% [markdown]
@@ -250,7 +254,7 @@ book.table(
 # - The anchored scheme has the lowest error on every channel here.
 # - While each user has its own tones, the achievable rate hardly depends on the CSI: every scheme that corrects the CFO keeps more than 97% of it. Ignoring the CFO costs at
 #   most 20%, and much less if a mirror geometry or the direct path does the work.
-# 
+#
 # - A CFO comes with an SFO, which a receiver can predict from it.
 #
 # In the library, this is [`propagation/tdl.py`](../ris_lib/propagation/tdl.py), [`files/channel_files.py`](../ris_lib/files/channel_files.py),
@@ -278,7 +282,7 @@ with book.folded():
 # **2. Homework: how an NMSE can flatter.** The direct path has $P_\text{d}$ times the power of one element. An
 # estimator leaves the same error power on every path.
 #
-# 1. By what factor is the NMSE over all paths smaller than the reflected-path NMSE?
+# 1. By what factor is the NMSE over all paths smaller than the cascaded-channel NMSE?
 # 2. Check it for the anchored scheme, with `direct_db` of 0, 20 and 40.
 # 3. A report gives an NMSE of $-45$ dB, at $R=64$ and $P_\text{d} = 10^4$. How well does it know the elements?
 #
@@ -321,7 +325,6 @@ def error(scheme: str, clock: str, receiver: str) -> float:
     return book.db(clocks.data["cir_nmse"].sel(where).sel(elements=64, stat="median"))
 
 
-
 shares = [
     (x.data["rate"] / x.data["rate_perfect"]).sel(stat="mean")
     for x in (profiles, surfaces, canyon)
@@ -332,7 +335,6 @@ book.quoted(
             100 * x.drop_sel(scheme="ofdma_uncorrected").min() for x in shares
         ],
         "at most 20%": [100 - 100 * x.min() for x in shares],
-        
         "by 47 dB": direct_db - element_db,
         "of −40 dB": 23 + element_db - noise_dbm,
         "loses 7 dB": error("anchored", "shared", "own")

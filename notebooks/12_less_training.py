@@ -15,7 +15,7 @@
 # **Must the frame have a block for every element?**
 #
 # No, if the cascaded channel has some structure. With a block for each, 64 elements cost nearly a millisecond of airtime at 10 MHz. But the paper draws every
-# reflected path on its own, which hides two structures that real paths have. All users share the hop from the RIS to the base station, which shortens the frame where there is much
+# cascaded channel on its own, which hides two structures that real paths have. All users share the hop from the RIS to the base station, which shortens the frame where there is much
 # scattering. Where there is little, the channel is a few plane waves, and 51 blocks train 1024 elements.
 #
 # The ideas are not ours, and we claim no novelty. Wang, Liu and Cui used the hop that all users share. Hu and Dai
@@ -55,7 +55,7 @@ K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 # %% [markdown]
 # ## Two hops
 #
-# A reflected path is two *hops* in a row: from the user to the element, and from there to the antenna. The second
+# A cascaded channel is two *hops* in a row: from the user to the element, and from there to the antenna. The second
 # is the same for every user.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
@@ -113,6 +113,7 @@ for n in range(L):
 
 library = ris.get_scheme("rank_one").estimate(received, s).g
 book.check("This fit and ris_lib's", np.fft.ifft(h), library[:, :, element])
+book.mark()
 
 # %% [markdown]
 # ## A refresh frame
@@ -139,7 +140,8 @@ ax.grid(False)
 book.show(
     fig,
     "Plot 12.2. The patterns of the refresh frame, for the first paths. The last block repeats the first.",
-    "A grid of phases in which the same ten rows come again and again.", finding="Elements 1, 11, 21, … do the same, and so form a group.",
+    "A grid of phases in which the same ten rows come again and again.",
+    finding="Elements 1, 11, 21, … do the same, and so form a group.",
 )
 
 # %% [markdown]
@@ -205,7 +207,9 @@ for run in (lengths, grouped, full):
         look = book.style(name) | {"label": book.words(name), "ms": 7}
         look |= {"linestyle": ""} if run is full else {}
         ax.plot(point["samples"], book.db(point["reflected_nmse"]), **look)
-ax.set(xlabel="Samples on air", ylabel="Mean reflected-path NMSE (dB)", xlim=(0, None))
+ax.set(
+    xlabel="Samples on air", ylabel="Mean cascaded-channel NMSE (dB)", xlim=(0, None)
+)
 book.show(
     fig,
     f"Plot 12.3. Error against pilot overhead. The refresh frame has {lengths.data.refresh_blocks.min().item()} to {lengths.data.refresh_blocks.max().item()} blocks, and its earlier frame is not counted. The tiles of grouped neighbours have 16 to 2 elements.",
@@ -243,7 +247,8 @@ book.show(
     fig,
     f"Plot 12.4. The first two panels have {book.setting(sight, 'refresh_blocks')} and {book.setting(few, 'refresh_blocks')} refresh blocks.",
     "In the first two panels the error of the refresh frame rises far above a nearly flat line. In the third it falls steeply once the frame has more than 18 blocks.",
-    sight, finding="The refresh frame suffers from a strong line of sight and from few antennas. In the street canyon, 12 blocks give only −6 dB, and 34 give −29 dB.",
+    sight,
+    finding="The refresh frame suffers from a strong line of sight and from few antennas. In the street canyon, 12 blocks give only −6 dB, and 34 give −29 dB.",
 )
 
 # %% [markdown]
@@ -276,7 +281,7 @@ needs = ris.simulate(
 ).sel(scheme="refresh", stat="mean")
 errors_db = book.db(needs["reflected_nmse"])
 rows = zip(needs.refresh_blocks.values, needs["samples"].values, errors_db, strict=True)
-book.table(["Blocks", "samples", "reflected-path NMSE (dB)"], rows)
+book.table(["Blocks", "samples", "cascaded-channel NMSE (dB)"], rows)
 
 # %% [markdown]
 # ## Angular-domain estimation
@@ -330,7 +335,8 @@ fig.colorbar(image, label="Power (dB)")
 book.show(
     fig,
     "Plot 12.5. One user's channel in the angular domain, always on the street with 1024 elements.",
-    "Two nearly equal dark squares, each with a few bright spots.", finding="A few peaks hold nearly all of its power, and the estimate finds them.",
+    "Two nearly equal dark squares, each with a few bright spots.",
+    finding="A few peaks hold nearly all of its power, and the estimate finds them.",
 )
 
 # %% [markdown]
@@ -356,8 +362,10 @@ rows = [
     )
     for at in (point.sel(stat="mean") for point in points)
 ]
-header = ["", "blocks", "reflected-path NMSE (dB)", "rate (%)", "power (dB)"]
-book.table(header, rows, f"The street at 23 dBm, as means of {ours.trials} stored trials")
+header = ["", "blocks", "cascaded-channel NMSE (dB)", "rate (%)", "power (dB)"]
+book.table(
+    header, rows, f"The street at 23 dBm, as means of {ours.trials} stored trials"
+)
 
 # %% [markdown]
 # With a twentieth of the blocks, the angular-domain estimate gets 99.5% of the rate. But plain grouping gets 83%, and no surface at all 60%, so judge by the power.
@@ -376,7 +384,8 @@ book.show(
     fig,
     "Plot 12.6. The error against the training blocks.",
     "Three falling curves. That of the largest surface starts highest and ends lowest.",
-    sizes, finding="The need follows the number of waves, and hardly that of the elements: 27 blocks give under −15 dB at every size.",
+    sizes,
+    finding="The need follows the number of waves, and hardly that of the elements: 27 blocks give under −15 dB at every size.",
 )
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
@@ -397,7 +406,8 @@ book.show(
     fig,
     "Plot 12.7. Where 51 blocks fail on 1024 elements.",
     "The error rises with the number of waves, falls with the distance, and has its minimum at the true row length.",
-    rich, finding="Too many waves outnumber the blocks. A near user's wave is curved, and so spreads over many directions. The street's true row length is 32.",
+    rich,
+    finding="Too many waves outnumber the blocks. A near user's wave is curved, and so spreads over many directions. The street's true row length is 32.",
 )
 
 # %% [markdown]
@@ -411,7 +421,7 @@ book.show(
 # - With little scattering and distant users, a few dozen random patterns find the channel's directions, even on a large surface.
 #
 # In the library, this is [`schemes/rank_one.py`](../ris_lib/schemes/rank_one.py), [`schemes/refresh.py`](../ris_lib/schemes/refresh.py),
-# [`schemes/angular.py`](../ris_lib/schemes/angular.py) and [`schemes/baselines.py`](../ris_lib/schemes/baselines.py). 
+# [`schemes/angular.py`](../ris_lib/schemes/angular.py) and [`schemes/baselines.py`](../ris_lib/schemes/baselines.py).
 #
 # ## Exercises
 #
@@ -447,7 +457,7 @@ with book.folded():
     members = 64 / (blocks - 2)
     formula_db = book.db(scattered.noise_power / (blocks * (20 - members)))
     rows = zip(blocks, formula_db, simulated_db, strict=True)
-    book.table(["Blocks", "formula", "simulated"], rows, "Reflected-path NMSE in dB")
+    book.table(["Blocks", "formula", "simulated"], rows, "Cascaded-channel NMSE in dB")
 
 # %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
 if not (full.fresh or canyon.fresh):
@@ -474,8 +484,11 @@ if not (full.fresh or canyon.fresh):
             "gains 4.3 dB": mean_db(full, scheme="anchored")
             - mean_db(full, scheme="rank_one"),
             "gets 99.5%": share.sel(angular_blocks=51),
-            "grouping gets 83%": 100 * (rivals["rate"] / rivals["rate_perfect"]).sel(scheme="grouped", stat="mean"),
-"at all 60%": 100
+            "grouping gets 83%": 100
+            * (rivals["rate"] / rivals["rate_perfect"]).sel(
+                scheme="grouped", stat="mean"
+            ),
+            "at all 60%": 100
             * (rivals["rate"] / rivals["rate_perfect"]).sel(
                 scheme="no_ris", stat="mean"
             ),

@@ -42,7 +42,12 @@ except ModuleNotFoundError as error:
     ) from None
 
 names = "users antennas elements taps snr_db kappa_db speed_mps trials seed"
-p = book.read_parameters(globals(), names, sweeps="speed_mps", defaults={"speed_mps": "0.5, 1.5, 5, 15, 50", "trials": 3})
+p = book.read_parameters(
+    globals(),
+    names,
+    sweeps="speed_mps",
+    defaults={"speed_mps": "0.5, 1.5, 5, 15, 50", "trials": 3},
+)
 s, rng = p.scenario, np.random.default_rng(p.seed)
 K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 
@@ -108,7 +113,8 @@ book.show(
     fig,
     "Plot 13.1. The bit error rate with the residual CFO, and with tracking.",
     "A dotted line stays flat at the top. TDMA and the anchored scheme fall just beside the ideal curve. The paper's method levels off.",
-    tracked, finding="At a BER of one in a thousand, TDMA is within 0.7 dB of its curve without any CFO. The paper's method keeps its error floor.",
+    tracked,
+    finding="At a BER of one in a thousand, TDMA is within 0.7 dB of its curve without any CFO. The paper's method keeps its error floor.",
 )
 
 # %% [markdown]
@@ -128,7 +134,8 @@ book.show(
     fig,
     "Plot 13.2. Phase noise, at an Eb/N0 of −32 dB per path.",
     "Two dotted curves lie high or rise steeply with the linewidth. Two solid ones stay low, and rise only at the end.",
-    noisy, finding="Without tracking, even the anchored scheme fails. With it, both work until the phase changes too much within a block.",
+    noisy,
+    finding="Without tracking, even the anchored scheme fails. With it, both work until the phase changes too much within a block.",
 )
 
 # %% [markdown]
@@ -221,7 +228,9 @@ rows = zip(
     *(result[x].values for x in both),
     strict=True,
 )
-book.table(["", "net rate", "spectral efficiency"], rows, "In bit/s/Hz, at 0.5 m/s", within=0.2)
+book.table(
+    ["", "net rate", "spectral efficiency"], rows, "In bit/s/Hz, at 0.5 m/s", within=0.2
+)
 
 # %% [markdown]
 # By the net rate the two are alike. In spectral efficiency, the paper's method pays for its channel error.
@@ -256,7 +265,8 @@ book.show(
     fig,
     f"Plot 13.4. Each scheme with its best timing, at an SNR of {book.setting(runs[0], 'snr_db'):g} dB for each element.",
     "Three panels of falling curves. Two timescales and the aimed surface coincide on top. The refresh frame and the full frames follow.",
-    runs[0], finding="Two timescales lead at every point, and match the aimed surface.",
+    runs[0],
+    finding="Two timescales lead at every point, and match the aimed surface.",
 )
 
 # %% [markdown]

@@ -121,7 +121,8 @@ right.legend()
 book.show(
     fig,
     "Plot A.2. The singular values of block 0, and what the ridge holds back of each tap.",
-    "First, two falling curves, one of which plunges at its end. Second, user 3's curve rises towards the whole at the last taps, and the others stay near zero.", finding="The last few directions fall far below the ridge. They are mostly the late taps of the user who joins last.",
+    "First, two falling curves, one of which plunges at its end. Second, user 3's curve rises towards the whole at the last taps, and the others stay near zero.",
+    finding="The last few directions fall far below the ridge. They are mostly the late taps of the user who joins last.",
 )
 
 # %% [markdown]
@@ -167,7 +168,8 @@ right.set_title(f"{readings.trials} trials at an SNR of 10 dB")
 book.show(
     fig,
     "Plot A.3. The channel error of each form.",
-    "On the left, two curves level off and three keep falling. On the right, two of three distributions have a long tail.", finding="The circular model and the rotated frame have no floor, but a few of their trials lie far above the rest.",
+    "On the left, two curves level off and three keep falling. On the right, two of three distributions have a long tail.",
+    finding="The circular model and the rotated frame have no floor, but a few of their trials lie far above the rest.",
 )
 
 # %% [markdown]
@@ -195,7 +197,8 @@ book.show(
     fig,
     "Plot A.4. Medians with the true lag, and with the printed one.",
     "With the true lag both errors fall with the SNR. With the printed one they stay flat and high.",
-    p.trials, finding="Dividing by L puts a floor under the CFO error, and the channel estimate is lost.",
+    p.trials,
+    finding="Dividing by L puts a floor under the CFO error, and the channel estimate is lost.",
 )
 
 # %% [markdown]

@@ -62,7 +62,19 @@ except ModuleNotFoundError as error:
 
 # Any other scenario field may be added to the parameters.
 names = ["recording", "datatype", "output", "scheme", *FIELDS, "seed"]
-p = book.as_sent(book.read_parameters(globals(), names, defaults={"scheme": "anchored", "elements": 16, "taps": 16, "patterns": "hadamard", "antennas": 4}))
+p = book.as_sent(
+    book.read_parameters(
+        globals(),
+        names,
+        defaults={
+            "scheme": "anchored",
+            "elements": 16,
+            "taps": 16,
+            "patterns": "hadamard",
+            "antennas": 4,
+        },
+    )
+)
 s, rng = p.scenario, np.random.default_rng(p.seed)
 scheme = ris.get_scheme(p.options["scheme"])
 frame = scheme.frames(s)[-1]
@@ -231,7 +243,8 @@ ax.set(xlabel="Possible start (sample)", ylabel="Score")
 book.show(
     fig,
     "Plot R.2. The score of each possible start.",
-    "A jagged triangle whose peak is at the marked start.", finding="It swings from block to block, and is highest where the whole frame lines up. Noise alone stays low.",
+    "A jagged triangle whose peak is at the marked start.",
+    finding="It swings from block to block, and is highest where the whole frame lines up. Noise alone stays low.",
 )
 
 power = abs(found.g) ** 2 / (abs(found.g[:, :, 1:]) ** 2).sum(axis=3).mean()
@@ -250,7 +263,8 @@ for ax in (left, right):
 book.show(
     fig,
     "Plot R.3. The estimated channel. A real delay profile should die away before the last tap, and a missing bar is an element that did not switch.",
-    "On the left, each user's first tap stands above flat later taps. On the right, bars of about equal height.", finding="The simulated profile is flat by design.",
+    "On the left, each user's first tap stands above flat later taps. On the right, bars of about equal height.",
+    finding="The simulated profile is flat by design.",
 )
 
 # %% [markdown]

@@ -55,7 +55,11 @@ except ModuleNotFoundError as error:
         f"{error}. Get the book's repository, and run this in it: pip install '.[notebooks]'"
     ) from None
 
-p = book.read_parameters(globals(), "users antennas elements taps trials seed workers", defaults={"elements": 16, "taps": 16, "trials": 40})
+p = book.read_parameters(
+    globals(),
+    "users antennas elements taps trials seed workers",
+    defaults={"elements": 16, "taps": 16, "trials": 40},
+)
 s = p.scenario
 K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 
@@ -339,7 +343,7 @@ for label, patterns, bits in (
     at = run.sel(scheme="tdma", stat="mean")
     rows.append((label, *book.db(at["reflected_nmse"]), *at["combining_rate"].values))
 header = ["", "NMSE, ideal", "NMSE, lossy", "rate, ideal", "rate, lossy"]
-book.table(header, rows, "Reflected-path NMSE in dB, and bit/s/Hz", within=0.1)
+book.table(header, rows, "Cascaded-channel NMSE in dB, and bit/s/Hz", within=0.1)
 
 # %% [markdown]
 # ## A training set

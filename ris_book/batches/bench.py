@@ -10,6 +10,7 @@ from scipy.special import stdtrit
 
 import ris_lib as ris
 from ris_lib import checks
+from ris_lib.scenario import FIELDS, STAGES
 
 from ..figures.display import table
 from ..figures.names import words
@@ -17,15 +18,21 @@ from ..studies import system
 from ..studies.catalogue import STUDIES
 from ..studies.stored import load
 
+_THE_SYSTEM = {name for name, x in FIELDS.items() if STAGES[x.metadata["stage"]] == "channel"} | {
+    "cfo", "cfo_variance", "cfo_drift", "linewidth", "clock", "speed_mps", "heading_deg",
+    "noise_figure_db", "phase_bits", "rate_gap",
+}  # fmt: skip
 
-def designs(study: str, metric: str = "usable_rate") -> xr.DataArray:
+
+def designs(study: str, metric: str = "usable_rate", **timing: float) -> xr.DataArray:
     """Return every design's trials of one of chapter 14's studies, such as "site_open".
 
-    Where the timing was swept, each design and size has the best of the trials with another seed.
+    Where the timing was swept, each design and size has the best of the trials with another seed,
+    unless `timing` is given.
     """
     rates = xr.concat([load(x)[f"{metric}_trials"] for x in (study, f"{study}_ofdma")], "scheme")
-    if study.startswith("timing_") or "data_blocks" not in rates.dims:
-        return rates.astype(float)
+    if timing or study.startswith("timing_") or "data_blocks" not in rates.dims:
+        return rates.sel(timing).astype(float)
     tuning = designs(study.replace("site_", "timing_"), metric)
     return rates.isel(tuning.mean("trial").argmax(list(system.TIMINGS))).astype(float)
 
@@ -75,7 +82,8 @@ def add_design(
     trials : int
         From 2 to 100. The other rows are cut to the same trials.
     fields
-        Scenario fields that your design needs, such as `angular_blocks=27`.
+        Scenario fields that your design needs, such as `angular_blocks=27`. Those of the site and
+        the hardware are refused.
     """
     if callable(design):
         name = checks.name_of(design)
@@ -84,6 +92,11 @@ def add_design(
     design = design if design.long else system.held_after(design)
     if elements not in system.SIZES:
         raise ValueError(f"elements must be one of {system.SIZES}, got {elements!r}.")
+    if fixed := sorted(set(fields) & _THE_SYSTEM):
+        raise ValueError(
+            f"{', '.join(fixed)} would give your design another system than the table's. "
+            "To compare designs in a system of your own, pass them all to `simulate`."
+        )
     trials, columns = checks.whole("trials", trials, 2, STUDIES["site_open"].trials), {}
     for site in [sites] if isinstance(sites, str) else sites:
         study = f"site_{checks.choice('site', site, system.SITES)}"

@@ -97,7 +97,7 @@ def profile(fig: Figure, profile: str, direct_db: float, s: ris.Scenario = PAPER
     ax.set(xlabel="Tap l", ylabel="Mean power (dB)", ylim=(-60, 10))
     ax.legend(loc="lower left")
     return (
-        "In the median of 9 trials, the reflected paths have an NMSE of "
+        "In the median of 9 trials, the cascaded channels have an NMSE of "
         f"{db((abs(error) ** 2).sum() / (abs(true) ** 2).sum()):.0f} dB."
     )
 

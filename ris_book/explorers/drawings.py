@@ -168,7 +168,7 @@ def typical(scenario: ris.Scenario, scheme: str, trials: int = 9) -> ris.Realiza
     trial = partial(ris.Realization, scenario, scheme, 0)
     with warnings.catch_warnings(action="ignore"):  # a slider may go where a scheme fails
         errors = [trial(number).metric("cir_nmse") for number in range(trials)]
-    return trial(np.argsort(errors)[trials // 2])
+        return trial(np.argsort(errors)[trials // 2])
 
 
 def constellation(

@@ -36,7 +36,7 @@ LABELS = {
     "cfo_mse": "CFO MSE (dB)",
     "cfo_nmse": "CFO NMSE (dB)",
     "cir_nmse": "Channel NMSE (dB)",
-    "reflected_nmse": "Reflected-path NMSE (dB)",
+    "reflected_nmse": "Cascaded-channel NMSE (dB)",
     "rate": "Achievable rate (bit/s/Hz)",
     "combining_rate": "Rate after MRC (bit/s/Hz)",
     "net_rate": "Net rate, gains known (bit/s/Hz)",

@@ -169,6 +169,10 @@ def three_regions(r: Reading) -> Outcome:
     return Outcome(flat and fall.low > 3, sentence)
 
 
+def _lost(share: Measured) -> str:
+    return "under 0.01%" if share.value < 1e-4 else f"{share:.2%}"
+
+
 @rule(
     "With the method's estimate, the achievable rate approaches the optimum as M and R grow.",
     "VII",
@@ -181,9 +185,8 @@ def rate_approaches(r: Reading) -> Outcome:
         shortfall(r.rate("rate", **size), r.rate("rate_perfect", "tdma", **size))
         for size in ({"elements": 4}, LARGE)
     )
-    sentence = (
-        f"It loses {small:.2%} of the rate in the small system, and {large:.2%} in the large."
-    )
+    sentence = f"It loses {_lost(small)} of the rate in the small system, and {_lost(large)} "
+    sentence += "in the large."
     return Outcome((small - large).low > 0 and large.high < CLOSE_RATE, sentence)
 
 
@@ -263,7 +266,7 @@ def small_errors_cost(r: Reading) -> Outcome:
         *(statistic(study[f"mmse_rate{x}_trials"], "mean") for x in ("", "_perfect"))
     )
     sentence = (
-        f"With each user on its own tones, TDMA's estimate loses only {lost:.2%} of the rate. With "
+        f"With each user on its own tones, TDMA's estimate loses {_lost(lost)} of the rate. With "
         f"all users on all tones and MMSE combining, it loses {shared:.0%}."
     )
     return Outcome(max(lost.low, shared.low) > CLOSE_RATE, sentence)

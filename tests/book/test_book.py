@@ -1,6 +1,10 @@
 """The built book and JupyterLab, in a real browser."""
 
+import base64
+import csv
+import io
 import os
+import re
 import secrets
 import socket
 import subprocess
@@ -15,6 +19,7 @@ import yaml
 from bs4 import BeautifulSoup
 from helpers import ROOT, program
 from playwright.sync_api import sync_playwright
+from pypdf import PdfReader
 
 from ris_book.launch import add_install_cells
 
@@ -31,6 +36,8 @@ PROSE = """() => {
   return article.textContent;
 }"""
 EXPLORER_IMAGE = "document.querySelector('.ris-explorer img')"
+CUT_EQUATIONS = """() => [...document.querySelectorAll("article div.math")]
+  .filter(x => x.scrollWidth > x.clientWidth + 1).map(x => x.textContent)"""
 FIGURE_WIDTHS = """() =>
   [...new Set([...document.querySelectorAll(".ris-figure img")].map(x => x.naturalWidth))]"""
 
@@ -124,6 +131,7 @@ def test_a_page_works_offline_on_a_phone(html, phone, name):
     assert not {"$", "\\"} & set(page.evaluate(PROSE))
     page.wait_for_function("[...document.images].every(image => image.naturalWidth > 0)")
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    assert page.evaluate(CUT_EQUATIONS) == []
     assert set(page.evaluate(FIGURE_WIDTHS)) <= {623, 624}  # the layout for phones
     if name in CHAPTERS:  # here, since loading a page takes longer than all its checks
         move_every_slider(page)
@@ -143,6 +151,20 @@ def move_every_slider(page):
     page.wait_for_function(f"{EXPLORER_IMAGE}.naturalWidth > 0")
 
 
+def test_a_slider_and_its_picture_agree_after_back(html, page):
+    page.goto((html / "notebooks/05_complexity.html").as_uri())
+    slider, shown = page.locator(".ris-explorer input").first, f"{EXPLORER_IMAGE}.src"
+    pictures = {slider.input_value(): page.evaluate(shown)}
+    slider.press("End" if slider.input_value() == "0" else "Home")
+    pictures[slider.input_value()] = page.evaluate(shown)
+    assert len(set(pictures.values())) == 2
+    page.goto((html / "book/notation.html").as_uri())
+    page.go_back()
+    page.wait_for_function(
+        f"all => {shown} == all[document.querySelector('.ris-explorer input').value]", arg=pictures
+    )
+
+
 def test_a_figures_files_download(html, page):
     page.goto((html / "notebooks/07_results.html").as_uri())
     for words, start in (("the curves (CSV)", b"panel,curve"), ("the figure (PDF)", b"%PDF")):
@@ -150,6 +172,27 @@ def test_a_figures_files_download(html, page):
             page.get_by_text(words).last.click()
         assert started.value.suggested_filename.startswith("fig12.")
         assert started.value.path().read_bytes().startswith(start)
+
+
+def test_each_pdf_names_the_settings_of_its_csv(html):
+    files = {
+        link["download"]: base64.b64decode(link["href"].split(",")[1])
+        for name in CHAPTERS
+        for link in BeautifulSoup((html / f"{name}.html").read_bytes(), "html.parser").select(
+            ".ris-downloads a"
+        )
+    }
+    assert {"fig05.pdf", "fig11.pdf"} < set(files)
+    for name in (name[:-4] for name in files if name.endswith(".pdf")):
+        rows = csv.DictReader(io.StringIO(files[f"{name}.csv"].decode("utf-8-sig")))
+        in_csv = {item for row in rows for item in row["parameters"].split("; ")}
+        printed = "".join(
+            PdfReader(io.BytesIO(files[f"{name}.pdf"])).pages[0].extract_text().split()
+        )
+        for field, value in (item.replace(" ", "").split("=", 1) for item in in_csv):
+            values = re.search(rf"(?<![a-z]_){field}=([^;]*)", printed)[1]
+            assert value in values, (name, field)
+        assert {"users", "taps"} <= {item.split("=")[0] for item in in_csv}
 
 
 def test_the_first_page_has_the_problem_the_verdicts_and_a_way_to_every_chapter(html):
@@ -165,6 +208,12 @@ def test_a_link_to_the_library_shows_its_source(html, page):
     page.locator("article a", has_text="schemes/printed.py").click()
     assert "def solve_with_ridge" in page.locator("article pre").inner_text()
     assert not list(html.glob("_downloads/*/*.py"))
+
+
+def test_the_source_with_the_longest_name_fits_a_phone(html, phone):
+    page, _ = phone
+    page.goto(max(html.glob("source/**/*.html"), key=lambda path: len(str(path))).as_uri())
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
 
 
 def test_the_launch_buttons_lead_to_notebooks_that_install_the_library(html, tmp_path):

@@ -1,4 +1,5 @@
 import ast
+import itertools
 import re
 from functools import reduce
 from types import SimpleNamespace
@@ -12,6 +13,7 @@ from helpers import ROOT, relative
 from jupyter_client import AsyncKernelManager
 from jupyter_core.utils import run_sync
 from nbclient import NotebookClient
+from test_text import RESULT, SETTING
 
 import ris_book as book
 import ris_lib as ris
@@ -95,6 +97,30 @@ def test_in_sync_and_executed(script):
 ELSEWHERE = ("start_here", "appendix", "11_realistic", "own_radio")
 
 
+def is_marked(cell):
+    return any("⚠" in o.get("data", {}).get("text/plain", "") for o in cell.get("outputs", ()))
+
+
+def unmarked_conclusions(cells):
+    """The texts that give a result or sum up, with no mark in the outputs right above or below."""
+    found = []
+    for i, cell in enumerate(cells):
+        words = SETTING.sub("…", " ".join(cell.source.replace("$$", "$").split()))
+        if cell.cell_type == "markdown" and (RESULT.search(words) or "What we learned" in words):
+            near = [
+                x
+                for side in (cells[:i][::-1], cells[i + 1 :])
+                for x in itertools.takewhile(lambda x: x.cell_type == "code", side)
+            ]
+            found += [] if any(map(is_marked, near)) else [words[:80]]
+    return found
+
+
+@each_notebook
+def test_nothing_is_marked_at_the_defaults(script):
+    assert not any(map(is_marked, nbformat.read(script.with_suffix(".ipynb"), 4).cells))
+
+
 @pytest.mark.parametrize("name", [path.stem for path in NOTEBOOKS if path.stem not in ELSEWHERE])
 def test_papermill_with_changed_parameters(name, execute, tmp_path):
     script = ROOT / f"notebooks/{name}.py"
@@ -103,9 +129,10 @@ def test_papermill_with_changed_parameters(name, execute, tmp_path):
         values |= {"snr_db": "0:10:20", "schemes": "TDMA,anchored"}
     if "output" in parameters(script):
         values["output"] = "runs/a"
-    text = "".join(
-        o.get("text", "") for c in execute(script, **values).cells for o in c.get("outputs", ())
-    )
+    cells = execute(script, **values).cells
+    text = "".join(o.get("text", "") for c in cells for o in c.get("outputs", ()))
+    if name[0].isdigit():
+        assert unmarked_conclusions(cells) == []
     assert "taps = 9" in text or "snr_db = 15.0" in text
     assert ("afresh" in text) == ("book.results(" in script.read_text("utf-8"))
     assert (tmp_path / "runs/a/results.mat").exists() == (script.stem == "experiment")
@@ -189,3 +216,8 @@ def test_the_index_leads_to_every_equation_and_figure():
 def test_the_api_page_lists_every_public_name():
     listed = re.findall(r"auto\w+:: ris_lib\.(\w+)", (ROOT / "book/api.md").read_text("utf-8"))
     assert sorted(listed) == sorted(ris.__all__)
+
+
+def test_papermill_can_read_every_parameter_of_the_experiment(caplog):
+    found = papermill.inspect_notebook(ROOT / "notebooks/experiment.ipynb")
+    assert set(found) == set(book.EVERY_PARAMETER) and not caplog.records

@@ -28,3 +28,17 @@ def test_there_and_back_and_no_other_estimate_is_replaced(tmp_path):
     book.save_estimate(ris.estimate_recording(y, "anchored", s), p)
     with pytest.raises(ValueError, match="holds another"):
         book.save_estimate(ris.estimate_recording(2 * y, "anchored", s), p)
+
+
+def test_the_receiver_that_was_written_is_used_and_another_may_be_tried(tmp_path):
+    s = ris.Scenario(2, 2, 5, 8, guard=8, receiver="whole")
+    (g, cfo), (frame,) = draw(s), ris.get_scheme("anchored").frames(s)
+    y = np.pad(ris.receive(frame, g, cfo, 1e-2, 0), [(0, 0), (200, 100)])
+    ris.write_waveforms(tmp_path, "anchored", s)
+    cell = {"recording": "rx", "output": tmp_path, "scheme": "anchored", "receiver": "own"}
+    for typed, receiver in (("", "whole"), ("receiver = 'own'", "own")):
+        given = cell | {"In": [f"# Parameters\nrecording = 'rx'\n{typed}"]}
+        p = book.as_sent(book.read_parameters(given, cell))
+        assert p.scenario.receiver == receiver
+        book.save_estimate(ris.estimate_recording(y, "anchored", p.scenario), p)
+    assert len(list(tmp_path.glob("*.mat"))) >= 2

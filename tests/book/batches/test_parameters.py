@@ -3,17 +3,20 @@ import errno
 import re
 import subprocess
 from pathlib import Path
+from types import SimpleNamespace
 
 import nbformat
 import numpy as np
 import pytest
 import xarray as xr
+import yaml
 from helpers import ROOT, db, program, python
 from scipy.io import loadmat
 
 import ris_book as book
 import ris_lib as ris
 from ris_book.batches.batch import export, tidy
+from ris_book.batches.command_line import as_typed
 from ris_book.batches.downloads import figure_files
 
 
@@ -258,19 +261,66 @@ def test_what_papermill_makes_a_number_of_is_restored_or_refused(tmp_path, optio
     assert outcome in said
 
 
+@pytest.mark.parametrize(
+    "typed, outcome",
+    [
+        ("[010, 020]", ["010", "020"]),
+        ("[[010, 3], 4.5]", [["010", 3], 4.5]),
+        ("[2:8]", "2:8 has arrived as 128"),
+        ("0:1:2.5", "0:1:2.5 has arrived as 62.5"),
+    ],
+)
+def test_every_kind_of_value_is_recovered_from_yaml(typed, outcome, monkeypatch, tmp_path):
+    command = ["papermill", "in.ipynb", "out.ipynb", "-y", f"x: {typed}"]
+    parent = SimpleNamespace(cmdline=lambda: command, cwd=lambda: tmp_path)
+    monkeypatch.setattr("psutil.Process.parents", lambda self: [parent])
+    if isinstance(outcome, str):
+        with pytest.raises(ValueError, match=outcome):
+            as_typed("x", yaml.safe_load(typed), False, True)
+    else:
+        assert as_typed("x", yaml.safe_load(typed), False, True) == outcome
+
+
+def injected(cell, **values):
+    """A notebook's globals after papermill has injected `values` below its parameters `cell`."""
+    lines = "".join(f"{name} = {x!r}\n" for name, x in values.items())
+    return cell | values | {"In": [f"# Parameters\n{lines}"]}
+
+
+def test_a_typed_value_is_used_or_refused_although_it_is_a_default(tmp_path):
+    cell = {"speed_mps": "1, 5", "antennas": 20, "trials": 2, "seed": 1}
+    given = injected(cell, speed_mps=0)
+    p = book.read_parameters(given, cell, "speed_mps", {"speed_mps": "1, 5", "trials": 2})
+    run = book.results("no_surface", p)
+    assert run.fresh and np.ravel(book.setting(run, "speed_mps")).tolist() == [0]
+
+    np.savez(tmp_path / "g.npz", g=np.random.default_rng(0).normal(size=(2, 2, 4, 4, 2)) @ [1, 1j])
+    cell = {
+        "users": 3,
+        "antennas": 20,
+        "schemes": "tdma",
+        "trials": 2,
+        "channels": None,
+        "output": None,
+    }
+    p = book.read_parameters(injected(cell, users=3, channels=str(tmp_path / "g.npz")), cell)
+    with pytest.raises(ValueError, match="users is 2 in the channels file"):
+        book.run_batch(p)
+
+
 def test_sizes_that_only_look_like_base_60_pass():
     for antennas in (3600, 4000, 4096, 5000, 8192, 10_000, 14656.0):
         assert value("antennas", antennas) == antennas
 
 
 def test_own_schemes_are_shown_as_typed_and_told_apart():
-    names = ["_mine", "mmse", "new", "Müller", "$5"]
+    names = ["_mine", "mmse", "new", "Müller", "rays", "paper", "$5"]
     schemes = [ris.Scheme(name, ris.get_scheme("tdma").frame) for name in names]
     fig = book.overview(
         ris.simulate(ris.Scenario(2, 2, 3, 4), schemes, {"snr_db": [0, 9]}, 2), "cir_nmse"
     )
     (legend,) = fig.legends
-    assert len({(line.get_color(), line.get_marker()) for line in legend.get_lines()}) == 5
+    assert len({(line.get_color(), line.get_marker()) for line in legend.get_lines()}) == 7
     table = figure_files(fig, "fig", read())["fig.csv"].decode("utf-8-sig")
     assert {row["curve"] for row in csv.DictReader(table.splitlines())} == set(names)
 
