@@ -323,6 +323,7 @@ book.check("This path loss and ris_lib's", loss_db, ris.path_loss_db(s)[0])
 noise_dbm = -174 + book.db(10e6) + 5  # 10 MHz, and a noise figure of 5 dB
 needed_dbm = s.snr_db + noise_dbm + loss_db
 print(f"A loss of {loss_db:.0f} dB asks for a transmit power of {needed_dbm:.0f} dBm.")
+book.mark()
 
 # %% [markdown]
 # A phone sends a fraction of a watt, and 30 dBm is one watt. So read the paper's distances as a

@@ -295,10 +295,13 @@ book.show(
 # answer is `inf`.
 
 # %%
+print("For an NMSE of −15 dB:")
 for name in ("printed", "tdma"):
     needed_db = ris.required(s, "snr_db", nmse_db=-15, scheme=name)
     needed_antennas = ris.required(s, "antennas", nmse_db=-15, scheme=name)
-    print(f"{book.words(name)}: an SNR of {needed_db:.1f} dB, or M = {needed_antennas}")
+    print(
+        f"{book.words(name)} needs an SNR of {needed_db:.1f} dB, or M = {needed_antennas}"
+    )
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 book.explore("design", p)
@@ -333,7 +336,7 @@ with book.folded():
     (combs,) = ris.get_scheme("ofdma_uncorrected").frames(s)
     for receiver in ("own", "whole"):
         print(
-            receiver,
+            "joint LS" if receiver == "whole" else "its own receiver",
             book.db(ris.cfo_bound(combs, g, cfo, s.noise_power, receiver)).round(),
         )
 

@@ -59,7 +59,7 @@ K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 # $$
 #
 # Two things change. Every tap now shows in full, however late its user sends. And there are more samples than unknowns, so least squares
-# leaves a *residual*, which is smallest at the true CFOs. Here is a tiny frame of the paper's, with one user's CFO varied.
+# leaves a *residual*, whose minimum is the *maximum-likelihood* estimate of the CFOs. Here is a tiny frame of the paper's, with one user's CFO varied.
 
 # %%
 toy = ris.Scenario(users=2, antennas=1, elements=3, taps=6, snr_db=20, receiver="whole")
@@ -195,7 +195,7 @@ book.show(
 )
 
 # %% [markdown]
-#  ## When the surface switches during an echo
+# ## When the surface switches during an echo
 #
 # This receiver assumes that a block's echo keeps that block's pattern. That is so if all the delay lies between the surface and the base
 # station. But what is delayed *before* the surface meets the next pattern. A cyclic prefix hides this from the paper's receiver, and not from joint LS.
@@ -360,7 +360,7 @@ ax.semilogy(steps[:3], allowed, marker="v", label="what the next step allows")
 ax.set(xlabel="Step", ylabel="CFO error (spacings)")
 book.show(
     fig,
-    "Plot 9.5. The run above.",
+    "Plot 9.5. The run above, always at R = 64.",
     "Two falling lines on a logarithmic axis. The error lies far below the limit.",
     finding="Each anchor lowers the error, which stays far below the ambiguity of the next step.",
 )
@@ -425,42 +425,14 @@ book.show(
 # %% [markdown]
 # ## Through to the data
 #
-# What is left of a CFO after its estimate is taken off is the *residual CFO*. It keeps rotating the phase
-# during the data. The plot shows the bit error rate (BER) of [Fig. 11](07_results.ipynb#bit-errors), for a
-# receiver that trusts its training and never looks at the phase again.
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-ber = book.results("residual_cfo", p)
-fig, ax = book.figure(height=3.8)
-shown = ["printed", "tdma", "anchored", "tdma+repeats"]
-book.curves(ax, ber, "ber", "ebn0_db", scheme=shown)
-ideal = {
-    "label": "Perfect CSI, no CFO",
-    "color": "black",
-    "marker": "",
-    "linestyle": "-",
-    "lw": 0.8,
-}
-book.curves(ax, ber, "ber_perfect", "ebn0_db", look=ideal, scheme="tdma")
-book.show(
-    fig,
-    "Plot 9.8. 16-PSK with the residual CFO, and without tracking.",
-    "Two schemes stay flat at the top, while the two with anchors fall along the ideal waterfall.",
-    ber,
-    finding="Both frames with anchors follow the ideal curve. The others fail.",
-)
-
-# %% [markdown]
-# So the anchors can do without *phase tracking* during the data. A real receiver tracks anyway, and
-# [chapter 13](13_moving.ipynb#tracking-the-phase) shows that TDMA then does as well.
+# What a CFO estimate misses is the *residual CFO*. It keeps rotating the phase during the data, unless anchors have made it tiny.
+# But a real receiver [tracks the phase](13_moving.ipynb#tracking-the-phase) anyway, and TDMA then does as well.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 book.explore("residual", p)
 
 # %% [markdown]
 # ## Where the anchors break
-#
-#
 
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
@@ -481,9 +453,9 @@ stress(
         "anchored_elements": "elements",
         "anchored_users": "users",
     },
-    "Plot 9.9. The mean error at other sizes, with fewer taps in the last panel.",
+    "Plot 9.8. The mean error at other sizes.",
     "Three panels in which the anchored scheme lies below TDMA throughout.",
-    finding="Fewer antennas and more users hurt only TDMA much. A small surface averages less noise: at R = 2 the lead over TDMA shrinks to 5 dB.",
+    finding="The last panel has fewer taps. Fewer antennas and more users hurt only TDMA much. A small surface averages less noise: at R = 2 the lead over TDMA shrinks to 5 dB.",
 )
 
 # %% [markdown]
@@ -501,7 +473,7 @@ stress(
         "anchored_phase_noise": "linewidth",
         "anchored_drift": "cfo_drift",
     },
-    "Plot 9.10. The mean error when an assumption is wrong.",
+    "Plot 9.9. The mean error when an assumption is wrong.",
     "Three panels in which the anchored scheme's curve rises towards the right. Only in the first does it cross TDMA's.",
     finding="The anchored scheme loses its lead only when it is told of far too much noise.",
 )

@@ -58,7 +58,7 @@ K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 # \boldsymbol\phi \leftarrow \mathcal P(\boldsymbol H^\mathsf{H}\boldsymbol H\boldsymbol\phi) .
 # $$
 #
-# It needs only one small matrix, and never lowers the power. It moves $\phi_0$ too. That does no harm: a common
+# This *generalized power method* needs one small matrix, and never lowers the power. It moves $\phi_0$ too. That does no harm: a common
 # rotation of all entries changes nothing, so we can rotate $\phi_0$ back to 1 at the end.
 
 # %%
@@ -80,7 +80,7 @@ assert from_power <= best.objective
 # The search `best` builds on this:
 #
 # 1. It runs that iteration from many starts.
-# 2. The results race on the true objective. Each takes 20 gradient steps, the best quarter goes on, and so on
+# 2. The results race on the true objective, by *successive halving*. Each takes 20 gradient steps, the best quarter goes on, and so on
 #    until one is left. Up to $R=23$ the maxima differ much in height and a step is cheap, so 256 starts run,
 #    half of them purely random. On a larger surface, four do. There is no race if
 #    [the bound](#a-proven-bound) shows that a start is within a thousandth of the optimum.
@@ -101,7 +101,7 @@ lines = ax.plot(
     list(stages),
     np.divide(list(stages.values()), len(h)),
     marker="o",
-    label="the stages of the new search",
+    label="the stages of the multi-start search",
 )
 lines += [
     ax.axhline(pgm.objective / len(h), color="C1", ls="--", label="where the PGM ends")
@@ -123,7 +123,7 @@ book.show(
 #
 # ## A proven bound
 #
-# To know how much is left, we need a number that no setting can exceed.
+# A *Lagrangian dual bound* is a number that no setting can exceed.
 #
 # **Step 1: replace the logarithm by a straight line.** It is concave, so it lies below its tangent at any point
 # $a>0$: $\ln A \le \ln a + A/a - 1$.
@@ -193,7 +193,7 @@ for label, scenario in (("With a line of sight", s), ("Without one", no_sight)):
         shares.append(np.array([pgm.objective, best.objective]) / best.upper_bound)
     rows.append((label, *(f"{share:.1%}" for share in np.mean(shares, axis=0))))
 title = f"Objective as a share of the bound, mean of {p.trials} channels"
-book.table(["", "PGM", "new search"], rows, title, within=0.5)
+book.table(["", "PGM", "multi-start"], rows, title, within=0.5)
 
 # %% [markdown]
 # With the paper's line of sight the bound closes the question: both methods have found the optimum, to the digits

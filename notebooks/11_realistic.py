@@ -61,6 +61,7 @@ s, rng = p.scenario, np.random.default_rng(p.seed)
 # %%
 from ris_lib.propagation import tdl
 
+ris.draw_channel(s.replace(profile="TDL-E"), 0)  # the longest must fit into the taps
 delays, powers_db = tdl.RAYS["TDL-C"]
 spread = s.delay_spread_ns * 1e-9 * s.bandwidth_hz  # in samples
 profile = np.zeros(s.taps)
@@ -161,7 +162,7 @@ report(
     },
     "Plot 11.3. Spatial correlation, and the direct path.",
     "For four cases, the paper's method and the two OFDMA schemes without feedback jump far to the right when the direct path is strong. The others barely move.",
-    finding="Correlation changes little. A strong direct path ruins the paper's method and plain OFDMA. Each misses a fixed share of it, and that error lands on the weak reflected paths.",
+    finding="Correlation changes little. A strong direct path ruins the paper's method and plain OFDMA. Each misses a fixed share of it, and that error lands on the weak cascaded channels.",
 )
 
 # %% [markdown]
@@ -241,7 +242,7 @@ header = ["", "R", "own", "own, SFO", "joint LS", "joint LS, SFO"]
 book.table(
     header,
     rows,
-    f"Median channel NMSE in dB, by receiver, from {clocks.data.trials} stored trials. Joint LS pays for a guard.",
+    f"Median channel NMSE in dB with each frame's own receiver and with joint LS, from {clocks.data.trials} stored trials. Joint LS pays for a guard.",
 )
 
 # %% [markdown]
@@ -254,7 +255,6 @@ book.table(
 # - The anchored scheme has the lowest error on every channel here.
 # - While each user has its own tones, the achievable rate hardly depends on the CSI: every scheme that corrects the CFO keeps more than 97% of it. Ignoring the CFO costs at
 #   most 20%, and much less if a mirror geometry or the direct path does the work.
-#
 # - A CFO comes with an SFO, which a receiver can predict from it.
 #
 # In the library, this is [`propagation/tdl.py`](../ris_lib/propagation/tdl.py), [`files/channel_files.py`](../ris_lib/files/channel_files.py),
@@ -288,8 +288,8 @@ with book.folded():
 #
 # <details><summary>Solution</summary>
 #
-# With the error $e$ on each path, the NMSE over all paths is $(R+1)e/(R+P_\text{d})$, and that of the reflected
-# paths is $e$. The factor is $(R+P_\text{d})/(R+1)$.
+# With the error $e$ on each path, the NMSE over all paths is $(R+1)e/(R+P_\text{d})$, and that of the cascaded
+# channels is $e$. The factor is $(R+P_\text{d})/(R+1)$.
 #
 # For the report it is 22 dB. So the elements are known to about −23 dB, and that is the number that decides how well
 # the surface can be set.

@@ -245,7 +245,7 @@ for ax, (run, axis, title) in zip(axes, panels, strict=True):
     ax.label_outer()
 book.show(
     fig,
-    f"Plot 12.4. The first two panels have {book.setting(sight, 'refresh_blocks')} and {book.setting(few, 'refresh_blocks')} refresh blocks.",
+    f"Plot 12.4. The first panel has {book.setting(sight, 'refresh_blocks')} refresh blocks, and the second {book.setting(few, 'refresh_blocks')}.",
     "In the first two panels the error of the refresh frame rises far above a nearly flat line. In the third it falls steeply once the frame has more than 18 blocks.",
     sight,
     finding="The refresh frame suffers from a strong line of sight and from few antennas. In the street canyon, 12 blocks give only −6 dB, and 34 give −29 dB.",
@@ -263,7 +263,7 @@ book.explore("refresh", p)
 #
 # Set `channels` to [your own file](../book/channels.md), and read the answer off this table. A file need not say which of
 # its realizations share a hop, so the earlier frame then sees the same channel, with other CFOs and noise. If the channel
-# lacks the structure, both schemes warn of it.
+# lacks the structure, `rank_one` and `refresh` warn of it.
 
 # %%
 site = p.channels or ris.load_channels(book.CANYON)
@@ -279,9 +279,10 @@ needs = ris.simulate(
     metrics="reflected_nmse",
     progress=False,
 ).sel(scheme="refresh", stat="mean")
+title = "Your file" if p.channels else "The street canyon, at its own sizes"
 errors_db = book.db(needs["reflected_nmse"])
 rows = zip(needs.refresh_blocks.values, needs["samples"].values, errors_db, strict=True)
-book.table(["Blocks", "samples", "cascaded-channel NMSE (dB)"], rows)
+book.table(["Blocks", "samples", "cascaded-channel NMSE (dB)"], rows, title)
 
 # %% [markdown]
 # ## Angular-domain estimation

@@ -14,7 +14,7 @@
 #
 # **When users move, how often must the channel be estimated?**
 #
-# Set the surface seldom, and estimate the effective channel often. A long frame wastes airtime and outdates the CSI, which is the paper's whole motive.
+# Set the surface seldom, and estimate the effective channel often. A long frame wastes airtime and suffers *channel aging*, which is the paper's whole motive.
 # This chapter models both, at an SNR that would take a transmitter far stronger than a phone.
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
@@ -118,27 +118,8 @@ book.show(
 )
 
 # %% [markdown]
-# So a residual CFO alone is no reason to prefer one scheme. Tracking also follows
-# [phase noise](09_anchored.ipynb#where-the-anchors-break), which no training can predict.
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-noisy = book.results("tracking_noise", p)
-fig, ax = book.figure()
-for name in ("tdma", "anchored"):
-    for tracking, dash, words in ((False, ":", "not tracked"), (True, "-", "tracked")):
-        look = {"label": f"{book.words(name)}, {words}", "linestyle": dash}
-        book.curves(
-            ax, noisy, "ber", "linewidth", look=look, scheme=name, tracking=tracking
-        )
-book.show(
-    fig,
-    "Plot 13.2. Phase noise, at an Eb/N0 of −32 dB per path.",
-    "Two dotted curves lie high or rise steeply with the linewidth. Two solid ones stay low, and rise only at the end.",
-    noisy,
-    finding="Without tracking, even the anchored scheme fails. With it, both work until the phase changes too much within a block.",
-)
-
-# %% [markdown]
+# So a residual CFO alone is no reason to prefer one scheme. [Chapter 14](14_what_to_build.ipynb#does-the-ranking-hold) adds phase noise.
+#
 # ## Moving users
 #
 # A user who moves at the speed $V$ meets waves from all around. A wave that arrives at the angle $\vartheta$ to the motion
@@ -184,7 +165,7 @@ for name in ("refresh", "printed", "tdma"):
 ax.set(xlabel="Time Δt (ms)", ylabel="Correlation")
 book.show(
     fig,
-    "Plot 13.3. The autocorrelation of a scattered tap, always at 30 m/s and with the paper's sizes. By the end of TDMA's frame, half of it is gone.",
+    "Plot 13.2. The autocorrelation of a scattered tap, always at 30 m/s and with the paper's sizes. By the end of TDMA's frame, half of it is gone.",
     "A curve falls from one, crosses zero, and swings with a shrinking amplitude. Three vertical lines mark the ends of the frames.",
 )
 
@@ -205,7 +186,7 @@ book.show(
 # The link alternates between a training frame of $T$ samples and $D$ data blocks of $L_\text{s}$ samples. So the data get the share
 # $DL_\text{s}/(DL_\text{s} + T)$ of the airtime. What do they carry?
 #
-# The metric `net_rate` takes each tone's true mean gain as signal, and its variation as noise. But no receiver is told that gain, and
+# The metric `net_rate` takes each tone's true mean gain as signal, and its variation as noise: the *use-and-then-forget bound*. But no receiver is told that gain, and
 # the gift hides the channel error. A real one combines the antennas with its estimate, which also predicts each tone's gain. From
 # its pilots and decisions it then fits one complex factor and one error power for each user and block. Its decoder picks the codeword
 # that lies nearest under those gains, right or wrong.
@@ -263,7 +244,7 @@ for ax, r in zip(axes[0], held.elements.values, strict=True):
     ax.label_outer()
 book.show(
     fig,
-    f"Plot 13.4. Each scheme with its best timing, at an SNR of {book.setting(runs[0], 'snr_db'):g} dB for each element.",
+    f"Plot 13.3. Each scheme with its best timing, at an SNR of {book.setting(runs[0], 'snr_db'):g} dB for each element.",
     "Three panels of falling curves. Two timescales and the aimed surface coincide on top. The refresh frame and the full frames follow.",
     runs[0],
     finding="Two timescales lead at every point, and match the aimed surface.",
@@ -308,7 +289,7 @@ left.set(title="The frame alone", xticks=[16, 150, 1500, 20000])
 right.set(title="As the long frame of two timescales", ylabel="")
 book.show(
     fig,
-    f"Plot 13.5. The paper's scenario at {book.setting(alone, 'speed_mps'):g} m/s.",
+    f"Plot 13.4. The paper's scenario at {book.setting(alone, 'speed_mps'):g} m/s.",
     "On the left, TDMA rises above the paper's method. On the right, three higher curves nearly coincide.",
     alone,
     finding="On its own, the paper's frame loses to TDMA's. As the long frame it leads only at a period that is far too short.",
@@ -320,7 +301,7 @@ book.show(
 #
 # ## What we learned
 #
-# - A receiver that tracks the phase takes away nearly all the harm of a residual CFO, and of moderate phase noise.
+# - A receiver that tracks the phase takes away nearly all the harm of a residual CFO.
 # - A rate that is told the true gains hides the channel error.
 # - A two-timescale design beats every single frame. At this SNR, it does as well as a surface that is given the geometry.
 #

@@ -182,6 +182,7 @@ book.show(
 #
 # The *lag* is the distance between the two samples of a pair. The paper's (14) divides by $L$, although
 # the lag in (13) is $L_\text{CP}$. That makes every estimate 6.25% too large, so we take it for a misprint.
+# As printed, the mean channel NMSE at an SNR of 10 dB is about −2 dB.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 as_printed = dataclasses.replace(
@@ -435,6 +436,9 @@ _, _, circular_gaps, spread_gaps = list(closing.values())
 book.quoted(
     {
         "6.25% too large": 100 * (L_cp / L - 1),
+        "is about −2 dB": book.db(
+            lag["cir_nmse"].sel(scheme="Divided by L", snr_db=10, stat="mean")
+        ),
         "gains at most 0.1 dB": averaged[0] - averaged[1],
         "within 3 dB of TDMA": gaps.sel(scheme="rotated", first_tap="random").min(),
         "by at most 0.4 dB": abs(gain("printed")),

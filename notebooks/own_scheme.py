@@ -171,7 +171,8 @@ means = estimates.sel(scheme="LMMSE", stat="mean", snr_db=-10, decay=4)
 P, E, noise = delay_profile(L, 4), (L + 1) * (R + 1), 10
 formula = np.sum(P * noise / (P * E + noise))
 nmse = float(means["error"] / means["energy"])
-book.check("The ratio of means and the formula", nmse, formula, within=0.1)
+by_chance = max(0.1, 5 / np.sqrt(p.trials * s.users * s.antennas * s.paths))
+book.check("The ratio of means and the formula", nmse, formula, within=by_chance)
 
 # %% [markdown]
 # With `receiver="whole"`, the library's joint least squares takes the place of `estimate_channel`, and warns of that. To work on its result, pass `refine=`.
@@ -373,7 +374,10 @@ for k, m, r in np.ndindex(K, M, R + 1):
     received[m] += echo * np.exp(2j * np.pi * offsets[0, k] * time / N)
 
 left = samples[0].reshape(-1, M).T - received
-book.check("What is left, and the noise", np.mean(abs(left) ** 2), s.noise_power, 0.1)
+by_chance = max(0.1, 5 / np.sqrt(left.size))
+book.check(
+    "What is left, and the noise", np.mean(abs(left) ** 2), s.noise_power, by_chance
+)
 found = mine.estimate(received, s.replace(snr_db=np.inf))
 book.check("The estimate without noise, and the truth", found.g, channels[0], 1e-5)
 

@@ -70,10 +70,14 @@ def results(name: str, p: Parameters, live: bool = False) -> Run:
     """Return a study for the reader's parameters. `live` adds a run at the smallest array."""
     study = STUDIES[name] if name in LARGE else _adapted(STUDIES[name], p)
 
+    for axis in sorted(p.typed & set(p.sweep) - set(study.sweep)):
+        kept = study.fields.get(axis, FIELDS[axis].default)
+        print(f"{name!r} does not sweep {axis}, and keeps {axis} = {kept}. One value changes that.")
+
     def simulate(**changes: Any) -> xr.Dataset:
         arguments = study.arguments() | {"seed": p.seed} | changes
         with warnings.catch_warnings():  # a study is written for all its chapter's parameters
-            warnings.filterwarnings("ignore", ".* has no effect")
+            warnings.filterwarnings("ignore", ".* has no effect|.*: cfo_crb of ofdma_uncorrected")
             result = ris.simulate(**arguments, trials=p.trials, progress=p.trials > 100)
         return result.assign_attrs(study=name)
 

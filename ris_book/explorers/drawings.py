@@ -204,6 +204,6 @@ def link(fig: Figure, snr_db: float, antennas: int, elements: int, s: ris.Scenar
     gap = f"{abs(nmse - tdma):.0f} dB {'above' if nmse > tdma else 'below'}"
     gap = "level with" if gap.startswith("0 ") else gap
     return (
-        f"In the median of 5 trials, the paper's method lies {gap} TDMA. The "
+        f"In the median of 5 trials, the paper's method has an NMSE {gap} TDMA's. The "
         "symbols are from its median trial, with data at the training SNR."
     )

@@ -48,5 +48,5 @@ def show_channels(channels: ris.Channels, direct_db: float = 0.0, number: str = 
     if (flattery := flattery_db(channels, direct_db)) > FLATTERING_DB:
         say(
             f"The direct path holds nearly all the energy, so cir_nmse flatters every scheme, by "
-            f"up to about {flattery:.0f} dB. Judge the surface's channels by reflected_nmse."
+            f"up to about {flattery:.0f} dB. The cascaded-channel NMSE, reflected_nmse, does not."
         )

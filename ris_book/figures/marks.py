@@ -29,8 +29,7 @@ def marked(bundle: dict[str, str], words: str = "") -> dict[str, str]:
     if not CHANGED:
         return bundle
     words = words or (
-        f"You have set {changes()}. The text above and below holds for the default parameters "
-        "only. Where the two differ, trust the output."
+        f"You have set {changes()}. The text above and below holds for the default parameters only."
     )
     return bundle | {
         "text/html": bundle["text/html"] + mark_html(words),

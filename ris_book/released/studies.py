@@ -48,6 +48,13 @@ STUDIES_OF_OLD = {
         40,
     ),
     "map_without_surface": Study(("no_ris",), _MAP, ("usable_rate",), _MAPPED, 40),
+    "tracking_noise": Study(
+        ("tdma", "anchored"),
+        {"linewidth": [1e-6, 1e-5, 1e-4, 1e-3], "tracking": [False, True]},
+        ("ber",),
+        {"residual_cfo": True, "ebn0_db": -32, **SHORT_SEARCH},
+        1000,
+    ),
     "long_frames": Study(
         ("held",),
         {

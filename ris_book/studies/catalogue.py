@@ -179,7 +179,6 @@ _AUDIT = {
 _RECEIVERS = {"receiver": ["own", "whole"]}
 _STRESSED = ("tdma", "anchored")
 _WIDE_SNR = {"snr_db": [-30, -20, -10, 0, 10, 20, 30]}
-_LINEWIDTHS = {"linewidth": [1e-6, 1e-5, 1e-4, 1e-3]}
 _ON_EVERY_CHANNEL = (*RIVALS, "ofdma_uncorrected", "anchored")
 _REALISTIC = {
     "metrics": ("reflected_nmse", *_RATES),
@@ -214,7 +213,7 @@ _BEYOND = {
     "anchored_antennas": Study(_STRESSED, {"antennas": [1, 4]}),
     "anchored_elements": Study(_STRESSED, {"elements": [2, 4, 16]}),
     "anchored_wrong_noise": Study(_STRESSED, {"noise_mismatch_db": [-20, 0, 10, 20]}),
-    "anchored_phase_noise": Study(_STRESSED, _LINEWIDTHS),
+    "anchored_phase_noise": Study(_STRESSED, {"linewidth": [1e-6, 1e-5, 1e-4, 1e-3]}),
     "anchored_drift": Study(_STRESSED, {"cfo_drift": [1e-6, 1e-5, 1e-4]}),
     "residual_cfo": Study(
         ("printed", *_STRESSED, TDMA_REPEATS), _EBN0, _BERS, {"residual_cfo": True} | SHORT_SEARCH
@@ -251,13 +250,6 @@ _BEYOND = {
     ),
     # Chapter 13: tracking, and moving users.
     "tracking_ber": Study(("printed", *_STRESSED), _EBN0, ("ber",), TRACKED, 1000),
-    "tracking_noise": Study(
-        _STRESSED,
-        {**_LINEWIDTHS, "tracking": [False, True]},
-        ("ber",),
-        {"residual_cfo": True, "ebn0_db": -32, **SHORT_SEARCH},
-        1000,
-    ),
     "one_timescale": Study(
         ("printed", "tdma", *_BOTH_FITS), _MOVING | _LONG_DATA, fields=_STREET, **_USABLE
     ),

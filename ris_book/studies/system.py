@@ -1,10 +1,14 @@
 """Chapter 14's realistic system: its scenario, its sites, and the designs that compete there."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 import ris_lib as ris
+from ris_lib.schemes.baselines import follow_cfo
 
 from .variants import guarded
 
@@ -43,6 +47,12 @@ def _surface_off(s: ris.Scenario) -> ris.Frame:
     return replace(frame, patterns=frame.patterns * (np.arange(s.paths) == 0)[:, None])
 
 
+def _direct_only(estimator: Callable[..., Any], seen: ris.Observation, *cfo: np.ndarray) -> Any:
+    """Tell an estimator of the direct path's power alone. Each element had a power of 1."""
+    share = 1 - (len(seen.frame.patterns) - 1) / seen.tap_powers.sum()
+    return estimator(replace(seen, tap_powers=share * seen.tap_powers), *cfo)
+
+
 def _no_phases(g: np.ndarray, s: ris.Scenario, rng: np.random.Generator) -> np.ndarray:
     return np.arange(s.paths) == 0
 
@@ -58,7 +68,19 @@ _CFO_ONLY = ris.Scheme(
     ris.get_scheme("angular").estimate_cfo,
     ris.get_scheme("held").estimate_channel,
 )
-NO_SURFACE = held_after(replace(_CFO_ONLY, frame=_surface_off, choose_phases=_no_phases), "no_ris")
+NO_SURFACE = replace(
+    held_after(
+        replace(
+            _CFO_ONLY,
+            frame=_surface_off,
+            estimate_cfo=partial(_direct_only, _CFO_ONLY.estimate_cfo),
+            choose_phases=_no_phases,
+        ),
+        "no_ris",
+    ),
+    estimate_cfo=partial(_direct_only, follow_cfo),
+    estimate_channel=partial(_direct_only, _CFO_ONLY.estimate_channel),
+)
 RANDOM = held_after(replace(_CFO_ONLY, choose_phases=_random_phases), "random phases")
 DESIGNS = (NO_SURFACE, RANDOM, *map(held_after, ("printed", "tdma", "anchored", "angular")))
 GUARDED_OFDMA = held_after(guarded("ofdma_uncorrected"), "guarded ofdma")

@@ -59,7 +59,8 @@ def warn_of_wraps(job: Job) -> None:
             continue
         reach = s.subcarriers / (2 * (pairs[:, 3] - pairs[:, 2]).max())
         if s.cfo_variance is None and reach < max(map(abs, s.cfo or [0.5])):
-            checks.warn(f"{cell.scheme.name} wraps at CFOs beyond ±{reach:.2f}: its lag exceeds N.")
+            name = f"The scheme {cell.scheme.name}"
+            checks.warn(f"{name} wraps at CFOs beyond ±{reach:.2f}: its lag exceeds N.")
             return
 
 

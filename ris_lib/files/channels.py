@@ -73,7 +73,7 @@ class Channels:
             f"Channels: {len(self.g)} realization(s), {self.users} users, "
             f"{self.antennas} antennas, {self.elements} elements, {self.taps} taps.\n"
             f"Each user's mean reflected path was scaled from {listed(self.gain_db)} dB to 0 dB, "
-            "and snr_db refers to it. transmit_dbm restores those gains."
+            "and snr_db refers to it. In simulate, transmit_dbm restores those gains."
         )
         kept = f"The direct path keeps its relative strength: {listed(direct)} dB."
         if not self.direct_power.any():

@@ -332,3 +332,10 @@ def test_a_link_budget_takes_the_place_of_the_cells_own_snr_and_reaches_the_tabl
     assert dict(zip(header, first, strict=True))["user1_snr_db"] == pytest.approx(-40.03, abs=0.01)
     with pytest.raises(ValueError, match="transmit_dbm or snr_db"):
         book.read_parameters(cell | {"In": ["# Parameters\nsnr_db = 10"]}, list(cell))
+
+
+def test_a_list_that_a_study_does_not_sweep_is_named(capsys):
+    cell = {"kappa_db": 4, "trials": 2, "seed": 1}
+    p = book.read_parameters(injected(cell, kappa_db="0, 9"), cell, "kappa_db")
+    assert not book.results("anchored_elements", p).fresh
+    assert "does not sweep kappa_db, and keeps kappa_db = 4" in capsys.readouterr().out
