@@ -20,6 +20,7 @@ parts:
       - file: notebooks/11_realistic
       - file: notebooks/12_less_training
       - file: notebooks/13_moving
+      - file: notebooks/14_what_to_build
   - caption: Use it in your work
     chapters:
       - file: book/batch

@@ -82,7 +82,7 @@ def by_direction() -> Iterator[Row]:
 def realistic() -> Iterator[Row]:
     """One trial of chapter 14's system, with motion, one crystal and the longest frame."""
     fields = system.HARDWARE | system.WALKING | system.SITES["blocked"] | system.USUAL_TIMING
-    s = ris.Scenario(**fields, elements=1024, long_frame="anchored")
+    s = ris.Scenario(**fields, elements=1024, patterns="hadamard", long_frame="anchored")
     floor, three = fastest(
         partial(np.random.default_rng(0).standard_normal, 2_500_000, np.float32),
         partial(_run, s, schemes="held", metrics="usable_rate", trials=3),

@@ -391,7 +391,7 @@ with book.folded():
         rows.append((degrees, 100 * formula / 64**2, 100 * simulated / 64**2))
     book.table(["β (°)", "formula", "simulated"], rows, "Share of the full power, in %")
 
-# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check", "code_prompt_show": "Show the check"} tags=["hide-cell"]
 book.quoted(
     {
         "gains 18 dB": book.db(R),

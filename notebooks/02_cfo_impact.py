@@ -354,7 +354,7 @@ with book.folded():
         ],
     )
 
-# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check", "code_prompt_show": "Show the check"} tags=["hide-cell"]
 book.quoted(
     {
         "about 1 kHz": 0.01 * s.bandwidth_hz / N / 1e3,

@@ -276,7 +276,7 @@ with book.folded():
         ["Taps", "SNR", "1 pair", "17 pairs"], rows, "CFO MSE in dB, from 100 trials"
     )
 
-# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check", "code_prompt_show": "Show the check"} tags=["hide-cell"]
 means = estimated.sel(stat="mean")
 book.quoted(
     {

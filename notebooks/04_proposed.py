@@ -358,7 +358,7 @@ with book.folded():
     )
     assert errors_db.argmin() == 3 and errors_db[0] > errors_db[-1]
 
-# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check", "code_prompt_show": "Show the check"} tags=["hide-cell"]
 level = book.db(compared["cir_nmse"].sel(snr_db=10, stat="mean"))
 with_known = book.db(known["cir_nmse"].sel(snr_db=10, stat="mean"))
 book.quoted(

@@ -244,7 +244,7 @@ with book.folded():
         ["", "matrix product", "FFT"], rows, "Billions of multiplications a second"
     )
 
-# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check", "code_prompt_show": "Show the check"} tags=["hide-cell"]
 book.quoted(
     {
         "1024 blocks of 130 samples": [

@@ -249,7 +249,7 @@ with book.folded():
         within=0.5,
     )
 
-# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check", "code_prompt_show": "Show the check"} tags=["hide-cell"]
 if not any(x.fresh for x in (snr, rate, ber, kappa)):
     means = snr.data.sel(stat="mean")
     ours, tdma, ofdma, _ = book.db(

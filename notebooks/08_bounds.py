@@ -377,7 +377,7 @@ with book.folded():
         excess_db.append(book.db(np.mean(errors**2) / variance))
     book.table(["SNR (dB)", *levels_db], [("MSE over the bound (dB)", *excess_db)])
 
-# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check", "code_prompt_show": "Show the check"} tags=["hide-cell"]
 book.quoted(
     {
         "over 15 dB lower": bounds[0] - bounds[1],

@@ -154,7 +154,7 @@ ax.set(xlabel="Median channel NMSE (dB)")
 book.show(
     fig,
     "Plot 9.2. Five frames with two receivers, and their samples on air without and with the guard.",
-    "For each frame, a line joins its own receiver on the right to the one with every sample on the left. OFDMA ends furthest left.",
+    "For each frame, a line runs left from its own receiver to joint LS. OFDMA ends furthest left.",
     both,
     finding="The paper's frame goes from −10.6 to −24 dB, and so passes the paper's TDMA. With the same receiver, TDMA is 5 dB ahead again.",
 )
@@ -189,7 +189,7 @@ for i, bound in enumerate(limits["cfo_crb"]):
 book.show(
     fig,
     "Plot 9.3. Mean errors against the SNR. Joint LS pays for its guard.",
-    "The paper's method levels off in channel error, while the three frames with every sample keep falling. Their CFO errors pass through the marks of the bounds.",
+    "Jeong et al. level off in channel error, while joint LS keeps falling. Its CFO errors meet the bounds.",
     by_snr,
     finding="The refined CFOs are within 1 dB of their bounds. At an SNR of 30 dB, the paper's frame reaches −34 dB.",
 )
@@ -270,7 +270,7 @@ book.table(
 # echo of the previous block. So it does not care when the surface's echo arrives. It has three parts:
 #
 # 1. **Bursts.** Each user sends one Zadoff-Chu period in its own slot, and is silent otherwise. All use root 1,
-#    and for even $L$ the burst is a zero and then a sequence of length $L-1$ (exercise 1). Only the
+#    and for even $L$ the burst is a zero and then a sequence of length $L-1$, whose spectrum has no null. Only the
 #    echoes overlap, so the matrix amplifies far less noise than the staircase's. The slots move on from block
 #    to block, and the user in the last slot has a pair, as before.
 # 2. **Anchors.** Block 0 is sent three more times: at once, a little later, and last. With block 0, these *anchors*
@@ -321,8 +321,7 @@ book.show(
 # $\lvert\tilde\epsilon_k\rvert < N/(2t_b)$ beforehand. So we go from near to far, and each anchor makes the
 # estimate good enough for the next.
 #
-# Here it is for one user and one antenna. `frame.matrix` gives the matrix of eq. (15) for the samples that we
-# name, with time counted from the block's own start.
+# Here it is for one user and one antenna. `matrix` gives that of eq. (15), timed from the block's start.
 
 # %%
 anchored = ris.get_scheme("anchored")
@@ -346,25 +345,6 @@ for b in (1, 8, 67):  # the later anchors
 library = anchored.estimate(received, alone).cfo
 book.check("This estimate and ris_lib's", estimates[-1], library, within=5e-5)
 
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-fig, ax = book.figure(height=2.9)
-steps = ["pairs", "block 1", "block 8", "block 67"]
-ax.semilogy(
-    steps,
-    abs(np.subtract(estimates, epsilon)),
-    marker="o",
-    label="error after this step",
-)
-allowed = [32 / (2 * b * bursts.period) for b in (1, 8, 67)]
-ax.semilogy(steps[:3], allowed, marker="v", label="what the next step allows")
-ax.set(xlabel="Step", ylabel="CFO error (spacings)")
-book.show(
-    fig,
-    "Plot 9.5. The run above, always at R = 64.",
-    "Two falling lines on a logarithmic axis. The error lies far below the limit.",
-    finding="Each anchor lowers the error, which stays far below the ambiguity of the next step.",
-)
-
 # %% [markdown]
 # Near $\pm0.5$ the coarse estimate may have wrapped. The library then keeps the sign under which the first two anchors agree, which fails only if the block period is a multiple of $N$.
 #
@@ -382,7 +362,7 @@ for ax, metric in zip(axes, ("cir_nmse", "cfo_mse"), strict=True):
     book.bound_lines(ax, bounds.data, metric, "snr_db", "mean")
 book.show(
     fig,
-    "Plot 9.6. Mean errors, and their bounds.",
+    "Plot 9.5. Mean errors, and their bounds.",
     "Anchored lies well below TDMA in channel error, and far below it in CFO error, except at the two lowest SNRs.",
     run,
     finding="From an SNR of −10 dB up, the anchored scheme's CFO error stays within 3 dB of its bound. Below that, wrongly resolved ambiguities dominate the mean.",
@@ -416,7 +396,7 @@ fig, ax = book.figure(height=3.6)
 book.dots(ax, parts.data.sel(scheme=order), "cir_nmse", "median")
 book.show(
     fig,
-    "Plot 9.7. The median channel error, part by part.",
+    "Plot 9.6. The median channel error, part by part.",
     "A dot plot of ten schemes, from the paper's method on the right to TDMA with anchors on the left.",
     parts,
     finding="Rotating the frame gives about 4 dB. Then more samples give 2 dB, the bursts 5 dB and the anchors another 5 dB. Without the bursts, the anchors give only 2 dB. In all, the anchored scheme is 16 dB below the paper's method. TDMA with anchors buys under 2 dB more, for half as many samples again.",
@@ -453,14 +433,13 @@ stress(
         "anchored_elements": "elements",
         "anchored_users": "users",
     },
-    "Plot 9.8. The mean error at other sizes.",
+    "Plot 9.7. The mean error at other sizes.",
     "Three panels in which the anchored scheme lies below TDMA throughout.",
     finding="The last panel has fewer taps. Fewer antennas and more users hurt only TDMA much. A small surface averages less noise: at R = 2 the lead over TDMA shrinks to 5 dB.",
 )
 
 # %% [markdown]
-# Few antennas and a small surface also raise the SNR below which the ambiguities go wrong. And at $R=2$, the
-# three extra blocks double the frame.
+# Small arrays also raise the SNR below which the ambiguities go wrong.
 #
 # The anchors assume that the phase rotates at a steady rate. *Phase noise* adds a random walk, whose strength
 # is given by the oscillator's *linewidth*, in subcarrier spacings. *Drift* changes the CFO steadily, by so many
@@ -473,7 +452,7 @@ stress(
         "anchored_phase_noise": "linewidth",
         "anchored_drift": "cfo_drift",
     },
-    "Plot 9.9. The mean error when an assumption is wrong.",
+    "Plot 9.8. The mean error when an assumption is wrong.",
     "Three panels in which the anchored scheme's curve rises towards the right. Only in the first does it cross TDMA's.",
     finding="The anchored scheme loses its lead only when it is told of far too much noise.",
 )
@@ -497,26 +476,7 @@ stress(
 #
 # ## Exercises
 #
-# **1.** For even $L$, a burst is a zero and then a sequence of length $L-1$. Why? With equal CFOs, the columns
-# of a block's matrix are the cyclic shifts of one burst. So its singular values are the magnitudes of the
-# burst's $N$-point DFT. Find the smallest for two users, with 31 and with 32 samples.
-#
-# <details><summary>Solution</summary>
-#
-# For even $L$, $z(n)\,e^{-j\pi n/L}$ changes its sign when $n$ is replaced by $L-1-n$. So its sum is zero, and
-# the spectrum has a null at $1/(2L)$ cycles a sample. That is bin $K/2$, and the matrix is singular. For odd $K$ the
-# null lies between two bins, but unequal CFOs can still hit it. With 31 samples the smallest value is about 1.2.
-#
-# </details>
-
-# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-input"]
-with book.folded():
-    for length in (31, 32):
-        spectrum = abs(np.fft.fft(ris.zadoff_chu(length), 64))
-        print(f"length {length}: from {spectrum.min():.2f} to {spectrum.max():.2f}")
-
-# %% [markdown]
-# **2. Homework: are three repeats needed?** Suppose that the coarse estimate has a Gaussian error with the
+# **1. Homework: are three repeats needed?** Suppose that the coarse estimate has a Gaussian error with the
 # standard deviation $\sigma_\epsilon$, and that we go straight to the last anchor, at time $t_b$.
 #
 # 1. Show that the ambiguity is resolved wrongly with the probability
@@ -552,7 +512,7 @@ with book.folded():
         rows.append((level_db, 100 * chance, wrong.sum().item()))
     book.table(["SNR (dB)", "one repeat: wrong (%)", "three: wrong trials of 20"], rows)
 
-# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check", "code_prompt_show": "Show the check"} tags=["hide-cell"]
 if not run.fresh:
 
     def mean_db(

@@ -290,5 +290,5 @@ with book.folded():
     book.table(["", "nats per row"], rows, "One channel", within=0.05)
     assert gap < euler
 
-# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check", "code_prompt_show": "Show the check"} tags=["hide-cell"]
 book.quoted({"under 1 dB": lost_db[1], "0.577 nats": np.euler_gamma})

@@ -91,8 +91,7 @@ book.show(
 )
 
 # %% [markdown]
-# Each path gets one such channel as a whole. A true cascaded channel is two hops in a row, as in the ray-traced
-# channel below and in [chapter 12](12_less_training.ipynb).
+# Each path gets one such channel as a whole, although a true cascaded channel has [two hops](12_less_training.ipynb).
 
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
@@ -161,13 +160,13 @@ report(
         for label, direct in (("blocked", -np.inf), ("+30 dB", 30))
     },
     "Plot 11.3. Spatial correlation, and the direct path.",
-    "For four cases, the paper's method and the two OFDMA schemes without feedback jump far to the right when the direct path is strong. The others barely move.",
+    "With a strong direct path, Jeong et al. and OFDMA without feedback jump far to the right. The others barely move.",
     finding="Correlation changes little. A strong direct path ruins the paper's method and plain OFDMA. Each misses a fixed share of it, and that error lands on the weak cascaded channels.",
 )
 
 # %% [markdown]
-# For the other schemes a strong direct path works both ways. It makes the CFO estimate better, and the ramp smears
-# more of its power onto the elements. The two effects nearly cancel.
+# For the other schemes, two effects nearly cancel: a strong direct path improves the CFO estimate, and the ramp smears
+# more of it onto the elements.
 #
 # ## A ray-traced street canyon
 #
@@ -262,24 +261,7 @@ book.table(
 #
 # ## Exercises
 #
-# **1.** How many taps does TDL-A need at a delay spread of 300 ns?
-#
-# <details><summary>Solution</summary>
-#
-# Its last ray comes at 9.66 delay spreads, which is 29 samples. With the three taps in front, it falls on tap 32, so
-# 33 taps are needed. The library refuses fewer.
-#
-# </details>
-
-# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-input"]
-with book.folded():
-    try:
-        ris.draw_channel(ris.Scenario(profile="TDL-A", delay_spread_ns=300), rng)
-    except ValueError as error:
-        print(error)
-
-# %% [markdown]
-# **2. Homework: how an NMSE can flatter.** The direct path has $P_\text{d}$ times the power of one element. An
+# **1. Homework: how an NMSE can flatter.** The direct path has $P_\text{d}$ times the power of one element. An
 # estimator leaves the same error power on every path.
 #
 # 1. By what factor is the NMSE over all paths smaller than the cascaded-channel NMSE?
@@ -309,7 +291,7 @@ with book.folded():
     rows = zip(strengths_db, formula_db, simulated_db, strict=True)
     book.table(["Direct path", "formula", "simulated"], rows, "The factor; all in dB")
 
-# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check", "code_prompt_show": "Show the check"} tags=["hide-cell"]
 as_traced = canyon.data["reflected_nmse"].sel(
     scheme="printed", stat="median", direct_db=0
 )
@@ -340,7 +322,6 @@ book.quoted(
         "loses 7 dB": error("anchored", "shared", "own")
         - error("anchored", "ideal", "own"),
         "shrinks by 6 dB": lead("ideal") - lead("shared"),
-        "9.66 delay spreads": max(tdl.RAYS["TDL-A"][0]),
         "it is 22 dB": formula_db[2],
         "about −23 dB": formula_db[2] - 45,
     }

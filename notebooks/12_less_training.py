@@ -222,8 +222,7 @@ book.show(
 # With 100 antennas, four blocks are enough: they reach −24 dB on 520 samples. On the full frame, the fit of rank one gains
 # 4.3 dB.
 #
-# Grouping neighbours is short too, but it never learns how the elements of a tile differ. It suits a surface whose neighbouring
-# elements are correlated, and here they are not.
+# Grouping is short too, but suits only a surface whose neighbouring elements are correlated.
 #
 # ## Where it breaks
 #
@@ -246,7 +245,7 @@ for ax, (run, axis, title) in zip(axes, panels, strict=True):
 book.show(
     fig,
     f"Plot 12.4. The first panel has {book.setting(sight, 'refresh_blocks')} refresh blocks, and the second {book.setting(few, 'refresh_blocks')}.",
-    "In the first two panels the error of the refresh frame rises far above a nearly flat line. In the third it falls steeply once the frame has more than 18 blocks.",
+    "In two panels the refresh frame's error rises far above a flat line. In the third it falls steeply beyond 18 blocks.",
     sight,
     finding="The refresh frame suffers from a strong line of sight and from few antennas. In the street canyon, 12 blocks give only −6 dB, and 34 give −29 dB.",
 )
@@ -460,7 +459,7 @@ with book.folded():
     rows = zip(blocks, formula_db, simulated_db, strict=True)
     book.table(["Blocks", "formula", "simulated"], rows, "Cascaded-channel NMSE in dB")
 
-# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check", "code_prompt_show": "Show the check"} tags=["hide-cell"]
 if not (full.fresh or canyon.fresh):
     many = book.results("refresh_many", p)
     share = 100 * (ours["rate"] / ours["rate_perfect"]).sel(stat="mean")

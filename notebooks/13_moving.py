@@ -252,7 +252,7 @@ book.show(
 
 # %% [markdown]
 # At $R=64$ and 5 m/s, two timescales give 10.1 bit/s/Hz. The paper's frame on its own gives 4.1 bit/s/Hz, less than the 4.5 bit/s/Hz with no RIS.
-# The table has the best timings, and the explorer shows what a wrong one costs. [Chapter 14](14_what_to_build.ipynb) chooses the long frame.
+# [Chapter 14](14_what_to_build.ipynb) chooses the long frame, at a phone's power.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 rows = []
@@ -347,7 +347,7 @@ with book.folded():
         within=0.5,
     )
 
-# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check", "code_prompt_show": "Show the check"} tags=["hide-cell"]
 if not runs[0].fresh:
 
     def needed_db(ber: np.ndarray) -> float:

@@ -412,7 +412,7 @@ book.table(
 # | (30) has the conjugate channel outside the sums. | Inside, as in (29). | [6: Checking the gradient](06_pgm.ipynb#checking-the-gradient) |
 # | $\eta_\text{g}$ lacks a minus sign, and has $1/(MK)$ without a sum. | The mean over users and antennas. Taken literally it is smaller by $MK$, which changes no gap. | [7: Channel error](07_results.ipynb#channel-error) |
 
-# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check of this page's numbers", "code_prompt_show": "Show the check of this page's numbers"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check", "code_prompt_show": "Show the check"} tags=["hide-cell"]
 choices = stored("roots_and_baselines")
 
 

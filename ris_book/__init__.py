@@ -2,7 +2,7 @@
 
 from . import released
 from .batches.batch import export, run_batch, show_batch
-from .batches.bench import add_design, design_table, designs
+from .batches.bench import add_design, design_figure, design_table, designs
 from .batches.downloads import downloads, save_figure
 from .batches.parameters import EVERY_PARAMETER, read_parameters
 from .batches.radio import as_sent, save_estimate, save_waveforms
@@ -34,7 +34,7 @@ __all__ = [
     "CANYON", "CANYON_1024", "EVERY_PARAMETER", "Run",
     "as_sent", "at_best", "bound_lines", "check", "curves",
     "db", "db_table", "diagrams", "dots", "downloads", "explore", "export", "figure", "folded",
-    "loosely", "mark", "setting", "add_design", "designs", "design_table",
+    "loosely", "mark", "setting", "add_design", "designs", "design_figure", "design_table",
     "overview", "paper", "quoted", "read_parameters", "record", "results", "run_batch",
     "save_estimate", "save_figure", "save_waveforms", "show", "show_batch", "show_channels",
     "show_verdict", "style", "table", "words",

@@ -1,19 +1,22 @@
 """Chapter 14's table, and a reader's own design in it."""
 
 import dataclasses
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.figure import Figure
 from scipy.special import stdtrit
 
 import ris_lib as ris
 from ris_lib import checks
 from ris_lib.scenario import FIELDS, STAGES
 
-from ..figures.display import table
-from ..figures.names import words
+from ..figures.display import figure, table
+from ..figures.names import style, words
+from ..figures.plots import LABELS
 from ..studies import system
 from ..studies.catalogue import STUDIES
 from ..studies.stored import load
@@ -55,6 +58,26 @@ def design_table(columns: dict[str, xr.DataArray], title: str, **options: Any) -
         is_ours = name in (x.name for x in (*system.DESIGNS, system.GUARDED_OFDMA))
         rows.append([words(name) if is_ours else name, *cells])
     table(["", *columns], rows, title, **options)
+
+
+def design_figure(sites: dict[str, xr.DataArray]) -> Figure:
+    """Draw each design's mean against the size of the surface, with a panel for each site."""
+    fig, axes = figure(1, len(sites), 4, sharey=True)
+    for ax, (site, rates) in zip(axes, sites.items(), strict=True):
+        for name in rates.scheme.values.tolist():
+            means = rates.sel(scheme=name).mean("trial")
+            ax.semilogx(system.SIZES, means, label=words(name), **style(name))
+        ax.set(title=site.capitalize(), xlabel=LABELS["elements"], ylabel=LABELS["usable_rate"])
+        ax.set_xticks(system.SIZES, system.SIZES)
+        ax.minorticks_off()
+        ax.label_outer()
+    return fig
+
+
+def _simulate(*arguments: Any, **options: Any) -> xr.Dataset:
+    with warnings.catch_warnings():  # the system's `patterns` are there for those who need them
+        warnings.filterwarnings("ignore", r"patterns has no effect[^.]*\.$")
+        return ris.simulate(*arguments, **options)
 
 
 def add_design(
@@ -110,11 +133,11 @@ def add_design(
             name: [fields[name]] if name in fields else x for name, x in system.TIMINGS.items()
         }
         few = min(trials, system.TUNING_TRIALS)
-        tuning = ris.simulate(scenario, design, tried, few, system.TUNING_SEED, **options)
+        tuning = _simulate(scenario, design, tried, few, system.TUNING_SEED, **options)
         means = tuning["usable_rate"].sel(stat="mean")
         best = means.isel(means.argmax(list(tried)))
         timing = {name: best[name].item() for name in tried}
-        own = ris.simulate(scenario | timing, design, None, trials, **options)["usable_rate_trials"]
+        own = _simulate(scenario | timing, design, None, trials, **options)["usable_rate_trials"]
         own = own.assign_coords({name: ("scheme", [x]) for name, x in timing.items()})
         columns[site] = xr.concat([stored, own.assign_coords(elements=elements)], "scheme")
     title = (

@@ -223,6 +223,7 @@ def read_parameters(
         usual = {name: x.default for name, x in FIELDS.items()} | {"seed": 1}
         usual |= {name: parse(name, x) for name, x in defaults.items()}
         values = {n: x for n, x in (p.fields | p.sweep | p.options).items() if n not in _NO_RESULT}
+        values = {n: list(x) if isinstance(x, tuple) else x for n, x in values.items()}
         CHANGED.update({n: _shown(x) for n, x in values.items() if x != usual.get(n)})
         p.typed |= set(CHANGED)
         mark()

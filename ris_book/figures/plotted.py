@@ -75,7 +75,7 @@ def _words(ax: Axes) -> list[str]:
     """The title, the axis labels and scales, any names along the axes, and the legend."""
     words = [ax.get_title()]
     for axis in (ax.xaxis, ax.yaxis):
-        ticks = axis.get_major_formatter().format_ticks(axis.get_majorticklocs())
+        ticks = map(str, axis.get_major_formatter().format_ticks(axis.get_majorticklocs()))
         names = [tick for tick in ticks if tick[:1].isalpha() or tick[-1:].isalpha()]
         words += [axis.get_label_text(), axis.get_scale(), *names]
     legend = ax.get_legend()

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -326,7 +326,7 @@ LARGE = {
 def _designs(name: str, fields: dict[str, Any], sweep: dict[str, Any], **options: Any) -> None:
     """Add one of chapter 14's comparisons. OFDMA has another receiver, so it takes two studies."""
     options = {"metrics": ("usable_rate",), "trials": 100, "surface": system.lossy, **options}
-    fields = system.HARDWARE | fields
+    fields = system.HARDWARE | {"patterns": "hadamard"} | fields  # one bit allows no DFT patterns
     LARGE[name] = Study(system.DESIGNS, sweep, fields=fields, **options)
     LARGE[f"{name}_ofdma"] = Study(
         (system.GUARDED_OFDMA,), sweep, fields=fields | _WHOLE, **options
@@ -342,6 +342,9 @@ for _site, _place in system.SITES.items():
     _designs(f"site_{_site}", *_there, **_both)
 _BLOCKED = system.WALKING | system.SITES["blocked"] | {"elements": 256} | system.USUAL_TIMING
 _designs("site_street", system.USUAL_TIMING, {}, channels=CANYON_1024)
+LARGE["site_street_joint"] = replace(  # `angular` with the receiver of OFDMA
+    LARGE["site_street_ofdma"], schemes=(system.held_after(guarded("angular")),)
+)
 _designs("site_phase_noise", _BLOCKED, {"linewidth": [1e-4, 1e-3]})
 _designs("site_known_cfo", _BLOCKED, {}, known_cfo=True)
 

@@ -13,8 +13,8 @@ from ris_lib.schemes.baselines import follow_cfo
 from .variants import guarded
 
 HARDWARE = {
-    "transmit_dbm": 23, "clock": "shared", "phase_bits": 1, "patterns": "hadamard",
-    "tracking": True, "residual_cfo": True, "carry_cfo": True, "pgm_tolerance": 1e-5,
+    "transmit_dbm": 23, "clock": "shared", "phase_bits": 1, "tracking": True,
+    "residual_cfo": True, "carry_cfo": True, "pgm_tolerance": 1e-5,
 }  # fmt: skip
 WALKING = {
     "profile": "rays", "antennas": 16, "taps": 16, "user_y_m": (-4, 0, 4), "speed_mps": 1.5,
