@@ -81,7 +81,7 @@ rates = {site: book.designs(f"site_{site}") for site in system.SITES}
 book.show(
     book.design_figure(rates),
     "Plot 14.1. Each long frame at its best timing.",
-    "Three panels. The angular-domain design is on top, and leads most at the blocked site.",
+    "Three panels. The angular-domain design is on top at every site.",
     book.Run(load("site_open")),
 )
 title = "Stored: bit/s/Hz with no RIS, and each gain over it, with 95% intervals"
@@ -93,7 +93,7 @@ book.design_table(
 # The angular-domain design leads, or ties with OFDMA, whose short frame has joint LS too. The paper's frame and TDMA add at most 0.4 bit/s/Hz to random phases.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-book.explore("timing")
+book.explore("timing", p)
 
 # %% [markdown]
 # ## Does the ranking hold?

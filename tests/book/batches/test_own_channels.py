@@ -28,7 +28,7 @@ def test_the_manuals_layouts_work_through_papermill(tmp_path, notebook, way):
     assert code == 0, said
     shown = str([cell.get("outputs") for cell in nbformat.read(tmp_path / "out.ipynb", 4).cells])
     assert "5 realization(s), 2 users, 3 antennas, 4 elements, 1 taps" in shown
-    for words in ("Not used: x", "the delay profile", "cir_nmse flatters", "eflected-path NMSE"):
+    for words in ("Not used: x", "the delay profile", "cir_nmse flatters", "ascaded-channel NMSE"):
         assert words in shown
 
 
