@@ -15,7 +15,7 @@
 # **With a phone's power and real hardware, which design pays?**
 #
 # Where the direct path is weak, a large RIS with angular-domain estimation. Where it is strong, serve all users on all tones before you buy any RIS.
-# The paper's frame does no better than random phases, or barely.
+# The paper's frame barely beats random phases, if at all.
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
 # Parameters
