@@ -5,6 +5,7 @@ import dataclasses
 import json
 import tarfile
 from collections.abc import Callable
+from decimal import Decimal, InvalidOperation
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -60,14 +61,26 @@ def _archive(path: Path) -> tuple[Any, Path, range]:
         return read_json(meta.read(), metas[0].name), path, range(first, first + data[0].size)
 
 
+def _number(entries: dict[str, Any], name: str, default: float = 0) -> Decimal:
+    """Read a field that some writers put in quotes. A count can exceed a float's digits."""
+    try:
+        if (value := Decimal(str(entries.get(name, default)))).is_finite():
+            return value
+    except InvalidOperation:
+        pass
+    raise ValueError(f"{name} must be a finite number, got {entries[name]!r}")
+
+
 def _clocks(
     captures: list[Any], rate: float | None, offset: int
 ) -> tuple[Callable[[int], int], ...]:
     """Each capture may give the count of its first sample, or else its time."""
-    starts = [int(x.get("core:sample_start", 0)) for x in captures]
+    starts = [int(_number(x, "core:sample_start")) for x in captures]
     offset = offset if min(starts, default=0) >= offset else 0  # some writers count from 0 anyway
     if any("core:global_index" in x for x in captures):
-        counts = [int(x.get("core:global_index", n)) for x, n in zip(captures, starts, strict=True)]
+        counts = [
+            int(_number(x, "core:global_index", n)) for x, n in zip(captures, starts, strict=True)
+        ]
     elif rate and captures and all("core:datetime" in x for x in captures):
         try:
             times = [np.datetime64(x["core:datetime"].removesuffix("Z"), "ns") for x in captures]
@@ -98,13 +111,15 @@ def open_sigmf(path: Path, datatype: str | None) -> Recording:
     about, captures = metadata["global"], metadata.get("captures") or []
     if datatype and part_type(datatype) != part_type(about["core:datatype"]):
         raise ValueError(f"it declares {about['core:datatype']}, but datatype is {datatype!r}")
-    header, *later = [int(x.get("core:header_bytes", 0)) for x in captures] or [0]
+    header, *later = [int(_number(x, "core:header_bytes")) for x in captures] or [0]
     if any(later):
         raise ValueError("it has headers between its samples")
-    place = place[header : len(place) - int(about.get("core:trailing_bytes", 0))]
-    antennas = checks.whole("core:num_channels", float(about.get("core:num_channels", 1)))
+    place = place[header : len(place) - int(_number(about, "core:trailing_bytes"))]
+    antennas = checks.whole("core:num_channels", float(_number(about, "core:num_channels", 1)))
     if (rate := about.get("core:sample_rate")) is not None:
-        rate = checks.real("its sample rate", float(rate), 0, strict=True)
+        rate = checks.real(
+            "core:sample_rate", float(_number(about, "core:sample_rate")), 0, strict=True
+        )
     samples = interleaved(data, about["core:datatype"], antennas, place)
-    clocks = _clocks(captures, rate, int(about.get("core:offset", 0)))
+    clocks = _clocks(captures, rate, int(_number(about, "core:offset")))
     return dataclasses.replace(samples, sample_rate_hz=rate, clocks=clocks)

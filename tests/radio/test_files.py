@@ -119,7 +119,7 @@ BAD = {
     "sample rate is 1000000 Hz.*bandwidth_hz is 2000000": lambda f, y: save_sigmf(
         f / "a", y, rate=1e6
     ),
-    "sample rate must be a finite": lambda f, y: save_sigmf(f / "a", y, rate=np.nan),
+    "sample_rate must be a finite": lambda f, y: save_sigmf(f / "a", y, rate=np.nan),
     "different sample rates": lambda f, y: [save_sigmf(f / "a", y), save_sigmf(f / "b", y, rate=1)],
     "real samples": lambda f, y: save_sigmf(f / "a", y, "rf32_le"),
     "a.sigmf-data is missing": lambda f, y: without(save_sigmf(f / "a", y), "a.sigmf-data"),
@@ -207,6 +207,15 @@ def declaring(path, captures=(), **about):
     meta["captures"] = [{f"core:{key}": value for key, value in x.items()} for x in captures]
     path.write_text(json.dumps(meta), "utf-8")
     return path
+
+
+@pytest.mark.parametrize(
+    "field", "sample_rate num_channels offset trailing_bytes sample_start global_index".split()
+)
+def test_sigmf_names_a_field_that_is_no_number(heard, tmp_path, field):
+    path = declaring(save_sigmf(tmp_path / "a", heard), [{field: "n/a"}], **{field: "n/a"})
+    with pytest.raises(ValueError, match=f"core:{field} must be a finite number, got 'n/a'"):
+        ris.estimate_recording(path, "anchored", S)
 
 
 def test_sigmf_with_a_float_for_its_channels_and_half_a_last_sample(heard, tmp_path):
