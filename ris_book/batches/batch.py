@@ -3,7 +3,6 @@
 import io
 import itertools
 import json
-import textwrap
 import warnings
 from contextlib import suppress
 from pathlib import Path
@@ -18,10 +17,11 @@ from ris_lib.engine.metrics import METRICS, named_metrics
 from ris_lib.engine.store import read_result
 from ris_lib.files.safe_files import FileInUse, write_atomically
 
-from ..figures.curve_table import csv_bytes, inert, literal, settings_of
+from ..figures.curve_table import csv_bytes, inert, settings_of
 from ..figures.display import say, show, table
 from ..figures.loaded import FLATTERING_DB, flattery_db, show_channels
 from ..figures.plots import LABELS, overview
+from .downloads import vector_image
 from .parameters import Parameters
 
 SIZES = ("users", "antennas", "elements", "taps")
@@ -68,10 +68,8 @@ def export(result: xr.Dataset, folder: str | Path) -> list[str]:
     files = {"results.csv": text, "results.mat": matlab.getvalue()}
     for metric in measured(result):
         fig = overview(result, metric)
-        fig.text(0.01, -0.01, textwrap.fill(literal(settings_of(result)), 135), size=6.5, va="top")
         for kind in ("pdf", "svg"):
-            fig.savefig(image := io.BytesIO(), format=kind, bbox_inches="tight")
-            files[f"{metric}.{kind}"] = image.getvalue()
+            files[f"{metric}.{kind}"] = vector_image(fig, settings_of(result), format=kind)
     written = ["results.nc"] if (folder / "results.nc").exists() else []
     for name, content in files.items():
         try:

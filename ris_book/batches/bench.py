@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
-from scipy.special import stdtrit
 
 import ris_lib as ris
 from ris_lib import checks
+from ris_lib.engine.summary import statistics
 from ris_lib.scenario import FIELDS, STAGES
 
 from ..figures.display import figure, table
@@ -42,9 +42,8 @@ def designs(study: str, metric: str = "usable_rate", **timing: float) -> xr.Data
 
 def with_interval(trials: Any, sign: str = "") -> str:
     """Write a mean and the half width of its 95% interval."""
-    trials = np.asarray(trials)
-    reach = stdtrit(len(trials) - 1, 0.975) * trials.std(ddof=1) / np.sqrt(len(trials))
-    return f"{trials.mean():{sign}z.2f} ± {reach:.2f}".replace("-", "−")
+    mean, _, high, _ = statistics(np.asarray(trials))
+    return f"{mean:{sign}z.2f} ± {high - mean:.2f}".replace("-", "−")
 
 
 def design_table(columns: dict[str, xr.DataArray], title: str, **options: Any) -> None:

@@ -30,7 +30,7 @@ def _sources(name: str, words: list[str], folder: Path) -> Iterator[tuple[Any, A
 
 
 def _typed(name: str, value: Any) -> Any:
-    with suppress(psutil.Error, OSError, ValueError, TypeError, yaml.YAMLError):
+    with suppress(psutil.Error, ImportError, OSError, ValueError, TypeError, yaml.YAMLError):
         for parent in psutil.Process().parents()[:2]:  # Windows has a launcher in between
             if any(Path(word).stem == "papermill" for word in parent.cmdline()[:3]):
                 found = _sources(name, parent.cmdline(), Path(parent.cwd()))

@@ -8,6 +8,7 @@ import os
 import textwrap
 import warnings
 from pathlib import Path
+from typing import Any
 
 from IPython.display import display
 from matplotlib.figure import Figure
@@ -39,22 +40,25 @@ def _settings_in(table: bytes) -> str:
     return "; ".join(f"{name}={' or '.join(found)}" for name, found in values.items())
 
 
+def vector_image(fig: Figure, settings: str, **options: Any) -> bytes:
+    """Return a figure as a file, with any `settings` in small print under it."""
+    lines = textwrap.fill(literal(settings), 135)
+    footer = fig.text(0.01, -0.01, lines, fontsize=6.5, va="top", color="#444444", in_layout=False)
+    if settings:
+        extra = [*fig.get_default_bbox_extra_artists(), footer]
+        options |= {"bbox_inches": "tight", "bbox_extra_artists": extra}
+    fig.savefig(image := io.BytesIO(), **options)
+    footer.remove()
+    return image.getvalue()
+
+
 def figure_files(fig: Figure, name: str, p: Parameters | None) -> dict[str, bytes]:
     """Return the CSV and the PDF of a figure, by file name."""
     table = csv_bytes(curve_rows(fig, f"the notebook's: {_describe(p)}" if p else ""))
     settings = _settings_in(table)
     options = {"format": "pdf", "metadata": {"CreationDate": None, "Subject": settings}}
-    if p is None:  # a figure for a journal keeps its size
-        fig.savefig(pdf := io.BytesIO(), **options)
-    else:
-        lines = textwrap.fill(literal(settings), 135)
-        footer = fig.text(
-            0.01, -0.01, lines, fontsize=6.5, va="top", color="#444444", in_layout=False
-        )
-        extra = [*fig.get_default_bbox_extra_artists(), footer]
-        fig.savefig(pdf := io.BytesIO(), bbox_inches="tight", bbox_extra_artists=extra, **options)
-        footer.remove()
-    return {f"{name}.csv": table, f"{name}.pdf": pdf.getvalue()}
+    footer = settings if p else ""  # a figure for a journal keeps its size
+    return {f"{name}.csv": table, f"{name}.pdf": vector_image(fig, footer, **options)}
 
 
 def _runs_in(table: bytes) -> set[tuple[str | None, ...]]:

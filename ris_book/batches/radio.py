@@ -15,7 +15,8 @@ from ris_lib.radio.transmit import SETTINGS
 from ..figures.display import say
 from .parameters import Parameters
 
-_RECEIVING = ("receiver", "clock", "antennas", "snr_db", "kappa_db")
+_METHOD = ("receiver", "clock")
+_RECEIVING = (*_METHOD, "antennas", "snr_db", "kappa_db")
 
 
 def as_sent(p: Parameters) -> Parameters:
@@ -27,7 +28,7 @@ def as_sent(p: Parameters) -> Parameters:
         return p
     scheme, scenario = ris.read_settings(p.options["output"])
     # Only what the receiver does can still be chosen.
-    asked = {n: x for n, x in p.changed.items() if n in p.typed or n in _RECEIVING[:2]}
+    asked = {n: x for n, x in p.changed.items() if n in p.typed or n in _METHOD}
     asked |= {"scheme": p.options["scheme"]} if "scheme" in p.typed else {}
     chosen = {name: asked.pop(name) for name in _RECEIVING if name in asked}
     sent = dataclasses.asdict(scenario)
@@ -64,9 +65,7 @@ def save_estimate(found: ris.RecordingEstimate, p: Parameters) -> None:
     if _has_settings(p):  # a second try with another receiver gets a file of its own
         sent = ris.read_settings(output)[1]
         tried = [
-            p.fields.get(x)
-            for x in _RECEIVING[:2]
-            if p.fields.get(x) not in (None, getattr(sent, x))
+            p.fields.get(x) for x in _METHOD if p.fields.get(x) not in (None, getattr(sent, x))
         ]
         name = "_".join([name, *tried])
     path = Path(output).expanduser() / f"{name}_estimate.mat"
