@@ -99,8 +99,7 @@ book.show(
 # base station's is that user's *carrier frequency offset* (CFO). It makes the phase of the received
 # signal rotate steadily.
 #
-# We count a CFO in *subcarrier spacings*. An OFDM block of $N$ samples has $N$ subcarriers, or
-# *tones*, and their spacing is the sample rate over $N$. A CFO of $\epsilon$ spacings multiplies sample
+# We count a CFO in *subcarrier spacings*. An OFDM block of $N$ samples has $N$ subcarriers, and their spacing is the sample rate over $N$. A CFO of $\epsilon$ spacings multiplies sample
 # $t$ by $e^{j2\pi\epsilon t/N}$. The paper's block has $N=96$.
 #
 # In the code of every chapter, `K`, `M`, `R`, `L` and `N` are the sizes, `s` is a `ris.Scenario` with all
@@ -225,7 +224,7 @@ book.show(
 # of the equation. It sends the whole stream, prefixes included, through an ordinary convolution.
 
 # %%
-symbols = np.exp(0.5j * np.pi * rng.integers(4, size=N))  # QPSK on every tone
+symbols = np.exp(0.5j * np.pi * rng.integers(4, size=N))  # QPSK on every subcarrier
 x = np.fft.ifft(symbols, norm="ortho")
 L_cp, b = s.prefix_length, 1
 L_s = N + L_cp
@@ -245,21 +244,21 @@ book.check("Eq. (1) and the waveform", y, body)
 # %% [markdown]
 # ## The received subcarriers
 #
-# The receiver takes the DFT of each body. Without a CFO, every tone then falls on one bin. A CFO moves
-# it off the bins. Move the slider to see the two effects: the tone's phase rotates, and it leaks into
+# The receiver takes the DFT of each body. Without a CFO, every subcarrier then falls on one bin. A CFO moves
+# it off the bins. Move the slider to see the two effects: the subcarrier's phase rotates, and it leaks into
 # its neighbours.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 book.explore("subcarriers", p)
 
 # %% [markdown]
-# To put this into an equation, write $s_{k,b}(p)$ for the symbol on tone $p$, and
+# To put this into an equation, write $s_{k,b}(p)$ for the symbol on subcarrier $p$, and
 # $h_{k,m,r}(p) = N^{-1/2}\sum_l g_{k,m,r}(l)e^{-j2\pi pl/N}$ for the frequency response.
 #
-# 1. The circular convolution multiplies tone $p$ by $\sqrt N\,\bar h_{k,m,b}(p)$, where
+# 1. The circular convolution multiplies subcarrier $p$ by $\sqrt N\,\bar h_{k,m,b}(p)$, where
 #    $\bar h_{k,m,b} = \sum_r h_{k,m,r}\,\phi_{r,b}$.
-# 2. The CFO moves that tone to $p+\epsilon_k$, and adds the phase that has built up before the block.
-# 3. Bin $n$ of the DFT collects a tone that lies $a = p+\epsilon_k-n$ spacings away with the gain
+# 2. The CFO moves that subcarrier to $p+\epsilon_k$, and adds the phase that has built up before the block.
+# 3. Bin $n$ of the DFT collects a subcarrier that lies $a = p+\epsilon_k-n$ spacings away with the gain
 #
 # $$
 # \begin{aligned}
@@ -267,7 +266,7 @@ book.explore("subcarriers", p)
 # \end{aligned}
 # $$
 #
-# This is the curve in the explorer. Add up the users and the tones, with $w$ the DFT of the noise:
+# This is the curve in the explorer. Add up the users and the subcarriers, with $w$ the DFT of the noise:
 #
 # $$
 # \begin{aligned}
@@ -287,8 +286,10 @@ h_bar = np.fft.fft(g_bar[b], N, norm="ortho")
 before_the_block = np.exp(2j * np.pi * epsilon * b * L_s / N)
 bins = np.zeros(N, complex)
 for n in range(N):
-    for tone in range(N):
-        bins[n] += symbols[tone] * f_s(tone + epsilon - n) * h_bar[tone]
+    for subcarrier in range(N):
+        bins[n] += (
+            symbols[subcarrier] * f_s(subcarrier + epsilon - n) * h_bar[subcarrier]
+        )
 bins *= np.sqrt(N) * before_the_block
 book.check("Eq. (2) and the waveform", bins, np.fft.fft(body, norm="ortho"))
 
@@ -335,7 +336,7 @@ book.mark()
 # - An RIS multiplies the number of unknown channels by $R+1$, and training takes one block for each.
 # - Eqs. (1) and (2) describe a real waveform exactly, provided that the prefix copies the *end* of
 #   the block and that (2) gets its $\sqrt N$.
-# - A CFO leaks power between tones. It also rotates each block further than the last, and
+# - A CFO leaks power between subcarriers. It also rotates each block further than the last, and
 #   [the next chapter](02_cfo_impact.ipynb) shows that this rotation does the real damage.
 #
 # In the library, this is [`propagation/channel.py`](../ris_lib/propagation/channel.py) and

@@ -51,23 +51,25 @@ K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 # ## Least squares without a CFO
 #
 # In *orthogonal frequency-division multiple access* (OFDMA), the users send at once, on different
-# tones. Each gets every $K$-th tone, a *comb* of $L$ tones. That is just enough to find $L$ taps.
+# subcarriers. Each gets every $K$-th subcarrier, a *comb* of $L$ subcarriers. That is just enough to find $L$ taps.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 fig, ax = book.figure(height=1.9)
 for k in range(K):
-    tones = np.arange(k, min(N, 5 * K), K)
-    ax.bar(tones, 1, width=0.5, label=f"user {k + 1}", hatch=("", "//", "..")[k % 3])
-ax.set(xlabel="Tone n", yticks=[], ylabel="Pilot")
+    subcarriers = np.arange(k, min(N, 5 * K), K)
+    ax.bar(
+        subcarriers, 1, width=0.5, label=f"user {k + 1}", hatch=("", "//", "..")[k % 3]
+    )
+ax.set(xlabel="Subcarrier n", yticks=[], ylabel="Pilot")
 book.show(
     fig,
-    "Plot 2.1. The first tones of the users' combs.",
-    "Bars of three colours alternate along the tones.",
+    "Plot 2.1. The first subcarriers of the users' combs.",
+    "Bars of three colours alternate along the subcarriers.",
     finding="Without a CFO they do not disturb each other.",
 )
 
 # %% [markdown]
-# With every $\epsilon_k = 0$, the leakage $f_\text{s}$ is 1 on a tone's own bin and 0 on the others.
+# With every $\epsilon_k = 0$, the leakage $f_\text{s}$ is 1 on a subcarrier's own bin and 0 on the others.
 # [Eq. (2)](01_system_model.ipynb#the-received-subcarriers) becomes
 #
 # $$
@@ -263,7 +265,8 @@ book.show(
 #
 # The paper's Fig. 2 also divides by $K$, which would lower every curve by 4.8 dB. It names no sizes and
 # no distribution, so we use Gaussian CFOs of mean zero, and sizes of our own. One *trial* draws a
-# channel, the CFOs and the noise. The lines are means over many trials.
+# channel, the CFOs and the noise. The lines are means over many trials. Such long runs are *stored* with the book,
+# and computed afresh from a few trials when you change a parameter.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 run = book.results("fig02_variance", p)
@@ -322,7 +325,7 @@ with book.folded():
 #
 # <details><summary>Solution</summary>
 #
-# A user sends the power 1 in each sample, so each tone of its comb has the power $K$. The comb's rows of
+# A user sends the power 1 in each sample, so each subcarrier of its comb has the power $K$. The comb's rows of
 # $\boldsymbol F$ have orthogonal columns of squared length $L/N$. So $\boldsymbol\Lambda_k^\mathsf{H}\boldsymbol\Lambda_k = N\boldsymbol I$,
 # and a tap's error in one block has the power $\sigma^2/N$. Undoing the patterns averages $R+1$ blocks.
 # A path has $L$ taps and the power 1, so the NMSE is $L\sigma^2/(N(R+1))$, and $N=KL$.

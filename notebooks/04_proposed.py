@@ -354,7 +354,9 @@ with book.folded():
     ridges = ris.simulate(ris.Scenario(), "printed", sweep, 10, p.seed, progress=False)
     errors_db = book.db(ridges["cir_nmse"].sel(scheme="printed", stat="median"))
     book.table(
-        ["Ridge over the best (dB)", *mismatches], [("Median NMSE (dB)", *errors_db)]
+        ["Ridge over the best (dB)", *mismatches],
+        [("Median NMSE (dB)", *errors_db)],
+        "Always at the paper's parameters",
     )
     assert errors_db.argmin() == 3 and errors_db[0] > errors_db[-1]
 

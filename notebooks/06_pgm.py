@@ -14,8 +14,8 @@
 #
 # **With the channel estimated, how should the surface be set for the data?**
 #
-# For one antenna and one tone the answer is easy: [align all the paths](01_system_model.ipynb#the-scene).
-# But one setting must serve every antenna, tone and user at once, and they all want different phases.
+# For one antenna and one subcarrier the answer is easy: [align all the paths](01_system_model.ipynb#the-scene).
+# But one setting must serve every antenna, subcarrier and user at once, and they all want different phases.
 # Section VI of the paper finds a compromise by a *projected gradient method* (PGM). We derive its
 # gradient, test it, and compare the method with grid searches.
 
@@ -53,15 +53,15 @@ R = s.elements
 # In this chapter the base station stands on the surface's normal, and not in the mirror direction. Otherwise
 # there would be [nothing to optimize](#the-mirror-geometry).
 #
-# The data use OFDMA, so each tone belongs to one user. Take one *row* $i$ for each antenna and tone. Let
-# $h_{i,r}$ be the estimated response of path $r$ for the user who owns that tone, scaled to a mean power
+# The data use OFDMA, so each subcarrier belongs to one user. Take one *row* $i$ for each antenna and subcarrier. Let
+# $h_{i,r}$ be the estimated response of path $r$ for the user who owns that subcarrier, scaled to a mean power
 # of 1. Under the setting $\boldsymbol\phi$, that row's channel is
 #
 # $$
 # z_i = \sum_{r=0}^R h_{i,r}\,\phi_r , \qquad \phi_0 = 1 .
 # $$
 #
-# A data symbol has the power 1, so one tone over one path has the SNR $\gamma = 1/\sigma^2$. A row can then carry
+# A data symbol has the power 1, so one subcarrier over one path has the SNR $\gamma = 1/\sigma^2$. A row can then carry
 # $\log_2(1+\gamma\lvert z_i\rvert^2)$ bits in each block, and a block lasts $N+L_\text{CP}$ samples. The
 # paper maximizes the sum, the *achievable rate* in bit/s/Hz. It also divides $\gamma$ by a gap to capacity, which we
 # set to 1. This is its problem (P1):
@@ -167,7 +167,7 @@ def gradient(phi: np.ndarray) -> np.ndarray:
 # %% [markdown]
 # ## Checking the gradient
 #
-# The paper's (30) prints $h^*$ in front of the sums over antennas and tones. It depends on both, so it
+# The paper's (30) prints $h^*$ in front of the sums over antennas and subcarriers. It depends on both, so it
 # belongs inside. A numerical test settles such questions. Move by $\pm\xi$ along any direction, and divide
 # the change of $f_2$ by $2\xi$. This *central difference* approaches the true slope as $\xi$ shrinks, until
 # rounding takes over.
@@ -318,7 +318,7 @@ book.table(
 #
 # The plot compares both places by a second rate. Eq. (23) takes a logarithm for *each antenna*, as if
 # every antenna carried its own stream. A real receiver uses *maximum-ratio combining* (MRC), which weights each antenna by the conjugate of its channel. It gets one logarithm for
-# each tone $n$: $\log_2(1+\gamma\sum_m\lvert z_{m,n}\rvert^2)$. We optimize (23) as the paper does, and
+# each subcarrier $n$: $\log_2(1+\gamma\sum_m\lvert z_{m,n}\rvert^2)$. We optimize (23) as the paper does, and
 # report this rate after MRC beside it, as the metric `combining_rate`.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
@@ -363,8 +363,7 @@ book.show(
 #
 # ## Exercises
 #
-# **1.** The PGM stops when an iteration gains less than a share `pgm_tolerance` of the objective. The
-# stored results use $10^{-5}$ instead of $10^{-9}$, to save time. What does that change?
+# **1.** The PGM stops when an iteration gains less than a share `pgm_tolerance` of the objective. The book's long runs use $10^{-5}$ instead of $10^{-9}$, to save time. What does that change?
 #
 # <details><summary>Solution</summary>
 #
@@ -381,7 +380,12 @@ with book.folded():
     full, short = result["rate"].sel(scheme="printed", stat="mean").values.T
     changes = 100 * abs(short / full - 1)
     rows = [(r, f"{change:.2f}") for r, change in zip([4, 64], changes, strict=True)]
-    book.table(["R", "change (%)"], rows, "Change of the mean rate", within=0.02)
+    book.table(
+        ["R", "change (%)"],
+        rows,
+        "Change of the mean rate, always in the paper's scene",
+        within=0.02,
+    )
 
 # %% [markdown]
 # **2. Homework: one row, and then a compromise.**

@@ -19,7 +19,7 @@
 # - The paper's method has a channel NMSE of −10 dB. That is 6 dB better than OFDMA, and 7 dB worse than TDMA.
 # - It does not catch up with TDMA as the array and the surface grow, in channel error or in bit errors.
 #   With [joint least squares](09_anchored.ipynb#joint-least-squares) and a guard interval the same pilots do, but only if TDMA is denied that receiver.
-# - The PGM is as good as a grid search, and every scheme gets nearly the achievable rate of perfect CSI, as long as each user has its own tones.
+# - The PGM is as good as a grid search, and every scheme gets nearly the achievable rate of perfect CSI, as long as each user has its own subcarriers.
 #
 # The rivals are [TDMA](03_tdma.ipynb), and [OFDMA](02_cfo_impact.ipynb) after a separate stage that measures the CFOs.
 # In plain OFDMA the base station undoes them. In *OFDMA with feedback* the users are told their CFOs, and correct
@@ -191,7 +191,7 @@ book.show_verdict("three_regions")
 #
 # ## Exercises
 #
-# **1. Homework: Fig. 11 by hand.** Predict the curve of perfect CSI, without a simulation.
+# **1. Homework: Fig. 11 by hand.** Predict the curve of perfect CSI at the paper's sizes, without a simulation.
 #
 # 1. The RIS lines up the line of sight of all $R+1$ paths, and the combiner adds $M$ antennas. By what factor does that raise the SNR?
 #    Leave out the scattered taps.
@@ -245,7 +245,7 @@ with book.folded():
     book.table(
         ["", "share in %"],
         zip(map(book.words, rivals), shares, strict=True),
-        "Share of the rate with perfect CSI",
+        "Share of the rate with perfect CSI, always at the paper's sizes",
         within=0.5,
     )
 

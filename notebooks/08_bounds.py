@@ -191,7 +191,7 @@ ax.invert_yaxis()
 ax.set(xlabel="Bound on the CFO MSE (dB)")
 book.show(
     fig,
-    "Plot 8.2. The Cramér-Rao bound on one channel; further left is better. Using all samples takes a guard interval.",
+    "Plot 8.2. The Cramér-Rao bound on one channel; further left is better. Using all samples takes a silent guard interval between blocks.",
     "Five dots. The two for all samples lie left of their schemes, and that with a repeated block lies far to the left.",
     finding="With them, the bound is over 15 dB lower. Sending block 0 once more, at the end, gains over 30 dB more.",
 )
@@ -238,20 +238,20 @@ book.show(
 # %%
 paper = ris.Scenario()
 blocks = paths = paper.elements + 1
-noise, tones, lag = paper.noise_power, paper.subcarriers, paper.taps
+noise, subcarriers, lag = paper.noise_power, paper.subcarriers, paper.taps
 scattered = 1 / (1 + 10 ** (paper.kappa_db / 10))
 
 energy = blocks * paths  # a pair in each block, with the power of all paths
 angle_variance = (noise / energy + blocks * noise**2 / (2 * energy**2)) / paper.antennas
-cfo_mse = (tones / (2 * np.pi * lag)) ** 2 * angle_variance  # step 1
+cfo_mse = (subcarriers / (2 * np.pi * lag)) ** 2 * angle_variance  # step 1
 
 sum_over_blocks = 0
 for b in range(blocks):
     share = scattered / blocks
     if b == 0:
         share += 1 - scattered  # the line of sight
-    time = (2 * b + 1) * tones  # the middle of the block
-    sum_over_blocks += share * (2 * np.pi * time / tones) ** 2
+    time = (2 * b + 1) * subcarriers  # the middle of the block
+    sum_over_blocks += share * (2 * np.pi * time / subcarriers) ** 2
 nmse = noise / blocks + cfo_mse * sum_over_blocks  # step 2
 
 library = ris.predict(ris.Scenario(), "tdma")["cir_nmse"]

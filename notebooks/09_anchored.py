@@ -266,7 +266,7 @@ book.table(
 # ## A frame with anchors
 #
 # The second gain of chapter 8 came from repeating a pattern. The scheme `anchored` is built on it, with a receiver as cheap as the paper's.
-# It has a standard cyclic prefix, as in [the rotated frame](appendix.ipynb#three-other-forms-of-the-method), and uses all samples that hold no
+# It has a standard cyclic prefix, like the paper's staircase [rotated by one slot](appendix.ipynb#three-other-forms-of-the-method), and uses all samples that hold no
 # echo of the previous block. So it does not care when the surface's echo arrives. It has three parts:
 #
 # 1. **Bursts.** Each user sends one Zadoff-Chu period in its own slot, and is silent otherwise. All use root 1,
@@ -510,7 +510,11 @@ with book.folded():
         chance = math.erfc(96 / (2 * np.sqrt(2) * last_time * deviation))
         wrong = run_of_three["cfo_mse_trials"].sel(snr_db=level_db) > 1e-5
         rows.append((level_db, 100 * chance, wrong.sum().item()))
-    book.table(["SNR (dB)", "one repeat: wrong (%)", "three: wrong trials of 20"], rows)
+    book.table(
+        ["SNR (dB)", "one repeat: wrong (%)", "three: wrong trials of 20"],
+        rows,
+        "At the paper's sizes",
+    )
 
 # %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check", "code_prompt_show": "Show the check"} tags=["hide-cell"]
 if not run.fresh:

@@ -10,7 +10,7 @@
 # ---
 
 # %% [markdown]
-# # 10. A better optimizer
+# # 10. Multi-start search, and a dual bound
 #
 # **How far is the PGM from the best phases, and what do real phase shifters cost?**
 #
@@ -287,7 +287,9 @@ with book.folded():
     found = ris.optimize_phases(h, 10.0, "best")
     gap = (found.upper_bound - found.objective) / len(h)
     rows = [("from the tangent", f"{euler:.2f}"), ("measured gap", f"{gap:.2f}")]
-    book.table(["", "nats per row"], rows, "One channel", within=0.05)
+    book.table(
+        ["", "nats per row"], rows, "One channel, at the paper's sizes", within=0.05
+    )
     assert gap < euler
 
 # %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check", "code_prompt_show": "Show the check"} tags=["hide-cell"]

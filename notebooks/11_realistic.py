@@ -18,7 +18,7 @@
 # The ranking survives, but a strong direct path defeats the paper's method. A real crystal adds a sampling frequency offset, which the receiver must undo.
 #
 # A real direct path is often far stronger than one element's reflection, and would hide the cascaded channels in
-# an overall NMSE. So this chapter leaves it out of the error, and calls that the *cascaded-channel NMSE*. It also shows the achievable rate (23), with phases from [the search of chapter 10](10_optimizer.ipynb). The *ideal rate* is that with perfect CSI. To run the street on
+# an overall NMSE. So this chapter leaves it out of the error, and calls that the *cascaded-channel NMSE*. It also shows the achievable rate (23), with phases from [the search of chapter 10](10_optimizer.ipynb).  To run the street on
 # [your own file](../book/channels.md), set `channels`.
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
@@ -119,7 +119,7 @@ def report(run: book.Run, cases: dict, caption: str, alt: str, finding: str) -> 
         yticklabels=list(cases),
     )
     left.invert_yaxis()
-    right.set(xlabel="Share of the ideal rate (%)")
+    right.set(xlabel="Rate against perfect CSI (%)")
     book.show(fig, caption, alt, run, finding)
 
 
@@ -128,7 +128,7 @@ report(
     profiles,
     {book.words(name): {"profile": name} for name in profiles.data.profile.values},
     "Plot 11.2. Six delay profiles.",
-    "For six profiles, anchored has the lowest error and OFDMA with the CFO ignored the highest. The rates are near the ideal except on TDL-A to C.",
+    "For six profiles, anchored has the lowest error and OFDMA with the CFO ignored the highest. The rates are near 100% except on TDL-A to C.",
     finding="The order of the schemes changes little. Without a line of sight (A to C), ignoring the CFO costs real rate.",
 )
 
@@ -189,7 +189,7 @@ report(
     canyon,
     {label: {"direct_db": direct} for label, direct in strengths.items()},
     "Plot 11.5. The loaded channel, with its direct path weakened.",
-    "For three strengths of the direct path, anchored has the lowest reflected error, followed by TDMA.",
+    "For three strengths of the direct path, anchored has the lowest error, followed by TDMA.",
     finding="The order is the same again. But as traced, the direct path is so strong that the paper's method learns nothing of the elements.",
 )
 
@@ -198,7 +198,7 @@ report(
 #
 # So far we have chosen the SNR. With `transmit_dbm`, it follows from the power, the paths' gains and `noise_figure_db`. An element has
 # [the loss of chapter 1](01_system_model.ipynb#the-link-budget). The direct path has that of an urban cell without a line of sight, from 3GPP TR 38.901, and a negative `direct_db` blocks it
-# further. A loaded file brings its own gains. The power is that of the pilots. A user's data fill only every $K$-th tone, so they are sent with $1/K$ of it.
+# further. A loaded file brings its own gains. The power is that of the pilots. A user's data fill only every $K$-th subcarrier, so they are sent with $1/K$ of it.
 # Here is the paper's scene at a phone's 23 dBm.
 
 # %%
@@ -242,6 +242,7 @@ book.table(
     header,
     rows,
     f"Median channel NMSE in dB with each frame's own receiver and with joint LS, from {clocks.data.trials} stored trials. Joint LS pays for a guard.",
+    is_stored=True,
 )
 
 # %% [markdown]
@@ -252,7 +253,7 @@ book.table(
 # - The paper's ranking carries over: TDMA beats its method, which beats OFDMA without feedback. The last two
 #   need a weak direct path.
 # - The anchored scheme has the lowest error on every channel here.
-# - While each user has its own tones, the achievable rate hardly depends on the CSI: every scheme that corrects the CFO keeps more than 97% of it. Ignoring the CFO costs at
+# - While each user has its own subcarriers, the achievable rate hardly depends on the CSI: every scheme that corrects the CFO keeps more than 97% of it. Ignoring the CFO costs at
 #   most 20%, and much less if a mirror geometry or the direct path does the work.
 # - A CFO comes with an SFO, which a receiver can predict from it.
 #
@@ -289,7 +290,11 @@ with book.folded():
     formula_db = book.db((64 + 10 ** (strengths_db / 10)) / 65)
     simulated_db = book.db(both["reflected_nmse"] / both["cir_nmse"])
     rows = zip(strengths_db, formula_db, simulated_db, strict=True)
-    book.table(["Direct path", "formula", "simulated"], rows, "The factor; all in dB")
+    book.table(
+        ["Direct path", "formula", "simulated"],
+        rows,
+        "The factor in dB, at the paper's sizes",
+    )
 
 # %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check", "code_prompt_show": "Show the check"} tags=["hide-cell"]
 as_traced = canyon.data["reflected_nmse"].sel(

@@ -364,7 +364,10 @@ rows = [
 ]
 header = ["", "blocks", "cascaded-channel NMSE (dB)", "rate (%)", "power (dB)"]
 book.table(
-    header, rows, f"The street at 23 dBm, as means of {ours.trials} stored trials"
+    header,
+    rows,
+    f"The street at 23 dBm, as means of {ours.trials} stored trials",
+    is_stored=True,
 )
 
 # %% [markdown]
@@ -457,7 +460,11 @@ with book.folded():
     members = 64 / (blocks - 2)
     formula_db = book.db(scattered.noise_power / (blocks * (20 - members)))
     rows = zip(blocks, formula_db, simulated_db, strict=True)
-    book.table(["Blocks", "formula", "simulated"], rows, "Cascaded-channel NMSE in dB")
+    book.table(
+        ["Blocks", "formula", "simulated"],
+        rows,
+        "Cascaded-channel NMSE in dB, at the paper's sizes",
+    )
 
 # %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check", "code_prompt_show": "Show the check"} tags=["hide-cell"]
 if not (full.fresh or canyon.fresh):

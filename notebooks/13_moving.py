@@ -54,27 +54,27 @@ K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 # %% [markdown]
 # ## Tracking the phase
 #
-# [Left alone](09_anchored.ipynb#through-to-the-data), the residual CFO ruins the data of all the paper's schemes. It rotates all tones of a
-# user by one angle $\theta$, the *common phase error*, which grows from block to block. That is a single unknown for $L$ tones, and it is easy
+# [Left alone](09_anchored.ipynb#through-to-the-data), the residual CFO ruins the data of all the paper's schemes. It rotates all subcarriers of a
+# user by one angle $\theta$, the *common phase error*, which grows from block to block. That is a single unknown for $L$ subcarriers, and it is easy
 # to follow.
 #
-# After combining, tone $n$ gives $r(n) \approx e^{j\theta}s(n)$ times a positive gain, where $s(n)$ is the symbol that was
+# After combining, subcarrier $n$ gives $r(n) \approx e^{j\theta}s(n)$ times a positive gain, where $s(n)$ is the symbol that was
 # sent. With `tracking=True`, the receiver does this for each user and block:
 #
-# 1. Two of the user's tones carry known *pilots*. They give a first estimate,
+# 1. Two of the user's subcarriers carry known *pilots*. They give a first estimate,
 #
 # $$
 # \hat\theta = \angle\sum_{n\text{ pilots}} s^*(n)\,r(n) .
 # $$
 #
-# 2. It takes $\hat\theta$ off all tones, and decides each for the nearest symbol $\hat s(n)$.
-# 3. Most decisions are right, so they can serve as pilots too. It takes the same sum over all $L$ tones, with $\hat s$ in
+# 2. It takes $\hat\theta$ off all subcarriers, and decides each for the nearest symbol $\hat s(n)$.
+# 3. Most decisions are right, so they can serve as pilots too. It takes the same sum over all $L$ subcarriers, with $\hat s$ in
 #    place of $s$. Steps 2 and 3 run twice.
 
 # %%
 from ris_lib.transmission.tracking import track
 
-sent = np.exp(2j * np.pi * rng.integers(16, size=32) / 16)  # 16-PSK on 32 tones
+sent = np.exp(2j * np.pi * rng.integers(16, size=32) / 16)  # 16-PSK on 32 subcarriers
 noise = 0.06 * (rng.normal(size=32) + 1j * rng.normal(size=32))
 received = sent * np.exp(0.7j) + noise
 pilots = [8, 24]
@@ -94,7 +94,7 @@ library = track(received[None], sent[None, pilots], one_user)
 book.check("This angle and ris_lib's", theta, library)
 
 # %% [markdown]
-# The pilots are not free. They carry no bits, so we charge their energy to $E_b$, which costs 0.3 dB, and leave their tones
+# The pilots are not free. They carry no bits, so we charge their energy to $E_b$, which costs 0.3 dB, and leave their subcarriers
 # out of every rate.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
@@ -186,8 +186,8 @@ book.show(
 # The link alternates between a training frame of $T$ samples and $D$ data blocks of $L_\text{s}$ samples. So the data get the share
 # $DL_\text{s}/(DL_\text{s} + T)$ of the airtime. What do they carry?
 #
-# The metric `net_rate` takes each tone's true mean gain as signal, and its variation as noise: the *use-and-then-forget bound*. But no receiver is told that gain, and
-# the gift hides the channel error. A real one combines the antennas with its estimate, which also predicts each tone's gain. From
+# The metric `net_rate` takes each subcarrier's true mean gain as signal, and its variation as noise: the *use-and-then-forget bound*. But no receiver is told that gain, and
+# the gift hides the channel error. A real one combines the antennas with its estimate, which also predicts each subcarrier's gain. From
 # its pilots and decisions it then fits one complex factor and one error power for each user and block. Its decoder picks the codeword
 # that lies nearest under those gains, right or wrong.
 #
@@ -226,7 +226,7 @@ book.table(
 # from that estimate, and holds them. Before each $D$ data blocks, a *short frame* of one block for each user gives the CFOs and the effective channel. Both
 # frames count as airtime. Each trial looks at one random moment between two long frames.
 #
-# Two baselines send only that short frame. One has no RIS. The other is *aimed*: a mirror that faces the right way.
+# Two baselines send only that short frame. One has no RIS. The other has *location-based phases*: a mirror that faces the right way.
 # The refresh frame of chapter 12 pays for its earlier frame every 0.1 s.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
@@ -245,9 +245,9 @@ for ax, r in zip(axes[0], held.elements.values, strict=True):
 book.show(
     fig,
     f"Plot 13.3. Each scheme with its best timing, at an SNR of {book.setting(runs[0], 'snr_db'):g} dB for each element.",
-    "Three panels of falling curves. Two timescales and the aimed surface coincide on top. The refresh frame and the full frames follow.",
+    "Three panels of falling curves. Two timescales and location-based phases coincide on top. The refresh frame and the full frames follow.",
     runs[0],
-    finding="Two timescales lead at every point, and match the aimed surface.",
+    finding="Two timescales lead at every point, and match location-based phases.",
 )
 
 # %% [markdown]
@@ -314,7 +314,7 @@ book.show(
 # over $D$ blocks grows as $(VD)^2$. If that change dwarfs the noise, the rate during the data is $F = c\,\ln\big(c_2/(VD)^2\big)$, with
 # constants $c$ and $c_2$.
 #
-# 1. By how much does $F$ fall when the speed doubles? Use $c = (N-2K)/(L_\text{s}\ln 2)$, for the tones without pilots.
+# 1. By how much does $F$ fall when the speed doubles? Use $c = (N-2K)/(L_\text{s}\ln 2)$, for the subcarriers without pilots.
 # 2. Let $D_0 = T/L_\text{s}$ be the training in blocks. Show that the spectral efficiency is largest where
 #    $D = D_0F/(2c) - D_0$. Since $F$ depends on $D$, this is not yet a solution.
 # 3. Evaluate it for two timescales at $R=64$ and 50 m/s, with $F$ at $D=16$, and compare it with the table.
@@ -343,7 +343,7 @@ with book.folded():
     book.table(
         ["rate during the data", "best data blocks"],
         [(during_data, best_blocks)],
-        "From the formula",
+        "At the paper's sizes",
         within=0.5,
     )
 

@@ -14,7 +14,7 @@
 #
 # **With a phone's power and real hardware, which design pays?**
 #
-# Where the direct path is weak, a large RIS with angular-domain estimation. Where it is strong, serve all users on all tones before you buy any RIS.
+# Where the direct path is weak, a large RIS with angular-domain estimation. Where it is strong, serve all users on all subcarriers before you buy any RIS.
 # The paper's frame barely beats random phases, if at all.
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
@@ -86,7 +86,9 @@ book.show(
 )
 title = "Stored: bit/s/Hz with no RIS, and each gain over it, with 95% intervals"
 book.design_table(
-    {k: x.sel(elements=256) for k, x in rates.items()}, f"{title}. R = 256"
+    {k: x.sel(elements=256) for k, x in rates.items()},
+    f"{title}. R = 256",
+    is_stored=True,
 )
 
 # %% [markdown]
@@ -109,7 +111,7 @@ checks = {
     "known CFOs": book.designs("site_known_cfo"),
     **{f"linewidth {x:g}": noisy.sel(linewidth=x) for x in noisy.linewidth.values},
 }
-book.design_table(checks, title)
+book.design_table(checks, title, is_stored=True)
 
 # %% [markdown]
 # With known CFOs, all trained frames are alike. So **the paper's warning is right, but its CFO estimate is too coarse** for this power.
@@ -117,16 +119,16 @@ book.design_table(checks, title)
 #
 # On the street OFDMA leads, but through its receiver: with joint LS too, the angular-domain design gets 12.1 bit/s/Hz against its 11.8.
 #
-# ## All users on all tones
+# ## All users on all subcarriers
 #
-# So far each user has its own tones. Massive MIMO serves all users on all tones, and separates them with its antennas. For a tone's estimated channel
+# So far each user has its own subcarriers. Massive MIMO serves all users on all subcarriers, and separates them with its antennas. For a subcarrier's estimated channel
 # $\hat{\boldsymbol H}$, antennas by users, *MMSE combining* has the weights
 #
 # $$
 # \boldsymbol W = \big(\hat{\boldsymbol H}^\mathsf H\hat{\boldsymbol H} + K\sigma^2\boldsymbol I\big)^{-1}\hat{\boldsymbol H}^\mathsf H .
 # $$
 #
-# The $K$ is there because a user spreads its power over $K$ times the tones. Like the net rate, this metric is told the gains after combining.
+# The $K$ is there because a user spreads its power over $K$ times the subcarriers. Like the net rate, this metric is told the gains after combining.
 
 
 # %%
@@ -159,18 +161,22 @@ rows = zip(
     *(paper[x].values for x in columns),
     strict=True,
 )
-header = ["", "own tones", "all tones", "with perfect CSI"]
-book.table(header, rows, "Stored: bit/s/Hz in the paper's scene, 200 trials")
+header = ["", "own subcarriers", "all subcarriers", "with perfect CSI"]
+book.table(
+    header, rows, "Stored: bit/s/Hz in the paper's scene, 200 trials", is_stored=True
+)
 shared = {site: book.designs(f"site_{site}", "mmse_rate") for site in system.SITES}
 book.design_table(
-    {k: x.sel(elements=256) for k, x in shared.items()}, f"{title}. All tones, R = 256"
+    {k: x.sel(elements=256) for k, x in shared.items()},
+    f"{title}. All subcarriers, R = 256",
+    is_stored=True,
 )
 
 # %% [markdown]
 # Now the CSI matters. In the paper's scene its method loses 42% of the rate, and TDMA 9%. A two-timescale design wins most of that back.
 #
-# The recommendation changes too. At the open site, all tones without an RIS beat every design on its own tones. At the blocked one, the users
-# all arrive from the RIS and cannot be separated, so they should keep their own tones. Our phases were chosen for those.
+# The recommendation changes too. At the open site, all subcarriers without an RIS beat every design on its own subcarriers. At the blocked one, the users
+# all arrive from the RIS and cannot be separated, so they should keep their own subcarriers. Our phases were chosen for those.
 #
 # ## Your own design
 #
@@ -192,7 +198,7 @@ yours = book.add_design(
 # | Site | Build | Gain in bit/s/Hz | Unless |
 # |---|---|---|---|
 # | Open | No RIS, and MMSE combining | from 4.9 to 8.8 | 1.7 more are worth 256 elements |
-# | Blocked | 1024 elements, angular-domain estimation, own tones | from 0.8 to 7.4 | the scattering is [rich](12_less_training.ipynb#angular-domain-estimation): OFDMA with joint LS needs no sparsity, and gives 6.8 |
+# | Blocked | 1024 elements, angular-domain estimation, own subcarriers | from 0.8 to 7.4 | the scattering is [rich](12_less_training.ipynb#angular-domain-estimation): OFDMA with joint LS needs no sparsity, and gives 6.8 |
 # | Distant | 256 elements, angular-domain estimation, MMSE combining | from 4.6 to 6.7 | the RIS does not see the users |
 #
 # Each RIS here has a line of sight to its users. In a street cell of 3GPP TR 38.901, that has a chance of 77% at 30 m, and 23% at 100 m.

@@ -234,13 +234,15 @@ book.table(header, rows, "Rate below the PGM's, in bit/s/Hz", within=0.03)
 # ## The worst user's rate
 #
 # `one.effective_channel()` is the true channel under the chosen phases, as (user, antenna, tap). `one.effective_estimate` is what the base station
-# takes it to be. User $k$ has every $K$-th tone from tone $k$ on, and the antennas are joined by maximum-ratio combining. The users' rates must add up to the library's sum rate.
+# takes it to be. User $k$ has every $K$-th subcarrier from subcarrier $k$ on, and the antennas are joined by maximum-ratio combining. The users' rates must add up to the library's sum rate.
 
 
 # %%
 def user_rates(one: ris.Realization) -> list[float]:
     s, rates = one.scenario, []
-    true = np.fft.fft(one.effective_channel(), s.subcarriers)  # (user, antenna, tone)
+    true = np.fft.fft(
+        one.effective_channel(), s.subcarriers
+    )  # (user, antenna, subcarrier)
     known = np.fft.fft(one.effective_estimate, s.subcarriers)
     for k in range(s.users):
         h, w = true[k, :, k :: s.users], known[k, :, k :: s.users]
@@ -269,7 +271,7 @@ book.show(
 # %% [markdown]
 # ## Users dropped at random
 #
-# What a channel model returns is taken as it is, so users keep unequal gains. But scale it to a typical reflected path of power 1: the SNR refers to that,
+# What a channel model returns is taken as it is, so users keep unequal gains. But scale it to a typical cascaded channel of power 1: the SNR refers to that,
 # and the estimators assume it, with the scenario's delay profile. Of the scenario's fields, only those that your model reads have an effect. Take the sizes from it, and they can be swept.
 #
 # Ours drops the users evenly over a disc 60 m in front of the surface, and lets the power fall with the squared distance $d$. Over a disc of the radius $a$, the mean of

@@ -11,6 +11,7 @@ import ris_lib as ris
 from ris_lib.files.channel_files import as_channels
 from ris_lib.scenario import FIELDS
 
+from ..figures.plots import db
 from ..studies.catalogue import LARGE, STUDIES, Study
 from ..studies.stored import Run, load, stored_as
 from .parameters import Parameters
@@ -42,6 +43,13 @@ def _drop_short_periods(fields: dict[str, Any], sweep: dict[str, list[Any]]) -> 
     ]
 
 
+def _follow_array_gain(sweep: dict[str, list[Any]], s: ris.Scenario) -> None:
+    """Extend the Eb/N0 axis to where the errors fall, which is set by the gain M (R + 1)²."""
+    paper = ris.Scenario()
+    shift_db = round(db(paper.antennas * paper.paths**2 / (s.antennas * s.paths**2)))
+    sweep["ebn0_db"] = sorted({x + shift for x in sweep["ebn0_db"] for shift in (0, shift_db)})
+
+
 def _adapted(study: Study, p: Parameters) -> Study:
     """Apply the reader's values. One value joins a study's last axis, and replaces any other."""
     fields, sweep = dict(study.fields), dict(study.sweep)
@@ -52,6 +60,8 @@ def _adapted(study: Study, p: Parameters) -> Study:
             fields[name] = value
     sweep |= {name: sorted(values) for name, values in p.sweep.items() if name in sweep}
     s = p.scenario
+    if "ebn0_db" in sweep and "ebn0_db" not in p.fields | p.sweep:
+        _follow_array_gain(sweep, s)
     if "elements" in sweep:
         sweep["elements"] = [r for r in sweep["elements"] if r >= s.users - 1] or [s.elements]
     if "users" in sweep:

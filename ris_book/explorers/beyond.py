@@ -74,8 +74,12 @@ def resolution(fig: Figure, bits: int | str, s: ris.Scenario = OFF_MIRROR) -> st
     left.set(xlabel="Column", ylabel="Row", title="RIS phases (°)")
     left.grid(False)
     gains = db(abs(h @ found.phases) ** 2)
-    right.hist(gains, bins=db(s.paths**2) + np.arange(-8, 2, 0.2))
-    right.set(xlabel="Gain over one path (dB)", ylabel="Tones × antennas", ylim=(0, len(h) / 6))
+    aligned_db = db(s.paths**2)
+    lowest_db = min(aligned_db - 8, np.median(gains) - 4)
+    right.hist(gains, bins=np.linspace(lowest_db, aligned_db + 2, 51))
+    right.set(
+        xlabel="Gain over one path (dB)", ylabel="Subcarriers × antennas", ylim=(0, len(h) / 6)
+    )
     return (
         f"The median gain is {np.median(gains):.1f} dB, and the objective is "
         f"{found.objective / found.upper_bound:.1%} of the bound for any phases."
@@ -86,7 +90,7 @@ def profile(fig: Figure, profile: str, direct_db: float, s: ris.Scenario = PAPER
     ax, s = fig.subplots(), s.replace(profile=profile, direct_db=direct_db)
     one = typical(s, "printed")
     true, error = one.g[:, :, 1:], (one.estimate.g - one.g)[:, :, 1:]
-    for name, g in (("reflected channel", true), ("estimation error", error)):
+    for name, g in (("cascaded channels", true), ("estimation error", error)):
         ax.plot(
             np.maximum(db((abs(g) ** 2).mean(axis=(0, 1, 2))), -60),
             "o",

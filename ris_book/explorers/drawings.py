@@ -28,14 +28,14 @@ def _complex_plane(ax: Axes, reach: float, title: str) -> None:
 def subcarriers(fig: Figure, cfo: float, s: ris.Scenario = PAPER) -> str:
     left, right = fig.subplots(1, 2)
     N, frequency, bins = s.subcarriers, np.linspace(-3.5, 3.5, 281), np.arange(-3, 4)
-    for tone in (-1, 1):
-        left.plot(frequency, abs(leakage(tone + cfo - frequency, N)), ":", color="#999999")
+    for subcarrier in (-1, 1):
+        left.plot(frequency, abs(leakage(subcarrier + cfo - frequency, N)), ":", color="#999999")
     left.plot(frequency, abs(leakage(cfo - frequency, N)), "-", color=COLOURS[0])
     left.plot(bins, abs(leakage(cfo - bins, N)), "o", color=COLOURS[1])
     left.set(
         xlabel="Frequency (spacings)",
         ylabel="Magnitude",
-        title="One tone, and the DFT's samples of it",
+        title="One subcarrier, and the DFT's bins",
     )
     sent = np.exp(0.5j * np.pi * (np.random.default_rng(0).integers(4, size=(4, N)) + 0.5))
     got = np.fft.fft(np.fft.ifft(sent) * np.exp(2j * np.pi * cfo * np.arange(N) / N))
@@ -43,7 +43,7 @@ def subcarriers(fig: Figure, cfo: float, s: ris.Scenario = PAPER) -> str:
     _complex_plane(right, 2, "QPSK after the DFT")
     kept = abs(leakage(cfo, N)) ** 2
     degrees = 180 * cfo * (N - 1) / N
-    return f"A tone keeps {kept:.2%} of its power, and its phase rotates by {degrees:.0f}°."
+    return f"A subcarrier keeps {kept:.2%} of its power, and its phase rotates by {degrees:.0f}°."
 
 
 def smear(fig: Figure, cfo: float, elements: int, s: ris.Scenario = PAPER) -> str:

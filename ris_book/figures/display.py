@@ -16,7 +16,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from .marks import CHANGED, changes, marked
+from .marks import CHANGED, marked, stored_note
 from .narrow import NARROW, narrowed
 from .plotted import KEY, plotted
 
@@ -98,7 +98,7 @@ def show(fig: Figure, caption: str, alt: str, trials: Any = None, finding: str =
     """
     dress(fig, trials)
     is_stored = getattr(trials, "fresh", True) is False
-    note = f"This is the stored run, which {changes()} did not change." if is_stored else ""
+    note = stored_note() if is_stored else ""
     if CHANGED and not is_stored:
         alt, finding = caption, ""
     caption = f"{caption} {finding}".strip()
@@ -124,11 +124,13 @@ def table(
     title: str = "",
     prose: bool = False,
     within: float | None = None,
+    is_stored: bool = False,
 ) -> None:
     """Display a table. Floats get one decimal; `prose` aligns text to the left.
 
     `within` is for numbers that rounding can move, such as the end of a non-convex search. The
-    title then says how far, and the tests allow that much.
+    title then says how far, and the tests allow that much. `is_stored` tells a reader who has
+    changed a parameter that this table has not.
     """
     if within is not None:
         title = f"{title.rstrip('.')}. Another processor may give up to {within:g} more or less."
@@ -148,7 +150,8 @@ def table(
         f"<tbody>{''.join(tagged('td', row) for row in cells[1:])}</tbody></table></div>"
     )
     bundle = {"text/html": page, "text/plain": "\n".join(text).strip()}
-    display(marked(bundle), raw=True, metadata={} if within is None else {KEY: {"within": within}})
+    bundle = marked(bundle, stored_note() if is_stored else "")
+    display(bundle, raw=True, metadata={} if within is None else {KEY: {"within": within}})
 
 
 @contextmanager

@@ -24,7 +24,7 @@ def show_channels(channels: ris.Channels, direct_db: float = 0.0, number: str = 
     power = (abs(channels.g) ** 2).mean(axis=0)  # (user, antenna, path, tap)
     fig = Figure(figsize=(WIDTH, 4.4), layout="constrained")
     axes = fig.subplot_mosaic([["tap", "tap"], ["element", "antenna"]])
-    for name, paths in (("reflected paths", power[:, :, 1:]), ("direct path", power[:, :, :1])):
+    for name, paths in (("cascaded channels", power[:, :, 1:]), ("direct path", power[:, :, :1])):
         if paths.any():
             axes["tap"].plot(
                 np.maximum(db(paths.mean(axis=(0, 1, 2))), -80), marker=".", label=name
@@ -40,9 +40,9 @@ def show_channels(channels: ris.Channels, direct_db: float = 0.0, number: str = 
     axes["tap"].legend()
     show(
         fig,
-        f"{number} What was loaded: the delay profile, and the reflected power by element and by "
-        "antenna. A gap in the last two, or power in the last taps, hints at a wrong layout or "
-        "too few taps.".strip(),
+        f"{number} What was loaded: the delay profile, and the cascaded channels' power by "
+        "element and by antenna. A gap in the last two, or power in the last taps, hints at a "
+        "wrong layout or too few taps.".strip(),
         "Three plots of mean power, against the tap, the element and the antenna.",
     )
     if (flattery := flattery_db(channels, direct_db)) > FLATTERING_DB:

@@ -18,6 +18,11 @@ def changes() -> str:
     return ", ".join(f"{name} = {value}" for name, value in CHANGED.items())
 
 
+def stored_note() -> str:
+    """Return the mark of an output that the parameters do not reach."""
+    return f"This is the stored run, which {changes()} did not change."
+
+
 def mark_html(words: str) -> str:
     """Return a mark that needs no style sheet, since JupyterLab has none of ours."""
     style = "border-left:4px solid #E69F00;padding:0.3em 0.6em;margin:0.5em 0"

@@ -26,7 +26,7 @@ WORDS = {
     "beam sweep": "Sweep of beams",
     "best random": "Best random pattern",
     "held": "Two-timescale",
-    "fixed, short frame": "Aimed, never trained",
+    "fixed, short frame": "Location-based phases",
     "random phases": "Random phases",
     "guarded ofdma": "OFDMA, joint LS",
     "ofdma, joint": "OFDMA, multi-user LS",

@@ -137,9 +137,13 @@ def curve(ax: Axes, result: xr.Dataset, metric: str, x: str, stat: str, **look: 
     if metric in BIT_METRICS:
         ax.set_yscale("log")
         if (none := centre == 0).any():
-            ax.errorbar(
-                at[none], high[none], 0.5 * high[none], uplims=True, ls="", color=look["color"]
-            )
+            arrow = {
+                "uplims": True,
+                "ls": "",
+                "color": look["color"],
+                "label": "No errors: at most",
+            }
+            ax.errorbar(at[none], high[none], 0.5 * high[none], **arrow)
         centre, high = np.where(none, np.nan, centre), np.where(none, np.nan, high)
     record(*ax.plot(at, scale(centre), **look), *_axis_labels(x, metric), **columns)
     ax.fill_between(

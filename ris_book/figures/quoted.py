@@ -34,7 +34,8 @@ def agrees(phrase: str, values: Any) -> bool:
 
 def quoted(numbers: Mapping[str, Any]) -> None:
     """Print each phrase of the text, and whether this run bears it out. The tests read this."""
-    with folded("Show the check"):  # it gives away the exercises' answers
+    # Folded, since it gives away the exercises' answers.
+    with folded("Show the phrases of this page that hold a number: ✓ if this run agrees"):
         for phrase, values in numbers.items():
             ours = ", ".join(f"{x:.4g}" for x in np.ravel(values))
             say(f"✓ {phrase}" if agrees(phrase, values) else f"✗ {phrase}: this run gives {ours}")

@@ -148,7 +148,7 @@ _AUDIT = {
         (*_FORMS, "tdma"), {**_TAPS, "antennas": [20, 100]}, (), {"elements": 256}, 1000
     ),
     "large_surface_snr": Study(_FORMS, {**_TAPS, "snr_db": [20, 30]}, (), _HUGE, 200),
-    # Does it hold against a better OFDMA, and with all users on all tones?
+    # Does it hold against a better OFDMA, and with all users on all subcarriers?
     "joint_ofdma": Study((JOINT_OFDMA,), _TWO_EBN0, ("ber",), SHORT_SEARCH, 1000),
     "shared_tones": Study(
         ("printed", "tdma", JOINT_OFDMA, "held"),

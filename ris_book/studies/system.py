@@ -88,18 +88,18 @@ GUARDED_OFDMA = held_after(guarded("ofdma_uncorrected"), "guarded ofdma")
 
 
 def mmse_rate(one: ris.Realization) -> float:
-    """The net sum rate in bit/s/Hz with all users on all tones, and MMSE combining.
+    """The net sum rate in bit/s/Hz with all users on all subcarriers, and MMSE combining.
 
     Each user spreads the power that it has on its own comb. The weights come from the estimate.
-    Like `net_rate`, the decoder is told each tone's gain.
+    Like `net_rate`, the decoder is told each subcarrier's gain.
     """
     s, starts = one.scenario, one.data_starts
     starts = starts[(2 * np.arange(4) + 1) * len(starts) // 8]
-    known = np.fft.fft(one.effective_estimate, s.subcarriers).T  # (tone, antenna, user)
+    known = np.fft.fft(one.effective_estimate, s.subcarriers).T  # (subcarrier, antenna, user)
     true = np.fft.fft(one.effective_channel(starts), s.subcarriers).swapaxes(1, 3)
     noise, adjoint = s.users * s.noise_power, known.conj().swapaxes(1, 2)
     weights = np.linalg.solve(adjoint @ known + noise * np.eye(s.users), adjoint)
-    powers = abs(weights @ true) ** 2  # (block, tone, to user, from user)
+    powers = abs(weights @ true) ** 2  # (block, subcarrier, to user, from user)
     # A residual CFO turns a part of a user's own power into inter-carrier interference.
     kept = abs(np.exp(1j * one.residual_phase(starts) * s.residual_cfo).mean(axis=1)) ** 2
     useful = powers.diagonal(axis1=2, axis2=3) * kept[:, None]

@@ -257,7 +257,7 @@ best_use_of_pilots = rule(
     "abstract",
     "TDMA's estimate loses over 1% of the rate off the mirror direction. The abstract says this "
     "of RIS-aided systems in general, so massive MIMO's usual data stage counts too.",
-    "14_what_to_build.html#all-users-on-all-tones",
+    "14_what_to_build.html#all-users-on-all-subcarriers",
 )
 def small_errors_cost(r: Reading) -> Outcome:
     lost = shortfall(r.rate("rate", "tdma"), r.rate("rate_perfect", "tdma"))
@@ -266,8 +266,8 @@ def small_errors_cost(r: Reading) -> Outcome:
         *(statistic(study[f"mmse_rate{x}_trials"], "mean") for x in ("", "_perfect"))
     )
     sentence = (
-        f"With each user on its own tones, TDMA's estimate loses {_lost(lost)} of the rate. With "
-        f"all users on all tones and MMSE combining, it loses {shared:.0%}."
+        f"With each user on its own subcarriers, TDMA's estimate loses {_lost(lost)} of the rate. "
+        f"With all users on all subcarriers and MMSE combining, it loses {shared:.0%}."
     )
     return Outcome(max(lost.low, shared.low) > CLOSE_RATE, sentence)
 

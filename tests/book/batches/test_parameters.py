@@ -339,3 +339,20 @@ def test_a_list_that_a_study_does_not_sweep_is_named(capsys):
     p = book.read_parameters(injected(cell, kappa_db="0, 9"), cell, "kappa_db")
     assert not book.results("anchored_elements", p).fresh
     assert "does not sweep kappa_db, and keeps kappa_db = 4" in capsys.readouterr().out
+
+
+def test_a_small_array_still_shows_its_ber_falling_unless_the_notebook_sets_the_axis():
+    small = {"antennas": 2, "elements": 8, "taps": 8, "trials": 2, "seed": 1}
+    ber = book.results("fig11_ber", read(**small)).data["ber_perfect"]
+    assert ber.sel(stat="mean").min() < 1e-2
+    typed = book.results("fig11_ber", read(**small, ebn0_db="-46, -42")).data
+    assert typed.ebn0_db.values.tolist() == [-46, -42]
+
+
+def test_a_stored_table_says_that_the_parameters_did_not_reach_it(monkeypatch):
+    shown = []
+    monkeypatch.setattr("ris_book.figures.display.display", lambda x, **_: shown.append(x))
+    monkeypatch.setattr("ris_book.figures.marks.CHANGED", {"antennas": 4})
+    for is_stored in (True, False):
+        book.table(["x"], [[1]], is_stored=is_stored)
+    assert ["antennas = 4 did not change" in x["text/plain"] for x in shown] == [True, False]
