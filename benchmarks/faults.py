@@ -161,7 +161,7 @@ FAULTS: dict[str, tuple[Callable[[Take], np.ndarray], str]] = {
         _after(lambda y: y.real + 1j * np.roll(y.imag, 1, axis=1)),
         "Q is one sample behind",
     ),
-    "The timing slips by 0.06 samples": (
+    "The timing drifts by 0.06 samples": (
         lambda take: _slipping(take, 0.06),
         r"timing moves by \+0\.0[4-8]",
     ),
@@ -179,7 +179,7 @@ FAULTS: dict[str, tuple[Callable[[Take], np.ndarray], str]] = {
 NEED_REPEATS = (
     "One antenna's oscillator is 940 Hz off",
     "The gain drops by 3 dB",
-    "The timing slips by 0.06 samples",
+    "The timing drifts by 0.06 samples",
 )
 """Within a block these look like another channel. Only repeats of a pattern show them clearly."""
 

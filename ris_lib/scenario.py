@@ -175,7 +175,7 @@ class Scenario:
     tracking: bool = _field(False, "symbols", checks.flag,
         "follow each user's phase through the data, from pilots and decisions")
     tracking_pilots: int = _field(2, "symbols", _size,
-        "tones of each user's data block that carry the pilots for that")
+        "subcarriers of each user's data block that carry the pilots for that")
     ebn0_db: float = _field(-35.0, "detection", _decibels(math.inf),
         "Eb/N0 of the data over one path at one antenna")
     # fmt: on
@@ -211,7 +211,7 @@ class Scenario:
         if self.tracking and self.taps <= self.tracking_pilots:
             raise ValueError(
                 f"taps must be at least tracking_pilots + 1 = {self.tracking_pilots + 1}, so that "
-                f"each user has a tone for data, got {self.taps}."
+                f"each user has a subcarrier for data, got {self.taps}."
             )
         if self.profile == "rays" and (self.first_tap == "random" or self.ris_correlation):
             raise ValueError(
@@ -267,7 +267,7 @@ class Scenario:
 
     @property
     def noise_power(self) -> float:
-        """σ², relative to the mean power of one reflected path."""
+        """σ², relative to the mean power of one cascaded channel."""
         if self.snr_db is None:
             return float(1 / np.mean(10 ** (budget.user_snr_db(self) / 10)))
         scattered = scattered_share(self)

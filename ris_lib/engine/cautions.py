@@ -19,7 +19,7 @@ def warn_of_channels(job: Job) -> None:
             power = np.mean(abs(Realization.of(cell, memo).g[:, :, 1:]) ** 2) * cell.scenario.taps
             if not 0.01 < power < 100:
                 checks.warn(
-                    f"{checks.name_of(job.model)} gives a reflected path the power {power:.2g}. "
+                    f"{checks.name_of(job.model)} gives a cascaded channel the power {power:.2g}. "
                     "The SNR, the link budget and the estimators' priors all take that to be 1."
                 )
         if (cell.scheme.doubt or cell.scheme.validate) and cell.scheme.name not in warned:

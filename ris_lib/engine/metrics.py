@@ -73,14 +73,14 @@ def cir_nmse(one: Realization) -> float:
 
 @shared("training", keep_all=True)
 def reflected_nmse(one: Realization) -> float:
-    """`cir_nmse` without the direct path."""
+    """The cascaded-channel NMSE: `cir_nmse` without the direct path."""
     estimate, true = stack(one.estimate.g)[1:], stack(one.g)[1:]
     return float(np.mean(_energy(estimate, true) / _energy(true)))
 
 
 @shared("phases", keep_all=True)
 def rate(one: Realization) -> float:
-    """The paper's rate (23) in bit/s/Hz: phases from the estimate, measured on the true channel."""
+    """Achievable rate (23) in bit/s/Hz, of the true channel under phases from the estimate."""
     return data.rate(one.scenario, abs(data.comb_responses(one.effective_channel())) ** 2)
 
 
@@ -102,7 +102,7 @@ def _sampled_link(one: Realization, count: int, residual_cfo: bool) -> tuple[Arr
 
 @shared("symbols", keep_all=True)
 def combining_rate(one: Realization) -> float:
-    """The rate in bit/s/Hz after combining, if the receiver is told each tone's true mean gain."""
+    """Rate after maximum-ratio combining, if the receiver is told each subcarrier's mean gain."""
     s, starts = one.scenario, one.data_starts
     if (s.tracking or s.speed_mps) and one._cell.role != "perfect":
         periods = doppler_hz(s) * np.ptp(starts) / s.bandwidth_hz
@@ -123,7 +123,7 @@ def net_rate(one: Realization) -> float:
 
 @shared("symbols", keep_all=True)
 def usable_rate(one: Realization) -> float:
-    """Like `net_rate`, but the receiver knows only its estimate, its pilots and its decisions."""
+    """Spectral efficiency: `net_rate` if the receiver has only its estimate, pilots and data."""
     s, expected = one.scenario, np.linalg.norm(one._believed(), axis=1)
     gains, sent, received = _sampled_link(one, DECODED_BLOCKS, residual_cfo=True)
     if not (np.isfinite(gains).all() and expected.all()):
@@ -145,13 +145,13 @@ def ber(one: Realization) -> float:
 
 
 def array_gain(one: Realization) -> float:
-    """Power after ideal phases and combining, over that of one path at one antenna."""
+    """Power after beamforming and combining with perfect CSI, over one path's at one antenna."""
     return float((abs(one.perfect._believed()) ** 2).sum(axis=1).mean())
 
 
 @shared("training", keep_all=True)
 def power_share(one: Realization) -> float:
-    """A user's received power if the RIS serves it alone, over that with a perfect estimate."""
+    """A user's received power if the RIS serves it alone, over that with perfect CSI."""
     shares = []
     for known, true in zip(one.estimate.g, one.g, strict=True):
         known, true = (x.swapaxes(1, 2).reshape(-1, x.shape[1]) for x in (known, true))

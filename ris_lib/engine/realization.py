@@ -72,17 +72,17 @@ class Realization:
 
     @property
     def long(self) -> "Realization | None":
-        """With `held`: the same trial for the long frame, which sets the phases."""
+        """The same trial for the long frame of `held`, which sets the phases."""
         return self.of(self._cell.long, self._memo) if self._cell.long else None
 
     @property
     def earlier(self) -> "Realization | None":
-        """With `refresh`: the same for its earlier frame. Only a built-in model moves the users."""
+        """The same for the earlier frame of `refresh`. Only a built-in model moves the users."""
         return self.of(self._cell.earlier, self._memo) if self._cell.earlier else None
 
     @property
     def perfect(self) -> "Realization":
-        """The same trial with perfect CSI: the optimizer gets `g`, and nothing moves."""
+        """The same trial with perfect CSI. The optimizer gets `g`, and nothing moves."""
         return self.of(self._cell.perfect or self._cell, self._memo)
 
     def rng(self, purpose: str = "metric") -> np.random.Generator:
@@ -205,7 +205,7 @@ class Realization:
 
     @property
     def observation(self) -> Observation:
-        """What the channel estimator gets: the samples of `frame`, with noise.
+        """The samples of `frame`, with noise, as the channel estimator gets them.
 
         With `feedback`, only `cfo - estimate.cfo` is left in them. With `held`, they are the short
         frame's, and `long.observation` has the long one's.
@@ -339,7 +339,7 @@ class Realization:
         return sent[:, ~pilot_tones(s)], received[:, ~pilot_tones(s)]
 
     def symbols(self) -> Array:
-        """Return the received data after combining and equalizing, with axes (block, tone)."""
+        """Return the received data after combining and equalizing, as (block, subcarrier)."""
         gains = np.linalg.norm(self._believed(), axis=1)
         return self._detected()[1] / gains[~pilot_tones(self.scenario)]
 

@@ -75,9 +75,9 @@ def _solved_with_slip(seen: Observation, cfo: Array, known: bool, skip: int) -> 
     early = math.ceil(max(ahead.max(), 0)) + 1  # cut the blocks so early that all users are late
     if (most := abs(ahead).max()) > frame.period / 8:
         raise ValueError(
-            f"With clock='shared', a user slips by {most:.0f} samples over the frame, and "
-            "receiver='whole' follows up to an eighth of a block. Check carrier_hz, or shorten "
-            "the frame."
+            f"With clock='shared', a user's timing drifts by {most:.0f} samples over the frame, "
+            "and receiver='whole' follows up to an eighth of a block. Check carrier_hz, or "
+            "shorten the frame."
         )
     offset = np.round(16 * (early - ahead)) / 16
     timing = {"skip_samples": skip + early, "timing_offset": offset, "tail": early}

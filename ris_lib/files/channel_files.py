@@ -36,7 +36,7 @@ def _with_taps(g: Array, taps: range, notes: Notes) -> Array:
     lost, reflected = (np.sum(x[: taps.start]) + np.sum(x[taps.stop :]) for x in profiles)
     note = (
         f"Keeping {len(taps)} taps cut {100 * lost:.3g}% of the energy, and {100 * reflected:.3g}% "
-        "of that of the reflected paths."
+        "of that of the cascaded channels."
     )
     windows = np.convolve(profiles[1], np.ones(len(taps)))[len(taps) - 1 :]
     if windows.max() > 1 - reflected + POOR_FIT:
@@ -92,7 +92,7 @@ def load_channels(
 ) -> Channels:
     """Read channels from a MATLAB, NumPy or HDF5 file, for `simulate`.
 
-    Each user is scaled so that its mean reflected path has power 1.
+    Each user is scaled so that its mean cascaded channel has power 1.
 
     Parameters
     ----------

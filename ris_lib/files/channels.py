@@ -17,7 +17,7 @@ class Channels:
     Attributes
     ----------
     g : (realization, user, antenna, path, tap)
-        Scaled so that each user's mean reflected path has power 1.
+        Scaled so that each user's mean cascaded channel has power 1.
     gain_db : (user,)
         That mean power as it was in the file.
     unused : names
@@ -53,7 +53,7 @@ class Channels:
 
     @cached_property
     def direct_power(self) -> Array:
-        """Each user's mean direct-path power, over that of one reflected path."""
+        """Each user's mean direct-path power, over that of one cascaded channel."""
         return (abs(self.g[:, :, :, 0]) ** 2).sum(axis=-1).mean(axis=(0, 2))
 
     @cached_property
@@ -72,7 +72,7 @@ class Channels:
         summary = (
             f"Channels: {len(self.g)} realization(s), {self.users} users, "
             f"{self.antennas} antennas, {self.elements} elements, {self.taps} taps.\n"
-            f"Each user's mean reflected path was scaled from {listed(self.gain_db)} dB to 0 dB, "
+            f"Each user's mean cascaded channel was scaled from {listed(self.gain_db)} dB to 0 dB, "
             "and snr_db refers to it. In simulate, transmit_dbm restores those gains."
         )
         kept = f"The direct path keeps its relative strength: {listed(direct)} dB."
@@ -82,7 +82,7 @@ class Channels:
 
 
 def normalized(g: Array) -> Channels:
-    """Scale each user so that its mean reflected path has power 1."""
+    """Scale each user so that its mean cascaded channel has power 1."""
     g = np.array(g if g.ndim == 5 else g[None], complex, order="C")
     if g.shape[3] < 2:
         raise ValueError(

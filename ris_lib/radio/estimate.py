@@ -32,12 +32,12 @@ class RecordingEstimate:
     ----------
     start : int
         The sample of the recording at which the frame begins.
-    cfo, cfo_hz : (user,)
-        In subcarrier spacings, and in hertz.
+    cfo : (user,)
+        In subcarrier spacings; `cfo_hz` has them in hertz.
     g : (user, antenna, path, tap)
         In the recording's own scale, at the end of the first prefix.
     snr_db : float
-        Measured, for the mean reflected path.
+        Measured, for the mean cascaded channel.
     fit : float
         The share of the power that the model explains: 0 for noise, and 1 without any.
     dc : (antenna,)
@@ -129,7 +129,7 @@ def estimate_recording(
         The folder that `write_waveforms` wrote, which also gives the scenario. Or the scheme.
     scenario : Scenario, optional
         The one that was sent. Its `bandwidth_hz` is the sample rate, and its `receiver` is used.
-        With `clock="shared"`, the receiver "whole" undoes the slip that the CFOs imply.
+        With `clock="shared"`, the receiver "whole" also undoes the sampling frequency offset.
     datatype : str, optional
         Of a raw file, as SigMF names it: "ci16_le" for UHD's default, "ci8" for HackRF, "cu8" for
         RTL-SDR. The default is GNU Radio's "cf32_le".

@@ -18,9 +18,9 @@ def _comb_transform(users: int, taps: int, dtype: Any) -> Array:
 
 
 def tone_channels(g: Any) -> Array:
-    """Return each user's response on its own tones, with axes (antenna × tone, path).
+    """Return each user's response on its own subcarriers, as (antenna × subcarrier, path).
 
-    Tone n belongs to user n mod K. Row `n * antennas + m` is tone n at antenna m.
+    Subcarrier (or tone) n belongs to user n mod K. At antenna m, it is row `n * antennas + m`.
     """
     g = checks.finite_array("g", g, ("user", "antenna", "path", "tap"))
     users, antennas, paths, taps = g.shape

@@ -56,10 +56,10 @@ def optimize_phases(
 
     Parameters
     ----------
-    h : (antenna × tone, path)
+    h : (antenna × subcarrier, path)
         Frequency responses with the direct path in column 0, as from `tone_channels`.
     snr : float
-        Linear SNR of one tone over a path of unit gain.
+        Linear SNR of one subcarrier over a path of unit gain.
     method : str
         "pgm" is the paper's. "best" is L-BFGS from the best of many starts. "elementwise"
         and "exhaustive" search a grid of `levels` phases for each element.
@@ -67,10 +67,10 @@ def optimize_phases(
         Unit-modulus first guess; all ones by default.
     bits : int, optional
         Allow only 2**bits phases. A continuous result is rounded, then improved on that grid.
-    tolerance, iterations
-        Stop at this relative gain, or after this many iterations.
-    step, shrink, margin
-        μ₀, ϱ and δ of the PGM's line search.
+    tolerance : float
+        Stop at this relative gain, or after `iterations`.
+    step : float
+        μ₀ of the PGM's line search. Its ϱ and δ are `shrink` and `margin`.
 
     Examples
     --------
@@ -78,7 +78,8 @@ def optimize_phases(
     >>> round(found.objective, 4), round(found.upper_bound, 4)  # log(1 + 3²)
     (2.3026, 2.3026)
     """
-    h = checks.finite_array("h", h, ("antenna × tone", "path")).astype(complex, copy=False)
+    h = checks.finite_array("h", h, ("antenna × subcarrier", "path"))
+    h = h.astype(complex, copy=False)
     f = Objective(h, checks.real("snr", snr, 0, strict=True))
     settings = Settings(
         checks.real("tolerance", tolerance, 0, 1),

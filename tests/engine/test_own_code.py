@@ -268,7 +268,7 @@ G = ris.draw_channel(S, 0)
 @pytest.mark.parametrize(
     "options, message",
     [
-        ({"channels": lambda s, rng: 1e-6 * G}, "path the power .*e-1"),
+        ({"channels": lambda s, rng: 1e-6 * G}, "channel the power .*e-1"),
         ({"metrics": with_nan(loss_db)}, "NaN from your own .*spoiled of tdma in 1 of 1"),
         (
             {
