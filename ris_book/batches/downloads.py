@@ -42,13 +42,22 @@ def _settings_in(table: bytes) -> str:
 
 def vector_image(fig: Figure, settings: str, **options: Any) -> bytes:
     """Return a figure as a file, with any `settings` in small print under it."""
-    lines = textwrap.fill(literal(settings), 135)
-    footer = fig.text(0.01, -0.01, lines, fontsize=6.5, va="top", color="#444444", in_layout=False)
-    if settings:
-        extra = [*fig.get_default_bbox_extra_artists(), footer]
-        options |= {"bbox_inches": "tight", "bbox_extra_artists": extra}
-    fig.savefig(image := io.BytesIO(), **options)
+    if not settings:
+        fig.savefig(image := io.BytesIO(), **options)
+        return image.getvalue()
+    # The page grows downwards, and a legend under the figure would follow it onto the small print.
+    fig.draw_without_rendering()
+    layout = fig.get_layout_engine()
+    fig.set_layout_engine("none")
+    for legend in fig.legends:
+        legend.set_bbox_to_anchor((0, 0, 1, 1), fig.transFigure)
+    lines = textwrap.fill(literal(settings), int(19 * fig.get_figwidth()))
+    footer = fig.text(0.01, -0.01, lines, fontsize=6.5, va="top", color="#444444")
+    fig.savefig(image := io.BytesIO(), bbox_inches="tight", **options)
     footer.remove()
+    for legend in fig.legends:
+        legend.set_bbox_to_anchor(None)
+    fig.set_layout_engine(layout)
     return image.getvalue()
 
 

@@ -195,6 +195,20 @@ def test_each_pdf_names_the_settings_of_its_csv(html):
         assert {"users", "taps"} <= {item.split("=")[0] for item in in_csv}
 
 
+def test_a_pdfs_settings_stand_clear_of_its_legend(html):
+    page = BeautifulSoup((html / "notebooks/07_results.html").read_bytes(), "html.parser")
+    link = page.select_one("a[download='fig08.pdf']")
+    small_print, others = [], []
+
+    def note(text, drawing, place, font, size):
+        if text.strip():
+            (small_print if size < 7 else others).append(drawing[5] + place[5])
+
+    pdf = PdfReader(io.BytesIO(base64.b64decode(link["href"].split(",")[1])))
+    pdf.pages[0].extract_text(visitor_text=note)
+    assert max(small_print) + 6.5 < min(others)
+
+
 def test_the_first_page_has_the_problem_the_verdicts_and_a_way_to_every_chapter(html):
     article = BeautifulSoup((html / "book/index.html").read_bytes(), "html.parser").article
     assert len(article.select(".ris-main .ris-mark")) == 7 and article.select(".ris-main .ris-no")
@@ -291,3 +305,8 @@ def test_a_slider_in_jupyterlab_changes_the_plot(page, lab):
     )
     page.get_by_text("R = N = 128").wait_for()
     assert page.locator(".jp-InputPlaceholder:visible").count() == 2  # set-up and plot are folded
+
+
+def test_no_docstring_is_taken_for_a_type(html):
+    """Sphinx reads what stands before a colon in a property's first line as its type."""
+    assert "Type:" not in BeautifulSoup((html / "book/api.html").read_bytes(), "html.parser").text
