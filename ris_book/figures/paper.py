@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import ris_lib as ris
+from ris_lib.engine.summary import statistics
 
 from ..studies.stored import load
 from .curve_table import record, settings_of
@@ -90,12 +91,12 @@ def _thin_ticks(ax: Axes) -> None:
 def _loss(ax: Axes, run: xr.Dataset, metric: str, best: xr.DataArray, **look: Any) -> None:
     """Draw by how many percent a rate falls short of `best`, trial by trial, against R."""
     lost = 100 * (1 - run[f"{metric}_trials"] / best).transpose("elements", "trial").values
-    mean, reach = lost.mean(axis=1), 1.96 * lost.std(axis=1) / np.sqrt(run.trials)
+    mean, low, high, _ = statistics(lost, signed=True).T
     sizes, labels = run.elements.values, (LABELS["elements"], "Rate lost (%)")
     (line,) = ax.semilogx(sizes, mean, **look)
-    ax.fill_between(sizes, mean - reach, mean + reach, color=look["color"], alpha=0.18, lw=0)
+    ax.fill_between(sizes, low, high, color=look["color"], alpha=0.18, lw=0)
     known = {"statistic": "mean", "trials": run.trials, "parameters": settings_of(run)}
-    record(line, *labels, low=mean - reach, high=mean + reach, **known)
+    record(line, *labels, low=low, high=high, **known)
     ax.set(xlabel=labels[0], ylabel=labels[1])
     ax.set_xticks(sizes, map(str, sizes))
     ax.minorticks_off()
@@ -106,6 +107,8 @@ def fig09(search: xr.Dataset, rate: xr.Dataset) -> Figure:
     antennas = rate.antennas.values.tolist()
     fig, (left, *others) = figure(1, 1 + len(antennas))
     left.set_title("Rate")
+    for ax in others[1:]:
+        ax.sharey(others[0])
     for ax, m, shade in zip(others, antennas, _SHADES, strict=False):
         look = {"label": f"M = {m}", "color": shade, "marker": "o"}
         curves(left, rate, "rate", "elements", look=look, scheme="printed", antennas=m)
@@ -115,10 +118,9 @@ def fig09(search: xr.Dataset, rate: xr.Dataset) -> Figure:
         _loss(ax, rate.sel(scheme="printed", antennas=m), "rate", grid, **estimated)
         look = _TRUE_CHANNEL | {"label": "PGM, perfect CSI", "marker": "s"}
         _loss(ax, true.sel(optimizer="pgm"), "rate_perfect", grid, **look)
-        look = {"label": "No search", "color": "#AA4499", "marker": "v"}
+        look = {"label": "Flat mirror", "color": "#AA4499", "marker": "v"}
         _loss(ax, true.sel(optimizer="ones"), "rate_perfect", grid, linestyle="--", **look)
         ax.set_title(f"Loss at M = {m}")
-        ax.sharey(others[0])
     left.legend(loc="upper left")
     left.set_ylim(0, 1.25 * left.get_ylim()[1])
     return fig

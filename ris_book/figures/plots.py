@@ -2,13 +2,15 @@
 
 import itertools
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
 from scipy.special import bdtrik
 
 from ris_lib.engine.metrics import BIT_METRICS, METRICS, RATE_METRICS
@@ -54,7 +56,7 @@ LABELS = {
 }
 _TICKED = (
     "antennas elements users taps snr_db refresh_blocks data_blocks angular_blocks angular_columns "
-    "rays user_x_m"
+    "rays user_x_m speed_mps"
 ).split()
 BOUNDS = {"cfo_mse": "cfo_crb", "cfo_nmse": "cfo_nmse_crb", "cir_nmse": "cir_crb"}
 
@@ -97,6 +99,12 @@ def setting(run: Run | xr.Dataset, name: str) -> Any:
     return json.loads(result.settings)["scenario"].get(name, FIELDS[name].default)
 
 
+def sizes(run: Run) -> str:
+    """Return the array, the surface and the pilots' SNR of a run, for its caption."""
+    M, R, snr_db = (setting(run, name) for name in ("antennas", "elements", "snr_db"))
+    return f"M = {M}, R = {R} and pilots at an SNR of {snr_db:g} dB"
+
+
 def _numeric(axis: xr.DataArray) -> bool:
     return axis.dtype.kind in "iuf" and bool(np.isfinite(axis).all())
 
@@ -107,9 +115,15 @@ def _scale(metric: str) -> Callable[[Any], Any]:
     return db if is_ratio else np.asarray
 
 
-def _drawn_low(metric: str, low: Any, centre: Any) -> Any:
-    """On a logarithmic axis, an interval that reaches zero is drawn a factor of ten down."""
-    return np.where(low > 0, low, centre / 10) if metric in METRICS else low
+@contextmanager
+def _lower_end(limits: Bbox, edge: str, metric: str, low: Any, centre: Any) -> Iterator[Any]:
+    """Yield an interval's lower end to draw. On a logarithmic axis, zero lies off the `edge`."""
+    scale, reaches_zero = _scale(metric), (np.asarray(low) <= 0) & (metric in METRICS)
+    shown = np.ravel(scale(np.where(reaches_zero, centre, low)))
+    lowest = min([getattr(limits, edge), *shown[np.isfinite(shown)]])
+    yield scale(np.where(reaches_zero, 1e-12 * centre, low))
+    if reaches_zero.any():
+        setattr(limits, edge, lowest)
 
 
 def _axis_labels(x: str, metric: str) -> tuple[str, str]:
@@ -137,23 +151,14 @@ def curve(ax: Axes, result: xr.Dataset, metric: str, x: str, stat: str, **look: 
     if metric in BIT_METRICS:
         ax.set_yscale("log")
         if (none := centre == 0).any():
-            arrow = {
-                "uplims": True,
-                "ls": "",
-                "color": look["color"],
-                "label": "No errors: at most",
-            }
-            ax.errorbar(at[none], high[none], 0.5 * high[none], **arrow)
+            ax.errorbar(
+                at[none], high[none], 0.5 * high[none], uplims=True, ls="", color=look["color"]
+            )
+            ax.scatter([], [], marker="$↓$", color="black", label="No errors: an upper limit")
         centre, high = np.where(none, np.nan, centre), np.where(none, np.nan, high)
     record(*ax.plot(at, scale(centre), **look), *_axis_labels(x, metric), **columns)
-    ax.fill_between(
-        at,
-        scale(_drawn_low(metric, low, centre)),
-        scale(high),
-        color=look["color"],
-        alpha=0.18,
-        lw=0,
-    )
+    with _lower_end(ax.dataLim, "y0", metric, low, centre) as bottom:
+        ax.fill_between(at, bottom, scale(high), color=look["color"], alpha=0.18, lw=0)
 
 
 def curves(
@@ -193,7 +198,7 @@ def curves(
     ):
         ax.set_xscale("log")
     if x in _TICKED and _numeric(chosen[x]) and chosen[x].size < 9:
-        if x != "snr_db" and chosen[x].max() >= 8 * chosen[x].min():
+        if x != "snr_db" and 0 < 8 * chosen[x].min() <= chosen[x].max():
             ax.set_xscale("log")
         ax.minorticks_off()
         ax.set_xticks(
@@ -270,8 +275,8 @@ def dots(ax: Axes, result: xr.Dataset, metric: str, stat: str) -> None:
         zip(names, *interval(result, metric, stat), strict=True)
     ):
         look = style(name) | {"linestyle": ""}
-        ends = [scale(_drawn_low(metric, low, centre)), scale(high)]
-        ax.plot(ends, [row, row], "-", color=look["color"])
+        with _lower_end(ax.dataLim, "x0", metric, low, centre) as left:
+            ax.plot([left, scale(high)], [row, row], "-", color=look["color"])
         hollow = stat == "mean" and result[f"{metric}_dominated"].values[row]
         ax.plot(scale(centre), row, **look, mfc="white" if hollow else look["color"])
     ax.set_yticks(range(len(names)), [literal(scheme_words(name, result)) for name in names])

@@ -11,6 +11,7 @@ from nbclient import NotebookClient
 from outputs import figure_differences, numbers, same_text
 
 import ris_book as book
+import ris_lib as ris
 from ris_book.figures.plotted import KEY, plotted
 
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
@@ -98,3 +99,14 @@ def test_the_rounding_check_disturbs_the_channel():
     disturbed = {"PYTHONPATH": ROOT / "tests/disturbed", "RIS_DISTURB": "noise"}
     probe = "import ris_lib as ris; print(ris.draw_channel(ris.Scenario(), 0).tobytes()[:999])"
     assert python("-c", probe, **disturbed) != python("-c", probe, RIS_DISTURB="gain")
+
+
+def test_an_interval_that_reaches_zero_runs_off_the_axis_and_does_not_stretch_it():
+    run = ris.simulate(ris.Scenario(2, 1, 3, 4), "tdma", {"snr_db": [0, 10]}, 2)
+    errors = run["cfo_mse"].sel(scheme="tdma")
+    assert (errors.sel(stat="low") == 0).all()
+    fig, ax = book.figure()
+    book.curves(ax, run, "cfo_mse", "snr_db")
+    bottom = ax.get_ylim()[0]
+    assert ax.collections[0].get_paths()[0].vertices[:, 1].min() < bottom
+    assert book.db(errors.sel(stat="mean").min()) - 3 < bottom
