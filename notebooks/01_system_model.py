@@ -35,7 +35,7 @@ snr_db = 10
 kappa_db = 4
 seed = 1
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
 import numpy as np
 
 try:
@@ -55,7 +55,7 @@ K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 # %% [markdown]
 # ## The scene
 #
-# $K$ users send to a base station with $M$ antennas. The surface has $R$ small *elements*. Element $r$
+# In the *uplink*, $K$ users send to a base station with $M$ antennas. The surface has $R$ small *elements*. Element $r$
 # reflects the wave that hits it, multiplied by a coefficient $\phi_r$ of modulus 1, whose phase a
 # controller sets.
 
@@ -118,7 +118,7 @@ print(f"{offset_hz:.0f} Hz over a spacing of {spacing_hz:.0f} Hz: ε = {epsilon:
 #
 # ## Geometry and channel
 #
-# A path from user $k$ to antenna $m$ is an impulse response $g_{k,m,r}(l)$ with $L$ *taps*, one for
+# A *path* is the direct channel or one element's cascaded channel. From user $k$ to antenna $m$, it is an impulse response $g_{k,m,r}(l)$ with $L$ *taps*, one for
 # each delay $l$ in samples. Path $r=0$ is the direct one, and each path has a mean power of 1.
 #
 # Tap 0 is the *line of sight*. It is fixed, and its phase follows from the length of the path. The
@@ -140,13 +140,12 @@ book.show(
 
 # %% [markdown]
 # The two sides sit at mirror angles, so the lines of sight over all elements are about equally long.
-# We call this the *mirror geometry*. A flat mirror, with all $\phi_r = 1$, is then already close to the
+# This is specular reflection, and we call it the *mirror geometry*. A flat mirror, with all $\phi_r = 1$, is then already close to the
 # best surface.
 #
 # ## Training with patterns
 #
-# To learn the channel, the users send known samples, called *pilots*. The *training frame* has $R+1$
-# blocks of them. During block $b$ the surface holds one reflection *pattern* of coefficients $\phi_{r,b}$, with
+# To learn the channel, the users send known samples, called *pilots*. The *training frame* has $R+1$ *blocks* of them, each one OFDM symbol. During block $b$ the surface holds one reflection *pattern* of coefficients $\phi_{r,b}$, with
 # $\phi_{0,b}=1$ for the direct path. The antenna cannot tell the paths apart, and sees only their sum, the *effective channel*:
 #
 # $$
@@ -286,10 +285,8 @@ h_bar = np.fft.fft(g_bar[b], N, norm="ortho")
 before_the_block = np.exp(2j * np.pi * epsilon * b * L_s / N)
 bins = np.zeros(N, complex)
 for n in range(N):
-    for subcarrier in range(N):
-        bins[n] += (
-            symbols[subcarrier] * f_s(subcarrier + epsilon - n) * h_bar[subcarrier]
-        )
+    for q in range(N):  # the subcarrier p of the equation
+        bins[n] += symbols[q] * f_s(q + epsilon - n) * h_bar[q]
 bins *= np.sqrt(N) * before_the_block
 book.check("Eq. (2) and the waveform", bins, np.fft.fft(body, norm="ortho"))
 
@@ -297,8 +294,7 @@ book.check("Eq. (2) and the waveform", bins, np.fft.fft(body, norm="ortho"))
 # ## The link budget
 #
 # The paper does not define its signal-to-noise ratio (SNR). **In this book it is the power received
-# over one path at one antenna, while a user sends, over the noise power** $\sigma^2$. We chose this
-# because the paper's variance formula works per path. All paths together are $R+1$ times as strong,
+# over one path at one antenna, while a user sends, over the noise power** $\sigma^2$. We chose this because the paper's [noise analysis](appendix.ipynb#the-variance-formula) works per path. All paths together are $R+1$ times as strong,
 # and `snr_reference="total"` counts them all.
 #
 # The simulation gives every path the power 1, so it needs no path loss. It is still worth seeing what

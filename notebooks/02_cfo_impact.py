@@ -30,7 +30,7 @@ trials = 10  # when a parameter has changed
 seed = 1
 output = None  # a folder for the CSV and PDF of Fig. 2
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
 import numpy as np
 import scipy.linalg
 
@@ -141,7 +141,7 @@ book.check("Eq. (6) without CFO or noise, and the channel", estimate(samples), G
 #
 # Element $r$'s coefficient $e^{-j2\pi rb/(R+1)}$ is a complex sinusoid over the blocks $b$.
 # $\boldsymbol\Phi^{-1}$ tells the elements apart by its frequency. A CFO multiplies block $b$ by
-# $e^{j2\pi\epsilon_k bL_\text{s}/N}$, which we call the *phase ramp*. That is a sinusoid too, and the
+# $e^{j2\pi\epsilon_k bL_\text{s}/N}$. This common phase error builds up, so we call it the *phase ramp*. That is a sinusoid too, and the
 # product is the sinusoid of another element, namely of
 #
 # $$

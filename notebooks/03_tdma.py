@@ -30,7 +30,7 @@ kappa_db = 4
 trials = 50
 seed = 1
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
 import numpy as np
 
 try:
@@ -79,7 +79,7 @@ book.show(
 #
 # ## The estimator
 #
-# **The CFO.** The first $L-1$ samples of a slot still hold the previous user's *echo*, the tail that the channel's delay spread leaves. From sample $L-1$
+# **The CFO.** The first $L-1$ samples of a slot still hold the previous user's *echo*, the inter-block interference that the channel's delay spread leaves. From sample $L-1$
 # on, the channel has heard only this user, and its output repeats every $L$ samples. That leaves
 # exactly one *pair* of equal samples in each slot, $L-1$ and $2L-1$. Only the CFO makes them differ,
 # by the angle $2\pi\epsilon_k L/N$.
@@ -126,7 +126,7 @@ book.show(
 # \end{aligned}
 # $$
 #
-# We keep $N=KL$ in the unit of CFO for every scheme, although this block is twice as long. The code
+# We keep $N=KL$ in the unit of CFO, although this block is twice as long. Only the paper's Fig. 7 counts otherwise. The code
 # follows user 1.
 
 # %%
@@ -164,7 +164,7 @@ book.check("This channel and ris_lib's", G_hat, library.g[0, 0].T)
 # gets the true offsets, which shows how much of the error they cause.
 
 # %%
-sweep = {"snr_db": [0, 10, 20, 30]}
+sweep = {"snr_db": p.snrs(0, 10, 20, 30)}
 estimated = ris.simulate(s, "tdma", sweep, p.trials, p.seed, progress=False)
 known = ris.simulate(s, "tdma", sweep, p.trials, p.seed, known_cfo=True, progress=False)
 

@@ -10,7 +10,7 @@
 # ---
 
 # %% [markdown]
-# # 4. The paper's method
+# # 4. The paper's joint CFO and channel estimation
 #
 # **Can the same $KL(R+1)$ samples give both the CFOs and the channels?**
 #
@@ -28,7 +28,7 @@ kappa_db = 4
 trials = 30
 seed = 1
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
 import warnings
 
 import numpy as np
@@ -54,6 +54,9 @@ L_s = N + L_cp
 # To measure a user's CFO we need two samples that hear this user alone. To find the channels, we need
 # everyone to send. The staircase does both. Cut a block into $K$ slots of $L$ samples. One user, the
 # *leader*, starts in the first slot, and one more user joins in each later slot.
+#
+# Unlike the cyclic prefix of chapter 1, the paper's prefix copies the *first* $L+2$ samples of the block. That repeats the leader's slot,
+# but the convolution is [no longer circular](appendix.ipynb#the-prefix-problem).
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 printed = ris.get_scheme("printed")
@@ -62,9 +65,9 @@ fig, ax = book.figure(height=2.6)
 book.diagrams.timeline(ax, frame, 0)
 book.show(
     fig,
-    "Fig. 4 of the paper, our redrawing. Block 0, which user 1 leads. The paper's prefix is a copy of the block's first L + 2 samples, and not of its last.",
+    "Fig. 4 of the paper, our redrawing. Block 0, which user 1 leads.",
     "A staircase in which users 1, 2 and 3 start one slot apart, with one pair of samples marked on user 1.",
-    finding="Two of those belong to the second slot.",
+    finding="The last two samples of the prefix copy the start of the second slot.",
 )
 
 # %% [markdown]
@@ -264,7 +267,7 @@ book.show(
 # `ris.simulate` repeats this for many channels and CFOs. We add TDMA, and the method with the true CFOs.
 
 # %%
-sweep = {"snr_db": [0, 10, 20, 30]}
+sweep = {"snr_db": p.snrs(0, 10, 20, 30)}
 compared = ris.simulate(s, ["printed", "tdma"], sweep, p.trials, p.seed, progress=False)
 known = ris.simulate(
     s, "printed", sweep, p.trials, p.seed, known_cfo=True, progress=False

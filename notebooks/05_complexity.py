@@ -26,7 +26,7 @@ elements = 64
 taps = 32
 output = None  # a folder for the CSV and PDF of Fig. 5
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
 import numpy as np
 
 try:
@@ -113,8 +113,7 @@ book.explore("complexity", p)
 # 1. $\boldsymbol\Phi^{-1} = \boldsymbol\Phi^\mathsf{H}/(R+1)$, so there is no $R^3$ term.
 # 2. The matrix $\boldsymbol{\mathcal X}_b$ of [eq. (15)](04_proposed.ipynb#the-channel-by-least-squares)
 #    is the same at every antenna. Blocks with the same leader differ only by one phase for each user. So
-#    $K$ inverses serve the whole frame, and the term $N^3M$ becomes about $\tfrac43 KN^3$. The
-#    third is for factoring a matrix, before solving for its inverse.
+#    $K$ inverses serve the whole frame, and the term $N^3M$ becomes about $\tfrac43 KN^3$. The extra third is for factoring a matrix, before solving for its inverse.
 # 3. An OFDMA comb is periodic in time. Adding up its $K$ periods first leaves a correlation of length
 #    $L$.
 #

@@ -31,7 +31,7 @@ bs_y_m = 0  # the paper has 200; see "The mirror geometry"
 trials = 8
 seed = 1
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
 import numpy as np
 
 try:
@@ -50,7 +50,7 @@ R = s.elements
 # %% [markdown]
 # ## The problem
 #
-# In this chapter the base station stands on the surface's normal, and not in the mirror direction. Otherwise
+# In this chapter the base station stands on the surface's normal, and not in the *mirror direction*, that of a specular reflection. Otherwise
 # there would be [nothing to optimize](#the-mirror-geometry).
 #
 # The data use OFDMA, so each subcarrier belongs to one user. Take one *row* $i$ for each antenna and subcarrier. Let
@@ -114,7 +114,7 @@ ax.set(xlabel="Phase of element 1 (°)", ylabel="Phase of element 2 (°)")
 ax.grid(False)
 book.show(
     fig,
-    "Plot 6.1. The objective for a surface of two elements and four rows. The dark pits are settings at which one row's paths cancel. With many elements we cannot look, and must climb.",
+    "Plot 6.1. The objective for a surface of two elements and four rows, always at an SNR of 10 dB and without a line of sight. The dark pits are settings at which one row's paths cancel. With many elements we cannot look, and must climb.",
     "A bright landscape over two phases, with several dark pits.",
 )
 
@@ -227,7 +227,7 @@ book.show(
 # \mathcal P(\phi_r) = \phi_r/\lvert\phi_r\rvert . \tag{32}
 # $$
 #
-# The step comes from a *line search*, after Perović and co-authors. It starts at $\mu_0 = 1000$, and is
+# The step comes from a *backtracking line search*, after Perović and co-authors. It starts at $\mu_0 = 1000$, and is
 # halved until the objective gains at least $10^{-5}$ times the squared distance moved. Every accepted step
 # is thus uphill.
 
@@ -254,7 +254,10 @@ no_sight = ris.tone_channels(ris.draw_channel(s.replace(kappa_db=-np.inf), rng))
 starts = np.exp(2j * np.pi * rng.random((5, R + 1)))
 fig, axes = book.figure(1, 2)
 for ax, channel, title in zip(
-    axes, (h, no_sight), ("With a line of sight", "Without one"), strict=True
+    axes,
+    (h, no_sight),
+    (f"Rician factor of {s.kappa_db:g} dB", "No line of sight"),
+    strict=True,
 ):
     for start in starts:
         run = ris.optimize_phases(channel, snr, start=start, tolerance=1e-7)
@@ -325,7 +328,7 @@ book.table(
 fig, axes = book.figure(1, 2, 2.6, sharex=True, sharey=True)
 for ax, (place, y) in zip(
     axes,
-    {"Mirror geometry": 200, "Off the mirror direction": s.bs_y_m}.items(),
+    (("Mirror geometry", 200), (f"Base station at y = {s.bs_y_m:g} m", s.bs_y_m)),
     strict=True,
 ):
     responses = ris.tone_channels(ris.draw_channel(s.replace(bs_y_m=y), rng))
@@ -346,7 +349,7 @@ book.show(
     fig,
     "Plot 6.4. One channel in each place, with perfect CSI.",
     "Four bars in each of two panels. The bar of the flat mirror is as long as the PGM's in the first, and shorter in the second.",
-    finding="In the mirror geometry the PGM adds nothing to a flat mirror. Off it, the flat mirror is hardly better than random phases.",
+    finding="In the mirror geometry the PGM adds nothing to a flat mirror. On the surface's normal, the flat mirror is hardly better than random phases.",
 )
 
 # %% [markdown]

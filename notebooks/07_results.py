@@ -41,7 +41,7 @@ trials = 8  # when a parameter has changed
 seed = 1
 output = None  # a folder for the CSV and PDF of each figure
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
 import numpy as np
 import scipy.stats
 
@@ -117,7 +117,7 @@ search, rate = book.results("fig09_search", p), book.results("fig10_rate", p)
 fig = book.paper.fig09(search.data, rate.data)
 book.show(
     fig,
-    "Fig. 9 of the paper, our redrawing. The achievable rate, and its loss against a grid search over 16 phases. Below zero, the PGM is ahead.",
+    "Fig. 9 of the paper, our redrawing. The achievable rate, and its loss against an element-by-element grid search over 16 phases. Below zero, the PGM is ahead.",
     "The rate rises with R. In two more panels, three losses stay within hundredths of a percent of zero.",
     rate,
     finding="All lie within 0.02%, even no search at all: a flat mirror already points at the base station.",
@@ -156,7 +156,7 @@ ber = book.results("fig11_ber", p)
 fig = book.paper.fig11(ber.data)
 book.show(
     fig,
-    "Fig. 11 of the paper, our redrawing. The bit error rate of 16-PSK.",
+    f"Fig. 11 of the paper, our redrawing. The bit error rate of 16-PSK, with {book.sizes(ber)}.",
     "Falling curves, with OFDMA flat at the top and the paper's method flattening near one in a hundred.",
     ber,
     finding="TDMA and OFDMA with feedback follow the curve of perfect CSI. The channel errors of the other two give them error floors.",
@@ -177,7 +177,7 @@ kappa = book.results("fig12_kappa", p)
 fig = book.paper.fig12(kappa.data)
 book.show(
     fig,
-    "Fig. 12 of the paper, our redrawing. The mean channel error against the Rician factor.",
+    f"Fig. 12 of the paper, our redrawing. The mean channel error against the Rician factor, with {book.sizes(kappa)}.",
     "A line that falls in an S shape.",
     kappa,
     finding="The solve misses a share of the scattered taps, which is the first floor. As κ grows there is less to miss, until the noise sets the second.",

@@ -28,7 +28,7 @@ kappa_db = 4
 trials = 60
 seed = 1
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
 import dataclasses
 
 import numpy as np
@@ -193,7 +193,7 @@ book.show(
     fig,
     "Plot 8.2. The Cramér-Rao bound on one channel; further left is better. Using all samples takes a silent guard interval between blocks.",
     "Five dots. The two for all samples lie left of their schemes, and that with a repeated block lies far to the left.",
-    finding="With them, the bound is over 15 dB lower. Sending block 0 once more, at the end, gains over 30 dB more.",
+    finding="With all samples, the bound is over 15 dB lower. Sending block 0 once more, at the end, gains over 30 dB more.",
 )
 
 # %% [markdown]
@@ -262,7 +262,7 @@ book.check("This prediction and ris.predict", nmse, library, within=0.1)
 # [what the ridge holds back](appendix.ipynb#what-the-ridge-holds-back), and does not take the angles as small.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-snrs, misses = [0, 10, 20, 30], []
+snrs, misses = p.snrs(0, 10, 20, 30), []
 fig, ax = book.figure(height=3.8)
 for name in ("printed", "tdma"):
     run = ris.simulate(s, name, {"snr_db": snrs}, p.trials, p.seed, progress=False)
@@ -336,7 +336,7 @@ with book.folded():
     (combs,) = ris.get_scheme("ofdma_uncorrected").frames(s)
     for receiver in ("own", "whole"):
         print(
-            "joint LS" if receiver == "whole" else "its own receiver",
+            "all samples" if receiver == "whole" else "bodies",
             book.db(ris.cfo_bound(combs, g, cfo, s.noise_power, receiver)).round(),
         )
 

@@ -15,7 +15,7 @@
 # **How accurate can the CSI be, on about the paper's pilot overhead?**
 #
 # Far more than the paper's method, in two ways. Joint least squares gains 13 dB from the same pilots, at the cost of a guard interval.
-# And a frame that repeats one pattern makes the CFO error too small to matter. Both are standard tools, and the second goes back to [Moose](../book/bibliography.md).
+# And a frame that repeats one pattern makes the CFO error too small to matter. Both are standard, and the second goes back to [Moose](../book/bibliography.md).
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
 # Parameters
@@ -28,7 +28,7 @@ kappa_db = 4
 trials = 3  # of the live run, and when a parameter has changed
 seed = 1
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
 import math
 import warnings
 
@@ -58,8 +58,8 @@ K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 # \boldsymbol y = \boldsymbol A(\boldsymbol\epsilon)\,\boldsymbol g + \boldsymbol v .
 # $$
 #
-# Two things change. Every tap now shows in full, however late its user sends. And there are more samples than unknowns, so least squares
-# leaves a *residual*, whose minimum is the *maximum-likelihood* estimate of the CFOs. Here is a tiny frame of the paper's, with one user's CFO varied.
+# Every tap now shows in full, however late its user sends. And there are more samples than unknowns, so least squares
+# leaves a *residual*, whose minimum is the *maximum-likelihood* estimate of the CFOs. Here is a tiny example.
 
 # %%
 toy = ris.Scenario(users=2, antennas=1, elements=3, taps=6, snr_db=20, receiver="whole")
@@ -118,7 +118,7 @@ book.check("This solve and ris_lib's", g_hat, found.g.ravel(), within=1e-6)
 #
 # ## Frames against receivers
 #
-# To be fair, every frame gets it, and pays for [the guard interval](#when-the-surface-switches-during-an-echo) that it needs.
+# Every frame gets it, and pays for [the guard interval](#when-the-surface-switches-during-an-echo) that it needs.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 both = book.results("frames_and_receivers", p)
@@ -254,13 +254,13 @@ for trial in range(p.trials):
             switched[trial, i, j] = np.sum(abs(found.g - g) ** 2) / np.sum(abs(g) ** 2)
 switched = book.db(np.median(switched, axis=0))
 book.table(
-    ["Share of the delay before the surface", "none", "a twentieth", "all"],
+    ["Samples of delay before the surface", *(round(x * (L - 1)) for x in shares)],
     [(name, *row) for name, row in zip(cases, switched, strict=True)],
     f"Median channel NMSE in dB, from {p.trials} trials",
 )
 
 # %% [markdown]
-# The loss is severe. A twentieth of the delay is enough to put the paper's frame behind its own receiver, since the misfit also biases the CFOs.  The remedy is a *guard interval* of $L-1$ silent samples, through
+# The loss is severe. Two samples put the paper's frame behind its own receiver, since the misfit also biases the CFOs. The remedy is a *guard interval* of $L-1$ silent samples, through
 # which the surface keeps its pattern. That makes the frame 24% longer, which is still shorter than TDMA's.
 #
 # ## A frame with anchors
@@ -375,7 +375,7 @@ book.show(
 #
 # ## What each part gives
 #
-# To be fair to the baselines, we add the parts one at a time, and give the same anchors to the rotated frame
+# We add the parts one at a time, and give the same anchors to the rotated frame
 # and to TDMA.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
@@ -439,7 +439,7 @@ stress(
 )
 
 # %% [markdown]
-# Small arrays also raise the SNR below which the ambiguities go wrong.
+# Small arrays also need more SNR to resolve the ambiguities.
 #
 # The anchors assume that the phase rotates at a steady rate. *Phase noise* adds a random walk, whose strength
 # is given by the oscillator's *linewidth*, in subcarrier spacings. *Drift* changes the CFO steadily, by so many

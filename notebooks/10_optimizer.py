@@ -30,7 +30,7 @@ bs_y_m = 0  # off the mirror direction
 trials = 6
 seed = 1
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
 import numpy as np
 
 try:
@@ -47,7 +47,7 @@ s, rng = p.scenario, np.random.default_rng(p.seed)
 K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 
 # %% [markdown]
-# ## A good start, then a better climb
+# ## The multi-start search
 #
 # Without a line of sight the objective is rugged: each row's logarithm has a deep pit where that row's paths
 # cancel. The total received power $\lVert\boldsymbol H\boldsymbol\phi\rVert^2$ has no such pits, and favours
@@ -58,8 +58,7 @@ K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 # \boldsymbol\phi \leftarrow \mathcal P(\boldsymbol H^\mathsf{H}\boldsymbol H\boldsymbol\phi) .
 # $$
 #
-# This *generalized power method* needs one small matrix, and never lowers the power. It moves $\phi_0$ too. That does no harm: a common
-# rotation of all entries changes nothing, so we can rotate $\phi_0$ back to 1 at the end.
+# This *generalized power method* needs one small matrix, and never lowers the power. It moves $\phi_0$ too. But a common rotation changes nothing, so we rotate $\phi_0$ back to 1 at the end.
 
 # %%
 snr = 1 / s.noise_power
@@ -80,7 +79,7 @@ assert from_power <= best.objective
 # The search `best` builds on this:
 #
 # 1. It runs that iteration from many starts.
-# 2. The results race on the true objective, by *successive halving*. Each takes 20 gradient steps, the best quarter goes on, and so on
+# 2. The results *race* on the true objective. Each takes 20 gradient steps, the best quarter goes on, and so on
 #    until one is left. Up to $R=23$ the maxima differ much in height and a step is cheap, so 256 starts run,
 #    half of them purely random. On a larger surface, four do. There is no race if
 #    [the bound](#a-proven-bound) shows that a start is within a thousandth of the optimum.
@@ -123,7 +122,7 @@ book.show(
 #
 # ## A proven bound
 #
-# A *Lagrangian dual bound* is a number that no setting can exceed.
+# We bound the objective by Lagrangian duality. Step 2 is the dual of the *semidefinite relaxation* (SDR).
 #
 # **Step 1: replace the logarithm by a straight line.** It is concave, so it lies below its tangent at any point
 # $a>0$: $\ln A \le \ln a + A/a - 1$.
@@ -152,7 +151,7 @@ book.show(
 # $$
 #
 # **Step 2: bound the form.** No form exceeds its largest eigenvalue, $\operatorname{eig}_\text{max}$, times
-# $\lVert\boldsymbol\phi\rVert^2 = R+1$. We can do better. Since every $\lvert\phi_r\rvert=1$, a real diagonal
+# $\lVert\boldsymbol\phi\rVert^2 = R+1$. But since every $\lvert\phi_r\rvert=1$, a real diagonal
 # matrix with the entries $q_r$ always adds exactly $\sum_r q_r$. So take it out of $\boldsymbol Q$ first:
 #
 # $$
@@ -179,13 +178,11 @@ largest = np.linalg.eigvalsh(Q - np.diag(q)).max()
 bound = np.sum(np.log(a) + 1 / a - 1) + np.sum(q) + len(phi) * largest
 
 book.check("This bound and ris_lib's", bound, found.upper_bound, within=2e-3)
-assert (
-    found.objective <= found.upper_bound <= bound
-)  # the library tunes q a little further
+assert found.objective <= found.upper_bound <= bound  # the library tunes q further
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 rows = []
-for label, scenario in (("With a line of sight", s), ("Without one", no_sight)):
+for label, scenario in ((f"κ = {s.kappa_db:g} dB", s), ("No line of sight", no_sight)):
     shares = []
     for _ in range(p.trials):
         h = ris.tone_channels(ris.draw_channel(scenario, rng))
@@ -196,7 +193,7 @@ title = f"Objective as a share of the bound, mean of {p.trials} channels"
 book.table(["", "PGM", "multi-start"], rows, title, within=0.5)
 
 # %% [markdown]
-# With the paper's line of sight the bound closes the question: both methods have found the optimum, to the digits
+# With the paper's line of sight the bound shows that both methods have found the optimum, to the digits
 # shown. Without one, a gap remains. Much of it belongs to the bound, as the homework shows.
 #
 # ## Discrete phase shifts

@@ -32,7 +32,7 @@ channel_taps = None  # cuts or pads it
 trials = 3  # when a parameter has changed
 seed = 1
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
 import numpy as np
 
 try:
@@ -171,7 +171,7 @@ report(
 # ## A ray-traced street canyon
 #
 # The last channel was ray-traced for this project with Sionna RT 2.2.0, in the scene `simple_street_canyon` from its
-# Apache-2.0 package. It is simulated, not measured. An 8×8 surface and a 4×4 base station, both at half-wavelength
+# Apache-2.0 package. An 8×8 surface and a 4×4 base station, both at half-wavelength
 # spacing with the TR 38.901 element pattern, serve three users at 2 GHz and 10 MHz. Rays were followed to depth 5,
 # with reflection and diffraction. Both hops over the RIS have a line of sight, and no direct link has. The surface
 # stands free, without coupling or loss.
@@ -199,7 +199,7 @@ report(
 # So far we have chosen the SNR. With `transmit_dbm`, it follows from the power, the paths' gains and `noise_figure_db`. An element has
 # [the loss of chapter 1](01_system_model.ipynb#the-link-budget). The direct path has that of an urban cell without a line of sight, from 3GPP TR 38.901, and a negative `direct_db` blocks it
 # further. A loaded file brings its own gains. The power is that of the pilots. A user's data fill only every $K$-th subcarrier, so they are sent with $1/K$ of it.
-# Here is the paper's scene at a phone's 23 dBm.
+# Here is the paper's scene at 23 dBm.
 
 # %%
 noise_dbm = -174 + book.db(10e6) + 5

@@ -18,8 +18,8 @@
 # cascaded channel on its own, which hides two structures that real paths have. All users share the hop from the RIS to the base station, which shortens the frame where there is much
 # scattering. Where there is little, the channel is a few plane waves, and 51 blocks train 1024 elements.
 #
-# The ideas are not ours, and we claim no novelty. Wang, Liu and Cui used the hop that all users share. Hu and Dai
-# learned it on a slower timescale. De Araújo, de Almeida and Boyer split the hops by fits of rank one. Zhou and co-authors used the plane waves.
+# The ideas are not ours. Wang, Liu and Cui used the hop that all users share. Hu and Dai
+# learned it on a slower timescale. De Araújo, de Almeida and Boyer split the hops by rank-one fits (PARAFAC, or Khatri-Rao factorization). Zhou and co-authors used the plane waves.
 # We only join [these](../book/bibliography.md) to a link with unknown CFOs.
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
@@ -36,7 +36,7 @@ channel_taps = None  # cuts or pads it
 trials = 4  # of the live runs
 seed = 1
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
 import numpy as np
 
 try:
@@ -100,7 +100,7 @@ print("singular values:", np.linalg.svd(matrix, compute_uv=False).round(3))
 # $$
 #
 # of the noise, which promises a gain of 4.4 dB. The scheme `rank_one` does this to the estimate of
-# [the anchored scheme](09_anchored.ipynb). Here it is for one element.
+# [the anchored scheme](09_anchored.ipynb). Here is one element.
 
 # %%
 anchored = ris.get_scheme("anchored")
@@ -244,7 +244,7 @@ for ax, (run, axis, title) in zip(axes, panels, strict=True):
     ax.label_outer()
 book.show(
     fig,
-    f"Plot 12.4. The first panel has {book.setting(sight, 'refresh_blocks')} refresh blocks, and the second {book.setting(few, 'refresh_blocks')}.",
+    f"Plot 12.4. The refresh frame, with {book.setting(sight, 'refresh_blocks')} blocks in the first panel and {book.setting(few, 'refresh_blocks')} in the second.",
     "In two panels the refresh frame's error rises far above a flat line. In the third it falls steeply beyond 18 blocks.",
     sight,
     finding="The refresh frame suffers from a strong line of sight and from few antennas. In the street canyon, 12 blocks give only −6 dB, and 34 give −29 dB.",
@@ -260,7 +260,7 @@ book.explore("refresh", p)
 # %% [markdown]
 # ## How many refresh blocks does your channel need?
 #
-# Set `channels` to [your own file](../book/channels.md), and read the answer off this table. A file need not say which of
+# Set `channels` to [your own file](../book/channels.md), and read this table. A file need not say which of
 # its realizations share a hop, so the earlier frame then sees the same channel, with other CFOs and noise. If the channel
 # lacks the structure, `rank_one` and `refresh` warn of it.
 
@@ -414,8 +414,7 @@ book.show(
 )
 
 # %% [markdown]
-# The scheme checks itself. It fits five sixths of the patterns, and warns if that misses over a fifth of the power under the others. So it also warns
-# when the blocks are too few.
+# As a hold-out test, the scheme fits five sixths of the patterns, and warns if that misses over a fifth of the power under the others. So it notices too few blocks.
 #
 # ## What we learned
 #

@@ -29,7 +29,7 @@ speed_mps = "0.5, 1.5, 5, 15, 50"
 trials = 3  # when a parameter has changed
 seed = 1
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
 import numpy as np
 import scipy.special
 
@@ -55,8 +55,7 @@ K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 # ## Tracking the phase
 #
 # [Left alone](09_anchored.ipynb#through-to-the-data), the residual CFO ruins the data of all the paper's schemes. It rotates all subcarriers of a
-# user by one angle $\theta$, the *common phase error*, which grows from block to block. That is a single unknown for $L$ subcarriers, and it is easy
-# to follow.
+# user by one angle $\theta$, the *common phase error*, which grows from block to block. That is one unknown for $L$ subcarriers.
 #
 # After combining, subcarrier $n$ gives $r(n) \approx e^{j\theta}s(n)$ times a positive gain, where $s(n)$ is the symbol that was
 # sent. With `tracking=True`, the receiver does this for each user and block:
@@ -68,7 +67,7 @@ K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 # $$
 #
 # 2. It takes $\hat\theta$ off all subcarriers, and decides each for the nearest symbol $\hat s(n)$.
-# 3. Most decisions are right, so they can serve as pilots too. It takes the same sum over all $L$ subcarriers, with $\hat s$ in
+# 3. Most decisions are right, so *decision-directed* tracking takes the same sum over all $L$ subcarriers, with $\hat s$ in
 #    place of $s$. Steps 2 and 3 run twice.
 
 # %%
@@ -94,7 +93,7 @@ library = track(received[None], sent[None, pilots], one_user)
 book.check("This angle and ris_lib's", theta, library)
 
 # %% [markdown]
-# The pilots are not free. They carry no bits, so we charge their energy to $E_b$, which costs 0.3 dB, and leave their subcarriers
+# The pilots carry no bits, so we charge their energy to $E_b$, which costs 0.3 dB, and leave their subcarriers
 # out of every rate.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
@@ -118,7 +117,7 @@ book.show(
 )
 
 # %% [markdown]
-# So a residual CFO alone is no reason to prefer one scheme. [Chapter 14](14_what_to_build.ipynb#does-the-ranking-hold) adds phase noise.
+# So once tracked, a residual CFO favours no scheme. [Chapter 14](14_what_to_build.ipynb#does-the-ranking-hold) adds phase noise.
 #
 # ## Moving users
 #
@@ -184,22 +183,21 @@ book.show(
 # ## Spectral efficiency
 #
 # The link alternates between a training frame of $T$ samples and $D$ data blocks of $L_\text{s}$ samples. So the data get the share
-# $DL_\text{s}/(DL_\text{s} + T)$ of the airtime. What do they carry?
+# $DL_\text{s}/(DL_\text{s} + T)$ of the airtime.
 #
-# The metric `net_rate` takes each subcarrier's true mean gain as signal, and its variation as noise: the *use-and-then-forget bound*. But no receiver is told that gain, and
-# the gift hides the channel error. A real one combines the antennas with its estimate, which also predicts each subcarrier's gain. From
+# The metric `net_rate` takes each subcarrier's true mean gain as signal, and its variation as noise: the *use-and-then-forget bound*. But no receiver is told that gain, which hides the channel error. A real one combines the antennas with its estimate, which also predicts each subcarrier's gain. From
 # its pilots and decisions it then fits one complex factor and one error power for each user and block. Its decoder picks the codeword
 # that lies nearest under those gains, right or wrong.
 #
 # What that rule achieves, times the data's share of the airtime, is the *spectral efficiency* with imperfect CSI and the pilot overhead. In code it is `usable_rate`.
 # It is the generalized mutual information of
 # [Lapidoth and Shamai](../book/bibliography.md), for a Gaussian code. The fit uses decisions on 16-PSK, and the mean is over 16 evenly spread blocks.
-# Here are both rates, on a channel of two hops with the base station off the mirror direction.
+# Here are both, on two hops with the base station off the mirror direction.
 
 # %%
-street = {"profile": "two_hop", "bs_y_m": 0, "heading_deg": 90, "pgm_tolerance": 1e-5}
-street |= {"tracking": True, "residual_cfo": True}
-slow = s.replace(**street, speed_mps=0.5, data_blocks=500)
+moving = {"profile": "two_hop", "bs_y_m": 0, "heading_deg": 90, "pgm_tolerance": 1e-5}
+moving |= {"tracking": True, "residual_cfo": True}
+slow = s.replace(**moving, speed_mps=0.5, data_blocks=500)
 both = ["net_rate", "usable_rate"]
 result = ris.simulate(
     slow, ["printed", "tdma"], None, p.trials, p.seed, metrics=both, progress=False
@@ -224,7 +222,7 @@ book.table(
 #
 # The scheme `held` does so. Every `refresh_period_s` it sends a *long frame*, the paper's unless `long_frame` names another. It sets the phases
 # from that estimate, and holds them. Before each $D$ data blocks, a *short frame* of one block for each user gives the CFOs and the effective channel. Both
-# frames count as airtime. Each trial looks at one random moment between two long frames.
+# frames count as airtime. Each trial looks at one random moment between two long frames. A CFO near ±0.5 can wrap in the short frame, which widens an interval.
 #
 # Two baselines send only that short frame. One has no RIS. The other has *location-based phases*: a mirror that faces the right way.
 # The refresh frame of chapter 12 pays for its earlier frame every 0.1 s.
@@ -235,12 +233,13 @@ runs = [
     for name in ("two_timescales", "aimed_surface", "one_timescale", "no_surface")
 ]
 held, aimed, single, no_ris = (book.at_best(run.data) for run in runs)
+top = max(x["usable_rate"].sel(stat="mean").max() for x in (held, aimed, single))
 fig, axes = book.figure(1, held.sizes["elements"], 4, sharey=True, squeeze=False)
 for ax, r in zip(axes[0], held.elements.values, strict=True):
     for best in (held, aimed, single):
         book.curves(ax, best, "usable_rate", "speed_mps", elements=r)
     book.curves(ax, no_ris, "usable_rate", "speed_mps")
-    ax.set_title(f"R = {r}")
+    ax.set(title=f"R = {r}", ylim=(0, 1.1 * top))
     ax.label_outer()
 book.show(
     fig,
@@ -296,7 +295,7 @@ book.show(
 )
 
 # %% [markdown]
-# On its own and at its best, the paper's frame gives 74% of TDMA's rate: its channel error costs more than its airtime saves. As the long frame it leads TDMA by 5% at a
+# On its own and at its best, the paper's frame gives 74% of TDMA's rate: its channel error costs more than its airtime saves. Long runs of data pay, since the line of sight ages slowly. As the long frame it leads TDMA by 5% at a
 # period of 10 ms, but by under 0.1% at the best period. For [the second claim](../book/verdicts.md#section-vii-the-numerical-results), that is a tie.
 #
 # ## What we learned
@@ -334,7 +333,7 @@ book.show(
 # %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-input"]
 with book.folded():
     c = (96 - 6) / (130 * np.log(2))
-    fast = ris.Scenario(**street, speed_mps=50, data_blocks=16)
+    fast = ris.Scenario(**moving, speed_mps=50, data_blocks=16)
     result = ris.simulate(
         fast, "held", None, 4, p.seed, metrics="usable_rate", progress=False
     )

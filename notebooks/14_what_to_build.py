@@ -14,7 +14,7 @@
 #
 # **With a phone's power and real hardware, which design pays?**
 #
-# Where the direct path is weak, a large RIS with angular-domain estimation. Where it is strong, serve all users on all subcarriers before you buy any RIS.
+# Where the direct path is weak, a large RIS with angular-domain estimation. Where it is strong, multi-user MIMO before any RIS.
 # The paper's frame barely beats random phases, if at all.
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
@@ -28,7 +28,7 @@ direct_db = -20
 trials = 3
 seed = 1
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
 import numpy as np
 
 try:
@@ -54,9 +54,9 @@ p = book.read_parameters(
 # Three users walk at 1.5 m/s and send with a phone's 23 dBm, each from one crystal. The base station has 16 antennas, and the channel is a few plane waves.
 # The elements have one-bit phases and lose 3 dB. Every pilot and guard interval counts as airtime.
 #
-# Each design is a [two-timescale design](13_moving.ipynb#two-timescales), and only its long frame differs. With `carry_cfo=True`, the short frame
+# Each design is a [two-timescale design](13_moving.ipynb#two-timescales), with its own long frame. OFDMA also has joint LS in its short frame. With `carry_cfo=True`, the short frame
 # keeps the long frame's CFOs, and follows a drift only if it stands out from the noise.
-# The baselines are no RIS, and random phases. They send the angular-domain frame for its CFOs alone. Here is a first look at your site.
+# The baselines are no RIS, and random phases. They send the angular-domain frame for its CFOs alone. Here is your site.
 
 # %%
 s = ris.Scenario(**blocked | system.USUAL_TIMING | p.fields)
@@ -74,7 +74,7 @@ book.table(
 # ## Three sites
 #
 # At the *open* site the users are 30 m from the RIS. At the *blocked* one, their direct path also loses 20 dB. At the *distant* one they are 100 m away, and it loses 10 dB.
-# Each design has the best of 12 timings, chosen on 20 trials with another seed.
+# Each design has the best of 12 *timings*, or periods of its two frames, chosen on 20 trials with another seed.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 rates = {site: book.designs(f"site_{site}") for site in system.SITES}
@@ -92,7 +92,7 @@ book.design_table(
 )
 
 # %% [markdown]
-# The angular-domain design leads, or ties with OFDMA, whose short frame has joint LS too. The paper's frame and TDMA add at most 0.4 bit/s/Hz to random phases.
+# The angular-domain design leads, or ties with OFDMA. The paper's frame and TDMA add at most 0.4 bit/s/Hz to random phases.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 book.explore("timing", p)
@@ -121,7 +121,7 @@ book.design_table(checks, title, is_stored=True)
 #
 # ## All users on all subcarriers
 #
-# So far each user has its own subcarriers. Massive MIMO serves all users on all subcarriers, and separates them with its antennas. For a subcarrier's estimated channel
+# So far the data use OFDMA. *Multi-user MIMO* serves all users on all subcarriers, and separates them with its antennas. For a subcarrier's estimated channel
 # $\hat{\boldsymbol H}$, antennas by users, *MMSE combining* has the weights
 #
 # $$
@@ -175,7 +175,7 @@ book.design_table(
 # %% [markdown]
 # Now the CSI matters. In the paper's scene its method loses 42% of the rate, and TDMA 9%. A two-timescale design wins most of that back.
 #
-# The recommendation changes too. At the open site, all subcarriers without an RIS beat every design on its own subcarriers. At the blocked one, the users
+# The recommendation changes too. At the open site, multi-user MIMO without an RIS beats every design on its own subcarriers. At the blocked one, the users
 # all arrive from the RIS and cannot be separated, so they should keep their own subcarriers. Our phases were chosen for those.
 #
 # ## Your own design
@@ -201,7 +201,7 @@ yours = book.add_design(
 # | Blocked | 1024 elements, angular-domain estimation, own subcarriers | from 0.8 to 7.4 | the scattering is [rich](12_less_training.ipynb#angular-domain-estimation): OFDMA with joint LS needs no sparsity, and gives 6.8 |
 # | Distant | 256 elements, angular-domain estimation, MMSE combining | from 4.6 to 6.7 | the RIS does not see the users |
 #
-# Each RIS here has a line of sight to its users. In a street cell of 3GPP TR 38.901, that has a chance of 77% at 30 m, and 23% at 100 m.
+# The rates with MMSE combining are optimistic, and each RIS has a line of sight to its users. In a street cell of 3GPP TR 38.901, that line has a chance of 77% at 30 m, and 23% at 100 m.
 #
 # The system is in `ris_book/studies/system.py`, and `carry_cfo` in [`schemes/baselines.py`](../ris_lib/schemes/baselines.py).
 #

@@ -48,7 +48,9 @@ snr_db = 10
 kappa_db = 4
 seed = 1
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
+import warnings
+
 import numpy as np
 
 try:
@@ -121,7 +123,7 @@ book.table(["Settling time (µs)", "guard", "one block (µs)", "the frame (µs)"
 
 # %% [markdown]
 # A guard lengthens the frame, and the oscillators and the room must stay steady for all of it. It
-# also makes the step from the rough CFO to the fine one harder, so a long guard needs a higher SNR.
+# also makes the step from the coarse CFO to the fine one harder, so a long guard needs a higher SNR.
 #
 # Joint least squares, `receiver="whole"`, is more accurate, but it also listens to each block's echo. For it, add `taps` samples to the guard, and
 # let the surface switch that much later: [chapter 9](09_anchored.ipynb#when-the-surface-switches-during-an-echo) shows what is lost otherwise.
@@ -138,6 +140,7 @@ signs = ris.hadamard_patterns(s.paths)  # (path, block)
 blocks = signs.shape[1]
 book.check("ΦΦᴴ and a multiple of I", signs @ signs.conj().T, blocks * np.eye(s.paths))
 
+warnings.filterwarnings("ignore", "bandwidth_hz has no effect")  # it has, elsewhere
 both = ris.simulate(
     s, "anchored", {"patterns": ["dft", "hadamard"]}, 20, p.seed, progress=False
 ).sel(scheme="anchored", stat="mean")
@@ -239,10 +242,10 @@ book.save_estimate(found, p)
 fig, ax = book.figure(height=2.8)
 ax.plot(*found.search, lw=1)
 ax.axvline(found.start, color="black", ls=":", label="the start that was found")
-ax.set(xlabel="Possible start (sample)", ylabel="Score")
+ax.set(xlabel="Possible start (sample)", ylabel="Timing metric")
 book.show(
     fig,
-    "Plot R.2. The score of each possible start.",
+    "Plot R.2. Frame synchronization: the timing metric of each possible start.",
     "A jagged triangle whose peak is at the marked start.",
     finding="It swings from block to block, and is highest where the whole frame lines up. Noise alone stays low.",
 )

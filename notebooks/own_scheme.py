@@ -40,7 +40,7 @@ trials = 40
 seed = 1
 workers = 2
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
 import tempfile
 from dataclasses import replace
 from functools import partial
@@ -209,7 +209,7 @@ book.check("The tap and its paths", summed, abs(one.g[0, 0]).sum(axis=0).max(), 
 
 # %%
 off_mirror = s.replace(bs_y_m=0, pgm_tolerance=1e-5)
-idle = replace(tdma, name="Mirror", choose_phases=lambda g, s, rng: np.ones(s.paths))
+idle = replace(tdma, name="Flat mirror", choose_phases=lambda g, s, _: np.ones(s.paths))
 schemes = [replace(tdma, name="PGM"), by_tap, idle]
 run = simulate(off_mirror, schemes, {"kappa_db": [4, -20]}, metrics="combining_rate")
 
@@ -225,7 +225,7 @@ rows = [
             reach.sel(scheme=name).values,
         ),
     ]
-    for name in ("Strongest tap", "Mirror")
+    for name in ("Strongest tap", "Flat mirror")
 ]
 header = ["", "Rician factor of 4 dB", "of −20 dB"]
 book.table(header, rows, "Rate below the PGM's, in bit/s/Hz", within=0.03)
@@ -240,9 +240,7 @@ book.table(header, rows, "Rate below the PGM's, in bit/s/Hz", within=0.03)
 # %%
 def user_rates(one: ris.Realization) -> list[float]:
     s, rates = one.scenario, []
-    true = np.fft.fft(
-        one.effective_channel(), s.subcarriers
-    )  # (user, antenna, subcarrier)
+    true = np.fft.fft(one.effective_channel(), s.subcarriers)  # (user, antenna, bin)
     known = np.fft.fft(one.effective_estimate, s.subcarriers)
     for k in range(s.users):
         h, w = true[k, :, k :: s.users], known[k, :, k :: s.users]

@@ -151,14 +151,13 @@ for ax, found, name in (axes[0], g_ignored, "ignored"), (axes[1], g_hat, "correc
     error_db = 10 * np.log10(np.sum(abs(found - g) ** 2) / np.sum(abs(g) ** 2))
     ax.plot(g[0, 0, 1].real, "o-", color="grey", label="true")
     ax.plot(found[0, 0, 1].real, "x", label="estimated")
-    ax.set(title=f"CFO {name}: the error is {error_db:.0f} dB", ylabel="Real part")
+    ax.set(title=f"CFO {name}: the NMSE is {error_db:.0f} dB", ylabel="Real part")
 ax.set_xlabel("Tap of the path from user 1, over element 1, to antenna 1")
 ax.legend()
 plt.show()
 
 # %% [markdown]
-# With the CFO ignored, the scattered taps are lost. Corrected, the estimate follows them. The error
-# in each title is its power over that of the channel, across all paths.
+# With the CFO ignored, the scattered taps are lost. Corrected, the estimate follows them. Each title gives the *normalized mean square error* (NMSE): the error's power over the channel's, across all paths.
 #
 # ## The phases
 #

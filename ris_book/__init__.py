@@ -23,6 +23,7 @@ from .figures.plots import (
     dots,
     overview,
     setting,
+    sizes,
 )
 from .figures.plotted import loosely
 from .figures.quoted import quoted
@@ -37,7 +38,7 @@ __all__ = [
     "loosely", "mark", "setting", "add_design", "designs", "design_figure", "design_table",
     "overview", "paper", "quoted", "read_parameters", "record", "results", "run_batch",
     "save_estimate", "save_figure", "save_waveforms", "show", "show_batch", "show_channels",
-    "show_verdict", "style", "table", "words",
+    "show_verdict", "sizes", "style", "table", "words",
 ]  # fmt: skip
 
 __getattr__ = released.install().attribute

@@ -140,7 +140,8 @@ def add_design(
         own = own.assign_coords({name: ("scheme", [x]) for name, x in timing.items()})
         columns[site] = xr.concat([stored, own.assign_coords(elements=elements)], "scheme")
     title = (
-        f"Spectral efficiency with no RIS, and each gain over it: R = {elements}, {trials} trials"
+        "The table's own system and draws, whatever this page's parameters: bit/s/Hz with no RIS, "
+        f"and each gain over it. R = {elements}, {trials} trials"
     )
     design_table(columns, title, within=0.3)
     return xr.concat(

@@ -1,6 +1,7 @@
 """A notebook's parameters: checked by name and by value, and printed back."""
 
 import ast
+import math
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
@@ -106,6 +107,11 @@ class Parameters:
         """The single values that the reader has given, or that differ from the paper's."""
         given = self.fields.items()
         return {name: x for name, x in given if name in self.typed or x != FIELDS[name].default}
+
+    def snrs(self, *usual_db: float) -> list[float]:
+        """Return the SNRs of a plot: the usual ones, and the reader's if it lies on a dB axis."""
+        own = self.scenario.snr_db
+        return sorted({*usual_db, own} if math.isfinite(own) else usual_db)
 
     @cached_property
     def channels(self) -> ris.Channels | None:

@@ -54,7 +54,7 @@ def save_waveforms(p: Parameters) -> None:
     if p.options.get("as_sent"):
         return
     paths = ris.write_waveforms(output, p.options["scheme"], p.scenario)
-    say(f"Wrote to {output}: {', '.join(path.name for path in paths)}")
+    say(f"Wrote to {output}: {', '.join(path.name for path in paths)}, {SETTINGS}")
 
 
 def save_estimate(found: ris.RecordingEstimate, p: Parameters) -> None:

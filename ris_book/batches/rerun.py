@@ -50,19 +50,30 @@ def _follow_array_gain(sweep: dict[str, list[Any]], s: ris.Scenario) -> None:
     sweep["ebn0_db"] = sorted({x + shift for x in sweep["ebn0_db"] for shift in (0, shift_db)})
 
 
+def _reaches(study: Study, name: str) -> bool:
+    """Tell whether a field can change a study at all."""
+    if name == "ebn0_db":
+        return "ber" in study.metrics
+    return study.channels is None or name == "snr_db"
+
+
 def _adapted(study: Study, p: Parameters) -> Study:
     """Apply the reader's values. One value joins a study's last axis, and replaces any other."""
     fields, sweep = dict(study.fields), dict(study.sweep)
     for name, value in p.changed.items():
         if name in sweep:
             sweep[name] = sorted({*sweep[name], value}) if name == list(sweep)[-1] else [value]
-        elif study.channels is None or name == "snr_db":
+        elif _reaches(study, name):
             fields[name] = value
     sweep |= {name: sorted(values) for name, values in p.sweep.items() if name in sweep}
     s = p.scenario
-    if "ebn0_db" in sweep and "ebn0_db" not in p.fields | p.sweep:
+    if "ebn0_db" in sweep and "ebn0_db" not in p.typed:
         _follow_array_gain(sweep, s)
     if "elements" in sweep:
+        if few := [r for r in sweep["elements"] if r < s.users - 1]:
+            print(
+                f"{s.users} users need at least {s.users - 1} elements, so R = {few} is left out."
+            )
         sweep["elements"] = [r for r in sweep["elements"] if r >= s.users - 1] or [s.elements]
     if "users" in sweep:
         sweep["users"] = [k for k in sweep["users"] if k <= s.paths]
@@ -81,19 +92,21 @@ def results(name: str, p: Parameters, live: bool = False) -> Run:
     study = STUDIES[name] if name in LARGE else _adapted(STUDIES[name], p)
 
     for axis in sorted(p.typed & set(p.sweep) - set(study.sweep)):
-        kept = study.fields.get(axis, FIELDS[axis].default)
-        print(f"{name!r} does not sweep {axis}, and keeps {axis} = {kept}. One value changes that.")
+        if _reaches(study, axis):
+            kept = study.fields.get(axis, FIELDS[axis].default)
+            print(f"The study {name!r} does not sweep {axis}, and keeps {axis} = {kept}.")
 
     def simulate(**changes: Any) -> xr.Dataset:
         arguments = study.arguments() | {"seed": p.seed} | changes
         with warnings.catch_warnings():  # a study is written for all its chapter's parameters
             warnings.filterwarnings("ignore", ".* has no effect|.*: cfo_crb of ofdma_uncorrected")
+            warnings.filterwarnings("ignore", "Plain least squares .* frame of 'staircase")
             result = ris.simulate(**arguments, trials=p.trials, progress=p.trials > 100)
         return result.assign_attrs(study=name)
 
     if study != STUDIES[name] or stored_as(name) is None:
         cause = "Parameters changed" if stored_as(name) else "No longer stored"
-        print(f"{cause}: {name!r} is computed afresh from {p.trials} trials.")
+        print(f"{cause}: the study {name!r} is computed afresh from {p.trials} trials.")
         return Run(simulate(), fresh=True)
     small = {
         axis: values[:1] if axis == "antennas" else values for axis, values in study.sweep.items()

@@ -35,8 +35,8 @@ def design(fig: Figure, scheme: str, antennas: int, s: ris.Scenario = PAPER) -> 
     ax.set(xlabel="SNR (dB)", ylabel="Channel NMSE (dB)", ylim=(-60, 10))
     ax.legend(loc="upper right")
     if (needed_db := ris.required(s, "snr_db", -15, scheme)) == np.inf:
-        return "No SNR gives a mean NMSE of −15 dB."
-    return f"A mean NMSE of −15 dB needs an SNR of {needed_db:z.1f} dB."
+        return f"For {words(scheme)}, no SNR gives a mean NMSE of −15 dB."
+    return f"For {words(scheme)}, a mean NMSE of −15 dB needs an SNR of {needed_db:z.1f} dB."
 
 
 def residual(fig: Figure, scheme: str, snr_db: float, s: ris.Scenario = PAPER) -> str:
@@ -44,7 +44,8 @@ def residual(fig: Figure, scheme: str, snr_db: float, s: ris.Scenario = PAPER) -
     error, nmse = constellation(fig, s, scheme, 5)
     ax, blocks = fig.add_subplot(1, 2, 2), np.arange(s.paths)
     times = ris.get_scheme(scheme).samples(s) + (s.subcarriers + s.prefix_length) * blocks
-    ax.plot(blocks, 360 * np.outer(times, error) / s.subcarriers, color=style(scheme)["color"])
+    degrees = 360 * np.outer(times, error) / s.subcarriers
+    ax.plot(blocks, degrees, color=style(scheme)["color"])
     ax.axhspan(-180 / 16, 180 / 16, color="#dddddd", lw=0)
     ax.set(
         xlabel="Data block",
@@ -53,8 +54,8 @@ def residual(fig: Figure, scheme: str, snr_db: float, s: ris.Scenario = PAPER) -
         title="Grey: the right 16-PSK sector",
     )
     return (
-        f"In the median of 5 trials, the CFO MSE is {db(np.mean(error**2)):.0f} dB and the channel "
-        f"NMSE is {nmse:.0f} dB."
+        f"In the median of 5 trials, the CFO MSE is {db(np.mean(error**2)):.0f} dB, which rotates "
+        f"a user's data by up to {abs(degrees).max():.0f}°. The channel NMSE is {nmse:.0f} dB."
     )
 
 
@@ -75,7 +76,7 @@ def resolution(fig: Figure, bits: int | str, s: ris.Scenario = OFF_MIRROR) -> st
     left.grid(False)
     gains = db(abs(h @ found.phases) ** 2)
     aligned_db = db(s.paths**2)
-    lowest_db = min(aligned_db - 8, np.median(gains) - 4)
+    lowest_db = min(aligned_db - 8, np.median(gains) - 3)
     right.hist(gains, bins=np.linspace(lowest_db, aligned_db + 2, 51))
     right.set(
         xlabel="Gain over one path (dB)", ylabel="Subcarriers × antennas", ylim=(0, len(h) / 6)
@@ -101,7 +102,7 @@ def profile(fig: Figure, profile: str, direct_db: float, s: ris.Scenario = PAPER
     ax.set(xlabel="Tap l", ylabel="Mean power (dB)", ylim=(-60, 10))
     ax.legend(loc="lower left")
     return (
-        "In the median of 9 trials, the cascaded channels have an NMSE of "
+        "In the median of 9 trials, the paper's method has a cascaded-channel NMSE of "
         f"{db((abs(error) ** 2).sum() / (abs(true) ** 2).sum()):.0f} dB."
     )
 

@@ -3,6 +3,7 @@
 import base64
 import html
 import io
+import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -142,7 +143,8 @@ def table(
     text = [title, *("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)]
 
     def tagged(tag: str, row: list[str]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{html.escape(x)}</{tag}>" for x in row) + "</tr>"
+        row = [re.sub(r"^-(?=[\d.]+$)", "−", html.escape(x)) for x in row]
+        return "<tr>" + "".join(f"<{tag}>{x}</{tag}>" for x in row) + "</tr>"
 
     page = (
         f'<div class="ris-table{" ris-prose" * prose}"><p><em>{html.escape(title)}</em></p>'

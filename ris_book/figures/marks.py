@@ -34,7 +34,7 @@ def marked(bundle: dict[str, str], words: str = "") -> dict[str, str]:
     if not CHANGED:
         return bundle
     words = words or (
-        f"You have set {changes()}. The text above and below holds for the default parameters only."
+        f"You have set {changes()}. The text above and below is for the defaults, and may not hold."
     )
     return bundle | {
         "text/html": bundle["text/html"] + mark_html(words),

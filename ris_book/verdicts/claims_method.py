@@ -274,6 +274,6 @@ def pgm_reaches_the_grid(r: Reading) -> Outcome:
     small = share(r.optimizer, "exhaustive", elements=2)
     sentence = (
         f"It gets {large:.1%} of the achievable rate of a search over 16 phases for each "
-        f"element, with the base station placed so that a plain mirror gets {idle:.0%}."
+        f"element, with the base station placed so that a flat mirror gets {idle:.0%}."
     )
     return Outcome(min(small.low, large.low) > 1 - CLOSE_RATE, sentence)

@@ -46,9 +46,10 @@ def _beside(gap: Measured) -> str:
 
 def _gap_shrinks(r: Reading, metric: str) -> Outcome:
     small, large = _gap(r, metric, **SMALL), _gap(r, metric, **r.large)
+    unit = ", in the paper's units, which favour it by 6 dB" if metric == "cfo_nmse" else ""
     sentence = (
         f"The error is {_beside(small)} TDMA's at M = 20 and R = 16, and {_beside(large)} it at "
-        f"M = 100 and R = {r.large_surface}."
+        f"M = 100 and R = {r.large_surface}{unit}."
     )
     return Outcome((small - large).low > 1, sentence, f"it goes from {small:dB} to {large:dB}")
 
@@ -277,8 +278,8 @@ def _against(r: Reading, rival: str, name: str) -> tuple[list[Measured], bool, s
     ours, theirs = r.bers(), r.bers(rival)
     works = min(ours[1].high, theirs[1].high) < WORKING_BER
     words = (
-        "At 14 and 18 dB after combining, its BERs are {:.2g} and {:.2g}, against {}'s {:.2g} and "
-        "{:.2g}."
+        "At 14 and 18 dB after combining, the method's BERs are {:.2g} and {:.2g}, against {}'s "
+        "{:.2g} and {:.2g}."
     )
     ratios = [a / b for a, b in zip(ours, theirs, strict=True)]
     return ratios, works, words.format(*ours, name, *theirs)

@@ -341,11 +341,13 @@ def test_a_list_that_a_study_does_not_sweep_is_named(capsys):
     assert "does not sweep kappa_db, and keeps kappa_db = 4" in capsys.readouterr().out
 
 
-def test_a_small_array_still_shows_its_ber_falling_unless_the_notebook_sets_the_axis():
+def test_a_small_array_still_shows_its_ber_falling_unless_the_reader_sets_the_axis():
     small = {"antennas": 2, "elements": 8, "taps": 8, "trials": 2, "seed": 1}
     ber = book.results("fig11_ber", read(**small)).data["ber_perfect"]
     assert ber.sel(stat="mean").min() < 1e-2
-    typed = book.results("fig11_ber", read(**small, ebn0_db="-46, -42")).data
+    given = injected(small | {"ebn0_db": -35}, ebn0_db="-46, -42")
+    p = book.read_parameters(given, [*small, "ebn0_db"], "ebn0_db")
+    typed = book.results("fig11_ber", p).data
     assert typed.ebn0_db.values.tolist() == [-46, -42]
 
 
@@ -356,3 +358,14 @@ def test_a_stored_table_says_that_the_parameters_did_not_reach_it(monkeypatch):
     for is_stored in (True, False):
         book.table(["x"], [[1]], is_stored=is_stored)
     assert ["antennas = 4 did not change" in x["text/plain"] for x in shown] == [True, False]
+
+
+@pytest.mark.parametrize("ebn0_db", [-31, "-20, 0"])
+def test_eb_n0_leaves_a_study_without_bit_errors_alone(ebn0_db, capsys):
+    cell = {"ebn0_db": -35, "trials": 2, "seed": 1}
+    p = book.read_parameters(injected(cell, ebn0_db=ebn0_db), cell, "ebn0_db")
+    assert not book.results("fig12_kappa", p).fresh and "study" not in capsys.readouterr().out
+
+
+def test_the_readers_snr_joins_a_plots_own():
+    assert [read(snr_db=x).snrs(0, 10) for x in (-5, 10, "inf")] == [[-5, 0, 10], [0, 10], [0, 10]]
