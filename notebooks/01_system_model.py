@@ -178,10 +178,8 @@ book.check("The sums with Φ undone, and the paths", g_bar.T @ Phi_inverse, g[0,
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 fig, ax = book.figure(height=3)
 power = abs(np.tensordot(g, Phi, axes=(2, 0))) ** 2  # (user, antenna, tap, block)
-for label, part in (
-    ("line of sight", power[:, :, :1]),
-    ("scattered taps", power[:, :, 1:]),
-):
+parts = {"line of sight": power[:, :, :1], "scattered taps": power[:, :, 1:]}
+for label, part in (parts if L > 1 else {"the only tap": power}).items():
     ax.plot(book.db(part.sum(axis=2).mean(axis=(0, 1)) + 1e-3), marker=".", label=label)
 ax.set(xlabel="Block b", ylabel="Power over one path (dB)")
 book.show(

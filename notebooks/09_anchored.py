@@ -118,7 +118,7 @@ book.check("This solve and ris_lib's", g_hat, found.g.ravel(), within=1e-6)
 #
 # ## Frames against receivers
 #
-# Every frame gets it, and pays for [the guard interval](#when-the-surface-switches-during-an-echo) that it needs.
+# Every frame gets joint LS, and pays for [the guard interval](#when-the-surface-switches-during-an-echo) that it needs.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 both = book.results("frames_and_receivers", p)
@@ -236,7 +236,7 @@ cases = {
     "OFDMA, no CFO stage, joint LS": ("ofdma_uncorrected", "whole", 0),
     "That with a guard": ("ofdma_uncorrected", "whole", L - 1),
 }
-shares, switched = (0, 0.05, 1), np.zeros((p.trials, len(cases), 3))
+shares, switched = (0, max(0.05, 1 / L), 1), np.zeros((p.trials, len(cases), 3))
 for trial in range(p.trials):
     g, cfo = ris.draw_channel(s, rng), rng.uniform(-0.5, 0.5, K)
     for i, (name, receiver, guard) in enumerate(cases.values()):

@@ -212,7 +212,7 @@ ax.set(
 )
 book.show(
     fig,
-    f"Plot 12.3. Error against pilot overhead. The refresh frame has {lengths.data.refresh_blocks.min().item()} to {lengths.data.refresh_blocks.max().item()} blocks, and its earlier frame is not counted. The tiles of grouped neighbours have 16 to 2 elements.",
+    f"Plot 12.3. Error against pilot overhead. The refresh frame has {lengths.data.refresh_blocks.min().item()} to {lengths.data.refresh_blocks.max().item()} blocks, and its earlier frame is not counted. The tiles of grouped neighbours have up to {min(grouped.data.group_size.max().item(), R)} elements.",
     "The curve of the refresh frame falls steeply at the far left. Grouping stays at the top. Among the full frames, the rank-one fit is lowest and on/off patterns are highest.",
     full,
 )

@@ -110,7 +110,7 @@ for run, label, dash in (
 ax.set_ylim(1e-7, 1)
 book.show(
     fig,
-    "Plot 13.1. The bit error rate with the residual CFO, and with tracking.",
+    f"Plot 13.1. The bit error rate at {book.setting(tracked, 'speed_mps'):g} m/s, with the residual CFO and with tracking.",
     "A dotted line stays flat at the top. TDMA and the anchored scheme fall just beside the ideal curve. The paper's method levels off.",
     tracked,
     finding="At a BER of one in a thousand, TDMA is within 0.7 dB of its curve without any CFO. The paper's method keeps its error floor.",
@@ -288,14 +288,14 @@ left.set(title="The frame alone", xticks=[16, 150, 1500, 20000])
 right.set(title="As the long frame of two timescales", ylabel="")
 book.show(
     fig,
-    f"Plot 13.4. The paper's scenario at {book.setting(alone, 'speed_mps'):g} m/s.",
+    f"Plot 13.4. At {book.setting(alone, 'speed_mps'):g} m/s, with {book.sizes(alone)}.",
     "On the left, TDMA rises above the paper's method. On the right, three higher curves nearly coincide.",
     alone,
     finding="On its own, the paper's frame loses to TDMA's. As the long frame it leads only at a period that is far too short.",
 )
 
 # %% [markdown]
-# On its own and at its best, the paper's frame gives 74% of TDMA's rate: its channel error costs more than its airtime saves. Long runs of data pay, since the line of sight ages slowly. As the long frame it leads TDMA by 5% at a
+# On its own and at its best, the paper's frame gives 74% of TDMA's rate: its channel error costs more than its airtime saves. Long runs of data pay, since the line of sight ages slowly. As the long frame, the paper's leads TDMA by 5% at a
 # period of 10 ms, but by under 0.1% at the best period. For [the second claim](../book/verdicts.md#section-vii-the-numerical-results), that is a tie.
 #
 # ## What we learned

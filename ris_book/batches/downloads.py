@@ -32,11 +32,12 @@ def _rows(table: bytes) -> list[dict[str, str]]:
 
 def _settings_in(table: bytes) -> str:
     """Return each setting of a figure's curves, with all the values that it has among them."""
-    values: dict[str, dict[str, None]] = {}
-    for row in _rows(table):
-        for item in filter(None, row["parameters"].split("; ")):
-            name, _, value = item.partition("=")
-            values.setdefault(name, {})[value] = None
+    runs = [
+        dict(item.partition("=")[::2] for item in row["parameters"].split("; ") if item)
+        for row in _rows(table)
+    ]
+    names = dict.fromkeys(name for run in runs for name in run)
+    values = {x: dict.fromkeys(run.get(x, "default") for run in runs if run) for x in names}
     return "; ".join(f"{name}={' or '.join(found)}" for name, found in values.items())
 
 

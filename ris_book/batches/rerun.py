@@ -43,11 +43,17 @@ def _drop_short_periods(fields: dict[str, Any], sweep: dict[str, list[Any]]) -> 
     ]
 
 
+def _array_gain_db(s: ris.Scenario) -> float:
+    """Lines of sight add in amplitude over the paths, and scattered taps in power."""
+    scattered = 1 / (1 + 10 ** (s.kappa_db / 10))
+    return db(s.antennas * ((1 - scattered) * s.paths**2 + scattered * s.paths))
+
+
 def _follow_array_gain(sweep: dict[str, list[Any]], s: ris.Scenario) -> None:
-    """Extend the Eb/N0 axis to where the errors fall, which is set by the gain M (R + 1)²."""
-    paper = ris.Scenario()
-    shift_db = round(db(paper.antennas * paper.paths**2 / (s.antennas * s.paths**2)))
-    sweep["ebn0_db"] = sorted({x + shift for x in sweep["ebn0_db"] for shift in (0, shift_db)})
+    """Extend the Eb/N0 axis to where the reader's bit errors fall."""
+    if shift_db := round(_array_gain_db(ris.Scenario()) - _array_gain_db(s)):
+        print(f"The Eb/N0 axis is extended by {abs(shift_db)} dB, to suit your array gain.")
+        sweep["ebn0_db"] = sorted({x + shift for x in sweep["ebn0_db"] for shift in (0, shift_db)})
 
 
 def _reaches(study: Study, name: str) -> bool:

@@ -162,8 +162,8 @@ def net_rates(fig: Figure, speed_mps: float, elements: int, s: ris.Scenario = PA
         f"At {asked['speed_mps']:.3g} m/s and R = {asked['elements']:.0f}, two timescales give "
         f"{held.item():.1f} bit/s/Hz, with a long frame every {held.refresh_period_s.item():g} s "
         f"and a short one every {held.data_blocks.item()} blocks. The best single frame, "
-        f"“{words(rival)}”, gives {best[rival].item():.1f}. This is read from the stored studies, "
-        "for 3 users, 20 antennas, 32 taps, an SNR of 10 dB and a Rician factor of 4 dB."
+        f"“{words(rival)}”, gives {best[rival].item():.1f}. This interpolates the stored studies, "
+        "with 3 users, 20 antennas, 32 taps, an SNR of 10 dB and a Rician factor of 4 dB."
     )
 
 

@@ -138,7 +138,14 @@ EXPLORERS = {
     "moving": _explorer(
         "At this speed and this R, which scheme and how many data blocks give the most?",
         beyond.net_rates,
-        ("Speed (m/s)", (0.5, 1.5, 5, 15, 50), 5, _steps(0.5, 50, 1.5, 5, 15)),
+        (
+            "Speed (m/s)",
+            (0.5, 1.5, 5, 15, 50),
+            0.5,
+            _steps(0.5, 50, 1.5, 5, 15),
+            "speed_mps",
+            lambda v, s: 0.5 <= v <= 50,
+        ),
         (
             "RIS elements R",
             (16, 64, 128),
