@@ -233,7 +233,7 @@ runs = [
     for name in ("two_timescales", "aimed_surface", "one_timescale", "no_surface")
 ]
 held, aimed, single, no_ris = (book.at_best(run.data) for run in runs)
-top = max(x["usable_rate"].sel(stat="mean").max() for x in (held, aimed, single))
+top = max(run.data["usable_rate"].sel(stat="mean").max() for run in runs)
 fig, axes = book.figure(1, held.sizes["elements"], 4, sharey=True, squeeze=False)
 for ax, r in zip(axes[0], held.elements.values, strict=True):
     for best in (held, aimed, single):
