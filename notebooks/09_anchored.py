@@ -365,7 +365,7 @@ book.show(
     "Plot 9.5. Mean errors, and their bounds.",
     "Anchored lies well below TDMA in channel error, and far below it in CFO error, except at the two lowest SNRs.",
     run,
-    finding="From an SNR of −10 dB up, the anchored scheme's CFO error stays within 3 dB of its bound. Below that, wrongly resolved ambiguities dominate the mean.",
+    finding="From an SNR of −10 dB up, the anchored scheme's CFO error stays within 3 dB of its bound. Below that, wrongly resolved ambiguities dominate the mean. The pale wedge is an interval that reaches zero.",
 )
 
 # %% [markdown]
