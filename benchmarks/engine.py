@@ -21,13 +21,15 @@ from .timing import Row, fastest, peak_bytes, peak_gb, printed_number
 ROOT = Path(__file__).parents[1]
 LARGE = ris.Scenario(antennas=100)
 _run = partial(ris.simulate, schemes="proposed", progress=False)
+_floor = partial(np.random.default_rng(0).standard_normal, 2_500_000, np.float32)
+"""The unit of all times: drawing one trial's normals."""
 
 
 def floors() -> Iterator[Row]:
     """One trial in floors, beside a plain transcription and Sionna."""
     rng, n, sweep = np.random.default_rng(0), 8, {"snr_db": range(0, 31, 5)}
     floor, one, seven, kappas, plain = fastest(
-        lambda: [rng.standard_normal(2_500_000, np.float32).size for _ in range(n)],
+        lambda: [_floor().size for _ in range(n)],
         lambda: _run(LARGE, trials=n),
         lambda: _run(LARGE, sweep=sweep, trials=n),
         lambda: _run(LARGE, sweep={"kappa_db": [-10, -4, 4, 14, 20]}, trials=n),
@@ -67,7 +69,7 @@ def by_direction() -> Iterator[Row]:
     s, angular = ris.Scenario(3, 16, 1024, g.shape[3], -5), ris.get_scheme("angular")
     received = ris.receive(angular.frames(s)[0], g, [0.1, -0.2, 0.3], s.noise_power, rng)
     floor, one = fastest(
-        partial(rng.standard_normal, 2_500_000, np.float32),
+        _floor,
         partial(angular.estimate, received, s),
         rounds=5,
     )
@@ -84,7 +86,7 @@ def realistic() -> Iterator[Row]:
     fields = system.HARDWARE | system.WALKING | system.SITES["blocked"] | system.USUAL_TIMING
     s = ris.Scenario(**fields, elements=1024, patterns="hadamard", long_frame="anchored")
     floor, three = fastest(
-        partial(np.random.default_rng(0).standard_normal, 2_500_000, np.float32),
+        _floor,
         partial(_run, s, schemes="held", metrics="usable_rate", trials=3),
         rounds=3,
     )
@@ -111,9 +113,9 @@ def every_sample() -> Iterator[Row]:
 
 def paper() -> Iterator[Row]:
     """One realization of all that `make paper` runs."""
-    rng, (_, job) = np.random.default_rng(0), bundled(x.arguments() for x in FIGURES.values())
+    _, job = bundled(x.arguments() for x in FIGURES.values())
     floor, both = fastest(
-        partial(rng.standard_normal, 2_500_000, np.float32),
+        _floor,
         partial(run_trials, job, 0, 2),
         rounds=10,
     )

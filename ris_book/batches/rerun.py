@@ -9,7 +9,7 @@ import xarray as xr
 
 import ris_lib as ris
 from ris_lib.files.channel_files import as_channels
-from ris_lib.scenario import FIELDS
+from ris_lib.scenario import FIELDS, scattered_share
 
 from ..figures.plots import db
 from ..studies.catalogue import LARGE, STUDIES, Study
@@ -45,7 +45,7 @@ def _drop_short_periods(fields: dict[str, Any], sweep: dict[str, list[Any]]) -> 
 
 def _array_gain_db(s: ris.Scenario) -> float:
     """Lines of sight add in amplitude over the paths, and scattered taps in power."""
-    scattered = 1 / (1 + 10 ** (s.kappa_db / 10))
+    scattered = scattered_share(s)
     return db(s.antennas * ((1 - scattered) * s.paths**2 + scattered * s.paths))
 
 

@@ -46,7 +46,8 @@ def _beside(gap: Measured) -> str:
 
 def _gap_shrinks(r: Reading, metric: str) -> Outcome:
     small, large = _gap(r, metric, **SMALL), _gap(r, metric, **r.large)
-    unit = ", in the paper's units, which favour it by 6 dB" if metric == "cfo_nmse" else ""
+    favour = f", in the paper's units, which favour it by {TDMA_UNIT_DB:.0f} dB"
+    unit = favour if metric == "cfo_nmse" else ""
     sentence = (
         f"The error is {_beside(small)} TDMA's at M = 20 and R = 16, and {_beside(large)} it at "
         f"M = 100 and R = {r.large_surface}{unit}."

@@ -174,14 +174,19 @@ def test_a_figures_files_download(html, page):
         assert started.value.path().read_bytes().startswith(start)
 
 
-def test_each_pdf_names_the_settings_of_its_csv(html):
-    files = {
+@pytest.fixture(scope="module")
+def files(html):
+    """The chapters' downloads, by name."""
+    return {
         link["download"]: base64.b64decode(link["href"].split(",")[1])
         for name in CHAPTERS
         for link in BeautifulSoup((html / f"{name}.html").read_bytes(), "html.parser").select(
             ".ris-downloads a"
         )
     }
+
+
+def test_each_pdf_names_the_settings_of_its_csv(files):
     assert {"fig05.pdf", "fig11.pdf"} < set(files)
     for name in (name[:-4] for name in files if name.endswith(".pdf")):
         rows = csv.DictReader(io.StringIO(files[f"{name}.csv"].decode("utf-8-sig")))
@@ -195,16 +200,14 @@ def test_each_pdf_names_the_settings_of_its_csv(html):
         assert {"users", "taps"} <= {item.split("=")[0] for item in in_csv}
 
 
-def test_a_pdfs_settings_stand_clear_of_its_legend(html):
-    page = BeautifulSoup((html / "notebooks/07_results.html").read_bytes(), "html.parser")
-    link = page.select_one("a[download='fig08.pdf']")
+def test_a_pdfs_settings_stand_clear_of_its_legend(files):
     small_print, others = [], []
 
     def note(text, drawing, place, font, size):
         if text.strip():
             (small_print if size < 7 else others).append(drawing[5] + place[5])
 
-    pdf = PdfReader(io.BytesIO(base64.b64decode(link["href"].split(",")[1])))
+    pdf = PdfReader(io.BytesIO(files["fig08.pdf"]))
     pdf.pages[0].extract_text(visitor_text=note)
     assert max(small_print) + 6.5 < min(others)
 
