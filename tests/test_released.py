@@ -14,7 +14,7 @@ import ris_lib as ris
 
 DATA = ROOT / "tests/data"
 # Module, name, and arguments: "*" marks one that is keyword-only and "=" one with a default.
-RELEASES = ("cfac3ab", "e09191f", "ba5ba67")
+RELEASES = ("cfac3ab", "e09191f", "ba5ba67", "59887a3")
 GONE = ("Trial", "Cell", "Job", "Stage")  # the engine's classes were never offered
 NAMES = {
     (release, path): names

@@ -1,6 +1,7 @@
 """The five ways in for a user's functions, each against a plain computation."""
 
 import dataclasses
+import shutil
 import traceback
 import warnings
 from functools import partial
@@ -163,6 +164,13 @@ def test_all_doors_together_on_workers_with_a_checkpoint(tmp_path):
     one = ris.Realization(S, EVERY_DOOR["schemes"][0], 0, 5, **doors, **point)
     assert one.metric(partial(loss_db, offset=3)) == here["loss_db_trials"].values.flat[-1]
     assert np.diff(mean(here, "loss_db")).min() > 1  # the shift reached the long frame
+
+
+def test_a_released_checkpoint_with_every_door_resumes(tmp_path):
+    path = shutil.copy(ROOT / "tests/data/format1_59887a3.nc", tmp_path)
+    old, resumed = xr.load_dataset(path), ris.simulate(**EVERY_DOOR, trials=5, store=path)
+    same_trials(resumed.isel(trial=slice(3)), old, rtol=0)
+    same_trials(resumed, ris.simulate(**EVERY_DOOR, trials=5), rtol=1e-2)
 
 
 def test_an_argument_that_partial_has_fixed_is_not_swept():

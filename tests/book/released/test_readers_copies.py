@@ -26,7 +26,7 @@ for script in sorted(pathlib.Path().glob("*.py")):
 """
 
 
-@pytest.mark.parametrize("release", ["cfac3ab", "e09191f", "ba5ba67"])
+@pytest.mark.parametrize("release", ["cfac3ab", "e09191f", "ba5ba67", "59887a3"])
 def test_the_notebooks_run(release, tmp_path):
     with zipfile.ZipFile(ROOT / f"tests/data/notebooks_{release}.zip") as archive:
         archive.extractall(tmp_path)
