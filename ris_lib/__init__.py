@@ -1,9 +1,10 @@
 """Joint CFO and channel estimation for RIS-aided multi-user massive MIMO.
 
-The names below are the interface. The paper's methods are in the folder `schemes`.
+The whole paper is in `paper.py`, to read and to copy. The other names below are the fast engine,
+which is tested against that file.
 """
 
-from . import released
+from . import paper, released
 from .engine.montecarlo import simulate
 from .engine.realization import Realization
 from .estimation.observation import Observation
@@ -36,7 +37,7 @@ __all__ = [
     "RecordingEstimate", "Scenario", "Scheme", "cfo_bound", "cfo_from_pairs", "choose_phases",
     "dft_patterns", "draw_channel", "estimate_recording", "get_scheme", "hadamard_patterns",
     "known_cfo_error", "least_refresh_blocks", "least_squares", "load_channels", "multiplications",
-    "optimize_phases", "paper_operations", "path_loss_db", "pilot_overhead", "positions", "predict",
-    "psk_ber", "read_settings", "receive", "required", "simulate", "solve_blocks", "tone_channels",
-    "write_waveforms", "zadoff_chu",
+    "optimize_phases", "paper", "paper_operations", "path_loss_db", "pilot_overhead", "positions",
+    "predict", "psk_ber", "read_settings", "receive", "required", "simulate", "solve_blocks",
+    "tone_channels", "write_waveforms", "zadoff_chu",
 ]  # fmt: skip

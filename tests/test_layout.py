@@ -14,8 +14,8 @@ from ris_lib.scenario import FIELDS
 
 # A module may import from its own folder and from those before it.
 ORDER = {
-    "ris_lib": "arrays checks draws budget scenario training propagation estimation diagnosis "
-    "schemes transmission theory files radio engine released __init__",
+    "ris_lib": "paper arrays checks draws budget scenario training propagation estimation "
+    "diagnosis schemes transmission theory files radio engine released __init__",
     "ris_book": "studies figures explorers verdicts batches recompute refresh launch pages "
     "released __init__",
 }

@@ -1,7 +1,6 @@
-"""The paper's waveform as printed, and its two receivers."""
+"""The paper's waveform as printed. tests/test_paper.py holds it to the plain file."""
 
 import dataclasses
-import math
 
 import numpy as np
 import pytest
@@ -9,56 +8,31 @@ from helpers import SMALL, db, draw, relative, scenarios, seeds
 from hypothesis import given
 
 import ris_lib as ris
+from ris_lib import paper
 from ris_lib.files.channel_files import as_channels
 
 PRINTED = ris.get_scheme("printed")
 
 
-def pilot(s, k, b, u):
-    """x_{k,b}(u) from the paper's definitions, prefix included."""
-    u = (u + s.prefix_length if u < 0 else u) % s.subcarriers
-    return sequence(s, k, u) * (u >= s.taps * ((k - b) % s.users))
-
-
-def sequence(s, k, n):
-    root = [q for q in range(1, 99) if math.gcd(q, s.taps) == 1][k]
-    return np.exp(-1j * np.pi * root * n * (n + s.taps % 2) / s.taps)
-
-
-@given(scenarios(users=(1, 4)))
-def test_the_prefix_copies_the_first_samples(s):
-    times = range(-s.prefix_length, s.subcarriers)
-    expected = [[pilot(s, k, b, u) for b in range(s.paths) for u in times] for k in range(s.users)]
-    for name in ("printed", "printed_slots"):
-        assert relative(ris.get_scheme(name).waveform(s), expected) < 1e-9
-
-
 @pytest.mark.filterwarnings("ignore:The samples do not fit")  # one noisy pair gives a poor CFO
-@pytest.mark.parametrize("name", ["printed", "printed_slots"])
 @given(scenarios(users=(2, 3)), seeds)
-def test_the_receivers_equal_a_plain_loop(name, s, seed):
-    (frame,), (g, cfo), N, L = PRINTED.frames(s), draw(s, seed), s.subcarriers, s.taps
-    received = ris.receive(frame, g, cfo, s.noise_power, np.random.default_rng(seed))
-    y, lag = received.reshape(s.antennas, s.paths, -1), s.prefix_length
-    sums = [
-        np.vdot(y[:, k :: s.users, L - 1], y[:, k :: s.users, L - 1 + lag]) for k in range(s.users)
-    ]
-    offsets, g_bar = np.angle(sums) * N / (2 * np.pi * lag), []
+def test_the_slot_by_slot_receiver_equals_a_plain_loop(s, seed):
+    K, L, N, lag = s.users, s.taps, s.subcarriers, s.prefix_length
+    scheme, pilots = ris.get_scheme("printed_slots"), paper.staircase_pilots(K, s.elements, L)
+    rng, patterns = np.random.default_rng(seed), paper.dft_patterns(s.elements)
+    sent = paper.add_prefix(pilots, lag, "start")
+    assert relative(scheme.waveform(s), sent.reshape(K, -1)) < 1e-9
+    y = paper.receive(rng, sent, lag, patterns, *draw(s, seed), s.noise_power)
+    offsets, g_bar = paper.staircase_cfo(y, K, L), np.zeros((K, s.antennas, s.paths, L), complex)
     for b in range(s.paths):
         X = np.zeros((N, N), complex)
-        for u, k, l in np.ndindex(N, s.users, L):
-            periodic = sequence(s, k, (u - l) % L) * abs(pilot(s, k, b, u))
-            sent = pilot(s, k, b, u - l) if name == "printed" else periodic
-            X[u, k * L + l] = sent * np.exp(2j * np.pi * offsets[k] * (b * (N + lag) + u) / N)
-        ridge = s.noise_power * L / s.paths if name == "printed" else 0
-        stacked = np.vstack([X, np.sqrt(ridge) * np.eye(N)])
-        g_bar.append(np.linalg.lstsq(stacked, np.pad(y[:, b, lag:].T, ((0, N), (0, 0))))[0])
-    expected = np.einsum("bim,br->imr", g_bar, np.linalg.inv(frame.patterns))
-    found = ris.get_scheme(name).estimate(received, s)
+        for u, k, l in np.ndindex(N, K, L):
+            periodic = pilots[k, b, u - u % L + (u - l) % L]
+            X[u, k * L + l] = periodic * paper.rotation(offsets[k], b * (N + lag) + u, N)
+        g_bar[:, :, b] = np.linalg.solve(X, y[:, b, lag:].T).reshape(K, L, -1).swapaxes(1, 2)
+    found = scheme.estimate(y.reshape(s.antennas, -1), s)
     assert relative(found.cfo, offsets) < 1e-10
-    assert (
-        relative(found.g, expected.reshape(s.users, L, s.antennas, -1).transpose(0, 2, 3, 1)) < 1e-8
-    )
+    assert relative(found.g, paper.undo_patterns(g_bar, patterns)) < 1e-8
 
 
 @pytest.mark.parametrize("name", ["printed", "printed_slots"])

@@ -40,19 +40,9 @@ def test_estimators_on_supplied_samples(name, s, seed):
     assert relative(found.g, g) < 1e-7
 
 
-def test_ofdma_is_equation_6_after_undoing_each_cfo():
-    s, scheme = SMALL.replace(users=3), ris.get_scheme("ofdma")
-    (g, cfo), (sync, frame), N = draw(s), scheme.frames(s), s.subcarriers
-    y = ris.receive(frame, g, cfo)
-    found = scheme.estimate(np.hstack([ris.receive(sync, g, cfo), y]), s)
-    F = np.fft.fft(np.eye(N))
-    for k in range(3):
-        turned = y * np.exp(-2j * np.pi * cfo[k] * (np.arange(frame.samples) - frame.prefix) / N)
-        tones = (turned.reshape(s.antennas, s.paths, -1)[..., frame.prefix :] @ F)[..., k::3]
-        Lambda = ((frame.pilots[k, 0] @ F)[:, None] * F[:, : s.taps])[k::3]
-        expected = np.linalg.pinv(Lambda) @ tones.swapaxes(1, 2) @ np.linalg.inv(frame.patterns)
-        assert relative(found.g[k], expected.swapaxes(1, 2)) < 1e-10
-    assert relative(found.g, g) > 0.01  # the other users' leakage stays
+def test_ofdma_keeps_the_other_users_leakage():
+    result = ris.simulate(SMALL.replace(users=3, snr_db=np.inf), "ofdma", trials=1)
+    assert result["cfo_mse_trials"] < 1e-24 and result["cir_nmse_trials"] > 0.01
 
 
 @pytest.mark.parametrize("name", ["proposed", "tdma", "rotated", "ofdma_feedback"])
