@@ -11,6 +11,7 @@ parts:
       - file: notebooks/05_complexity
       - file: notebooks/06_pgm
       - file: notebooks/07_results
+      - file: book/paper_file
       - file: book/verdicts
   - caption: Beyond the paper
     chapters:

@@ -11,38 +11,40 @@ import numpy as np
 
 import ris_lib as ris
 from ris_book.studies import system
-from ris_book.studies.catalogue import CANYON_1024, FIGURES
+from ris_book.studies.catalogue import CANYON_1024, SHORT_SEARCH, Study, figures_by_trials
 from ris_book.studies.together import bundled
 from ris_lib.engine.trial import run_trials
 
-from .plain import plain_trial
 from .timing import Row, fastest, peak_bytes, peak_gb, printed_number
 
 ROOT = Path(__file__).parents[1]
 LARGE = ris.Scenario(antennas=100)
-_run = partial(ris.simulate, schemes="proposed", progress=False)
+_run = partial(ris.simulate, schemes="printed", progress=False)
 _floor = partial(np.random.default_rng(0).standard_normal, 2_500_000, np.float32)
 """The unit of all times: drawing one trial's normals."""
 
 
 def floors() -> Iterator[Row]:
-    """One trial in floors, beside a plain transcription and Sionna."""
+    """One trial in floors, beside the plain file and Sionna."""
     rng, n, sweep = np.random.default_rng(0), 8, {"snr_db": range(0, 31, 5)}
-    floor, one, seven, kappas, plain = fastest(
+    every_metric = {"scenario": LARGE.replace(**SHORT_SEARCH), "metrics": ["rate", "ber"]}
+    floor, one, seven, kappas, whole, plain = fastest(
         lambda: [_floor().size for _ in range(n)],
         lambda: _run(LARGE, trials=n),
         lambda: _run(LARGE, sweep=sweep, trials=n),
         lambda: _run(LARGE, sweep={"kappa_db": [-10, -4, 4, 14, 20]}, trials=n),
-        lambda: plain_trial(LARGE, rng),
+        lambda: _run(**every_metric, trials=n),
+        lambda: ris.paper.trial("printed", rng, antennas=LARGE.antennas),
         rounds=15,  # many short rounds, so that each call meets a quiet spell
     )
     yield Row("One floor", f"{floor / n * 1e3:.0f} ms")
-    yield Row("One `proposed` trial", f"{one / floor:.2f} floors", "≤ 1.7", one / floor <= 1.7)
+    yield Row("One `printed` trial", f"{one / floor:.2f} floors", "≤ 1.7", one / floor <= 1.7)
     yield Row(
         "The same at seven SNRs", f"{seven / floor:.2f} floors", "≤ 4.5", seven / floor <= 4.5
     )
     yield Row("Five values of κ against one", f"{kappas / one:.2f} times", "≤ 4", kappas / one <= 4)
-    yield Row("Plain transcription, one SNR", f"{plain * n / floor:.1f} floors")
+    what, slower = "`paper.trial` against the engine, both with rate and BER", plain * n / whole
+    yield Row(what, f"{slower:.1f} times", "≤ 20", slower <= 20)
     python = (
         sys.executable
         if importlib.util.find_spec("sionna")
@@ -112,17 +114,13 @@ def every_sample() -> Iterator[Row]:
 
 
 def paper() -> Iterator[Row]:
-    """One realization of all that `make paper` runs."""
-    _, job = bundled(x.arguments() for x in FIGURES.values())
-    floor, both = fastest(
-        _floor,
-        partial(run_trials, job, 0, 2),
-        rounds=10,
-    )
-    cost = both / 2 / floor
-    yield Row(
-        "One realization of all the paper's figures", f"{cost:.0f} floors", "≤ 50", cost <= 50
-    )
+    """All that `make paper` runs, over the paper's 5000 realizations."""
+    groups = figures_by_trials()
+    jobs = [bundled(x.arguments() for x in group.values())[1] for group in groups.values()]
+    floor, *pairs = fastest(_floor, *(partial(run_trials, job, 0, 2) for job in jobs), rounds=6)
+    cost = np.dot(pairs, list(groups)) / 2 / Study.trials / floor
+    what = f"All the paper's figures, for each of {Study.trials} realizations"
+    yield Row(what, f"{cost:.0f} floors", "≤ 50", cost <= 50)
 
 
 def long_sweep() -> Iterator[Row]:
@@ -162,7 +160,7 @@ def scaling() -> Iterator[Row]:
 def footprint() -> Iterator[Row]:
     """Peak memory and import time, each in a new process."""
     for trials in (1, 4):
-        schemes = ["proposed", "tdma", "ofdma", "anchored"]
+        schemes = ["printed", "tdma", "ofdma", "anchored"]
         peak = peak_gb(f"ris.simulate(ris.Scenario(3, 1000, 256), {schemes}, trials={trials})")
         yield Row(
             f"Memory at M = 1000, R = 256: four schemes, {trials} trial(s)",

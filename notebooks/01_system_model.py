@@ -41,6 +41,7 @@ import numpy as np
 try:
     import ris_book as book
     import ris_lib as ris
+    from ris_lib import paper
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
         f"{error}. Get the book's repository, and run this in it: pip install '.[notebooks]'"
@@ -102,8 +103,10 @@ book.show(
 # We count a CFO in *subcarrier spacings*. An OFDM block of $N$ samples has $N$ subcarriers, and their spacing is the sample rate over $N$. A CFO of $\epsilon$ spacings multiplies sample
 # $t$ by $e^{j2\pi\epsilon t/N}$. The paper's block has $N=96$.
 #
-# In the code of every chapter, `K`, `M`, `R`, `L` and `N` are the sizes, `s` is a `ris.Scenario` with all
-# settings, `p` holds the trial count and the seed, and `rng` draws random numbers. `ris` is the library.
+# Chapters 1 to 7 build up one file, [`paper.py`](../ris_lib/paper.py), which holds the whole paper in plain NumPy. Each chapter writes out its own step, and checks it against that file,
+# which the code calls `paper`. What an earlier chapter has derived, a later one takes from there.
+#
+# In the code, `K`, `M`, `R`, `L` and `N` are the sizes, `s` holds the other settings, `p` the trial count and the seed, and `rng` draws random numbers. `ris` is the library, whose fast engine runs many trials.
 # `book.check` stops the notebook unless two results agree, and `book.db` converts a power to decibels.
 
 # %%
@@ -126,7 +129,7 @@ print(f"{offset_hz:.0f} Hz over a spacing of {spacing_hz:.0f} Hz: ε = {epsilon:
 # over that of all the others is the *Rician factor* $\kappa$, so tap 0 has the share $\kappa/(1+\kappa)$.
 
 # %%
-g = ris.draw_channel(s, rng).astype(complex)  # g[user, antenna, path, tap]
+g = paper.draw_channel(rng, K, M, R, L, s.kappa_db)  # g[user, antenna, path, tap]
 one_path = g[0, 0, 1]  # user 1, antenna 1, element 1; Python counts from 0
 print(f"{len(one_path)} taps; the first has the power {abs(one_path[0]) ** 2:.2f}")
 
@@ -158,11 +161,13 @@ book.show(
 # paper writes $\boldsymbol I$. So its inverse is $\boldsymbol\Phi^\mathsf{H}/(R+1)$.
 
 # %%
-Phi = ris.dft_patterns(R + 1)  # Phi[path, block]
+Phi = np.zeros((R + 1, R + 1), complex)  # Phi[path, block]
 g_bar = np.zeros((R + 1, L), complex)  # user 1 at antenna 1: g_bar[block, tap]
 for b in range(R + 1):
     for r in range(R + 1):
+        Phi[r, b] = np.exp(-2j * np.pi * r * b / (R + 1))
         g_bar[b] += g[0, 0, r] * Phi[r, b]
+book.check("These patterns and paper.py's", Phi, paper.dft_patterns(R))
 
 Phi_inverse = Phi.conj().T / (R + 1)
 book.check("The sums with Φ undone, and the paths", g_bar.T @ Phi_inverse, g[0, 0].T)
@@ -217,7 +222,7 @@ book.show(
 # \tilde y_{k,m,b}(u) = \sum_{l=0}^{L-1} x_{k,b}\big((u-l) \bmod N\big)\, \bar g_{k,m,b}(l) .
 # $$
 #
-# Here is eq. (1) for one user, one antenna and one block, without noise. `ris.receive` knows nothing
+# Here is eq. (1) for one user, one antenna and one block, without noise. `paper.receive` knows nothing
 # of the equation. It sends the whole stream, prefixes included, through an ordinary convolution.
 
 # %%
@@ -232,10 +237,11 @@ for u in range(N):
         y[u] += x[(u - l) % N] * g_bar[b, l]
     y[u] *= np.exp(2j * np.pi * epsilon * (b * L_s + u) / N)
 
-pilots = np.zeros((K, R + 1, N), complex)
+pilots = np.zeros((K, R + 1, N), complex)  # pilots[user, block, sample]
 pilots[0] = x  # user 1 sends x in every block, and the others are silent
-stream = ris.receive(ris.Frame(pilots, Phi, L, L_cp), g, [epsilon] * K)[0]
-body = stream[b * L_s + L_cp : (b + 1) * L_s]
+sent = paper.add_prefix(pilots, L_cp, copied_from="end")
+received = paper.receive(rng, sent, L_cp, Phi, g, [epsilon] * K, noise_power=0)
+body = received[0, b, L_cp:]  # received[antenna, block, sample] holds the prefixes too
 book.check("Eq. (1) and the waveform", y, body)
 
 # %% [markdown]
@@ -333,8 +339,7 @@ book.mark()
 # - A CFO leaks power between subcarriers. It also rotates each block further than the last, and
 #   [the next chapter](02_cfo_impact.ipynb) shows that this rotation does the real damage.
 #
-# In the library, this is [`propagation/channel.py`](../ris_lib/propagation/channel.py) and
-# [`propagation/link.py`](../ris_lib/propagation/link.py). Every chapter has a folded cell of parameters at
+# In [`paper.py`](../ris_lib/paper.py), this is `draw_channel`, `dft_patterns` and `receive`. Every chapter has a folded cell of parameters at
 # its top. Change them in JupyterLab, or [pass them to papermill](../book/batch.md). The text describes the defaults, and a mark beside each output says so once you have changed one.
 #
 # ## Exercises
@@ -350,9 +355,9 @@ book.mark()
 
 # %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-input"]
 with book.folded():
-    bare = ris.receive(ris.Frame(pilots, Phi, L, prefix=0), g, [0] * K)[0]
+    bare = paper.receive(rng, pilots, 0, Phi, g, [0] * K, noise_power=0)
     circular = np.fft.ifft(np.fft.fft(x) * np.fft.fft(g_bar[b], N))
-    is_right = abs(bare[b * N : (b + 1) * N] - circular) < 1e-9
+    is_right = abs(bare[0, b] - circular) < 1e-9
     print("The first right sample is u =", is_right.argmax())
 
 # %% [markdown]

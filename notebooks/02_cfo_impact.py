@@ -20,12 +20,13 @@
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
 # Parameters
-users = 3
+users = 3  # each of these four sizes can be a list, such as "8, 32"
 antennas = 20
 elements = 64
 taps = 32
 snr_db = 10
 kappa_db = 4
+cfo_variance = None  # the values of Fig. 2, such as "1e-6, 1e-4"; None keeps its own
 trials = 10  # when a parameter has changed
 seed = 1
 output = None  # a folder for the CSV and PDF of Fig. 2
@@ -37,14 +38,16 @@ import scipy.linalg
 try:
     import ris_book as book
     import ris_lib as ris
+    from ris_lib import paper
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
         f"{error}. Get the book's repository, and run this in it: pip install '.[notebooks]'"
     ) from None
 
-names = "users antennas elements taps snr_db kappa_db trials seed output"
-p = book.read_parameters(globals(), names, defaults={"trials": 10})
-s, rng = p.scenario, np.random.default_rng(p.seed)
+lists = "users antennas elements taps cfo_variance"
+names = f"{lists} snr_db kappa_db trials seed output"
+p = book.read_parameters(globals(), names, sweeps=lists, defaults={"trials": 10})
+s, rng = p.scenario.replace(cfo_variance=None), np.random.default_rng(p.seed)
 K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 
 # %% [markdown]
@@ -67,6 +70,23 @@ book.show(
     "Bars of three colours alternate along the subcarriers.",
     finding="Without a CFO they do not disturb each other.",
 )
+
+# %% [markdown]
+# A signal that repeats every $L$ samples has power only on the subcarriers $0, K, 2K, \dots$ So a user takes a sequence of $L$ samples, repeats it $K$ times, and shifts the result up onto its own comb.
+# Any sequence with a flat spectrum will do. Ours is a chirp, which [chapter 3](03_tdma.ipynb#the-frame) defines. The pilots are the same in every block.
+
+# %%
+pilots = np.zeros((K, R + 1, N), complex)  # pilots[user, block, sample]
+for k in range(K):
+    periodic = np.tile(paper.pilot_sequence(k, L), K)
+    shift = np.exp(2j * np.pi * k * np.arange(N) / N)  # up by k subcarriers
+    for b in range(R + 1):
+        pilots[k, b] = periodic * shift
+book.check("These pilots and paper.py's", pilots, paper.ofdma_pilots(K, R, L))
+
+L_cp = s.prefix_length
+L_s = N + L_cp
+sent = paper.add_prefix(pilots, L_cp, copied_from="end")
 
 # %% [markdown]
 # With every $\epsilon_k = 0$, the leakage $f_\text{s}$ is 1 on a subcarrier's own bin and 0 on the others.
@@ -111,30 +131,31 @@ book.show(
 # Here it is for user 1 at antenna 1.
 
 # %%
-scheme = ris.get_scheme("ofdma_uncorrected")
-(frame,) = scheme.frames(s)  # its pilots and patterns
-Phi, L_s, L_cp = frame.patterns, frame.period, frame.prefix
+Phi = paper.dft_patterns(R)
 Phi_inverse = Phi.conj().T / (R + 1)
 
 comb = np.arange(0, N, K)
 F = np.fft.fft(np.eye(N), norm="ortho")[:, :L]
-pilot_symbols = np.fft.fft(frame.pilots[0, 0], norm="ortho")
+pilot_symbols = np.fft.fft(pilots[0, 0], norm="ortho")
 Lambda = np.sqrt(N) * np.diag(pilot_symbols[comb]) @ F[comb]
 
 
-def estimate(samples: np.ndarray) -> np.ndarray:
-    """Return user 1's channel as (tap, path), from one antenna's samples."""
+def estimate(y: np.ndarray) -> np.ndarray:
+    """Return user 1's channel as (tap, path), from y[antenna, block, sample]."""
     R_matrix = np.zeros((L, R + 1), complex)
     for b in range(R + 1):
-        body = samples[b * L_s + L_cp : (b + 1) * L_s]
-        R_matrix[:, b] = np.fft.fft(body, norm="ortho")[comb]  # (4)
+        R_matrix[:, b] = np.fft.fft(y[0, b, L_cp:], norm="ortho")[comb]  # (4)
     return np.linalg.pinv(Lambda) @ R_matrix @ Phi_inverse  # (6)
 
 
-g = ris.draw_channel(s, rng).astype(complex)[:, :1]  # one antenna
+def noise_free(g: np.ndarray, cfo: np.ndarray) -> np.ndarray:
+    return paper.receive(rng, sent, L_cp, Phi, g, cfo, noise_power=0)
+
+
+g = paper.draw_channel(rng, K, 1, R, L, s.kappa_db)  # one antenna
 G = g[0, 0].T
-samples = ris.receive(frame, g, cfo=np.zeros(K))[0]
-book.check("Eq. (6) without CFO or noise, and the channel", estimate(samples), G)
+y = noise_free(g, cfo=np.zeros(K))
+book.check("Eq. (6) without CFO or noise, and the channel", estimate(y), G)
 
 # %% [markdown]
 # ## A CFO moves the channel to another element
@@ -176,12 +197,12 @@ for q in range(K):
     rotation = np.exp(2j * np.pi * cfo[q] * np.arange(N) / N)
     first_column = np.fft.fft(rotation) / N  # f_s(ε), f_s(ε − 1), …
     Pi = scipy.linalg.circulant(first_column)
-    symbols = np.fft.fft(frame.pilots[q, b], norm="ortho")
+    symbols = np.fft.fft(pilots[q, b], norm="ortho")
     g_bar = g[q, 0].T @ Phi[:, b]
     ramp = np.exp(2j * np.pi * cfo[q] * b * L_s / N)
     bins += np.sqrt(N) * ramp * Pi @ (symbols * (F @ g_bar))
 
-body = ris.receive(frame, g, cfo)[0, b * L_s + L_cp : (b + 1) * L_s]
+body = noise_free(g, cfo)[0, b, L_cp:]
 book.check("Eq. (7) and the waveform", bins[comb], np.fft.fft(body, norm="ortho")[comb])
 
 # %% [markdown]
@@ -216,8 +237,8 @@ def error_parts(cfo: np.ndarray) -> dict[str, np.ndarray]:
     with_ramp = G @ (Phi * ramp) @ Phi_inverse  # the first term of (9)
     g_alone = g.copy()
     g_alone[1:] = 0  # the other users are silent
-    alone = estimate(ris.receive(frame, g_alone, cfo)[0])
-    together = estimate(ris.receive(frame, g, cfo)[0])
+    alone = estimate(noise_free(g_alone, cfo))
+    together = estimate(noise_free(g, cfo))
     return {
         "phase ramp": with_ramp - G,
         "ICI": alone - with_ramp,
@@ -225,13 +246,11 @@ def error_parts(cfo: np.ndarray) -> dict[str, np.ndarray]:
     }
 
 
-noise = rng.normal(size=frame.samples) + 1j * rng.normal(size=frame.samples)
-noise *= np.sqrt(s.noise_power / 2)
+noise = paper.complex_gaussian(rng, (1, R + 1, L_s), s.noise_power)
 parts = error_parts(cfo) | {"noise": estimate(noise)}
-library = scheme.estimate(ris.receive(frame, g, cfo) + noise, s).g[0, 0].T
-book.check(
-    "G plus the four parts, and ris_lib's estimate", G + sum(parts.values()), library
-)
+ignoring = paper.ofdma_channel(noise_free(g, cfo) + noise, pilots, Phi, np.zeros(K))
+total = G + sum(parts.values())
+book.check("G plus the four parts, and paper.py's estimate", total, ignoring[0, 0].T)
 
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
@@ -239,7 +258,7 @@ def level(error: np.ndarray) -> float:
     return book.db(np.sum(abs(error) ** 2) / np.sum(abs(G) ** 2) + 1e-12)
 
 
-sizes = np.geomspace(1e-5, 0.1, 9)
+sizes = [*np.geomspace(1e-5, 0.1, 9), 0.2, 0.35, 0.5]
 levels = [error_parts(cfo / 0.01 * size) for size in sizes]
 fig, ax = book.figure()
 for name in levels[0]:
@@ -249,13 +268,16 @@ ax.set(xlabel="Size of the CFOs (spacings)", ylabel="Error over channel power (d
 book.show(
     fig,
     "Plot 2.2. The four parts of the error, for one channel.",
-    "Phase ramp, ICI and MUI rise with the CFO. The ramp lies far above the other two, and the noise is flat.",
+    "Phase ramp, ICI and MUI rise with the CFO. The ramp lies far above the other two until it levels off. They then catch up with it. The noise is flat.",
     finding="The phase ramp lies more than 30 dB above the CFO's other effects, until it has nothing left to spoil.",
 )
 
 # %% [markdown]
-# ICI and MUI, the usual suspects in OFDMA, are small. They come from the rotation over one body. The
+# At a small CFO, ICI and MUI, the usual suspects in OFDMA, hardly matter. They come from the rotation over one body. The
 # ramp is the rotation over the whole frame, which is 88 times as long.
+#
+# But the paper's CFOs reach 0.5, at the right end of the plot, and there the MUI is about as strong as the channel itself. A base station that knows a user's CFO can undo that user's ramp and ICI.
+# The MUI comes from the *other* users' CFOs, and stays. It will set the error floor of [the OFDMA baseline](03_tdma.ipynb#the-ofdma-baseline).
 #
 # ## The error against the CFO variance
 #
@@ -264,12 +286,27 @@ book.show(
 # antennas. An NMSE of 1, or zero decibels, is no better than guessing zero.
 #
 # The paper's Fig. 2 also divides by $K$, which would lower every curve by 4.8 dB. It names no sizes and
-# no distribution, so we use Gaussian CFOs of mean zero, and sizes of our own. One *trial* draws a
-# channel, the CFOs and the noise. The lines are means over many trials. Such long runs are *stored* with the book,
-# and computed afresh from a few trials when you change a parameter.
+# no distribution, so we use Gaussian CFOs of mean zero, and sizes of our own.
+#
+# One *trial* draws a channel, the CFOs and the noise, and computes the NMSE. The figure needs the mean over many trials, which `ris.simulate` computes fast.
+# It runs every combination of the values in its `sweep`. The scheme `ofdma_uncorrected` is eq. (6) as above, and the metric `cir_nmse` is the NMSE.
+#
+# Here, `simulate` stands in for it, and returns a *stored* run of 5000 trials. If you change a parameter or the call, it runs a few fresh trials instead.
+# To use the call in a script of your own, copy it and start with `from ris_lib import simulate`.
+
+# %%
+simulate = book.simulator(p)
+run = simulate(
+    schemes=["ofdma_uncorrected"],
+    sweep={
+        "antennas": [20, 100],
+        "elements": [16, 64],
+        "cfo_variance": [1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3],
+    },
+    metrics=["cir_nmse"],
+)
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-run = book.results("fig02_variance", p)
 fig = book.paper.fig02(run.data)
 book.show(
     fig,
@@ -291,9 +328,9 @@ book.downloads(fig, "fig02", p)
 # - The damage grows with the length of the frame, and so with $R$. At $R=64$, a variance of $10^{-4}$
 #   leaves almost nothing of the scattered taps.
 # - The CFOs must be estimated, and very precisely. OFDMA needs a separate *CFO stage* for that, in which
-#   one user at a time sends repeated samples. [The next chapter](03_tdma.ipynb) shows how those give a CFO.
+#   one user at a time sends repeated samples. [The next chapter](03_tdma.ipynb) shows how those give a CFO, and builds that stage.
 #
-# In the library, this is [`schemes/ofdma.py`](../ris_lib/schemes/ofdma.py).
+# In [`paper.py`](../ris_lib/paper.py), this is `ofdma_pilots` and `ofdma_channel`.
 #
 # ## Exercises
 #
@@ -364,7 +401,7 @@ book.quoted(
         "more than 30 dB above": [
             level(levels[2]["phase ramp"]) - level(levels[2][x]) for x in ("ICI", "MUI")
         ],
-        "88 times as long": frame.samples / N,
+        "88 times as long": (R + 1) * L_s / N,
         "by 4.8 dB": book.db(K),
         "about 7 Hz": limit_hz,
         "under 0.01 ppm": 1e6 * limit_hz / s.carrier_hz,

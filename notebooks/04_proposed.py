@@ -36,6 +36,7 @@ import numpy as np
 try:
     import ris_book as book
     import ris_lib as ris
+    from ris_lib import paper
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
         f"{error}. Get the book's repository, and run this in it: pip install '.[notebooks]'"
@@ -82,26 +83,18 @@ book.show(
 # \end{aligned} \tag{10}
 # $$
 #
-# The roots are the first $K$ numbers that share no factor with $L$. In the library, the paper's method is the
-# scheme `printed`, and the figures call it "Jeong et al."
+# In the code, the paper's method is called `printed`, and the figures call it "Jeong et al."
 
 # %%
-roots = [q for q in range(1, 2 * K * L) if np.gcd(q, L) == 1][:K]
 x = np.zeros((K, R + 1, N), complex)  # x[user, block, sample]
 for k in range(K):  # k counts from 0 in code
     for b in range(R + 1):
         first_slot = (k - b) % K
-        run = np.tile(ris.zadoff_chu(L, roots[k]), K - first_slot)
+        run = np.tile(paper.pilot_sequence(k, L), K - first_slot)
         x[k, b, first_slot * L :] = run
+book.check("Eq. (10) and paper.py's pilots", x, paper.staircase_pilots(K, R, L))
 
-printed = ris.get_scheme("printed")
-(frame,) = printed.frames(s)
-book.check("Eq. (10) and ris_lib's pilots", x, frame.pilots)
-
-sent = np.zeros((K, R + 1, L_s), complex)  # each block behind its prefix
-for u in range(L_cp):
-    sent[:, :, u] = x[:, :, u % N]
-sent[:, :, L_cp:] = x
+sent = paper.add_prefix(x, L_cp, copied_from="start")
 
 # %% [markdown]
 # ## The CFO from one pair of samples
@@ -143,10 +136,10 @@ sent[:, :, L_cp:] = x
 # The paper prints $L$ in place of $L_\text{CP}$, which is [a misprint](appendix.ipynb#the-lag).
 
 # %%
-g = ris.draw_channel(s, rng).astype(complex)
+Phi = paper.dft_patterns(R)
+g = paper.draw_channel(rng, K, M, R, L, s.kappa_db)
 cfo = rng.uniform(-0.45, 0.45, K)
-received = ris.receive(frame, g, cfo, s.noise_power, rng)
-y = received.reshape(M, R + 1, L_s)  # y[antenna, block, L_cp + u]
+y = paper.receive(rng, sent, L_cp, Phi, g, cfo, s.noise_power)
 early, late = L - 1, L_cp + L - 1  # where u₂ and u₁ lie in that array
 
 
@@ -228,11 +221,11 @@ for b in range(R + 1):
     normal = X.conj().T @ X + ridge * np.eye(N)
     all_taps = np.linalg.solve(normal, X.conj().T @ y[0, b, L_cp:])
     G_bar[:, b] = all_taps[:L]  # (18)
-G_hat = G_bar @ np.linalg.inv(ris.dft_patterns(R + 1))  # (19)
+G_hat = G_bar @ np.linalg.inv(Phi)  # (19)
 
-library = printed.estimate(received, s)
-book.check("These CFOs and ris_lib's", cfo_hat, library.cfo)
-book.check("This channel and ris_lib's", G_hat, library.g[0, 0].T, within=1e-3)
+g_hat = paper.staircase_channel(y, sent, Phi, cfo_hat, L, s.noise_power)
+book.check("These CFOs and paper.py's", cfo_hat, paper.staircase_cfo(y, K, L))
+book.check("This channel and paper.py's", G_hat, g_hat[0, 0].T, within=1e-3)
 
 # %% [markdown]
 # ## What it recovers
@@ -240,13 +233,10 @@ book.check("This channel and ris_lib's", G_hat, library.g[0, 0].T, within=1e-3)
 # Here is one of those paths beside its estimate, and beside what the same solve gives if it ignores the CFOs.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-with warnings.catch_warnings(
-    action="ignore"
-):  # the library notices that these CFOs do not fit
-    ignored = printed.estimate(received, s, known_cfo=np.zeros(K)).g
+ignored = paper.staircase_channel(y, sent, Phi, np.zeros(K), L, s.noise_power)
 fig, axes = book.figure(1, 2, 2.9, sharey=True)
 for ax, found, title in zip(
-    axes, (ignored, library.g), ("CFO ignored", "CFO corrected"), strict=True
+    axes, (ignored, g_hat), ("CFO ignored", "CFO corrected"), strict=True
 ):
     nmse = np.mean(np.sum(abs(found - g) ** 2, (2, 3)) / np.sum(abs(g) ** 2, (2, 3)))
     ax.plot(g[0, 0, 1].real, "o-", color="#999999", lw=1, label="true")
@@ -304,7 +294,7 @@ book.explore("frames", p)
 # - The staircase gives each user a pair of samples free of interference, at no cost in pilots.
 # - An LMMSE solve with the estimated CFOs then recovers the cascaded channel, less accurately than TDMA does.
 #
-# In the library, this is [`schemes/printed.py`](../ris_lib/schemes/printed.py).
+# In [`paper.py`](../ris_lib/paper.py), this is section IV.
 #
 # ## Exercises
 #

@@ -16,7 +16,7 @@
 #
 # The base station must finish its estimate within the channel's coherence time, and no data flows while the users train. These two costs are
 # the *computational complexity* and the *pilot overhead*. Section V of the paper gives orders of growth for the first. We plot them, count the
-# multiplications that our own code performs, and then count the samples.
+# multiplications that the library's fast engine performs, and then count the samples.
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
 # Parameters
@@ -32,6 +32,7 @@ import numpy as np
 try:
     import ris_book as book
     import ris_lib as ris
+    from ris_lib import paper
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
         f"{error}. Get the book's repository, and run this in it: pip install '.[notebooks]'"
@@ -48,13 +49,14 @@ K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 #
 # Two rules are all that we need. Inverting an $n\times n$ matrix takes about $n^3$ multiplications, and
 # applying it to a vector takes $n^2$. The sign $\mathcal O$ says that constant factors are left out.
+# The paper states its three orders without deriving them, so the reasons below are our own reading.
 #
 # All three methods end by undoing the patterns. Inverting $\boldsymbol\Phi$ takes $R^3$. Applying it to
 # the $N$ taps of each of $M$ antennas takes $NMR^2$. They differ in how they solve each block at each
 # antenna, which happens about $MR$ times.
 #
-# The paper's method applies an $N\times N$ inverse, $N^2MR$ in all. The paper adds $N^3M$ for forming the
-# inverses. Its cost $C$ is
+# The paper's method applies an $N\times N$ inverse, $N^2MR$ in all. Forming an inverse takes $N^3$. The paper's last term has that times $M$,
+# which we cannot explain, since the matrix is the same at every antenna. The cost $C$ is
 #
 # $$
 # \begin{aligned}
@@ -62,7 +64,7 @@ K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 # \end{aligned} \tag{20}
 # $$
 #
-# OFDMA's inverses do not depend on the CFO, so they are formed once for good. The paper counts its DFT as
+# OFDMA's inverses do not depend on the CFO, so they are formed once for good. Its term $N^2MR$ fits a DFT that is done as
 # a matrix product:
 #
 # $$
@@ -85,12 +87,12 @@ K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 # %%
 patterns = R**3 + N * M * R**2
 orders = {
-    "paper": patterns + N**2 * M * R + N**3 * M,
+    "printed": patterns + N**2 * M * R + N**3 * M,
     "ofdma": patterns + N**2 * M * R,
     "tdma": patterns + L * N * M * R,
 }
-library = ris.paper_operations(K, M, R, L)
-book.check("These orders and ris_lib's", list(orders.values()), list(library.values()))
+from_file = paper.orders(K, M, R, L)
+book.check("These orders and paper.py's", [*orders.values()], [*from_file.values()])
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 fig = book.paper.fig05(K, M, L)
@@ -108,7 +110,7 @@ book.explore("complexity", p)
 # %% [markdown]
 # ## Counting our own multiplications
 #
-# Three facts make the real cost lower than the orders suggest.
+# `paper.py` is written to be read. The engine behind `ris.simulate` gets the same estimates for less, and for less than the orders suggest. It uses three facts.
 #
 # 1. $\boldsymbol\Phi^{-1} = \boldsymbol\Phi^\mathsf{H}/(R+1)$, so there is no $R^3$ term.
 # 2. The matrix $\boldsymbol{\mathcal X}_b$ of [eq. (15)](04_proposed.ipynb#the-channel-by-least-squares)
@@ -117,38 +119,55 @@ book.explore("complexity", p)
 # 3. An OFDMA comb is periodic in time. Adding up its $K$ periods first leaves a correlation of length
 #    $L$.
 #
-# Here is the second fact, for the column of user 1 and tap 1. Blocks 0 and $K$ have the same leader.
+# Here is the second fact. Blocks 0 and $K$ have the same leader.
 
 # %%
-(frame,) = ris.get_scheme("printed").frames(ris.Scenario(users=K, elements=K, taps=L))
-epsilon, u = 0.3, np.arange(N)
+L_s = N + s.prefix_length
+sent = paper.add_prefix(paper.staircase_pilots(K, K, L), s.prefix_length, "start")
+cfo = np.linspace(0.3, -0.2, K)
+X_0, X_K = (paper.block_matrix(sent, b, cfo, L) for b in (0, K))
 
+for k in range(K):
+    X_0[:, k * L : (k + 1) * L] *= np.exp(2j * np.pi * cfo[k] * K * L_s / N)
+book.check("Block K's matrix, and block 0's with those phases", X_K, X_0)
 
-def column(b: int) -> np.ndarray:
-    rotation = np.exp(2j * np.pi * epsilon * (b * frame.period + u) / N)
-    return rotation * frame.delayed(b, u)[:, 0, 1]
+# %% [markdown]
+# Now we can count, step by step. A frame has $B=R+1$ blocks, and in each there are $N$ taps to find at each of $M$ antennas.
 
-
-phase = np.exp(2j * np.pi * epsilon * K * frame.period / N)
-book.check(
-    "Block K's column, and block 0's times a phase", column(K), column(0) * phase
-)
+# %%
+B = R + 1
+taps_to_find = B * N * M
+counts = {
+    "printed": {
+        "CFO": 3 * B * M,  # a pair gives one product and two powers
+        "forming inverses": K * (N**2 + (N**3 - N) // 3 + N**3),  # fill, factor, solve
+        "solving blocks": taps_to_find * (N + 1),  # a row of the inverse, and a phase
+        "undoing patterns": taps_to_find * B,
+    },
+    "ofdma": {
+        "CFO": 3 * B * M,
+        "forming inverses": 2 * N * L,  # rotate and scale K matrices of L × L
+        "solving blocks": taps_to_find * (K + L + 1),  # first add up the K periods
+        "undoing patterns": taps_to_find * B,
+    },
+    "tdma": {
+        "CFO": 3 * K * B * M,  # every user has a pair in every block
+        "forming inverses": (N + K) * N + N * L,  # rotate the pilots, and scale them
+        "solving blocks": taps_to_find * (L + 1),
+        "undoing patterns": taps_to_find * B,
+    },
+}
+ours = [list(steps.values()) for steps in counts.values()]
+engine = [list(steps.values()) for steps in ris.multiplications(K, M, R, L).values()]
+book.check("These counts and ris_lib's", ours, engine)
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-counts = ris.multiplications(K, M, R, L)
-labels = {"proposed": "Jeong et al.", "ofdma": "OFDMA", "tdma": "TDMA"}
-steps = dict(
-    zip(
-        counts["proposed"],
-        ("CFO", "forming inverses", "solving blocks", "undoing patterns"),
-        strict=True,
-    )
-)
+labels = {name: book.words(name) for name in counts}
 fig, ax = book.figure(height=2.6)
 done = np.zeros(len(labels))
-for (step, words), hatch in zip(steps.items(), ("", "xx", "//", ""), strict=True):
+for step, hatch in zip(counts["printed"], ("", "xx", "//", ""), strict=True):
     millions = np.array([counts[name][step] for name in labels]) / 1e6
-    ax.barh(list(labels.values()), millions, left=done, label=words, hatch=hatch)
+    ax.barh(list(labels.values()), millions, left=done, label=step, hatch=hatch)
     done += millions
 ax.invert_yaxis()
 ax.set(xlabel="Millions of complex multiplications")
@@ -167,10 +186,16 @@ book.show(
 # CFO stage.
 
 # %%
-pilots = ris.pilot_overhead(K, R, L)
-rows = []
-for name, count in zip(("printed", "ofdma", "tdma"), pilots.values(), strict=True):
-    rows.append((book.words(name), count, ris.get_scheme(name).samples(s)))
+staircase = paper.staircase_pilots(K, R, L)[0].size  # a user's blocks × their samples
+slots = paper.tdma_pilots(K, R, L)[0].size
+combs = paper.ofdma_pilots(K, R, L)[0].size
+stage = paper.ofdma_cfo_pilots(K, R, L)[0].size
+prefixes = (R + 1) * s.prefix_length
+rows = [
+    ("Jeong et al.", staircase, staircase + prefixes),
+    ("OFDMA", stage + combs, stage + combs + prefixes),
+    ("TDMA", slots, slots),
+]
 book.table(["", "pilots", "with prefixes"], rows, "Samples in one training frame")
 
 # %% [markdown]
@@ -182,7 +207,7 @@ book.table(["", "pilots", "with prefixes"], rows, "Samples in one training frame
 # - It has the shortest frame. On air it saves 32% of TDMA's samples, where the pilot count suggests a
 #   half. [Chapter 13](13_moving.ipynb) asks what that saving is worth.
 #
-# In the library, this is [`theory/cost.py`](../ris_lib/theory/cost.py).
+# In [`paper.py`](../ris_lib/paper.py), this is `orders`.
 #
 # ## Exercises
 #
@@ -198,10 +223,8 @@ book.table(["", "pilots", "with prefixes"], rows, "Samples in one training frame
 # %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-input"]
 with book.folded():
     for k in (3, 5, 6, 12):
-        sized = ris.Scenario(users=k)
-        ratio = ris.get_scheme("printed").samples(sized) / ris.get_scheme(
-            "tdma"
-        ).samples(sized)
+        on_air = paper.add_prefix(paper.staircase_pilots(k, 64, 32), 34, "start")
+        ratio = on_air.size / paper.tdma_pilots(k, 64, 32).size
         print(f"K = {k}: {ratio:.3f}")
 
 # %% [markdown]
@@ -229,12 +252,13 @@ with book.folded():
 # %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-input"]
 with book.folded():
     sums = np.random.default_rng(0).normal(size=1024)
-    by_matrix = sums @ ris.dft_patterns(1024).conj() / 1024
+    by_matrix = sums @ paper.dft_patterns(1023).conj() / 1024
     book.check("The product with Φ⁻¹ and an inverse FFT", by_matrix, np.fft.ifft(sums))
 
     frame_s = 1024 * 130 / 10e6
     budget = {}
-    for name, parts in ris.multiplications(3, 100, 1023, 32).items():
+    large = ris.multiplications(3, 100, 1023, 32)
+    for name, parts in zip(counts, large.values(), strict=True):
         *other_steps, by_product = parts.values()
         by_fft = 96 * 100 * 512 * 10
         budget[labels[name]] = np.array([by_product, by_fft]) + sum(other_steps)
@@ -246,12 +270,9 @@ with book.folded():
 # %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check", "code_prompt_show": "Show the check"} tags=["hide-cell"]
 book.quoted(
     {
-        "1024 blocks of 130 samples": [
-            len(sums),
-            ris.get_scheme("printed").frames(ris.Scenario())[0].period,
-        ],
+        "1024 blocks of 130 samples": [len(sums), L_s],
         "about 1.6 times": done[0] / done[1:],
-        "saves 32%": 100 - 100 * ris.get_scheme("printed").samples(s) / pilots["tdma"],
+        "saves 32%": 100 - 100 * (staircase + prefixes) / slots,
         "13.3 ms": 1e3 * frame_s,
         "11 times cheaper": np.divide(*budget["Jeong et al."]),
     }

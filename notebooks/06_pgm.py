@@ -37,6 +37,7 @@ import numpy as np
 try:
     import ris_book as book
     import ris_lib as ris
+    from ris_lib import paper
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
         f"{error}. Get the book's repository, and run this in it: pip install '.[notebooks]'"
@@ -45,7 +46,7 @@ except ModuleNotFoundError as error:
 names = "users antennas elements taps snr_db kappa_db bs_y_m trials seed"
 p = book.read_parameters(globals(), names, defaults={"bs_y_m": 0, "trials": 8})
 s, rng = p.scenario, np.random.default_rng(p.seed)
-R = s.elements
+K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 
 # %% [markdown]
 # ## The problem
@@ -53,21 +54,40 @@ R = s.elements
 # In this chapter the base station stands on the surface's normal, and not in the *mirror direction*, that of a specular reflection. Otherwise
 # there would be [nothing to optimize](#the-mirror-geometry).
 #
-# The data use OFDMA, so each subcarrier belongs to one user. Take one *row* $i$ for each antenna and subcarrier. Let
-# $h_{i,r}$ be the estimated response of path $r$ for the user who owns that subcarrier, scaled to a mean power
-# of 1. Under the setting $\boldsymbol\phi$, that row's channel is
+# The data use OFDMA: subcarrier $n$ belongs to user $k = n \bmod K$, counted from 0. The paper writes this with a factor $\gamma_k(n)$, which is 1 for the owner and 0 for the others.
+# So on a subcarrier, only its owner's channel counts. Take one *row* $i$ for each antenna $m$ and subcarrier $n$. Its entries are the owner's frequency responses over the $R+1$ paths,
+#
+# $$
+# h_{i,r} = \sum_{l=0}^{L-1} g_{k,m,r}(l)\,e^{-j2\pi nl/N} .
+# $$
+#
+# They have the mean power 1, and together they form a matrix $\boldsymbol H$ of $MN$ rows. The base station builds it from its estimate; this chapter uses the true channel.
+
+# %%
+g = paper.draw_channel(rng, K, M, R, L, s.kappa_db, s.bs_y_m)
+h = np.zeros((M * N, R + 1), complex)  # h[row, path]
+for m in range(M):
+    for n in range(N):
+        owner = n % K
+        h[m * N + n] = g[owner, m] @ np.exp(-2j * np.pi * n * np.arange(L) / N)
+
+by_antenna = paper.responses(g)  # the same, as [antenna, subcarrier, path]
+book.check("These responses and paper.py's", h, by_antenna.reshape(M * N, R + 1))
+
+# %% [markdown]
+# Under the setting $\boldsymbol\phi$, a row's channel is
 #
 # $$
 # z_i = \sum_{r=0}^R h_{i,r}\,\phi_r , \qquad \phi_0 = 1 .
 # $$
 #
-# A data symbol has the power 1, so one subcarrier over one path has the SNR $\gamma = 1/\sigma^2$. A row can then carry
-# $\log_2(1+\gamma\lvert z_i\rvert^2)$ bits in each block, and a block lasts $N+L_\text{CP}$ samples. The
-# paper maximizes the sum, the *achievable rate* in bit/s/Hz. It also divides $\gamma$ by a gap to capacity, which we
+# A data symbol has the power 1, so row $i$ has the SNR $\lvert z_i\rvert^2/\sigma^2$. It can then carry
+# $\log_2(1+\lvert z_i\rvert^2/\sigma^2)$ bits in each block, and a block lasts $N+L_\text{CP}$ samples. The
+# paper maximizes the sum, the *achievable rate* in bit/s/Hz. It also divides the SNR by a gap to capacity, which we
 # set to 1. This is its problem (P1):
 #
 # $$
-# \max_{\boldsymbol\phi}\ f_1 = \frac{\sum_i \log_2(1+\gamma\lvert z_i\rvert^2)}{N+L_\text{CP}} \tag{23}
+# \max_{\boldsymbol\phi}\ f_1 = \frac{\sum_i \log_2(1+\lvert z_i\rvert^2/\sigma^2)}{N+L_\text{CP}} \tag{23}
 # $$
 #
 # $$
@@ -75,7 +95,7 @@ R = s.elements
 # $$
 #
 # Constant factors do not move the maximum, so (P2) drops them. Its *objective* is in *nats*, the unit of
-# the natural logarithm. With $A_i = 1+\gamma\lvert z_i\rvert^2$,
+# the natural logarithm. With $A_i = 1+\lvert z_i\rvert^2/\sigma^2$,
 #
 # $$
 # \max_{\boldsymbol\phi}\ f_2 = \sum_i \ln A_i \tag{25}
@@ -86,8 +106,7 @@ R = s.elements
 # $$
 
 # %%
-h = ris.tone_channels(ris.draw_channel(s, rng)).astype(complex)  # h[row, path]
-snr = 1 / s.noise_power  # γ
+snr = 1 / s.noise_power  # 1/σ², the SNR over one path
 
 
 def objective(phi: np.ndarray) -> float:
@@ -130,7 +149,7 @@ book.show(
 # The chain rule through the logarithm gives
 #
 # $$
-# \frac{\partial f_2}{\partial\phi_r^*} = \sum_i \frac{\gamma}{A_i}\,\frac{\partial\lvert z_i\rvert^2}{\partial\phi_r^*} . \tag{27}
+# \frac{\partial f_2}{\partial\phi_r^*} = \sum_i \frac{1}{\sigma^2 A_i}\,\frac{\partial\lvert z_i\rvert^2}{\partial\phi_r^*} . \tag{27}
 # $$
 #
 # In $\lvert z_i\rvert^2 = z_i z_i^*$, only the second factor depends on $\phi_r^*$:
@@ -142,15 +161,15 @@ book.show(
 # Together,
 #
 # $$
-# \frac{\partial f_2}{\partial\phi_r^*} = \gamma\sum_i \frac{h_{i,r}^*\, z_i}{A_i} . \tag{29}
+# \frac{\partial f_2}{\partial\phi_r^*} = \sum_i \frac{h_{i,r}^*\, z_i}{\sigma^2 A_i} . \tag{29}
 # $$
 #
 # Each row pulls $\phi_r$ towards the phase that would align path $r$ with that row's sum $z_i$. The
-# division by $A_i$ gives the weak rows more say. For all elements at once, with $\boldsymbol H$ the matrix
-# of the $h_{i,r}$ and the division taken entry by entry,
+# division by $A_i$ gives the weak rows more say. For all elements at once, with
+# the division taken entry by entry,
 #
 # $$
-# \nabla f_2 = \gamma\,\boldsymbol H^\mathsf{H}\,(\boldsymbol z / \boldsymbol A) . \tag{30}
+# \nabla f_2 = \boldsymbol H^\mathsf{H}\,(\boldsymbol z / \boldsymbol A)/\sigma^2 . \tag{30}
 # $$
 
 
@@ -185,6 +204,8 @@ slope = 2 * np.sum(d.conj() * gradient(phi)).real
 book.check(
     "The slope from (29) and the numerical one", slope, numerical_slope(1e-6), 1e-5
 )
+from_file = paper.gradient(by_antenna, phi, s.noise_power)
+book.check("This gradient and paper.py's", gradient(phi), from_file)
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 z = h @ phi
@@ -229,25 +250,26 @@ book.show(
 #
 # The step comes from a *backtracking line search*, after Perović and co-authors. It starts at $\mu_0 = 1000$, and is
 # halved until the objective gains at least $10^{-5}$ times the squared distance moved. Every accepted step
-# is thus uphill.
+# is thus uphill. The search ends when a step gains less than $10^{-5}$ of the objective. Here are its first three iterations, from a flat mirror.
 
 # %%
 phi = np.ones(R + 1, complex)
-history = [objective(phi)]
 for _ in range(3):
     uphill = gradient(phi)
     uphill[0] = 0  # the direct path stays at 1
     mu = 1000
     while mu > 1e-20:
         moved = np.exp(1j * np.angle(phi + mu * uphill))  # (31), (32)
-        if objective(moved) - objective(phi) >= 1e-5 * np.sum(abs(moved - phi) ** 2):
+        gain = objective(moved) - objective(phi)
+        if gain >= 1e-5 * np.sum(abs(moved - phi) ** 2):
             break
         mu /= 2
     phi = moved
-    history.append(objective(phi))
+    if gain <= 1e-5 * objective(phi):
+        break
 
-library = ris.optimize_phases(h, snr, method="pgm").history[:4]
-book.check("These first iterations and ris_lib's", history[: len(library)], library)
+from_file = paper.pgm(by_antenna, s.noise_power, iterations=3)
+book.check("These phases and paper.py's", phi, from_file)
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 no_sight = ris.tone_channels(ris.draw_channel(s.replace(kappa_db=-np.inf), rng))
@@ -321,7 +343,7 @@ book.table(
 #
 # The plot compares both places by a second rate. Eq. (23) takes a logarithm for *each antenna*, as if
 # every antenna carried its own stream. A real receiver uses *maximum-ratio combining* (MRC), which weights each antenna by the conjugate of its channel. It gets one logarithm for
-# each subcarrier $n$: $\log_2(1+\gamma\sum_m\lvert z_{m,n}\rvert^2)$. We optimize (23) as the paper does, and
+# each subcarrier $n$: $\log_2(1+\sum_m\lvert z_{m,n}\rvert^2/\sigma^2)$. We optimize (23) as the paper does, and
 # report this rate after MRC beside it, as the metric `combining_rate`.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
@@ -361,12 +383,11 @@ book.show(
 #   local maximum; [chapter 10](10_optimizer.ipynb) bounds how far that is from the best.
 # - The paper's geometry does not test an optimizer, and its rate is not that of one receiver.
 #
-# In the library, this is [`transmission/objective.py`](../ris_lib/transmission/objective.py) and
-# [`transmission/searches.py`](../ris_lib/transmission/searches.py).
+# In [`paper.py`](../ris_lib/paper.py), this is `responses`, `objective`, `gradient` and `pgm`. The plots use the library's faster `ris.optimize_phases`, which also has the grid searches.
 #
 # ## Exercises
 #
-# **1.** The PGM stops when an iteration gains less than a share `pgm_tolerance` of the objective. The book's long runs use $10^{-5}$ instead of $10^{-9}$, to save time. What does that change?
+# **1.** Our PGM stops when an iteration gains less than $10^{-5}$ of the objective. In `ris.simulate` that share is `pgm_tolerance`, and is $10^{-9}$ unless you set it. What does the earlier stop change?
 #
 # <details><summary>Solution</summary>
 #

@@ -18,25 +18,23 @@
 #
 # - The paper's method has a channel NMSE of −10 dB. That is 6 dB better than OFDMA, and 7 dB worse than TDMA.
 # - It does not catch up with TDMA as the array and the surface grow, in channel error or in bit errors.
-#   With [joint least squares](09_anchored.ipynb#joint-least-squares) and a guard interval the same pilots do, but only if TDMA is denied that receiver.
-# - The PGM is as good as a grid search, and every scheme gets nearly the achievable rate of perfect CSI, as long as each user has its own subcarriers.
+# - The PGM is as good as a grid search, and every scheme's estimate gets nearly the achievable rate of perfect CSI.
 #
-# The rivals are [TDMA](03_tdma.ipynb), and [OFDMA](02_cfo_impact.ipynb) after a separate stage that measures the CFOs.
-# In plain OFDMA the base station undoes them. In *OFDMA with feedback* the users are told their CFOs, and correct
-# their own oscillators.
+# This is section VII of the paper. We first take one trial from the pilots to the bits, and define all that is measured. Each of the paper's figures is then
+# a mean over many such trials. We test what the paper *says* of its figures, since we have its text and not its curves.
 #
-# In every figure, a line is a mean over many trials and a band, often too thin to see, is its 95% interval.
-# We test what the paper *says* of its figures; the sizes are ours.
+# Receivers that the paper does not have can change the ranking, and [chapter 9](09_anchored.ipynb#joint-least-squares) measures those.
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
 # Parameters
-users = 3
+users = 3  # each of these four sizes can be a list, such as "8, 32"
 antennas = 20
 elements = 64
 taps = 32
 snr_db = 10
 kappa_db = 4
 ebn0_db = "-46, -42, -38:2:-28"
+figures = None  # such as 8, or "8, 11"; None runs the whole chapter
 trials = 8  # when a parameter has changed
 seed = 1
 output = None  # a folder for the CSV and PDF of each figure
@@ -48,146 +46,423 @@ import scipy.stats
 try:
     import ris_book as book
     import ris_lib as ris
+    from ris_lib import paper
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
         f"{error}. Get the book's repository, and run this in it: pip install '.[notebooks]'"
     ) from None
 
-names = "users antennas elements taps snr_db kappa_db ebn0_db trials seed output"
+lists = "users antennas elements taps snr_db kappa_db ebn0_db"
 p = book.read_parameters(
     globals(),
-    names,
-    sweeps="snr_db kappa_db ebn0_db",
+    f"{lists} figures trials seed output",
+    sweeps=lists,
     defaults={"ebn0_db": "-46, -42, -38:2:-28", "trials": 8},
 )
 s, rng = p.scenario, np.random.default_rng(p.seed)
+K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
+whole_chapter = p.options["figures"] is None
 
 # %% [markdown]
-# ## CFO error
+# ## One trial, from the pilots to the bits
 #
-# **The paper says** that the CFO error falls with $M$ and $R$, and that it comes close to TDMA's as they
-# grow, because interference and not noise then sets it. Its measure $\eta_\epsilon$ is the squared error of the CFOs,
-# over their squared size and over $K$. As in the paper, TDMA counts in
-# [its own subcarrier spacings](appendix.ipynb#smaller-choices), which flatters the method by 6 dB.
+# **The training.** A trial draws a channel and the CFOs. `paper.train` then sends a scheme's pilots, and estimates both from the received samples.
+# For the paper's method, `printed` in code, it runs the steps of [chapter 4](04_proposed.ipynb).
+
+# %%
+g = paper.draw_channel(rng, K, M, R, L, s.kappa_db)  # g[user, antenna, path, tap]
+cfo = paper.draw_cfo(rng, K)
+cfo_hat, g_hat = paper.train("printed", rng, g, cfo, s.noise_power)
+
+# %% [markdown]
+# **The two errors.** With the $K$ CFOs in a vector $\boldsymbol\epsilon$, the paper's NMSE of the CFOs is
+#
+# $$
+# \eta_\epsilon = \frac1K\,\mathbb E\,\frac{\lVert\hat{\boldsymbol\epsilon}-\boldsymbol\epsilon\rVert^2}{\lVert\boldsymbol\epsilon\rVert^2} .
+# $$
+#
+# The matrix $\boldsymbol G_{k,m}$ holds all taps of all paths from user $k$ to antenna $m$, and its squared norm adds up their powers. The NMSE of the channel is
+#
+# $$
+# \eta_\text{g} = \frac{1}{MK}\sum_{k,m}\mathbb E\,\frac{\lVert\hat{\boldsymbol G}_{k,m}-\boldsymbol G_{k,m}\rVert^2}{\lVert\boldsymbol G_{k,m}\rVert^2} .
+# $$
+#
+# In both, $\mathbb E$ is the mean over the trials. Here is this trial's part.
+
+# %%
+eta_cfo = np.sum((cfo_hat - cfo) ** 2) / np.sum(cfo**2) / K
+
+eta_g = 0
+for k in range(K):
+    for m in range(M):
+        error_power = np.sum(abs(g_hat[k, m] - g[k, m]) ** 2)
+        eta_g += error_power / np.sum(abs(g[k, m]) ** 2) / (M * K)
+
+book.check("This CFO NMSE and paper.py's", eta_cfo, paper.cfo_nmse(cfo_hat, cfo))
+book.check("This channel NMSE and paper.py's", eta_g, paper.cir_nmse(g_hat, g))
+
+# %% [markdown]
+# **The rate.** The PGM of [chapter 6](06_pgm.ipynb) sets the surface. It knows only the estimate, but the data then meet the true channel.
+# So the achievable rate is eq. (23) for the *true* channel $z$, under the phases that the *estimate* gave.
+
+# %%
+h, h_hat = paper.responses(g), paper.responses(g_hat)  # h[antenna, subcarrier, path]
+phases = paper.pgm(h_hat, s.noise_power)
+z = h @ phases  # the channel of the data: z[antenna, subcarrier]
+z_hat = h_hat @ phases  # what the base station takes it to be
+
+rate = np.sum(np.log2(1 + abs(z) ** 2 / s.noise_power)) / (N + s.prefix_length)  # (23)
+book.check("This rate and paper.py's", rate, paper.rate(h, phases, s.noise_power, L))
+
+# %% [markdown]
+# **The bits.** Each user sends $R+1$ blocks of data on its own comb of subcarriers. A symbol $s$ is one of 16 points on the unit circle, which is *16-PSK*, and carries four bits.
+# Neighbouring points differ in one bit. On a subcarrier, antenna $m$ receives $r_m = z_m s + w_m$. The paper says nothing of a CFO in the data, and we leave it out until [chapter 13](13_moving.ipynb#tracking-the-phase).
+#
+# The noise is set by $E_b/N_0$, the energy of one bit over the noise density. Like the SNR, it counts one path at one antenna. A bit has the energy $1/4$, so $w_m$ has the power $1/(4E_b/N_0)$.
+# The surface and the antennas then multiply the signal's power by the *array gain* $G=\sum_m\lvert z_m\rvert^2$. They add 48 dB, which is why the values of $E_b/N_0$ look so low.
+#
+# The base station joins the antennas by maximum-ratio combining with its estimate $\hat z$:
+#
+# $$
+# \hat s = \frac{\sum_m \hat z_m^*\, r_m}{\sum_m \lvert\hat z_m\rvert^2} .
+# $$
+#
+# It decides for the point nearest to $\hat s$. The *bit error rate* (BER) is the share of wrong bits.
+
+# %%
+points, bits = paper.psk_constellation()  # points[number], bits[number, bit]
+sent = rng.integers(16, size=(R + 1, N))  # sent[block, subcarrier]
+
+array_gain = np.mean(np.sum(abs(z) ** 2, axis=0))
+level_db = 18 - book.db(array_gain)  # an Eb/N0 of 18 dB after combining
+noise = paper.complex_gaussian(rng, (M, R + 1, N), 1 / (4 * 10 ** (level_db / 10)))
+
+r = np.zeros((M, R + 1, N), complex)
+s_hat = np.zeros((R + 1, N), complex)
+for m in range(M):
+    r[m] = z[m] * points[sent] + noise[m]
+    s_hat += z_hat[m].conj() * r[m]
+s_hat /= np.sum(abs(z_hat) ** 2, axis=0)
+
+wrong_bits = 0
+for b in range(R + 1):
+    for n in range(N):
+        decided = np.argmin(abs(points - s_hat[b, n]))
+        wrong_bits += np.sum(bits[decided] != bits[sent[b, n]])
+ber = wrong_bits / (4 * sent.size)
+
+print(f"{wrong_bits} of {4 * sent.size} bits are wrong")
+from_file = paper.bit_error_rate(sent, paper.combine(r, z_hat))
+book.check("The share of right bits and paper.py's", 1 - ber, 1 - from_file)
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-snr = book.results("fig07_08_snr", p)
-fig = book.paper.fig07(snr.data)
-book.show(
-    fig,
-    "Fig. 7 of the paper, our redrawing. The mean CFO error against the SNR.",
-    "Four panels, each with two close and parallel falling lines.",
-    snr,
-    finding="The two errors fall in step, within 2.5 dB of each other.",
-)
-book.downloads(fig, "fig07", p)
-book.show_verdict("cfo_is_close", "cfo_gap_shrinks", "cfo_has_a_floor")
+if whole_chapter:
+    fig, axes = book.figure(1, 2, 3.3, sharex=True, sharey=True)
+    for ax, combined, title in (
+        (axes[0], s_hat, "Combined with the estimate"),
+        (axes[1], paper.combine(r, z), "Combined with the true channel"),
+    ):
+        ax.plot(combined.real.ravel(), combined.imag.ravel(), ".", ms=1.5, ls="")
+        ax.plot(points.real, points.imag, "k+", ls="")
+        ax.set(xlabel="In phase", ylabel="Quadrature", title=title, aspect="equal")
+        ax.set(xlim=(-1.4, 1.4), ylim=(-1.4, 1.4))
+        ax.label_outer()
+    book.show(
+        fig,
+        "Plot 7.1. This trial's received symbols, with the same noise in both panels. The crosses are the points that can be sent.",
+        "Two rings of sixteen clouds. Those on the left are wider.",
+        finding="The error of the channel estimate spreads the clouds, whatever the noise.",
+    )
+
+# %% [markdown]
+# **The other curves** of the figures differ only in where the estimate comes from. [TDMA and OFDMA](03_tdma.ipynb) are the paper's baselines.
+# With *perfect CSI*, the estimate is the true channel.
+#
+# The paper does not say who corrects OFDMA's CFOs, and its text suggests the base station. We also draw *OFDMA with feedback*: after the CFO stage, each user is told
+# its estimate, and retunes its oscillator before it sends the combs.
+
+# %%
+estimates = {"printed": (cfo_hat, g_hat)}
+for scheme in ("tdma", "ofdma"):
+    estimates[scheme] = paper.train(scheme, rng, g, cfo, s.noise_power)
+
+fed_back = estimates["ofdma"][0]  # what the CFO stage found
+pilots, Phi = paper.ofdma_pilots(K, R, L), paper.dft_patterns(R)
+combs = paper.add_prefix(pilots, s.prefix_length, copied_from="end")
+y = paper.receive(rng, combs, s.prefix_length, Phi, g, cfo - fed_back, s.noise_power)
+estimates["ofdma_feedback"] = fed_back, paper.ofdma_channel(y, pilots, Phi, np.zeros(K))
+estimates["Perfect CSI"] = cfo, g
+
+rows = []
+for scheme, (cfo_found, g_found) in estimates.items():
+    h_found = paper.responses(g_found)
+    phases = paper.pgm(h_found, s.noise_power)
+    r = paper.send_data(rng, points[sent], h @ phases, level_db)
+    errors = paper.cfo_nmse(cfo_found, cfo), paper.cir_nmse(g_found, g)
+    rate = paper.rate(h, phases, s.noise_power, L)
+    ber = paper.bit_error_rate(sent, paper.combine(r, h_found @ phases))
+    rows.append((book.words(scheme), *book.db(errors), rate, f"{ber:.4f}"))
+header = ["", "CFO NMSE (dB)", "Channel NMSE (dB)", "Rate (bit/s/Hz)", "BER"]
+book.table(header, rows, "One trial of each, on the same channel")
+
+# %% [markdown]
+# ## Many trials
+#
+# `paper.trial` does all of the above in one call. One trial says little, so we repeat it with fresh draws and take the mean: a *Monte-Carlo simulation*.
+# `ris.simulate` is a faster engine for the same trial, and the tests hold it to `paper.py`. It takes the schemes, a *sweep* of settings, of which it runs every combination,
+# and the *metrics* to measure. A setting that is not named has the paper's value: $K=3$, $L=32$, $M=20$, $R=64$, κ = 4 dB and an SNR of 10 dB.
+#
+# The paper averages 5000 trials, which takes too long for a page. So here, `simulate` returns a *stored* run of the same call. If you change a parameter or the call, it runs a few fresh trials instead.
+# To use a call in a script of your own, copy it and start with `from ris_lib import simulate`. With `trials=5000`, or 500 for the rates, you get the stored numbers.
+
+# %%
+simulate = book.simulator(p)
+
+# %% [markdown]
+# In every figure, a line is a mean and a band, often too thin to see, is its 95% interval. The paper names $M$ and $R$ only for Figs. 11 and 12, so the other sizes are ours.
+#
+# ## CFO error
+#
+# **The paper says** that $\eta_\epsilon$ falls with $M$ and $R$, and that it comes close to TDMA's as they
+# grow, because interference and not noise then sets it.
+
+# %%
+if 7 in p.figures:
+    fig_7 = simulate(
+        schemes=["printed", "tdma"],
+        sweep={
+            "antennas": [20, 100],
+            "elements": [16, 64],
+            "snr_db": [0, 5, 10, 15, 20, 25, 30],
+        },
+        metrics=["cfo_nmse"],
+    )
+
+# %% [markdown]
+# The figure multiplies TDMA's result by four. A TDMA block has $2KL$ samples, so in the paper its subcarriers lie half as far apart as the method's. The same error in hertz is then twice as many spacings,
+# and its square is four times as large. We follow the paper in this, although it flatters the method by 6 dB. [Chapter 4](04_proposed.ipynb#how-good-it-is) compares the two in a common unit.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+if 7 in p.figures:
+    fig = book.paper.fig07(fig_7.data)
+    book.show(
+        fig,
+        "Fig. 7 of the paper, our redrawing. The mean CFO error against the SNR.",
+        "Four panels, each with two close and parallel falling lines.",
+        fig_7,
+        finding="The two errors fall in step, within 2.5 dB of each other.",
+    )
+    book.downloads(fig, "fig07", p)
+    book.show_verdict(
+        "cfo_is_close", "cfo_gap_shrinks", "cfo_has_a_floor", briefly=True
+    )
 
 # %% [markdown]
 # ## Channel error
 #
-# **The paper says** that its channel estimate beats OFDMA's, and that it comes close to TDMA's as $M$ and $R$ grow.
+# **The paper says** that its $\eta_\text{g}$ is below OFDMA's, and that it comes close to TDMA's as $M$ and $R$ grow.
+
+# %%
+if 8 in p.figures:
+    fig_8 = simulate(
+        schemes=["printed", "tdma", "ofdma", "ofdma_feedback"],
+        sweep={
+            "antennas": [20, 100],
+            "elements": [16, 64],
+            "snr_db": [0, 5, 10, 15, 20, 25, 30],
+        },
+        metrics=["cir_nmse"],
+    )
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-fig = book.paper.fig08(snr.data)
-book.show(
-    fig,
-    "Fig. 8 of the paper, our redrawing. The mean channel error against the SNR.",
-    "Four panels. OFDMA is flat, and the paper's method levels off below it. OFDMA with feedback and TDMA keep falling.",
-    snr,
-    finding="OFDMA has an error floor from multi-user interference, which feedback removes. The paper's method has a lower one, and TDMA keeps falling.",
-)
-book.downloads(fig, "fig08", p)
-book.show_verdict("beats_ofdma", "channel_is_close")
+if 8 in p.figures:
+    fig = book.paper.fig08(fig_8.data)
+    book.show(
+        fig,
+        "Fig. 8 of the paper, our redrawing. The mean channel error against the SNR.",
+        "Four panels. OFDMA is flat, and the paper's method levels off below it. OFDMA with feedback and TDMA keep falling.",
+        fig_8,
+        finding="OFDMA has an error floor, which feedback removes. The paper's method has a lower one, and TDMA keeps falling.",
+    )
+    book.downloads(fig, "fig08", p)
+    book.show_verdict("beats_ofdma", "channel_is_close", briefly=True)
 
 # %% [markdown]
-# More antennas improve the CFO estimates, and those are what limits TDMA. The paper's method is limited by
-# [the echo that it leaves unused](04_proposed.ipynb#how-good-it-is), so its gap to TDMA widens.
+# OFDMA's floor is [the interference between its users](03_tdma.ipynb#the-ofdma-baseline), which the base station cannot undo.
+# TDMA is limited by its CFO estimates, and more antennas improve those. The paper's method is limited by
+# [what the body of a block does not show of the taps](04_proposed.ipynb#how-good-it-is), and more antennas do not help with that. So its gap to TDMA widens.
 #
-# The paper's OFDMA estimates each user on its own, by (6). With *multi-user least squares*, which solves for all users together as (16) does, OFDMA
-# needs no feedback to beat the paper's method. The verdicts give its figures too.
-#
+# You need not take these curves on trust. Here is a short Monte-Carlo loop over `paper.trial`, drawn on top of one panel.
+
+# %%
+if whole_chapter:
+    sizes = {"users": K, "antennas": M, "elements": R, "taps": L}
+    snrs_db, count = [0, 10, 20, 30], min(p.trials, 8)
+    stored = book.at_sizes(fig_8, s)["cir_nmse"].sel(stat="mean")
+
+    fig, ax = book.figure()  # a plain Matplotlib figure, and its axes
+    for scheme, name, colour, marker in (
+        ("printed", "Jeong et al.", "C0", "o"),
+        ("tdma", "TDMA", "C1", "s"),
+        ("ofdma", "OFDMA", "C3", "^"),
+    ):
+        means = []
+        for snr in snrs_db:
+            total = 0
+            for _ in range(count):
+                one = paper.trial(scheme, rng, **sizes, snr_db=snr, kappa_db=s.kappa_db)
+                total += one["cir_nmse"]
+            means.append(total / count)
+
+        curve = stored.sel(scheme=scheme)
+        ax.plot(curve.snr_db, 10 * np.log10(curve), "-", color=colour)
+        ax.plot(snrs_db, 10 * np.log10(means), marker, color=colour, label=name)
+    ax.set(xlabel="SNR (dB)", ylabel="Channel NMSE (dB)", title=f"M = {M}, R = {R}")
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+if whole_chapter:
+    book.show(
+        fig,
+        f"Plot 7.2. The markers are means of {count} calls of paper.trial. The lines are those of Fig. 8.",
+        "Three lines, each with four markers on it or close by.",
+        finding="They agree, within the scatter of so few trials.",
+    )
+
+# %% [markdown]
 # ## Achievable rate
 #
-# **The paper says** that the PGM reaches the rate of a grid search, and that with large $R$ every scheme's estimate
-# does too. The rates themselves cannot be told apart, so we also draw what each loses.
+# **The paper says** that the PGM reaches the rate of a grid search, and that with large $M$ and $R$ it does so from an estimate too.
+#
+# The grid search, `elementwise`, gives one element after another the best of 16 equally spaced phases, and repeats that until it gains no more. We add a flat mirror, `ones`, which does no search at all.
+# The metric `rate` is the one above, and `rate_perfect` is the same with perfect CSI. Every search ends once a step gains less than the share `pgm_tolerance`.
+#
+# The paper's base station, at $y=200$ m, stands [where a flat mirror already points](06_pgm.ipynb#the-mirror-geometry). That cannot test a search. So we also put it at $y=0$, off the mirror direction, and judge the claims there.
+
+# %%
+if 9 in p.figures:
+    fig_9 = simulate(
+        {"pgm_tolerance": 1e-5},
+        schemes=["printed"],
+        sweep={
+            "optimizer": ["pgm", "elementwise", "ones"],
+            "bs_y_m": [200, 0],
+            "antennas": [20, 100],
+            "elements": [4, 8, 16, 32, 64],
+        },
+        metrics=["rate", "rate_perfect"],
+    )
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-search, rate = book.results("fig09_search", p), book.results("fig10_rate", p)
-fig = book.paper.fig09(search.data, rate.data)
-book.show(
-    fig,
-    "Fig. 9 of the paper, our redrawing. The achievable rate, and its loss against an element-by-element grid search over 16 phases. Below zero, the PGM is ahead.",
-    "The rate rises with R. In two more panels, three losses stay within hundredths of a percent of zero.",
-    rate,
-    finding="All lie within 0.02%, even no search at all: a flat mirror already points at the base station.",
-)
-book.downloads(fig, "fig09", p)
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-fig = book.paper.fig10(rate.data)
-book.show(
-    fig,
-    "Fig. 10 of the paper, our redrawing. What each scheme's estimate loses of the achievable rate with perfect CSI.",
-    "Two panels in which every scheme's loss tends to zero with R.",
-    rate,
-    finding="At R = 64, each loses under 0.01%. A loss below zero is real: the PGM stops early, and from a noisy estimate it happens to climb further.",
-)
-book.downloads(fig, "fig10", p)
+if 9 in p.figures:
+    fig = book.paper.fig09(fig_9.data)
+    book.show(
+        fig,
+        "Fig. 9 of the paper, our redrawing. The achievable rate against the size of the surface. The estimate is that of the paper's method.",
+        "Four panels of rates that rise with R. On the left all curves coincide. On the right the flat mirror lies far below the other three, which coincide.",
+        fig_9,
+        finding="The PGM lies on the grid search in both places, with or without an estimate. Only off the mirror direction is that better than doing nothing.",
+    )
+    book.downloads(fig, "fig09", p)
+    book.show_verdict("pgm_reaches_the_grid", "rate_approaches", briefly=True)
 
 # %% [markdown]
-# So the paper's geometry cannot test these claims. We judge them
-# [off the mirror direction](06_pgm.ipynb#the-mirror-geometry), where the phases must really be found.
+# **Why hundreds of bit/s/Hz?** Eq. (23) adds a logarithm for every antenna, as if each carried data of its own. At $R=64$, a subcarrier at one antenna has an SNR of about 45 dB, which is worth about 15 bits.
+# The prefix leaves the share $96/130$ of the time, and 20 antennas then make 219 bit/s/Hz. But all antennas receive the *same* symbol. Combining them multiplies the SNR by $M$, and not the rate, so one receiver gets about 14 bit/s/Hz.
+# Read (23) as a score for the phases, and not as a throughput.
+#
+# **The paper says** too that at large $R$, every scheme's estimate gives a rate close to the optimum.
+
+# %%
+if 10 in p.figures:
+    fig_10 = simulate(
+        {"pgm_tolerance": 1e-5},
+        schemes=["printed", "tdma", "ofdma", "ofdma_feedback"],
+        sweep={
+            "bs_y_m": [200, 0],
+            "antennas": [20, 100],
+            "elements": [4, 8, 16, 32, 64],
+        },
+        metrics=["rate", "rate_perfect"],
+    )
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-book.show_verdict("pgm_reaches_the_grid", "every_rate_is_close")
+if 10 in p.figures:
+    fig = book.paper.fig10(fig_10.data)
+    book.show(
+        fig,
+        "Fig. 10 of the paper, our redrawing. The achievable rate when the PGM works on each scheme's estimate. The markers differ in size, so that none hides another.",
+        "Four panels, in each of which five curves coincide and rise with R.",
+        fig_10,
+        finding="Every scheme stays within 0.5% of the rate with perfect CSI, at every size.",
+    )
+    book.downloads(fig, "fig10", p)
+    book.show_verdict("every_rate_is_close", briefly=True)
 
 # %% [markdown]
+# Even OFDMA's poor estimate is good enough here. The phases have only to line up the lines of sight, and each is seen at every antenna and subcarrier, so its errors average out.
+# Exercise 2 takes the line of sight away.
+#
 # ## Bit errors
 #
-# **The paper says** that its bit error rate (BER) is below OFDMA's, and similar to TDMA's.
-#
-# The users send 16-PSK, whose neighbouring points differ in one bit. The base station joins the antennas by maximum-ratio combining with its estimate, and decides for the nearest point. $E_b/N_0$ is the energy
-# of one bit over the noise density, per path and antenna; the surface and the antennas add 48 dB. The data carry
-# no CFO here, which [chapter 13](13_moving.ipynb#tracking-the-phase) comes back to.
+# **The paper says** that its BER is below OFDMA's, and similar to TDMA's. The pilots keep their SNR, and only the noise in the data changes.
+# The metric `ber_perfect` is the BER with perfect CSI. `array_gain` is $G$, by which the upper axis is shifted.
+
+# %%
+if 11 in p.figures:
+    fig_11 = simulate(
+        {"pgm_tolerance": 1e-5},
+        schemes=["printed", "tdma", "ofdma", "ofdma_feedback"],
+        sweep={"ebn0_db": [-46, -42, -38, -36, -34, -32, -30, -28]},
+        metrics=["ber", "ber_perfect", "array_gain"],
+    )
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-ber = book.results("fig11_ber", p)
-fig = book.paper.fig11(ber.data)
-book.show(
-    fig,
-    f"Fig. 11 of the paper, our redrawing. The bit error rate of 16-PSK, with {book.sizes(ber)}.",
-    "Falling curves, with OFDMA flat at the top and the paper's method flattening near one in a hundred.",
-    ber,
-    finding="TDMA and OFDMA with feedback follow the curve of perfect CSI. The channel errors of the other two give them error floors.",
-)
-book.downloads(fig, "fig11", p)
-book.show_verdict("fewer_errors_than_ofdma", "similar_ber")
+if 11 in p.figures:
+    fig = book.paper.fig11(fig_11.data)
+    book.show(
+        fig,
+        f"Fig. 11 of the paper, our redrawing. The bit error rate of 16-PSK, with {book.sizes(fig_11)}.",
+        "Falling curves, with OFDMA flat at the top and the paper's method flattening near one in a hundred.",
+        fig_11,
+        finding="TDMA and OFDMA with feedback follow the curve of perfect CSI. The channel errors of the other two give them error floors.",
+    )
+    book.downloads(fig, "fig11", p)
+    book.show_verdict("fewer_errors_than_ofdma", "similar_ber", briefly=True)
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-book.explore("link", p)
+if whole_chapter:
+    book.explore("link", p)
 
 # %% [markdown]
 # ## The line of sight
 #
 # **The paper says** that as the Rician factor $\kappa$ grows, the channel error is flat, then falls, and is then flat again.
 
+# %%
+if 12 in p.figures:
+    fig_12 = simulate(
+        {"antennas": 100},
+        schemes=["printed"],
+        sweep={"kappa_db": [-10, -7, -4, 0, 4, 9, 14, 17, 20]},
+        metrics=["cir_nmse"],
+    )
+
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-kappa = book.results("fig12_kappa", p)
-fig = book.paper.fig12(kappa.data)
-book.show(
-    fig,
-    f"Fig. 12 of the paper, our redrawing. The mean channel error against the Rician factor, with {book.sizes(kappa)}.",
-    "A line that falls in an S shape.",
-    kappa,
-    finding="The solve misses a share of the scattered taps, which is the first floor. As κ grows there is less to miss, until the noise sets the second.",
-)
-book.downloads(fig, "fig12", p)
-book.show_verdict("three_regions")
+if 12 in p.figures:
+    fig = book.paper.fig12(fig_12.data)
+    book.show(
+        fig,
+        f"Fig. 12 of the paper, our redrawing. The mean channel error against the Rician factor, with {book.sizes(fig_12)}.",
+        "A line that falls in an S shape.",
+        fig_12,
+        finding="The solve misses a share of the scattered taps, which is the first floor. As κ grows there is less to miss, until the noise sets the second.",
+    )
+    book.downloads(fig, "fig12", p)
+    book.show_verdict("three_regions", briefly=True)
 
 # %% [markdown]
-# [The verdict page](../book/verdicts.md) has every claim, with our rule for it. In the library, this is
-# [`engine/metrics.py`](../ris_lib/engine/metrics.py) and [`transmission/data.py`](../ris_lib/transmission/data.py).
+# [The verdict page](../book/verdicts.md) has every claim, with our rule for it. In [`paper.py`](../ris_lib/paper.py), this chapter is section VII and the function `trial`.
+# To get a figure at your own sizes, [pass them to papermill](../book/batch.md#a-chapters-figures).
 #
 # ## Exercises
 #
@@ -218,12 +493,13 @@ book.show_verdict("three_regions")
 # </details>
 
 # %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-input"]
-with book.folded():
-    k_factor = 10**0.4
-    array_gain = 20 * 65**2 * k_factor / (1 + k_factor)
-    distance = np.sqrt(8 * array_gain * 10**-3.4) * np.sin(np.pi / 16)
-    by_hand = scipy.stats.norm.sf(distance) / 2
-    print(f"gain {book.db(array_gain):.1f} dB, BER {by_hand:.1e}")
+if whole_chapter:
+    with book.folded():
+        k_factor = 10**0.4
+        gain = 20 * 65**2 * k_factor / (1 + k_factor)
+        distance = np.sqrt(8 * gain * 10**-3.4) * np.sin(np.pi / 16)
+        by_hand = scipy.stats.norm.sf(distance) / 2
+        print(f"gain {book.db(gain):.1f} dB, BER {by_hand:.1e}")
 
 # %% [markdown]
 # **2.** Remove the line of sight, so that the phases must really come from the estimate. How do the rates compare now?
@@ -235,43 +511,43 @@ with book.folded():
 # </details>
 
 # %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-input"]
-with book.folded():
-    rivals = ["printed", "tdma", "ofdma", "ofdma_feedback"]
-    scattered = ris.Scenario(kappa_db=-np.inf, optimizer="best")
-    rates = ris.simulate(
-        scattered, rivals, trials=4, seed=p.seed, metrics=["rate", "rate_perfect"]
-    ).sel(stat="mean")
-    shares = 100 * (rates["rate"] / rates["rate_perfect"]).values
-    book.table(
-        ["", "share in %"],
-        zip(map(book.words, rivals), shares, strict=True),
-        "Share of the rate with perfect CSI, always at the paper's sizes",
-        within=0.5,
-    )
+if whole_chapter:
+    with book.folded():
+        rivals = ["printed", "tdma", "ofdma", "ofdma_feedback"]
+        scattered = ris.Scenario(kappa_db=-np.inf, optimizer="best")
+        rates = ris.simulate(
+            scattered, rivals, trials=4, seed=p.seed, metrics=["rate", "rate_perfect"]
+        ).sel(stat="mean")
+        shares = 100 * (rates["rate"] / rates["rate_perfect"]).values
+        book.table(
+            ["", "share in %"],
+            zip(map(book.words, rivals), shares, strict=True),
+            "Share of the rate with perfect CSI, always at the paper's sizes",
+            within=0.5,
+        )
 
 # %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check", "code_prompt_show": "Show the check"} tags=["hide-cell"]
-if not any(x.fresh for x in (snr, rate, ber, kappa)):
-    means = snr.data.sel(stat="mean")
-    ours, tdma, ofdma, _ = book.db(
-        means["cir_nmse"].sel(antennas=20, elements=64, snr_db=10)
-    )
-    cfo, rates = book.db(means["cfo_nmse"]), rate.data.sel(stat="mean")
-    grid = search.data["rate_perfect"].sel(
-        stat="mean", scheme="printed", optimizer="elementwise"
-    )
-    stored = ber.data["ber_perfect"].sel(scheme="tdma", stat="mean", ebn0_db=-34)
+if whole_chapter and not any(x.fresh for x in (fig_7, fig_8, fig_10, fig_11)):
+    usual = {"antennas": 20, "elements": 64, "stat": "mean"}
+    ours, tdma, ofdma, _ = book.db(fig_8.data["cir_nmse"].sel(snr_db=10, **usual))
+    cfo_db = book.db(fig_7.data["cfo_nmse"].sel(stat="mean"))
+    rates, bers = fig_10.data.sel(stat="mean"), fig_11.data.sel(stat="mean")
+    stored = bers["ber_perfect"].sel(scheme="tdma", ebn0_db=-34)
+    combined_snr = 10 * float(bers["array_gain"].mean())
     book.quoted(
         {
             "NMSE of −10 dB": ours,
             "6 dB better": ofdma - ours,
             "7 dB worse": ours - tdma,
-            "within 2.5 dB of each other": cfo[0] - cfo[1] - book.db(4),
-            "within 0.02%": 100 * abs(1 - rates["rate"].sel(scheme="printed") / grid),
-            "loses under 0.01%": 100
-            * (1 - rates["rate"] / rates["rate_perfect"]).sel(elements=64),
+            "within 2.5 dB of each other": cfo_db[0] - cfo_db[1] - book.db(4),
             "the method by 6 dB": book.db(4),
-            "add 48 dB": book.db(ber.data["array_gain"].sel(stat="mean").mean()),
-            "is 47.8 dB": book.db(array_gain),
+            "add 48 dB": book.db(combined_snr / 10),
+            "about 45 dB": book.db(combined_snr / 20),
+            "worth about 15 bits": np.log2(1 + combined_snr / 20),
+            "make 219 bit/s/Hz": fig_10.data["rate"].sel(**usual),
+            "about 14 bit/s/Hz": np.log2(1 + combined_snr) * 96 / 130,
+            "within 0.5%": 100 * (1 - rates["rate"] / rates["rate_perfect"]),
+            "is 47.8 dB": book.db(gain),
             "about 10% below": 100 * (1 - by_hand / stored),
             "more than 97%": shares,
         }

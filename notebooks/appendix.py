@@ -388,6 +388,7 @@ book.table(
 # | Users and base station sit at mirror angles. | Kept for the paper's figures. We also test off the mirror direction. | [6: The mirror geometry](06_pgm.ipynb#the-mirror-geometry) |
 # | The benchmark is an $R$-dimensional grid search. | Exhaustive for small $R$, and element by element for large $R$. | [6: Against grid search](06_pgm.ipynb#against-grid-search) |
 # | (P1) takes a logarithm for each antenna. | We optimize (P1), and report the rate after maximum-ratio combining beside it. | [6: The mirror geometry](06_pgm.ipynb#the-mirror-geometry) |
+# | Every figure averages 5000 trials. | The rates average 500, since they vary little. | [7: Many trials](07_results.ipynb#many-trials) |
 # | The overhead leaves out prefixes. | We give it with and without. | [5: Pilot overhead](05_complexity.ipynb#pilot-overhead) |
 #
 # | Left open | In this book | Shown in |
@@ -395,9 +396,9 @@ book.table(
 # | The use of the path loss | A link budget only. Every path has unit power, unless `transmit_dbm` is set. | [1: The link budget](01_system_model.ipynb#the-link-budget) |
 # | The RIS patterns | Columns of the DFT matrix. | [1: Training with patterns](01_system_model.ipynb#training-with-patterns) |
 # | The CFO distribution of Fig. 2 | Gaussian. Its NMSE is not divided by $K$. | [2: The error against the CFO variance](02_cfo_impact.ipynb#the-error-against-the-cfo-variance) |
-# | Who corrects OFDMA's CFOs | The base station. The figures also show the users doing it. | [7: Results](07_results.ipynb) |
-# | $M$ and $R$ in most figures | 20 and 100; 16 and 64, and also 4 for the rates. | [7: Results](07_results.ipynb) |
-# | When the PGM stops | At a relative gain of $10^{-9}$, or $10^{-5}$ in the stored rates and BERs. The verdicts name their own. | [6: Exercises](06_pgm.ipynb#exercises) |
+# | Who corrects OFDMA's CFOs | The base station. The figures also show the users doing it. | [3: The OFDMA baseline](03_tdma.ipynb#the-ofdma-baseline) |
+# | $M$ and $R$ in most figures | 20 and 100; 16 and 64, or 4 to 64 for the rates. | [7: Results](07_results.ipynb) |
+# | When the PGM stops | At a relative gain of $10^{-5}$; `ris.simulate` goes on to $10^{-9}$ by default. The verdicts name their own. | [6: Exercises](06_pgm.ipynb#exercises) |
 # | The speed at which an estimate is outdated | 30 m/s, at a bandwidth of 10 MHz, with phase tracking. | [13: The claim of the paper](13_moving.ipynb#the-claim-of-the-paper) |
 # | The receiver, $E_b/N_0$, and the CFO in the data | Maximum-ratio combining; per path; none. | [7: Bit errors](07_results.ipynb#bit-errors) |
 #
@@ -410,7 +411,7 @@ book.table(
 # | The two $K_\text{max}$ are attributed both ways round. | OFDMA serves twice as many users. | [3: The cost](03_tdma.ipynb#the-cost) |
 # | (10) can have a negative number of zeros, and $K$ must divide $R+1$. | Modulo $N$, and any $R\ge K-1$. | [4: The staircase](04_proposed.ipynb#the-staircase) |
 # | (30) has the conjugate channel outside the sums. | Inside, as in (29). | [6: Checking the gradient](06_pgm.ipynb#checking-the-gradient) |
-# | $\eta_\text{g}$ lacks a minus sign, and has $1/(MK)$ without a sum. | The mean over users and antennas. Taken literally it is smaller by $MK$, which changes no gap. | [7: Channel error](07_results.ipynb#channel-error) |
+# | $\eta_\text{g}$ lacks a minus sign, and has $1/(MK)$ without a sum. | The mean over users and antennas. Taken literally it is smaller by $MK$, which changes no gap. | [7: One trial](07_results.ipynb#one-trial-from-the-pilots-to-the-bits) |
 
 # %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check", "code_prompt_show": "Show the check"} tags=["hide-cell"]
 choices = stored("roots_and_baselines")

@@ -195,4 +195,4 @@ for iteration in range(4):
 # %% [markdown]
 # That is the whole method. [Chapter 1](01_system_model.ipynb) builds the model with care,
 # [chapter 4](04_proposed.ipynb) derives the estimator, and [chapter 7](07_results.ipynb) runs it thousands
-# of times to test the paper's claims.
+# of times to test the paper's claims. [`paper.py`](../ris_lib/paper.py) has the same steps as functions, with both baselines and the bit errors.

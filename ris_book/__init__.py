@@ -6,7 +6,7 @@ from .batches.bench import add_design, design_figure, design_table, designs
 from .batches.downloads import downloads, save_figure
 from .batches.parameters import EVERY_PARAMETER, read_parameters
 from .batches.radio import as_sent, save_estimate, save_waveforms
-from .batches.rerun import results
+from .batches.rerun import results, simulator
 from .explorers.catalogue import explore
 from .figures import diagrams, paper
 from .figures.curve_table import record
@@ -16,6 +16,7 @@ from .figures.marks import mark
 from .figures.names import style, words
 from .figures.plots import (
     at_best,
+    at_sizes,
     bound_lines,
     curves,
     db,
@@ -33,7 +34,7 @@ from .verdicts.tables import show_verdict
 
 __all__ = [
     "CANYON", "CANYON_1024", "EVERY_PARAMETER", "Run",
-    "as_sent", "at_best", "bound_lines", "check", "curves",
+    "as_sent", "at_best", "at_sizes", "simulator", "bound_lines", "check", "curves",
     "db", "db_table", "diagrams", "dots", "downloads", "explore", "export", "figure", "folded",
     "loosely", "mark", "setting", "add_design", "designs", "design_figure", "design_table",
     "overview", "paper", "quoted", "read_parameters", "record", "results", "run_batch",

@@ -9,17 +9,21 @@ from docutils import nodes
 from sphinx.addnodes import download_reference
 from sphinx.application import Sphinx
 
+_OWN_PAGES = {"ris_lib/paper.py": "../book/paper_file.html"}  # it also offers a download
+
 
 def _link_to_pages(app: Sphinx, doctree: nodes.document) -> None:
     for link in list(doctree.findall(download_reference)):
         if (target := link["reftarget"]).startswith("../ris_lib/") and target.endswith(".py"):
-            page = f"../source/{target[3:-3]}.html"
+            page = _OWN_PAGES.get(target[3:], f"../source/{target[3:-3]}.html")
             link.replace_self(nodes.reference("", "", *link.children, refuri=page, internal=True))
 
 
 def _source_pages(app: Sphinx) -> Iterator[tuple[str, dict[str, str], str]]:
     for path in sorted(Path(app.srcdir, "ris_lib").rglob("*.py")):
         name = path.relative_to(app.srcdir).as_posix()
+        if name in _OWN_PAGES:
+            continue
         code = app.builder.highlighter.highlight_block(path.read_text("utf-8"), "python")
         page = {"title": name, "body": f"<h1>{name}</h1>{code}"}
         yield f"source/{name[:-3]}", page, "page.html"

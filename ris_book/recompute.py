@@ -15,11 +15,20 @@ from .batches.downloads import figure_files
 from .batches.parameters import Parameters
 from .figures import paper
 from .figures.display import dress, encode
-from .studies.catalogue import FIGURES, RESULTS, RETIRED, STUDIES, Study
+from .studies.catalogue import FIGURES, RESULTS, RETIRED, STUDIES, Study, figures_by_trials
 from .studies.stored import stored_as
 from .studies.together import simulate_together
 
 CHECKPOINTS = RESULTS.parents[1] / ".checkpoints"
+_DRAWN_FROM = {
+    "fig02": "fig02_variance",
+    "fig07": "fig07_08_snr",
+    "fig08": "fig07_08_snr",
+    "fig09": "fig09_optimizers",
+    "fig10": "fig10_schemes",
+    "fig11": "fig11_ber",
+    "fig12": "fig12_kappa",
+}
 
 
 def publish(result: xr.Dataset, path: Path) -> None:
@@ -49,27 +58,22 @@ def _write_headline() -> None:
 
 def paper_figures(trials: int, folder: Path) -> None:
     """Run the paper's studies together, and write each figure. Only a full run is published."""
-    runs = {CHECKPOINTS / f"{name}.nc": study.arguments() for name, study in FIGURES.items()}
-    results = simulate_together(runs, trials)
-    variance, snr, search, rate, ber, kappa = results
-    figures = {
-        "fig02": paper.fig02(variance),
-        "fig05": paper.fig05(),
-        "fig07": paper.fig07(snr),
-        "fig08": paper.fig08(snr),
-        "fig09": paper.fig09(search, rate),
-        "fig10": paper.fig10(rate),
-        "fig11": paper.fig11(ber),
-        "fig12": paper.fig12(kappa),
-    }
+    results = {}
+    for full, group in figures_by_trials().items():
+        runs = {CHECKPOINTS / f"{name}.nc": study.arguments() for name, study in group.items()}
+        count = trials if trials > Study.trials else min(trials, full)
+        results |= zip(group, simulate_together(runs, count), strict=True)
+    figures = {"fig05": paper.fig05()}
+    for name, study in _DRAWN_FROM.items():
+        figures[name] = getattr(paper, name)(results[study])
     folder.mkdir(parents=True, exist_ok=True)
     for name, fig in figures.items():
-        dress(fig, None if name == "fig05" else trials)
+        dress(fig, results[_DRAWN_FROM[name]].trials if name in _DRAWN_FROM else None)
         for file, content in figure_files(fig, name, Parameters()).items():
             write_atomically(folder / file, content)
-    print(f"Wrote a PDF and a CSV of {', '.join(figures)} to {folder}, from {trials} trials.")
+    print(f"Wrote a PDF and a CSV of {', '.join(sorted(figures))} to {folder}.")
     if trials == Study.trials:
-        for name, result in zip(FIGURES, results, strict=True):
+        for name, result in results.items():
             publish(result, RESULTS / f"{name}.nc")
         _write_headline()
 

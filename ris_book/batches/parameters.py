@@ -20,11 +20,14 @@ from ris_lib.scenario import FIELDS, PER_USER, checked_field
 
 from ..figures.display import say
 from ..figures.marks import CHANGED, mark
+from ..studies.catalogue import SIZES
 from .command_line import as_typed
 from .typed import BASE_60, parse
 
 _TEXT = ("channels", "scheduler", "output")
-_NO_RESULT = ("output", "workers", "scheduler", "as_sent")  # they change nothing that a page shows
+# These change nothing that a page shows.
+_NO_RESULT = ("output", "workers", "scheduler", "as_sent", "figures")
+RESULT_FIGURES = (7, 8, 9, 10, 11, 12)
 _SCROLL_HERE = """<span id="ris-error"></span><script>
 setTimeout(() => document.getElementById("ris-error").scrollIntoView({block: "center"}), 500)
 </script>"""
@@ -68,6 +71,16 @@ def _flag(name: str, value: Any) -> bool:
     return checks.flag(name, bool(value) if value in (0, 1) else value)
 
 
+def _figures(name: str, value: Any) -> list[int]:
+    numbers = value if isinstance(value, list) else [value]
+    if not numbers or any(number not in RESULT_FIGURES for number in numbers):
+        raise ValueError(
+            f'{name} must be numbers from 7 to 12, such as 8 or "8, 11", got {value!r}. Fig. 2 is '
+            "in chapter 2, and Fig. 5 in chapter 5."
+        )
+    return sorted({int(number) for number in numbers})
+
+
 _OPTIONS: dict[str, Callable[[str, Any], Any]] = {
     "trials": checks.whole,
     "seed": partial(checks.whole, low=0, high=2**63 - 1),
@@ -82,6 +95,7 @@ _OPTIONS: dict[str, Callable[[str, Any], Any]] = {
     "channel_taps": _optional(lambda name, x: x if isinstance(x, list) else checks.whole(name, x)),
 }
 EVERY_PARAMETER = (*FIELDS, *_OPTIONS, *_TEXT, "layout")
+_CHECKS = _OPTIONS | {"figures": _optional(_figures)}  # with what only a chapter takes
 # A reader's copy of an older experiment notebook may lack these, and gets their defaults.
 _ADDED = dict.fromkeys(("layout", "channel_taps", "surface", "sweep")) | {
     name: field.default for name, field in FIELDS.items() if field.kw_only
@@ -99,8 +113,14 @@ class Parameters:
 
     @property
     def scenario(self) -> ris.Scenario:
-        """The scenario of the single values."""
-        return ris.Scenario(**self.fields)
+        """The scenario of the single values, and of the first of each list of sizes."""
+        first = {name: self.sweep[name][0] for name in SIZES if name in self.sweep}
+        return ris.Scenario(**self.fields | first)
+
+    @property
+    def figures(self) -> list[int]:
+        """The numbers of the figures that chapter 7 is to draw."""
+        return self.options.get("figures") or list(RESULT_FIGURES)
 
     @property
     def changed(self) -> dict[str, Any]:
@@ -258,7 +278,7 @@ def _read(
         typed = as_typed(name, typed, name in _VERBATIM, name in FIELDS)
         value = _VERBATIM.get(name, parse)(name, typed)
         if name not in FIELDS:
-            value = p.options[name] = value if name in _VERBATIM else _OPTIONS[name](name, value)
+            value = p.options[name] = value if name in _VERBATIM else _CHECKS[name](name, value)
         elif _is_sweep(name, value) and name in sweeps:
             value = p.sweep[name] = [_field_value(name, x) for x in value]
         elif _is_sweep(name, value) and len(value) != 1:

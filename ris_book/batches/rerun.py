@@ -3,16 +3,20 @@
 import dataclasses
 import math
 import warnings
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import xarray as xr
 
 import ris_lib as ris
+from ris_lib.checks import is_list
+from ris_lib.engine.metrics import DEFAULT_METRICS
+from ris_lib.engine.sweep import as_list
 from ris_lib.files.channel_files import as_channels
 from ris_lib.scenario import FIELDS, scattered_share
 
 from ..figures.plots import db
-from ..studies.catalogue import LARGE, STUDIES, Study
+from ..studies.catalogue import FIGURES, LARGE, SIZES, STUDIES, Study
 from ..studies.stored import Run, load, stored_as
 from .parameters import Parameters
 
@@ -50,10 +54,14 @@ def _array_gain_db(s: ris.Scenario) -> float:
 
 
 def _follow_array_gain(sweep: dict[str, list[Any]], s: ris.Scenario) -> None:
-    """Extend the Eb/N0 axis to where the reader's bit errors fall."""
-    if shift_db := round(_array_gain_db(ris.Scenario()) - _array_gain_db(s)):
-        print(f"The Eb/N0 axis is extended by {abs(shift_db)} dB, to suit your array gain.")
-        sweep["ebn0_db"] = sorted({x + shift for x in sweep["ebn0_db"] for shift in (0, shift_db)})
+    """Extend the Eb/N0 axis to where the reader's bit errors fall, at each of the sizes."""
+    usual_db, shifts_db = _array_gain_db(ris.Scenario()), {0}
+    for m in sweep.get("antennas", [s.antennas]):
+        for r in sweep.get("elements", [s.elements]):
+            shifts_db.add(round(usual_db - _array_gain_db(s.replace(antennas=m, elements=r))))
+    if extent_db := max(shifts_db) - min(shifts_db):
+        print(f"The Eb/N0 axis is extended by {extent_db} dB, to suit your array gain.")
+        sweep["ebn0_db"] = sorted({x + shift for x in sweep["ebn0_db"] for shift in shifts_db})
 
 
 def _reaches(study: Study, name: str) -> bool:
@@ -76,11 +84,10 @@ def _adapted(study: Study, p: Parameters) -> Study:
     if "ebn0_db" in sweep and "ebn0_db" not in p.typed:
         _follow_array_gain(sweep, s)
     if "elements" in sweep:
-        if few := [r for r in sweep["elements"] if r < s.users - 1]:
-            print(
-                f"{s.users} users need at least {s.users - 1} elements, so R = {few} is left out."
-            )
-        sweep["elements"] = [r for r in sweep["elements"] if r >= s.users - 1] or [s.elements]
+        users = max(p.sweep.get("users", [s.users]))
+        if few := [r for r in sweep["elements"] if r < users - 1]:
+            print(f"{users} users need at least {users - 1} elements, so R = {few} is left out.")
+        sweep["elements"] = [r for r in sweep["elements"] if r >= users - 1] or [s.elements]
     if "users" in sweep:
         sweep["users"] = [k for k in sweep["users"] if k <= s.paths]
     if "scattered" in sweep.get("snr_reference", ()):  # a pure line of sight has no such power
@@ -93,28 +100,78 @@ def _adapted(study: Study, p: Parameters) -> Study:
     return dataclasses.replace(study, fields=fields, sweep=sweep, channels=channels)
 
 
-def results(name: str, p: Parameters, live: bool = False) -> Run:
-    """Return a study for the reader's parameters. `live` adds a run at the smallest array."""
-    study = STUDIES[name] if name in LARGE else _adapted(STUDIES[name], p)
-
+def _name_unswept_lists(study: Study, p: Parameters, what: str) -> None:
     for axis in sorted(p.typed & set(p.sweep) - set(study.sweep)):
         if _reaches(study, axis):
             kept = study.fields.get(axis, FIELDS[axis].default)
-            print(f"The study {name!r} does not sweep {axis}, and keeps {axis} = {kept}.")
+            print(f"{what} does not sweep {axis}, and keeps {axis} = {kept}.")
 
-    def simulate(**changes: Any) -> xr.Dataset:
-        arguments = study.arguments() | {"seed": p.seed} | changes
-        with warnings.catch_warnings():  # a study is written for all its chapter's parameters
-            warnings.filterwarnings("ignore", ".* has no effect|.*: cfo_crb of ofdma_uncorrected")
-            warnings.filterwarnings("ignore", "Plain least squares .* frame of 'staircase")
-            result = ris.simulate(**arguments, trials=p.trials, progress=p.trials > 100)
-        return result.assign_attrs(study=name)
 
+def _run(study: Study, p: Parameters, **changes: Any) -> xr.Dataset:
+    """Run a study with the reader's seed and trial count."""
+    arguments = study.arguments() | {"seed": p.seed, "trials": p.trials} | changes
+    with warnings.catch_warnings():  # a study is written for all its chapter's parameters
+        warnings.filterwarnings("ignore", ".* has no effect|.*: cfo_crb of ofdma_uncorrected")
+        warnings.filterwarnings("ignore", "Plain least squares .* frame of 'staircase")
+        return ris.simulate(**{"progress": arguments["trials"] > 100} | arguments)
+
+
+def results(name: str, p: Parameters, live: bool = False) -> Run:
+    """Return a study for the reader's parameters. `live` adds a run at the smallest array."""
+    study = STUDIES[name] if name in LARGE else _adapted(STUDIES[name], p)
+    _name_unswept_lists(study, p, f"The study {name!r}")
     if study != STUDIES[name] or stored_as(name) is None:
         cause = "Parameters changed" if stored_as(name) else "No longer stored"
         print(f"{cause}: the study {name!r} is computed afresh from {p.trials} trials.")
-        return Run(simulate(), fresh=True)
+        return Run(_run(study, p).assign_attrs(study=name), fresh=True)
+    if not live:
+        return Run(load(name))
     small = {
         axis: values[:1] if axis == "antennas" else values for axis, values in study.sweep.items()
     }
-    return Run(load(name), simulate(sweep=small) if live else None)
+    return Run(load(name), _run(study, p, sweep=small).assign_attrs(study=name))
+
+
+def _stored_figure(asked: Study) -> str | None:
+    """Return the name of the paper's study that holds all that is asked, if there is one."""
+    for name, study in FIGURES.items():
+        same_points = study.fields == asked.fields and study.sweep == asked.sweep
+        has_schemes = all(x in study.schemes for x in asked.schemes)
+        has_metrics = all(x in (*DEFAULT_METRICS, *study.metrics) for x in asked.metrics)
+        if same_points and has_schemes and has_metrics:
+            return name
+    return None
+
+
+def simulator(p: Parameters) -> Callable[..., Run]:
+    """Return a stand-in for `ris.simulate`, for a chapter that shows its experiments.
+
+    It applies the parameters that the reader has set. If the call is then that of a stored study,
+    it returns that study. Otherwise it runs `p.trials` trials, unless the call names a number.
+    """
+    typed = dataclasses.replace(p, sweep={n: x for n, x in p.sweep.items() if n in p.typed})
+
+    def simulate(
+        scenario: Mapping[str, Any] | ris.Scenario | None = None,
+        *,
+        schemes: Any,
+        sweep: Mapping[str, Any],
+        metrics: Any = (),
+        **options: Any,
+    ) -> Run:
+        is_scenario = isinstance(scenario, ris.Scenario)
+        fields = dataclasses.asdict(scenario) if is_scenario else dict(scenario or {})  # type: ignore
+        # A list of sizes that the call does not sweep becomes a new axis, and so a set of panels.
+        axes = {name: typed.sweep[name] for name in SIZES if name in typed.sweep.keys() - sweep}
+        axes |= {name: as_list(name, values) for name, values in sweep.items()}
+        names = tuple(as_list("schemes", schemes))
+        measured = tuple(metrics) if is_list(metrics) else (metrics,)
+        study = _adapted(Study(names, axes, measured, fields), typed)
+        _name_unswept_lists(study, typed, "This experiment")
+        if not options and (name := _stored_figure(study)):
+            return Run(load(name).sel(scheme=list(names)))
+        trials = options.get("trials", p.trials)
+        print(f"No stored run has these settings, so {trials} trials are computed afresh.")
+        return Run(_run(study, p, **options), fresh=True)
+
+    return simulate

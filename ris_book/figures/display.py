@@ -95,12 +95,13 @@ def show(fig: Figure, caption: str, alt: str, trials: Any = None, finding: str =
     """Display a figure with its caption and alt text. `trials` is stamped on the figure.
 
     `caption` says what is drawn, and must be true of any run. `finding` and `alt` say how it looks
-    at the defaults, so they are left out once the reader's parameters may have changed that.
+    at the defaults, so they are left out once the reader's parameters, or a fresh run in place of
+    a stored one, may have changed that.
     """
     dress(fig, trials)
     is_stored = getattr(trials, "fresh", True) is False
     note = stored_note() if is_stored else ""
-    if CHANGED and not is_stored:
+    if getattr(trials, "fresh", bool(CHANGED)):
         alt, finding = caption, ""
     caption = f"{caption} {finding}".strip()
     for_phones, is_small = "", fig.get_figwidth() <= NARROW

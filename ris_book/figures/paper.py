@@ -1,47 +1,60 @@
 """Our redrawings of the paper's figures. A line is a mean, and a band its 95% interval."""
 
-import itertools
-import json
 from typing import Any
 
+import matplotlib
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import ris_lib as ris
-from ris_lib.engine.summary import statistics
 
 from ..studies.stored import load
-from .curve_table import record, settings_of
+from .curve_table import record
 from .display import figure
 from .names import style, words
-from .plots import LABELS, curves, db
+from .panels import panel_grid
+from .plots import LABELS, curves, db, setting
 
 _TRUE_CHANNEL = {"label": "Perfect CSI", "color": "black", "marker": "", "linestyle": ":"}
-_SHADES = ("#000000", "#888888", "#AA4499")  # for sizes, where colours would suggest schemes
+_PAPER_SURFACES = {16: ("#000000", "o"), 64: ("#888888", "s")}
 
 
-def _panels(result: xr.Dataset, *axes: str) -> tuple[Figure, list[tuple[Axes, dict[str, int]]]]:
-    """Return a row of titled panels, one for each size along these axes."""
-    values = itertools.product(*(result[axis].values.tolist() for axis in axes))
-    sizes = [dict(zip(axes, size, strict=True)) for size in values]
-    fig, (row,) = figure(1, len(sizes), 3.3, sharex=True, sharey=True, squeeze=False)
-    for ax, size in zip(row, sizes, strict=True):
-        symbols = {"antennas": "M", "elements": "R"}
-        ax.set_title(", ".join(f"{symbols[axis]} = {n}" for axis, n in size.items()))
-    return fig, list(zip(row, sizes, strict=True))
+def _require(result: xr.Dataset, figure_name: str, x: str, *metrics: str) -> None:
+    """Say what a result lacks for a figure."""
+    lacks = [f"the metric {metric!r}" for metric in metrics if metric not in result]
+    if x not in result.dims:
+        lacks.append(f"a sweep over {x}")
+    if lacks:
+        raise ValueError(f"{figure_name} needs {' and '.join(lacks)}, which this result lacks.")
+
+
+def _surface_looks(sizes: list[int]) -> dict[int, dict[str, Any]]:
+    """Return a look for each R. The book's two keep theirs, whichever others join them."""
+    others = [r for r in sizes if r not in _PAPER_SURFACES]
+    colours = matplotlib.colormaps["plasma"](np.linspace(0.15, 0.8, len(others)))
+    looks = dict(_PAPER_SURFACES)
+    for i, r in enumerate(others):
+        looks[r] = matplotlib.colors.to_hex(colours[i]), "v^DPX*"[i % 6]
+    return {
+        r: {"label": f"R = {r}", "color": looks[r][0], "marker": looks[r][1], "linestyle": "-"}
+        for r in sizes
+    }
 
 
 def fig02(variance: xr.Dataset) -> Figure:
     """OFDMA's channel error against the variance of the CFOs that it ignores."""
-    fig, panels = _panels(variance, "antennas")
-    for ax, size in panels:
-        for r, shade, marker in zip(variance.elements.values, _SHADES, "osv", strict=False):
-            look = {"label": f"R = {r}", "color": shade, "marker": marker, "linestyle": "-"}
-            curves(ax, variance, "cir_nmse", "cfo_variance", look=look, elements=r, **size)
-        ax.label_outer()
-    return fig
+    _require(variance, "Fig. 2", "cfo_variance")
+    by_surface = "elements" in variance.dims and variance.scheme.size == 1
+    fig, panels = panel_grid(variance, "cfo_variance", *["elements"] * by_surface)
+    for ax, place in panels:
+        if not by_surface:
+            curves(ax, variance, "cir_nmse", "cfo_variance", **place)
+            continue
+        for r, look in _surface_looks(variance.elements.values.tolist()).items():
+            curves(ax, variance, "cir_nmse", "cfo_variance", look=look, elements=r, **place)
+    return _with_outer_labels(fig)
 
 
 def fig05(users: int = 3, antennas: int = 1000, taps: int = 32) -> Figure:
@@ -62,99 +75,118 @@ def fig05(users: int = 3, antennas: int = 1000, taps: int = 32) -> Figure:
 
 
 def fig07(snr: xr.Dataset) -> Figure:
-    """The CFO error against the SNR."""
+    """The CFO error against the SNR. Both kinds of OFDMA are left out, as in the paper."""
+    _require(snr, "Fig. 7", "snr_db")
     in_own_unit = snr.assign(cfo_nmse=4 * snr["cfo_nmse"])  # the paper's TDMA has half the spacing
-    fig, panels = _panels(snr, "antennas", "elements")
-    for ax, size in panels:
-        curves(ax, snr, "cfo_nmse", "snr_db", scheme="printed", **size)
-        look = {"label": "TDMA, in its own spacings"}
-        curves(ax, in_own_unit, "cfo_nmse", "snr_db", look=look, scheme="tdma", **size)
-        _thin_ticks(ax)
-    return fig
+    schemes = snr.scheme.values.tolist()
+    shown = [x for x in schemes if x not in ("ofdma", "ofdma_feedback")] or schemes
+    fig, panels = panel_grid(snr, "snr_db")
+    for ax, place in panels:
+        for scheme in shown:
+            if scheme == "tdma":
+                look = {"label": "TDMA, in its own spacings"}
+                curves(ax, in_own_unit, "cfo_nmse", "snr_db", look=look, scheme=scheme, **place)
+            else:
+                curves(ax, snr, "cfo_nmse", "snr_db", scheme=scheme, **place)
+    return _with_outer_labels(fig)
 
 
 def fig08(snr: xr.Dataset) -> Figure:
     """The channel error against the SNR."""
-    fig, panels = _panels(snr, "antennas", "elements")
-    for ax, size in panels:
-        curves(ax, snr, "cir_nmse", "snr_db", **size)
-        _thin_ticks(ax)
+    _require(snr, "Fig. 8", "snr_db")
+    fig, panels = panel_grid(snr, "snr_db")
+    for ax, place in panels:
+        curves(ax, snr, "cir_nmse", "snr_db", **place)
+    return _with_outer_labels(fig)
+
+
+def _with_outer_labels(fig: Figure) -> Figure:
+    """Label only the outer panels, unless the last row has gaps."""
+    rows, columns = fig.axes[0].get_gridspec().get_geometry()  # type: ignore[union-attr]
+    for ax in fig.axes:
+        if len(fig.axes) == rows * columns:
+            ax.label_outer()
+        else:
+            ax.tick_params(labelbottom=True)
     return fig
 
 
-def _thin_ticks(ax: Axes) -> None:
-    if len(ticks := ax.get_xticks()) > 4:
-        ax.set_xticks(ticks[::2], [f"{x:g}" for x in ticks[::2]])
-    ax.label_outer()
+def _ring(size: float) -> dict[str, Any]:
+    """An open marker. Curves that lie on each other get different sizes, and all stay visible."""
+    return {"markersize": size, "markerfacecolor": "none"}
 
 
-def _loss(ax: Axes, run: xr.Dataset, metric: str, best: xr.DataArray, **look: Any) -> None:
-    """Draw by how many percent a rate falls short of `best`, trial by trial, against R."""
-    lost = 100 * (1 - run[f"{metric}_trials"] / best).transpose("elements", "trial").values
-    mean, low, high, _ = statistics(lost, signed=True).T
-    sizes, labels = run.elements.values, (LABELS["elements"], "Rate lost (%)")
-    (line,) = ax.semilogx(sizes, mean, **look)
-    ax.fill_between(sizes, low, high, color=look["color"], alpha=0.18, lw=0)
-    known = {"statistic": "mean", "trials": run.trials, "parameters": settings_of(run)}
-    record(line, *labels, low=low, high=high, **known)
-    ax.set(xlabel=labels[0], ylabel=labels[1])
-    ax.set_xticks(sizes, map(str, sizes))
-    ax.minorticks_off()
+def fig09(search: xr.Dataset, rate: xr.Dataset | None = None) -> Figure:
+    """The rate of the PGM and of its benchmarks against R.
 
-
-def fig09(search: xr.Dataset, rate: xr.Dataset) -> Figure:
-    """The PGM's rate against R, and how far it lies from the grid search's."""
-    antennas = rate.antennas.values.tolist()
-    fig, (left, *others) = figure(1, 1 + len(antennas))
-    left.set_title("Rate")
-    for ax in others[1:]:
-        ax.sharey(others[0])
-    for ax, m, shade in zip(others, antennas, _SHADES, strict=False):
-        look = {"label": f"M = {m}", "color": shade, "marker": "o"}
-        curves(left, rate, "rate", "elements", look=look, scheme="printed", antennas=m)
-        true = search.sel(scheme="printed", antennas=m)
-        grid = true["rate_perfect_trials"].sel(optimizer="elementwise")
-        estimated = {"label": "PGM, estimated CSI", **style("printed")}
-        _loss(ax, rate.sel(scheme="printed", antennas=m), "rate", grid, **estimated)
-        look = _TRUE_CHANNEL | {"label": "PGM, perfect CSI", "marker": "s"}
-        _loss(ax, true.sel(optimizer="pgm"), "rate_perfect", grid, **look)
-        look = {"label": "Flat mirror", "color": "#AA4499", "marker": "v"}
-        _loss(ax, true.sel(optimizer="ones"), "rate_perfect", grid, linestyle="--", **look)
-        ax.set_title(f"Loss at M = {m}")
-    left.legend(loc="upper left")
-    left.set_ylim(0, 1.25 * left.get_ylim()[1])
-    return fig
+    The curve of the estimated channel comes from `rate`, if `search` has only that of the true one.
+    """
+    _require(search, "Fig. 9", "optimizer", "rate_perfect")
+    _require(search if rate is None else rate, "Fig. 9", "elements", "rate")
+    looks = {
+        "elementwise": {"label": "Grid search, perfect CSI", "color": "#888888", "marker": "s"},
+        "pgm": _TRUE_CHANNEL | {"label": "PGM, perfect CSI", "marker": "+", "markersize": 9},
+        "ones": {"label": "Flat mirror", "color": "#AA4499", "marker": "v", "linestyle": "--"},
+    }
+    looks["elementwise"] |= _ring(12)
+    looks["ones"] |= _ring(8)
+    scheme = search.scheme.values.tolist()[0]
+    fig, panels = panel_grid(search, "elements", "optimizer", share_y="row")
+    for ax, place in panels:
+        for optimizer in search.optimizer.values.tolist():
+            look = looks.get(optimizer) or style(optimizer) | {"label": f"{optimizer}, perfect CSI"}
+            at = place | {"scheme": scheme, "optimizer": optimizer}
+            curves(ax, search, "rate_perfect", "elements", look=look, **at)
+        look, at = {"label": "PGM, estimated CSI", "markersize": 4}, place | {"scheme": scheme}
+        if rate is not None:
+            curves(ax, rate, "rate", "elements", look=look, **at)
+        elif "pgm" in search.optimizer:
+            curves(ax, search, "rate", "elements", look=look, optimizer="pgm", **at)
+    return _with_outer_labels(fig)
 
 
 def fig10(rate: xr.Dataset) -> Figure:
-    """What each scheme's estimate loses of the rate with the true channel."""
-    fig, panels = _panels(rate, "antennas")
-    for ax, size in panels:
-        for scheme in rate.scheme.values.tolist():
-            run = rate.sel(scheme=scheme, **size)
-            _loss(ax, run, "rate", run["rate_perfect_trials"], label=words(scheme), **style(scheme))
-        ax.label_outer()
-    return fig
+    """The rate with each scheme's estimate against R, and that with the true channel."""
+    _require(rate, "Fig. 10", "elements", "rate")
+    schemes = rate.scheme.values.tolist()
+    fig, panels = panel_grid(rate, "elements", share_y="row")
+    for ax, place in panels:
+        for scheme, size in zip(schemes, np.linspace(14, 5, len(schemes)), strict=True):
+            curves(ax, rate, "rate", "elements", look=_ring(size), scheme=scheme, **place)
+        if "rate_perfect" in rate:
+            at = place | {"scheme": schemes[0]}
+            curves(ax, rate, "rate_perfect", "elements", look=_TRUE_CHANNEL, **at)
+    return _with_outer_labels(fig)
+
+
+def _add_gain_axis(ax: Axes, gain_db: float) -> None:
+    top = ax.secondary_xaxis("top", functions=(lambda x: x + gain_db, lambda x: x - gain_db))
+    top.set_xlabel("Eb/N0 after combining (dB)")
 
 
 def fig11(ber: xr.Dataset) -> Figure:
     """The bit error rate against Eb/N0."""
-    fig, ax = figure(height=3.9)
-    curves(ax, ber, "ber", "ebn0_db")
-    curves(ax, ber, "ber_perfect", "ebn0_db", look=_TRUE_CHANNEL, scheme="tdma")
-    gain = db(ber["array_gain"].sel(stat="mean").mean())
-    top = ax.secondary_xaxis("top", functions=(lambda x: x + gain, lambda x: x - gain))
-    top.set_xlabel("Eb/N0 after combining (dB)")
-    ax.set_ylim(1e-7, 1)
-    return fig
+    _require(ber, "Fig. 11", "ebn0_db", "ber")
+    fig, panels = panel_grid(ber, "ebn0_db", height=3.3)
+    for ax, place in panels:
+        curves(ax, ber, "ber", "ebn0_db", **place)
+        first = place | {"scheme": ber.scheme.values.tolist()[0]}  # the true channel is anyone's
+        if "ber_perfect" in ber:
+            curves(ax, ber, "ber_perfect", "ebn0_db", look=_TRUE_CHANNEL, **first)
+        if "array_gain" in ber:
+            _add_gain_axis(ax, db(ber["array_gain"].sel(stat="mean", **first).mean()))
+        ax.set_ylim(1e-7, 1)
+    return _with_outer_labels(fig)
 
 
 def fig12(kappa: xr.Dataset) -> Figure:
     """The channel error against the Rician factor."""
-    fig, ax = figure(height=3.1)
-    curves(ax, kappa, "cir_nmse", "kappa_db")
-    ax.set_title(f"M = {json.loads(kappa.settings)['scenario']['antennas']}")
-    return fig
+    _require(kappa, "Fig. 12", "kappa_db")
+    fig, panels = panel_grid(kappa, "kappa_db")
+    for ax, place in panels:
+        curves(ax, kappa, "cir_nmse", "kappa_db", **place)
+        ax.set_title(ax.get_title() or f"M = {setting(kappa, 'antennas')}")
+    return _with_outer_labels(fig)
 
 
 def headline() -> Figure:

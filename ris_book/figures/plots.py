@@ -14,8 +14,9 @@ from matplotlib.transforms import Bbox
 from scipy.special import bdtrik
 
 from ris_lib.engine.metrics import BIT_METRICS, METRICS, RATE_METRICS
-from ris_lib.scenario import FIELDS
+from ris_lib.scenario import FIELDS, Scenario
 
+from ..studies.catalogue import SIZES
 from ..studies.stored import Run
 from .curve_table import literal, record, settings_of
 from .display import dress, figure, table
@@ -103,6 +104,11 @@ def sizes(run: Run) -> str:
     """Return the array, the surface and the pilots' SNR of a run, for its caption."""
     M, R, snr_db = (setting(run, name) for name in ("antennas", "elements", "snr_db"))
     return f"M = {M}, R = {R} and pilots at an SNR of {snr_db:g} dB"
+
+
+def at_sizes(run: Run, s: Scenario) -> xr.Dataset:
+    """Return the part of a run that has the sizes of a scenario."""
+    return run.data.sel({name: getattr(s, name) for name in SIZES if name in run.data.dims})
 
 
 def _numeric(axis: xr.DataArray) -> bool:

@@ -40,6 +40,15 @@ _MAPPED = (
 )
 
 STUDIES_OF_OLD = {
+    "fig09_search": Study(
+        ("printed",),
+        {"optimizer": ["pgm", "elementwise", "ones"], **_RATE_SIZES},
+        _BEST,
+        SHORT_SEARCH,
+    ),
+    "fig10_rate": Study(
+        ("printed", "tdma", "ofdma", "ofdma_feedback"), _RATE_SIZES, _RATES[:2], SHORT_SEARCH
+    ),
     "map_with_surface": Study(
         ("held",),
         {"long_frame": ["printed", "angular"], "elements": [16, 64, 256, 1024], **_MAP},

@@ -85,11 +85,14 @@ class Study:
         return {name: place[name] for name in self.sweep}
 
 
+SIZES = ("users", "taps", "antennas", "elements")
+"""The fields that set the size of a system."""
+
 RIVALS = ("printed", "tdma", "ofdma", "ofdma_feedback")
 """The paper's method, and those that it is compared with."""
 
 _SIZES = {"antennas": [20, 100], "elements": [16, 64]}
-_RATE_SIZES = {"antennas": [20, 100], "elements": [4, 16, 64]}
+_RATE_SIZES = {"bs_y_m": [200, 0], "antennas": [20, 100], "elements": [4, 8, 16, 32, 64]}
 _SNR = {"snr_db": [0, 10, 20, 30]}
 _VARIANCES = {"cfo_variance": [1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3]}
 _KAPPAS = {"kappa_db": [-10, -7, -4, 0, 4, 9, 14, 17, 20]}
@@ -105,12 +108,22 @@ OFF_MIRROR = {"bs_y_m": 0, **SHORT_SEARCH}
 FIGURES = {
     "fig02_variance": Study(("ofdma_uncorrected",), {**_SIZES, **_VARIANCES}),
     "fig07_08_snr": Study(RIVALS, {**_SIZES, "snr_db": [0, 5, 10, 15, 20, 25, 30]}),
-    "fig09_search": Study(("printed",), _SEARCHES | _RATE_SIZES, ("rate_perfect",), SHORT_SEARCH),
-    "fig10_rate": Study(RIVALS, _RATE_SIZES, _RATES, SHORT_SEARCH),
+    # A rate varies little from trial to trial, and each needs a search.
+    "fig09_optimizers": Study(("printed",), _SEARCHES | _RATE_SIZES, _RATES, SHORT_SEARCH, 500),
+    "fig10_schemes": Study(RIVALS, _RATE_SIZES, _RATES, SHORT_SEARCH, 500),
     "fig11_ber": Study(RIVALS, _EBN0, (*_BERS, "array_gain"), SHORT_SEARCH),
     "fig12_kappa": Study(("printed",), _KAPPAS, fields=_MANY),
 }
 """What `make paper` runs."""
+
+
+def figures_by_trials() -> dict[int, dict[str, Study]]:
+    """Group those by their trial count. The studies of a group can share their trials."""
+    groups: dict[int, dict[str, Study]] = {}
+    for name, study in FIGURES.items():
+        groups.setdefault(study.trials, {})[name] = study
+    return groups
+
 
 _FORMS = ("printed", "proposed", "rotated")
 _JUDGED = (*_FORMS, "tdma", "ofdma", "ofdma_feedback")

@@ -128,10 +128,11 @@ def beats_ofdma(r: Reading) -> Outcome:
     )
     to_joint = MAIN.error("cir_nmse") - MAIN.error("cir_nmse", JOINT_OFDMA)
     sentence = (
-        f"Its error is {_beside(gap)} OFDMA's. But it is {_beside(to_feedback)} that of OFDMA with "
-        f"feedback, and {_beside(to_joint)} that of OFDMA with multi-user least squares."
+        f"Its error is {_beside(gap)} OFDMA's, but {_beside(to_feedback)} that of OFDMA with "
+        "feedback."
     )
-    return Outcome(gap.high < 0, sentence)
+    beside = f"It is {_beside(to_joint)} that of OFDMA with multi-user least squares."
+    return Outcome(gap.high < 0, sentence, beside=beside)
 
 
 @rule(
@@ -302,7 +303,6 @@ def similar_ber(r: Reading) -> Outcome:
 @rule("The method has a lower BER than OFDMA.", "abstract, VII", f"It is lower {_WORKING}", _BER)
 def fewer_errors_than_ofdma(r: Reading) -> Outcome:
     ratios, works, sentence = _against(r, r.ofdma, "OFDMA")
-    sentence += " With multi-user least squares, OFDMA has {:.2g} and {:.2g}.".format(
-        *MAIN.bers(JOINT_OFDMA)
-    )
-    return Outcome(works and all(x.high < 1 for x in ratios), sentence)
+    words = "With multi-user least squares, OFDMA has {:.2g} and {:.2g}."
+    beside = words.format(*MAIN.bers(JOINT_OFDMA))
+    return Outcome(works and all(x.high < 1 for x in ratios), sentence, beside=beside)

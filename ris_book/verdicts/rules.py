@@ -17,12 +17,14 @@ WORKING_BER = 0.02
 class Outcome(NamedTuple):
     """Whether a rule is met, and a sentence with the quantity and its value.
 
-    `brief` is the value alone, to set beside that under another reading.
+    `brief` is the value alone, to compare with that under another reading. `beside` is what a
+    measure or a receiver of ours says. It never decides the verdict.
     """
 
     holds: bool
     sentence: str
     brief: str = ""
+    beside: str = ""
 
 
 Test = Callable[[readings.Reading], Outcome]

@@ -28,25 +28,37 @@ MAIN_CLAIMS = {
 _MARKS = (("yes", "✓"), ("partly", "!"), ("no", "✕"))
 
 
-def _item(found: Judgement, claim: str, with_rule: bool, with_link: bool) -> str:
+def _verdict(found: Judgement, briefly: bool) -> tuple[str, str]:
+    """Return the verdict and its evidence. `briefly` leaves out all that the paper lacks."""
+    if briefly:
+        return ("Holds", "Does not hold as it stands", "Fails")[found.rank], found.outcome.sentence
+    if found.outcome.beside:
+        return found.words, f"{found.sentence} Beside the claim: {found.outcome.beside}"
+    return found.words, found.sentence
+
+
+def _item(found: Judgement, claim: str, with_rule: bool, with_link: bool, briefly: bool) -> str:
     kind, mark = _MARKS[found.rank]
     link = f'<a href="../notebooks/{found.rule.link}">{escape(claim)}</a>'
     rule = f"<details><summary>Our rule</summary>{escape(found.rule.wording)}</details>"
+    verdict, evidence = map(escape, _verdict(found, briefly))
     return (
         f'<li><span class="ris-mark ris-{kind}" aria-hidden="true">{mark}</span> <span>'
         f"{link if with_link else escape(claim)} "
-        f"<b>{escape(found.words)}.</b> {escape(found.sentence)}{rule * with_rule}</span></li>"
+        f"<b>{verdict}.</b> {evidence}{rule * with_rule}</span></li>"
     )
 
 
-def _show(claims: dict[str, str], with_rules: bool = False, with_links: bool = True) -> None:
-    items = "".join(
-        _item(judge(name), claim, with_rules, with_links) for name, claim in claims.items()
-    )
-    text = "\n".join(f"{claim} {judge(name).words}." for name, claim in claims.items())
-    bundle = {"text/html": f'<ul class="ris-main">{items}</ul>', "text/plain": text}
+def _show(
+    claims: dict[str, str], with_rules: bool = False, with_links: bool = True, briefly: bool = False
+) -> None:
+    items, lines = [], []
+    for name, claim in claims.items():
+        items.append(_item(judge(name), claim, with_rules, with_links, briefly))
+        lines.append(f"{claim} {_verdict(judge(name), briefly)[0]}.")
+    page = f'<ul class="ris-main">{"".join(items)}</ul>'
     note = "These verdicts, and the text around them, are for the default parameters only."
-    display(marked(bundle, note), raw=True)
+    display(marked({"text/html": page, "text/plain": "\n".join(lines)}, note), raw=True)
 
 
 def show_main() -> None:
@@ -54,9 +66,9 @@ def show_main() -> None:
     _show(MAIN_CLAIMS)
 
 
-def show_verdict(*names: str) -> None:
-    """Display some verdicts in a chapter."""
-    _show({name: RULES[name].claim for name in names}, with_links=False)
+def show_verdict(*names: str, briefly: bool = False) -> None:
+    """Display some verdicts in a chapter. `briefly` leaves our own changes to the verdict page."""
+    _show({name: RULES[name].claim for name in names}, with_links=False, briefly=briefly)
 
 
 def section_of(claim: Rule) -> str:

@@ -221,10 +221,19 @@ def test_the_first_page_has_the_problem_the_verdicts_and_a_way_to_every_chapter(
 
 
 def test_a_link_to_the_library_shows_its_source(html, page):
+    page.goto((html / "book/contributing.html").as_uri())
+    page.locator("article a", has_text="engine/realization.py").first.click()
+    assert "class Realization" in page.locator("article pre").inner_text()
+
+
+def test_the_plain_file_can_be_read_and_downloaded(html, page):
     page.goto((html / "notebooks/04_proposed.html").as_uri())
-    page.locator("article a", has_text="schemes/printed.py").click()
-    assert "def solve_with_ridge" in page.locator("article pre").inner_text()
-    assert not list(html.glob("_downloads/*/*.py"))
+    page.locator("article a", has_text="paper.py").first.click()
+    assert "def staircase_channel" in page.locator("article pre").inner_text()
+    link = page.locator("article a.download").get_attribute("href")
+    (offered,) = html.glob("_downloads/*/*.py")
+    assert (html / "book" / link).resolve() == offered.resolve()
+    assert offered.read_bytes() == (ROOT / "ris_lib/paper.py").read_bytes()
 
 
 def test_the_source_with_the_longest_name_fits_a_phone(html, phone):

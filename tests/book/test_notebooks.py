@@ -1,7 +1,6 @@
 import ast
 import itertools
 import re
-from functools import reduce
 from types import SimpleNamespace
 
 import jupytext
@@ -17,6 +16,7 @@ from test_text import RESULT, SETTING
 
 import ris_book as book
 import ris_lib as ris
+from ris_book.figures.plotted import KEY
 from ris_lib.scenario import FIELDS
 
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.py"))
@@ -134,13 +134,52 @@ def test_papermill_with_changed_parameters(name, execute, tmp_path):
     if name[0].isdigit():
         assert unmarked_conclusions(cells) == []
     assert "taps = 9" in text or "snr_db = 15.0" in text
-    assert ("afresh" in text) == ("book.results(" in script.read_text("utf-8"))
+    assert ("afresh" in text) == bool(
+        re.search(r"book\.(results|simulator)\(", script.read_text("utf-8"))
+    )
     assert (tmp_path / "runs/a/results.mat").exists() == (script.stem == "experiment")
     for name in re.findall(r'book\.downloads\(fig, "(\w+)"', script.read_text("utf-8")):
         if "output" not in values:
             continue
         assert b"users=2" in (tmp_path / f"runs/a/{name}.csv").read_bytes()
         assert (tmp_path / f"runs/a/{name}.pdf").exists()
+
+
+def panels_of(cells):
+    """The panels of every figure that a run has shown."""
+    outputs = [o for cell in cells for o in cell.get("outputs", ())]
+    return [
+        o.metadata[KEY]["panels"] for o in outputs if "panels" in o.get("metadata", {}).get(KEY, {})
+    ]
+
+
+def test_one_figure_at_a_readers_sizes(execute, tmp_path):
+    values = {"antennas": "8,32", "elements": "16,36", "users": 2, "figures": 8, "trials": 2}
+    cells = execute(ROOT / "notebooks/07_results.py", **values, output="runs/a").cells
+    (panels,) = panels_of(cells)
+    titles = [f"M = {m}, R = {r}" for m in (8, 32) for r in (16, 36)]
+    assert [panel["words"].split(" | ")[0] for panel in panels] == titles
+    assert sorted(path.name for path in (tmp_path / "runs/a").iterdir()) == [
+        "fig08.csv",
+        "fig08.pdf",
+    ]
+
+
+def test_chapter_2_takes_lists(execute):
+    values = {"antennas": "1,2", "elements": "3:7", "taps": 4, "cfo_variance": "1e-6, 1e-2"}
+    panels = panels_of(execute(ROOT / "notebooks/02_cfo_impact.py", **values, trials=2).cells)[-1]
+    assert len(panels) == 2
+    for panel in panels:
+        lines = [x for x in panel["series"] if x["name"].startswith("R = ")]
+        assert [x["x"] for x in lines] == ["1e-06 0.01"] * 5
+
+
+@pytest.mark.parametrize("script", NOTEBOOKS[:7], ids=lambda path: path.stem)
+def test_the_papers_chapters_build_on_the_plain_file(script):
+    cells = [cell for cell in jupytext.read(script).cells if cell.cell_type == "code"]
+    visible = "\n".join(cell.source for cell in cells if not cell.metadata.get("tags"))
+    assert re.search(r"book\.check\([^)]*paper\.py", visible)
+    assert not re.search(r"Frame|Scheme|get_scheme|\bframe\.", visible)
 
 
 @with_parameters
@@ -193,12 +232,12 @@ def test_the_experiment_takes_every_field_with_its_default():
 
 
 def test_the_index_leads_to_every_equation_and_figure():
-    pattern = r"\| (\(\d+\)|Fig\. \d+) \|.*\[\w+: (.*)\]\(\.\./(.*)\.ipynb#.*`(.*)`"
+    pattern = r"\| (\(\d+\)|Fig\. \d+) \|.*\[\w+: (.*)\]\(\.\./(.*)\.ipynb#.*\| (`.*`)"
     rows = re.findall(pattern, (ROOT / "book/paper_index.md").read_text("utf-8"))
     assert [row[0] for row in rows] == [f"({n})" for n in range(1, 33)] + [
         f"Fig. {n}" for n in range(1, 13)
     ]
-    for label, heading, notebook, function in rows:
+    for label, heading, notebook, functions in rows:
         section = (
             (ROOT / f"{notebook}.py")
             .read_text("utf-8")
@@ -210,12 +249,12 @@ def test_the_index_leads_to_every_equation_and_figure():
             if label[0] == "("
             else f'"{label} of the paper, our redrawing'
         ) in section
-        assert callable(reduce(getattr, function.split("."), ris))
+        assert all(callable(getattr(ris.paper, x)) for x in re.findall(r"\w+", functions))
 
 
 def test_the_api_page_lists_every_public_name():
     listed = re.findall(r"auto\w+:: ris_lib\.(\w+)", (ROOT / "book/api.md").read_text("utf-8"))
-    assert sorted(listed) == sorted(ris.__all__)
+    assert sorted(set(listed)) == sorted(ris.__all__)
 
 
 def test_papermill_can_read_every_parameter_of_the_experiment(caplog):

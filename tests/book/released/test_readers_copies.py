@@ -37,7 +37,7 @@ def test_the_notebooks_run(release, tmp_path):
 
 def test_all_released_studies_can_still_be_asked_for():
     kept = "anchored_bounds grouped refresh refresh_many refresh_few refresh_sight refresh_canyon"
-    assert len(RETIRED) + len([STUDIES[name] for name in kept.split()]) == 57 + 3
+    assert len(RETIRED) + len([STUDIES[name] for name in kept.split()]) == 57 + 3 + 2
     assert load("drift").identical(load("anchored_drift"))
     with pytest.warns(UserWarning, match="no longer stored"):
         assert load("exhaustive").trials == 20

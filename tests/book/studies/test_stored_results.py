@@ -60,7 +60,7 @@ def test_the_stored_paper_comes_out_the_same_when_run_together():
 
 @pytest.mark.parametrize("factor", [0, 0.95])
 def test_one_schemes_stale_rates_would_be_noticed(factor):
-    job, stored = Job(**STUDIES["fig10_rate"].arguments()), load("fig10_rate")
+    job, stored = Job(**STUDIES["fig10_schemes"].arguments()), load("fig10_schemes")
     old = np.stack([stored[f"{metric}_trials"][..., 0] for metric in job.metrics])
     new = old.copy()
     new[job.metrics.index("rate"), 1] *= factor
