@@ -12,7 +12,7 @@ three schemes for the training: "printed", which is the paper's method, "tdma" a
 The file needs only NumPy. Copy it anywhere, and `python paper.py` prints a table of the schemes.
 To read it, start with `trial` and `train` near the end: they call all the rest.
 
-To draw the paper's Fig. 8 and Fig. 11, put this script beside the file. It takes a few minutes::
+To draw the paper's Fig. 8 and Fig. 11, put this script beside the file. It takes under a minute::
 
     import matplotlib.pyplot as plt
     import paper
@@ -32,8 +32,8 @@ To draw the paper's Fig. 8 and Fig. 11, put this script beside the file. It take
     plt.savefig("figures.pdf")
 
 To try other pilots, edit `pilot_sequence`, which all three schemes use, or one scheme's own
-`..._pilots`. The channel estimators take whatever was sent. Each `..._pilots` says what its CFO
-estimator relies on.
+`..._pilots`. The channel estimators work with the pilots that were sent, and each `..._pilots`
+says what must stay as it is.
 
 For readers who know MATLAB: indices start at 0, so user k here is the paper's user k + 1. A range
 `a:b` leaves out b, and `a::n` takes every n-th entry from a on. `A @ B` is the matrix product,
@@ -159,7 +159,7 @@ def dft_patterns(elements: int) -> Array:
 
 
 def prefix_length(taps: int) -> int:
-    """Return L_CP, the samples of a block's prefix."""
+    """Return L_CP, the samples of a block's prefix. It must hold a whole slot of L samples."""
     return taps + 2
 
 
@@ -222,8 +222,9 @@ def receive(
 def pilot_sequence(user: int, taps: int) -> Array:
     """Return one period of a user's pilots: a Zadoff-Chu sequence of L samples.
 
-    Its root must share no factor with L. The users get such roots in rising order. Any other
-    sequence will do, if it has the mean power 1, no zero in its DFT, and is the same at each call.
+    Its root must share no factor with L. The users get such roots in rising order. A sequence of
+    your own must be the same at each call, and should have the mean power 1. TDMA and OFDMA divide
+    by its DFT, so they suffer unless that is flat, as it is here.
     """
     roots = [q for q in range(1, (user + 1) * taps + 1) if math.gcd(q, taps) == 1]
     n = np.arange(taps)
@@ -263,7 +264,8 @@ def undo_patterns(g_bar: Array, patterns: Array) -> Array:
 def ofdma_cfo_pilots(users: int, elements: int, taps: int) -> Array:
     """Return the pilots of the CFO stage, pilots[user, block, sample], in blocks of 2L samples.
 
-    The users take turns, a block each. `ofdma_cfo` relies on the two periods being equal.
+    The users take turns, a block each. `ofdma_cfo` relies on the two periods being equal. The paper
+    holds the RIS still in this stage, and does not say how. `train` steps through the patterns.
     """
     pilots = np.zeros((users, elements + 1, 2 * taps), complex)
     for b in range(elements + 1):
@@ -285,7 +287,8 @@ def ofdma_cfo(y: Array, users: int, taps: int) -> Array:
 def ofdma_pilots(users: int, elements: int, taps: int) -> Array:
     """Return the pilots for the channel, pilots[user, block, sample], in blocks of N = KL samples.
 
-    User k has the subcarriers k, k + K, k + 2K and so on: its comb. It must keep to those.
+    User k has the subcarriers k, k + K, k + 2K and so on: its comb. It must keep to those,
+    and a block to its length.
     """
     N = users * taps
     pilots = np.zeros((users, elements + 1, N), complex)
@@ -317,6 +320,7 @@ def ofdma_channel(y: Array, pilots: Array, patterns: Array, cfo: Array) -> Array
             body = y[:, b, prefix:] * rotation(-cfo[k], times, N)  # body[antenna, sample]
             r = np.fft.fft(body)[:, comb]  # (4): r[antenna, subcarrier of the comb]
             s = np.fft.fft(pilots[k, b])[comb]
+            check_spectrum(s, k)
             Lambda = np.diag(s) @ F[comb]  # (5): Lambda[subcarrier of the comb, tap]
             g_bar[k, :, b] = np.linalg.solve(Lambda, r.T).T  # (6), from the left
     return undo_patterns(g_bar, patterns)  # (6), from the right
@@ -330,8 +334,8 @@ def ofdma_channel(y: Array, pilots: Array, patterns: Array, cfo: Array) -> Array
 def tdma_pilots(users: int, elements: int, taps: int) -> Array:
     """Return the pilots of Fig. 3, pilots[user, block, sample], in blocks of 2KL samples.
 
-    Each user has a slot of 2L samples in every block. `tdma_cfo` relies on its two periods being
-    equal. The first one also serves as a prefix, so no other is sent.
+    Each user has a slot of 2L samples in every block. The estimators rely on that, and on its two
+    periods being equal. The first one also serves as a prefix, so no other is sent.
     """
     pilots = np.zeros((users, elements + 1, 2 * users * taps), complex)
     for k in range(users):
@@ -362,12 +366,13 @@ def tdma_channel(y: Array, pilots: Array, patterns: Array, cfo: Array) -> Array:
     for k in range(users):
         u = 2 * taps * k + taps + np.arange(taps)  # the samples of its second period
         for b in range(blocks):
+            check_spectrum(np.fft.fft(pilots[k, b, u]), k)
             cfo_rotation = rotation(cfo[k], b * block_length + u, users * taps)
-            X = np.zeros((taps, taps), complex)  # X[sample, tap]
+            X = np.zeros((taps, taps), complex)  # (15) for one user: X[sample, tap]
             for l in range(taps):
                 X[:, l] = cfo_rotation * pilots[k, b, u - l]
-            g_bar[k, :, b] = np.linalg.solve(X, y[:, b, u].T).T
-    return undo_patterns(g_bar, patterns)
+            g_bar[k, :, b] = np.linalg.solve(X, y[:, b, u].T).T  # (16)
+    return undo_patterns(g_bar, patterns)  # (19)
 
 
 # --------------------------------------------------------------------------------------------------
@@ -380,11 +385,12 @@ def staircase_pilots(users: int, elements: int, taps: int) -> Array:
 
     A block has K slots of L samples. Its leader starts in the first slot, and one more user joins
     in each later one. `staircase_cfo` relies on user b mod K being alone in block b's first slot.
+    Blocks may be made longer.
     """
     pilots = np.zeros((users, elements + 1, users * taps), complex)
     for k in range(users):
         for b in range(elements + 1):
-            first_slot = (k - b) % users  # 0 for the leader
+            first_slot = (k - b) % users  # 0 for the leader; the paper leaves out the modulo
             periods = users - first_slot
             pilots[k, b, first_slot * taps :] = np.tile(pilot_sequence(k, taps), periods)
     return pilots
@@ -404,7 +410,7 @@ def staircase_cfo(y: Array, users: int, taps: int) -> Array:
     return cfo
 
 
-def block_matrix(sent: Array, block: int, cfo: Array, taps: int) -> Array:
+def block_matrix(sent: Array, prefix: int, block: int, cfo: Array, taps: int) -> Array:
     """Return the matrix of eq. (15) for all K slots of a block, X[sample, user × tap].
 
     Column kL + l is what tap l of user k would deliver on its own: that user's pilots, delayed by
@@ -412,10 +418,9 @@ def block_matrix(sent: Array, block: int, cfo: Array, taps: int) -> Array:
     """
     users, _, block_length = sent.shape
     N = users * taps
-    prefix = block_length - N
-    u = np.arange(N)
+    u = np.arange(block_length - prefix)  # the samples of the body: N of them, in the paper
 
-    X = np.zeros((N, N), complex)
+    X = np.zeros((len(u), N), complex)
     for k in range(users):
         cfo_rotation = rotation(cfo[k], block * block_length + u, N)
         for l in range(taps):
@@ -429,20 +434,20 @@ def staircase_channel(
     """Estimate g[user, antenna, path, tap] from y[antenna, block, sample]: eqs. (16) to (19).
 
     The paper's (16) inverts X. But its columns are nearly dependent, so that would drown the
-    channel in noise. Our second repair adds a ridge, the noise power over a tap's mean power,
-    which makes this the linear MMSE estimate. With it, the average (17) over the first t slots
-    gains at most 0.1 dB, so we solve once, for all K slots.
+    channel in noise. Our second repair adds a ridge, the noise power over a tap's mean power.
+    That would be the linear MMSE estimate, if all taps had the same power. The average (17) over
+    the first t slots gains at most 0.1 dB at the paper's sizes, so we solve once, for all K slots.
     """
     users, blocks, _ = sent.shape
-    antennas, _, block_length = y.shape
+    antennas = len(y)
     N = users * taps
-    prefix = block_length - N
+    prefix = prefix_length(taps)
     tap_power = len(patterns) / taps  # R + 1 paths of power 1 add up, and L taps share that
     ridge = max(noise_power / tap_power, 1e-12 * taps)  # without noise, rounding takes its place
 
     g_bar = np.zeros((users, antennas, blocks, taps), complex)
     for b in range(blocks):
-        X = block_matrix(sent, b, cfo, taps)
+        X = block_matrix(sent, prefix, b, cfo, taps)
         body = y[:, b, prefix:].T  # body[sample, antenna]
         normal = X.conj().T @ X + ridge * np.eye(N)
         all_taps = np.linalg.solve(normal, X.conj().T @ body)  # (16): all_taps[user × tap, antenna]
@@ -615,12 +620,15 @@ def train(
 ) -> tuple[Array, Array]:
     """Send a scheme's pilots. Returns the estimates of cfo[user] and g[user, antenna, path, tap].
 
-    The true `g` and `cfo` go only to `receive`: the estimators see nothing but its samples.
+    The true `g` and `cfo` go only to `receive`: the estimators see its samples, and the ridge
+    is told the noise power.
     """
     users, _, paths, taps = g.shape
     elements = paths - 1
     patterns = dft_patterns(elements)
     prefix = prefix_length(taps)
+    if prefix < taps:
+        raise ValueError(f"The prefix must have at least taps = {taps} samples, got {prefix}.")
 
     if scheme == "printed":
         pilots = staircase_pilots(users, elements, taps)
@@ -630,6 +638,7 @@ def train(
         g_hat = staircase_channel(y, sent, patterns, cfo_hat, taps, noise_power)
     elif scheme == "tdma":
         pilots = tdma_pilots(users, elements, taps)
+        check_shape("tdma_pilots", pilots, (users, paths, 2 * users * taps))
         y = receive(rng, pilots, 0, patterns, g, cfo, noise_power)
         cfo_hat = tdma_cfo(y, users, taps)
         g_hat = tdma_channel(y, pilots, patterns, cfo_hat)
@@ -640,6 +649,7 @@ def train(
         y = receive(rng, pilots, 0, patterns, g, cfo, noise_power)
         cfo_hat = ofdma_cfo(y, users, taps)
         pilots = ofdma_pilots(users, elements, taps)
+        check_shape("ofdma_pilots", pilots, (users, paths, users * taps))
         sent = add_prefix(pilots, prefix, copied_from="end")
         y = receive(rng, sent, prefix, patterns, g, cfo, noise_power)
         g_hat = ofdma_channel(y, pilots, patterns, cfo_hat)
@@ -742,6 +752,24 @@ def check_sizes(users: int, antennas: int, elements: int, taps: int) -> None:
         raise ValueError(
             f"elements must be at least users - 1 = {users - 1}, so that every user leads one of "
             f"the elements + 1 blocks, got {elements}."
+        )
+
+
+def check_shape(name: str, pilots: Array, shape: tuple[int, int, int]) -> None:
+    """Refuse edited pilots that no longer fit their estimator."""
+    if pilots.shape != shape:
+        raise ValueError(
+            f"{name} must return (user, block, sample) = {shape}, got {pilots.shape}. For another "
+            "layout, change that scheme's estimators too."
+        )
+
+
+def check_spectrum(spectrum: Array, user: int) -> None:
+    """Refuse edited pilots that leave a frequency out. Least squares would divide by zero."""
+    if abs(spectrum).min() <= 1e-9 * abs(spectrum).max():
+        raise ValueError(
+            f"The pilots of user {user} have a zero in their DFT, so they cannot show its whole "
+            "channel. Choose a sequence with a flatter spectrum."
         )
 
 

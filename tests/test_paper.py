@@ -172,6 +172,33 @@ def test_the_estimators_follow_a_change_of_pilots(scheme, monkeypatch):
     assert abs(cfo_hat).max() < 1e-12 and db(paper.cir_nmse(g_hat, g)) < -100
 
 
+def test_a_longer_staircase_is_used_in_full(monkeypatch):
+    def error_db():
+        settings = {"antennas": 4, "elements": 8, "taps": 16, "snr_db": 30}
+        return db(paper.average("printed", 2, **settings)["cir_nmse"])
+
+    usual, pilots = error_db(), paper.staircase_pilots
+    silence = [(0, 0), (0, 0), (0, 15)]  # in which the last echo arrives
+    monkeypatch.setattr(paper, "staircase_pilots", lambda *x: np.pad(pilots(*x), silence))
+    assert error_db() < usual - 3
+
+
+@pytest.mark.parametrize(
+    "scheme, name, edit, message",
+    [
+        ("tdma", "pilot_sequence", lambda k, taps: np.ones(taps), "user 0 have a zero"),
+        ("ofdma", "pilot_sequence", lambda k, taps: np.ones(taps), "user 0 have a zero"),
+        ("tdma", "tdma_pilots", lambda *_: np.ones((2, 4, 24)), r"\(2, 4, 16\), got"),
+        ("ofdma", "ofdma_pilots", lambda *_: np.ones((2, 4, 16)), r"\(2, 4, 8\), got"),
+        ("printed", "prefix_length", lambda taps: taps - 1, "at least taps = 4"),
+    ],
+)
+def test_an_edit_that_cannot_work_is_named(scheme, name, edit, message, monkeypatch):
+    monkeypatch.setattr(paper, name, edit)
+    with pytest.raises(ValueError, match=message):
+        paper.trial(scheme, np.random.default_rng(0), 2, 2, 3, 4)
+
+
 @pytest.mark.parametrize(
     "change, message",
     [
