@@ -277,7 +277,7 @@ book.show(
 # ramp is the rotation over the whole frame, which is 88 times as long.
 #
 # But the paper's CFOs reach 0.5, at the right end of the plot, and there the MUI is about as strong as the channel itself. A base station that knows a user's CFO can undo that user's ramp and ICI.
-# The MUI comes from the *other* users' CFOs, and stays. It will set the error floor of [the OFDMA baseline](03_tdma.ipynb#the-ofdma-baseline).
+# The MUI comes from the *other* users' CFOs, so it stays as long as the users are estimated one at a time. It will set the error floor of [the OFDMA baseline](03_tdma.ipynb#the-ofdma-baseline).
 #
 # ## The error against the CFO variance
 #

@@ -125,7 +125,7 @@ book.explore("complexity", p)
 L_s = N + s.prefix_length
 sent = paper.add_prefix(paper.staircase_pilots(K, K, L), s.prefix_length, "start")
 cfo = np.linspace(0.3, -0.2, K)
-X_0, X_K = (paper.block_matrix(sent, b, cfo, L) for b in (0, K))
+X_0, X_K = (paper.block_matrix(sent, s.prefix_length, b, cfo, L) for b in (0, K))
 
 for k in range(K):
     X_0[:, k * L : (k + 1) * L] *= np.exp(2j * np.pi * cfo[k] * K * L_s / N)

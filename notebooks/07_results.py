@@ -67,7 +67,7 @@ whole_chapter = p.options["figures"] is None
 # ## One trial, from the pilots to the bits
 #
 # **The training.** A trial draws a channel and the CFOs. `paper.train` then sends a scheme's pilots, and estimates both from the received samples.
-# For the paper's method, `printed` in code, it runs the steps of [chapter 4](04_proposed.ipynb).
+# For the paper's method it runs the steps of [chapter 4](04_proposed.ipynb).
 
 # %%
 g = paper.draw_channel(rng, K, M, R, L, s.kappa_db)  # g[user, antenna, path, tap]
@@ -119,7 +119,7 @@ book.check("This rate and paper.py's", rate, paper.rate(h, phases, s.noise_power
 # Neighbouring points differ in one bit. On a subcarrier, antenna $m$ receives $r_m = z_m s + w_m$. The paper says nothing of a CFO in the data, and we leave it out until [chapter 13](13_moving.ipynb#tracking-the-phase).
 #
 # The noise is set by $E_b/N_0$, the energy of one bit over the noise density. Like the SNR, it counts one path at one antenna. A bit has the energy $1/4$, so $w_m$ has the power $1/(4E_b/N_0)$.
-# The surface and the antennas then multiply the signal's power by the *array gain* $G=\sum_m\lvert z_m\rvert^2$. They add 48 dB, which is why the values of $E_b/N_0$ look so low.
+# The surface and the antennas then multiply the signal's power by the *array gain* $G$, the mean of $\sum_m\lvert z_m\rvert^2$ over the subcarriers. They add 48 dB, which is why the values of $E_b/N_0$ look so low.
 #
 # The base station joins the antennas by maximum-ratio combining with its estimate $\hat z$:
 #
@@ -208,7 +208,7 @@ book.table(header, rows, "One trial of each, on the same channel")
 # %% [markdown]
 # ## Many trials
 #
-# `paper.trial` does all of the above in one call. One trial says little, so we repeat it with fresh draws and take the mean: a *Monte-Carlo simulation*.
+# `paper.trial` does such a trial in one call, for the method, TDMA or plain OFDMA. One trial says little, so we repeat it with fresh draws and take the mean: a *Monte-Carlo simulation*.
 # `ris.simulate` is a faster engine for the same trial, and the tests hold it to `paper.py`. It takes the schemes, a *sweep* of settings, of which it runs every combination,
 # and the *metrics* to measure. A setting that is not named has the paper's value: $K=3$, $L=32$, $M=20$, $R=64$, κ = 4 dB and an SNR of 10 dB.
 #
@@ -219,7 +219,7 @@ book.table(header, rows, "One trial of each, on the same channel")
 simulate = book.simulator(p)
 
 # %% [markdown]
-# In every figure, a line is a mean and a band, often too thin to see, is its 95% interval. The paper names $M$ and $R$ only for Figs. 11 and 12, so the other sizes are ours.
+# In every figure, a line is a mean and a band, often too thin to see, is its 95% interval. From a few trials it can reach zero, and then runs off the axis. The paper names $M$ and $R$ only for Figs. 11 and 12, so the other sizes are ours.
 #
 # ## CFO error
 #
@@ -239,8 +239,9 @@ if 7 in p.figures:
     )
 
 # %% [markdown]
-# The figure multiplies TDMA's result by four. A TDMA block has $2KL$ samples, so in the paper its subcarriers lie half as far apart as the method's. The same error in hertz is then twice as many spacings,
-# and its square is four times as large. We follow the paper in this, although it flatters the method by 6 dB. [Chapter 4](04_proposed.ipynb#how-good-it-is) compares the two in a common unit.
+# The figure multiplies TDMA's result by four, for this reason. `simulate` gives all schemes the same CFOs in hertz. The paper draws them within half a subcarrier spacing, and its TDMA block has $2KL$ samples, so its
+# subcarriers lie half as far apart. As we read it, TDMA there has CFOs of half as many hertz. Its error in hertz does not depend on their size, so the ratio $\eta_\epsilon$ is four times as large.
+# That flatters the method by 6 dB. [Chapter 4](04_proposed.ipynb#how-accurate-is-the-cfo) compares the two at the same CFOs.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if 7 in p.figures:
@@ -288,9 +289,9 @@ if 8 in p.figures:
     book.show_verdict("beats_ofdma", "channel_is_close", briefly=True)
 
 # %% [markdown]
-# OFDMA's floor is [the interference between its users](03_tdma.ipynb#the-ofdma-baseline), which the base station cannot undo.
-# TDMA is limited by its CFO estimates, and more antennas improve those. The paper's method is limited by
-# [what the body of a block does not show of the taps](04_proposed.ipynb#how-good-it-is), and more antennas do not help with that. So its gap to TDMA widens.
+# OFDMA's floor is [the interference between its users](03_tdma.ipynb#the-ofdma-baseline), which correcting one user at a time cannot undo.
+# TDMA is limited by its CFO estimates at every SNR, and more antennas improve those. They help the paper's method too, at a low SNR. But its floor comes from
+# [what the body of a block does not show of the taps](04_proposed.ipynb#the-repair-a-ridge), and no number of antennas lowers that. So its gap to TDMA widens.
 #
 # You need not take these curves on trust. Here is a short Monte-Carlo loop over `paper.trial`, drawn on top of one panel.
 
@@ -333,10 +334,34 @@ if whole_chapter:
 #
 # **The paper says** that the PGM reaches the rate of a grid search, and that with large $M$ and $R$ it does so from an estimate too.
 #
-# The grid search, `elementwise`, gives one element after another the best of 16 equally spaced phases, and repeats that until it gains no more. We add a flat mirror, `ones`, which does no search at all.
-# The metric `rate` is the one above, and `rate_perfect` is the same with perfect CSI. Every search ends once a step gains less than the share `pgm_tolerance`.
-#
 # The paper's base station, at $y=200$ m, stands [where a flat mirror already points](06_pgm.ipynb#the-mirror-geometry). That cannot test a search. So we also put it at $y=0$, off the mirror direction, and judge the claims there.
+# This setting, `bs_y_m`, changes only the phases of the lines of sight.
+#
+# Nobody can try a whole grid of 64 phases. Our grid search starts from a flat mirror, and gives one element after another the best of 16 equally spaced phases. It repeats that until a round gains no more.
+# Here it is for a small surface, with perfect CSI.
+
+# %%
+h_small = paper.responses(paper.draw_channel(rng, 1, 4, 8, L, s.kappa_db, bs_y_m=0))
+grid = np.exp(2j * np.pi * np.arange(16) / 16)
+
+phases = np.ones(8 + 1, complex)
+reached, before = paper.objective(h_small, phases, s.noise_power), 0
+while reached - before > 1e-5 * reached:
+    before = reached
+    for element in range(1, 8 + 1):
+        values = []
+        for candidate in grid:
+            phases[element] = candidate
+            values.append(paper.objective(h_small, phases, s.noise_power))
+        phases[element], reached = grid[np.argmax(values)], max(values)
+
+rows_of_h, snr = h_small.reshape(-1, 8 + 1), 1 / s.noise_power
+engine = ris.optimize_phases(rows_of_h, snr, "elementwise", tolerance=1e-5)
+book.check("This grid search and the engine's", reached, engine.objective)
+
+# %% [markdown]
+# In the call, that search is `elementwise`, and `ones` is a flat mirror, which does no search at all. Every search ends once it gains less than the share `pgm_tolerance`.
+# The metric `rate` is the one above, and `rate_perfect` is the same with perfect CSI. The figure draws `rate_perfect` for all three, and `rate` for the PGM.
 
 # %%
 if 9 in p.figures:
@@ -370,7 +395,7 @@ if 9 in p.figures:
 # The prefix leaves the share $96/130$ of the time, and 20 antennas then make 219 bit/s/Hz. But all antennas receive the *same* symbol. Combining them multiplies the SNR by $M$, and not the rate, so one receiver gets about 14 bit/s/Hz.
 # Read (23) as a score for the phases, and not as a throughput.
 #
-# **The paper says** too that at large $R$, every scheme's estimate gives a rate close to the optimum.
+# **The paper says** too that at large $R$, every scheme's estimate gives a rate close to the grid search's. The benchmark in this figure is the PGM with perfect CSI, which Fig. 9 shows to be as good.
 
 # %%
 if 10 in p.figures:
@@ -400,12 +425,12 @@ if 10 in p.figures:
 
 # %% [markdown]
 # Even OFDMA's poor estimate is good enough here. The phases have only to line up the lines of sight, and each is seen at every antenna and subcarrier, so its errors average out.
-# Exercise 2 takes the line of sight away.
 #
 # ## Bit errors
 #
 # **The paper says** that its BER is below OFDMA's, and similar to TDMA's. The pilots keep their SNR, and only the noise in the data changes.
 # The metric `ber_perfect` is the BER with perfect CSI. `array_gain` is $G$, by which the upper axis is shifted.
+# Where a run counts no error, an open marker with an arrow shows the upper end of the 95% interval.
 
 # %%
 if 11 in p.figures:
@@ -506,7 +531,8 @@ if whole_chapter:
 #
 # <details><summary>Solution</summary>
 #
-# The schemes now differ, in the order of their channel errors. But each keeps more than 97% of the rate with perfect CSI.
+# The schemes now differ, in the order of their channel errors. Each keeps more than 97% of the rate with perfect CSI, but that says little: random phases already get about 94%.
+# No setting can line up so many independent taps, so there is little to gain, and OFDMA loses over a third of it.
 #
 # </details>
 
@@ -519,9 +545,21 @@ if whole_chapter:
             scattered, rivals, trials=4, seed=p.seed, metrics=["rate", "rate_perfect"]
         ).sel(stat="mean")
         shares = 100 * (rates["rate"] / rates["rate_perfect"]).values
+        unsteered = ris.simulate(
+            scattered.replace(optimizer="random"),
+            "tdma",
+            None,
+            4,
+            p.seed,
+            metrics="rate",
+        ).sel(stat="mean")
+        blind = 100 * (unsteered["rate"] / rates["rate_perfect"]).item()
         book.table(
             ["", "share in %"],
-            zip(map(book.words, rivals), shares, strict=True),
+            [
+                *zip(map(book.words, rivals), shares, strict=True),
+                ("Random phases", blind),
+            ],
             "Share of the rate with perfect CSI, always at the paper's sizes",
             within=0.5,
         )
@@ -550,5 +588,7 @@ if whole_chapter and not any(x.fresh for x in (fig_7, fig_8, fig_10, fig_11)):
             "is 47.8 dB": book.db(gain),
             "about 10% below": 100 * (1 - by_hand / stored),
             "more than 97%": shares,
+            "about 94%": blind,
         }
     )
+    assert 100 - shares[2] > (100 - blind) / 3

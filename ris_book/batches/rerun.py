@@ -58,7 +58,8 @@ def _follow_array_gain(sweep: dict[str, list[Any]], s: ris.Scenario) -> None:
     usual_db, shifts_db = _array_gain_db(ris.Scenario()), {0}
     for m in sweep.get("antennas", [s.antennas]):
         for r in sweep.get("elements", [s.elements]):
-            shifts_db.add(round(usual_db - _array_gain_db(s.replace(antennas=m, elements=r))))
+            lost_db = usual_db - _array_gain_db(s.replace(antennas=m, elements=r))
+            shifts_db.add(2 * round(lost_db / 2))  # so that the points stay 2 dB apart
     if extent_db := max(shifts_db) - min(shifts_db):
         print(f"The Eb/N0 axis is extended by {extent_db} dB, to suit your array gain.")
         sweep["ebn0_db"] = sorted({x + shift for x in sweep["ebn0_db"] for shift in shifts_db})
@@ -111,7 +112,7 @@ def _run(study: Study, p: Parameters, **changes: Any) -> xr.Dataset:
     """Run a study with the reader's seed and trial count."""
     arguments = study.arguments() | {"seed": p.seed, "trials": p.trials} | changes
     with warnings.catch_warnings():  # a study is written for all its chapter's parameters
-        warnings.filterwarnings("ignore", ".* has no effect|.*: cfo_crb of ofdma_uncorrected")
+        warnings.filterwarnings("ignore", ".* has no effect|.*: cfo_(crb|nmse) of ofdma_uncorr")
         warnings.filterwarnings("ignore", "Plain least squares .* frame of 'staircase")
         return ris.simulate(**{"progress": arguments["trials"] > 100} | arguments)
 

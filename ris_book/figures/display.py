@@ -59,7 +59,7 @@ def shared_legend(fig: Figure) -> None:
             handles, labels = ax.get_legend_handles_labels()
             entries |= dict(zip(labels, handles, strict=True))
     if entries and not fig.legends:
-        fit = max(1, int(14 * fig.get_figwidth()) // (max(map(len, entries)) + 7))
+        fit = max(1, int(14 * fig.get_figwidth()) // (max(9, *map(len, entries)) + 7))
         rows = -(-len(entries) // fit)
         fig.legend(
             entries.values(),

@@ -59,6 +59,7 @@ _TICKED = (
     "antennas elements users taps snr_db refresh_blocks data_blocks angular_blocks angular_columns "
     "rays user_x_m speed_mps"
 ).split()
+_LOGARITHMIC = ("cfo_variance", "linewidth", "cfo_drift", "speed_mps", "refresh_period_s")
 BOUNDS = {"cfo_mse": "cfo_crb", "cfo_nmse": "cfo_nmse_crb", "cir_nmse": "cir_crb"}
 
 
@@ -160,11 +161,15 @@ def curve(ax: Axes, result: xr.Dataset, metric: str, x: str, stat: str, **look: 
             ax.errorbar(
                 at[none], high[none], 0.5 * high[none], uplims=True, ls="", color=look["color"]
             )
+            hollow = {"color": look["color"], "marker": look.get("marker"), "mfc": "none"}
+            ax.plot(at[none], high[none], ls="", ms=8, **hollow)  # several can share one arrow
             ax.scatter([], [], marker="$↓$", color="black", label="No errors: an upper limit")
         centre, high = np.where(none, np.nan, centre), np.where(none, np.nan, high)
     record(*ax.plot(at, scale(centre), **look), *_axis_labels(x, metric), **columns)
     with _lower_end(ax.dataLim, "y0", metric, low, centre) as bottom:
-        ax.fill_between(at, bottom, scale(high), color=look["color"], alpha=0.18, lw=0)
+        floods = metric in METRICS and (np.asarray(low) <= 0).any()  # it would hide the others
+        alpha = 0.07 if floods else 0.18
+        ax.fill_between(at, bottom, scale(high), color=look["color"], alpha=alpha, lw=0)
 
 
 def curves(
@@ -197,12 +202,12 @@ def curves(
                 ax.plot(live[x], _scale(metric)(live.where(live > 0)), **look_of_live)
     xlabel, ylabel = _axis_labels(x, metric)
     ax.set(xlabel=xlabel, ylabel=ylabel)
-    if (
-        x in ("cfo_variance", "linewidth", "cfo_drift", "speed_mps", "refresh_period_s")
-        and chosen[x].dtype.kind == "f"
-        and (chosen[x] > 0).all()
-    ):
-        ax.set_xscale("log")
+    if x in _LOGARITHMIC and chosen[x].dtype.kind == "f":
+        above_zero = chosen[x].values[chosen[x].values > 0]
+        if above_zero.size == chosen[x].size:
+            ax.set_xscale("log")
+        elif above_zero.size > 1 and chosen[x].min() == 0:  # zero stands a decade to the left
+            ax.set_xscale("symlog", linthresh=above_zero.min())
     if x in _TICKED and _numeric(chosen[x]) and chosen[x].size < 9:
         if x != "snr_db" and 0 < 8 * chosen[x].min() <= chosen[x].max():
             ax.set_xscale("log")

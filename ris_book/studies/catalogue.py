@@ -85,7 +85,7 @@ class Study:
         return {name: place[name] for name in self.sweep}
 
 
-SIZES = ("users", "taps", "antennas", "elements")
+SIZES = ("users", "antennas", "elements", "taps")
 """The fields that set the size of a system."""
 
 RIVALS = ("printed", "tdma", "ofdma", "ofdma_feedback")
