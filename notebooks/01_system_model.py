@@ -202,7 +202,7 @@ book.show(
 #
 # The *body* of a block is $N = KL$ samples $x_{k,b}(u)$. Its last $L_\text{CP} = L+2$ samples are
 # copied to the front as a cyclic prefix, so a block starts every $L_\text{s} = N + L_\text{CP}$
-# samples. Three things happen to it:
+# samples. (The paper's own method will need [another kind of prefix](04_proposed.ipynb#two-kinds-of-prefix).) Three things happen to the body:
 #
 # 1. The channel convolves it with $\bar g$. A delayed sample $x(u-l)$ with $u<l$ comes from the
 #    prefix, and so equals $x(u-l+N)$. The convolution is therefore circular.
@@ -298,7 +298,7 @@ book.check("Eq. (2) and the waveform", bins, np.fft.fft(body, norm="ortho"))
 # ## The link budget
 #
 # The paper does not define its signal-to-noise ratio (SNR). **In this book it is the power received
-# over one path at one antenna, while a user sends, over the noise power** $\sigma^2$. We chose this because the paper's [noise analysis](appendix.ipynb#the-variance-formula) works per path. All paths together are $R+1$ times as strong,
+# over one path at one antenna, while a user sends, over the noise power** $\sigma^2$. We chose this because the paper's [noise analysis](04_proposed.ipynb#how-accurate-is-the-cfo) works per path. All paths together are $R+1$ times as strong,
 # and `snr_reference="total"` counts them all.
 #
 # The simulation gives every path the power 1, so it needs no path loss. It is still worth seeing what

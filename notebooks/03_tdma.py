@@ -138,7 +138,7 @@ book.show(
 # \end{aligned}
 # $$
 #
-# We keep $N=KL$ in the unit of CFO, although this block is twice as long. Only the paper's Fig. 7 counts otherwise. The code
+# We keep $N=KL$ in the unit of CFO, although this block is twice as long. The code
 # follows user 1.
 
 # %%

@@ -14,8 +14,15 @@
 #
 # **Can the same $KL(R+1)$ samples give both the CFOs and the channels?**
 #
-# TDMA needs twice that, and OFDMA needs a separate stage for the CFOs. The paper's answer, in its
-# section IV, is a *staircase* of pilots. It takes three steps: the correlation of one pair of samples in each block gives a CFO, least squares gives each block's taps, and undoing the patterns separates the paths.
+# That is the least that any estimator could ask for: one sample at each antenna for each unknown tap. TDMA needs twice as many, and OFDMA needs a separate stage for the CFOs.
+#
+# The difficulty is that the two tasks want opposite things. To measure a user's CFO, we must hear that user *alone*. To waste no samples, we must hear the users *together*.
+# The paper's answer, in its section IV, is to let them start one after another. The first is briefly alone, which gives its CFO, and the whole block then gives the channels by least squares.
+#
+# We work a tiny case by hand, and then derive each step at the paper's sizes. Twice the printed equations need a repair, and you will see each fail first. [The last section](#the-method-in-six-steps) lists the whole method.
+#
+# From [chapter 1](01_system_model.ipynb) we need the model. $K$ users send to $M$ antennas, each over $R+1$ paths of $L$ taps. In block $b$ the RIS holds the pattern $\phi_{r,b}$, so an antenna sees only the sum of a user's paths,
+# $\bar g_{k,m,b}(l) = \sum_r g_{k,m,r}(l)\,\phi_{r,b}$. A block has a body of $N=KL$ samples, and a CFO of $\epsilon_k$ multiplies the sample at time $t$ by $e^{j2\pi\epsilon_k t/N}$.
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
 # Parameters
@@ -36,6 +43,7 @@ import numpy as np
 try:
     import ris_book as book
     import ris_lib as ris
+    from ris_book.studies.stored import load
     from ris_lib import paper
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
@@ -46,35 +54,92 @@ names = "users antennas elements taps snr_db kappa_db trials seed"
 p = book.read_parameters(globals(), names, defaults={"trials": 30})
 s, rng = p.scenario, np.random.default_rng(p.seed)
 K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
-L_cp = s.prefix_length
-L_s = N + L_cp
 
 # %% [markdown]
+# ## A case to work by hand
+#
+# Take two users with two taps each, one antenna, one block and no noise. The body has $N=4$ samples, in two *slots* of two. User 1 sends its sequence $(1,-j)$ in both slots.
+# User 2 waits for one slot, and then sends its own, $(1,j)$. In front of the body goes a prefix of two samples, which copies the *first* slot.
+#
+# | Time $u$ | −2 | −1 | 0 | 1 | 2 | 3 |
+# |---|---|---|---|---|---|---|
+# | User 1 | $1$ | $-j$ | $1$ | $-j$ | $1$ | $-j$ |
+# | User 2 | $0$ | $0$ | $0$ | $0$ | $1$ | $j$ |
+#
+# Say that user 1's taps are $(2,1)$, and user 2's are $(1,-1)$. The receiver knows the table, but not these four numbers.
+#
+# **The CFO.** With two taps, the sample at time $u$ hears what was sent at $u$ and at $u-1$. At $u=-1$, that is user 1 alone, and gives $2\cdot(-j) + 1\cdot 1 = 1-2j$. At $u=1$ it is exactly the same.
+# So these two samples are a *pair*: only user 1's CFO can make them differ. With $\epsilon_1=0.5$, the rotation is $e^{j\pi u/4}$:
+#
+# $$
+# \begin{aligned}
+# y(-1) &= e^{-j\pi/4}\,(1-2j) , \cr
+# y(1) &= e^{+j\pi/4}\,(1-2j) , \cr
+# y^*(-1)\,y(1) &= 5\,e^{j\pi/2} .
+# \end{aligned}
+# $$
+#
+# The channel has shrunk to the positive number 5. The angle is $2\pi\epsilon_1\cdot 2/N$, since the samples lie two apart, and $\pi/2$ gives back $\epsilon_1=0.5$.
+# User 2 is never alone in this block. In the next one the two swap their parts, which gives $\epsilon_2$.
+#
+# **The taps.** Leave out the CFOs for a moment. Each sample of the body is a known combination of the four taps:
+#
+# $$
+# \begin{bmatrix} y(0) \cr y(1) \cr y(2) \cr y(3) \end{bmatrix} =
+# \begin{bmatrix} 1 & -j & 0 & 0 \cr -j & 1 & 0 & 0 \cr 1 & -j & 1 & 0 \cr -j & 1 & j & 1 \end{bmatrix}
+# \begin{bmatrix} \bar g_1(0) \cr \bar g_1(1) \cr \bar g_2(0) \cr \bar g_2(1) \end{bmatrix}
+# $$
+#
+# The first column is user 1's row of the table, from $u=0$ on. The second is the same row delayed by one sample, so its top entry comes from the prefix. The last two columns are user 2's.
+#
+# Our taps give $y = (2-j,\ 1-2j,\ 3-j,\ -j)$. Now work backwards, slot by slot:
+#
+# 1. The first slot holds only user 1. Adding $j\,y(0)$ to $y(1)$ leaves $2\bar g_1(1) = 2$. So $\bar g_1(1)=1$, and then $\bar g_1(0)=2$.
+# 2. User 1 adds the same to both slots, so subtract the first from the second: $y(2)-y(0) = \bar g_2(0) = 1$.
+# 3. Likewise, $y(3)-y(1) = j\,\bar g_2(0) + \bar g_2(1) = -1+j$. With the tap that we have just found, $\bar g_2(1) = -1$.
+#
+# Four samples have given four taps, and a CFO besides. With CFOs, row $u$ of each user's columns is multiplied by that user's rotation at time $u$. We have measured those, so the matrix is still known.
+
+# %%
+X_small = np.array([[1, -1j, 0, 0], [-1j, 1, 0, 0], [1, -1j, 1, 0], [-1j, 1, 1j, 1]])
+y_small = np.array([2 - 1j, 1 - 2j, 3 - 1j, -1j])
+book.check("The taps by hand", np.linalg.solve(X_small, y_small), [2, 1, 1, -1])
+
+sent_small = paper.add_prefix(paper.staircase_pilots(2, 1, 2), 2, copied_from="start")
+from_file = paper.block_matrix(sent_small, prefix=2, block=0, cfo=[0, 0], taps=2)
+book.check("This matrix and paper.py's", X_small, from_file)
+
+# %% [markdown]
+# Note that step 3 needed the result of step 2. With two taps that is harmless. With 32, it will be the method's weak point.
+#
 # ## The staircase
 #
-# To measure a user's CFO we need two samples that hear this user alone. To find the channels, we need
-# everyone to send. The staircase does both. Cut a block into $K$ slots of $L$ samples. One user, the
-# *leader*, starts in the first slot, and one more user joins in each later slot.
-#
-# Unlike the cyclic prefix of chapter 1, the paper's prefix copies the *first* $L+2$ samples of the block. That repeats the leader's slot,
-# but the convolution is [no longer circular](appendix.ipynb#the-prefix-problem).
+# In general, a body has $K$ slots of $L$ samples. One user, the *leader*, starts in the first slot, and one more user joins in each later slot. We call this shape a *staircase*.
+# Every user needs its CFO measured, so the lead passes on from block to block, and comes round after $K$ blocks.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-printed = ris.get_scheme("printed")
-(frame,) = printed.frames(s)
-fig, ax = book.figure(height=2.6)
-book.diagrams.timeline(ax, frame, 0)
+frame = ris.get_scheme("printed").frame(s)
+drawn = min(K, 6)
+fig, axes = book.figure(drawn, 1, 0.8 + 1.4 * drawn, sharex=True, squeeze=False)
+for b, ax in enumerate(axes.flat):
+    book.diagrams.timeline(ax, frame, b)
+    ax.set_title(f"Block {b}: user {b + 1} leads")
+    ax.label_outer()
 book.show(
     fig,
-    "Fig. 4 of the paper, our redrawing. Block 0, which user 1 leads.",
-    "A staircase in which users 1, 2 and 3 start one slot apart, with one pair of samples marked on user 1.",
-    finding="The last two samples of the prefix copy the start of the second slot.",
+    "Fig. 4 of the paper, our redrawing. The first blocks, one after the other. The paper shows only block 0.",
+    "Three staircases. In each, the users start one slot apart, and a pair of samples is marked on the leader, who is user 1, then 2, then 3.",
+    finding="Block 3 is like block 0 again.",
 )
 
 # %% [markdown]
-# Once a user has joined, it repeats its own [Zadoff-Chu sequence](03_tdma.ipynb#the-frame) to the end
-# of the block. Call that run $\boldsymbol z_{k,b}$. The lead passes to the next user in each block, so
-# the number of zeros before the run is
+# Once it has joined, user $k$ repeats one sequence of $L$ samples to the end of the block. That is its [Zadoff-Chu sequence](03_tdma.ipynb#the-frame),
+#
+# $$
+# z_k(n) = e^{-j\pi q_k n(n + (L \bmod 2))/L} ,
+# $$
+#
+# whose root $q_k$ is the $k$-th positive integer that shares no factor with $L$: here 1, 3 and 5. Call the run of periods $\boldsymbol z_{k,b}$. Before it stand $n_{k,b}$ zeros, and the leader is the user with none:
 #
 # $$
 # \begin{aligned}
@@ -83,25 +148,70 @@ book.show(
 # \end{aligned} \tag{10}
 # $$
 #
-# In the code, the paper's method is called `printed`, and the figures call it "Jeong et al."
+# Users count from 1 in the equations, and blocks from 0. In the code, both count from 0.
 
 # %%
 x = np.zeros((K, R + 1, N), complex)  # x[user, block, sample]
-for k in range(K):  # k counts from 0 in code
+for k in range(K):
     for b in range(R + 1):
         first_slot = (k - b) % K
         run = np.tile(paper.pilot_sequence(k, L), K - first_slot)
         x[k, b, first_slot * L :] = run
 book.check("Eq. (10) and paper.py's pilots", x, paper.staircase_pilots(K, R, L))
 
-sent = paper.add_prefix(x, L_cp, copied_from="start")
+# %% [markdown]
+# ## Two kinds of prefix
+#
+# Each body gets a prefix of $L_\text{CP} = L+2$ samples, so a block starts every $L_\text{s} = N + L_\text{CP}$ samples. The two spare ones allow for small errors of timing.
+# The cyclic prefix of ordinary OFDM, and of chapter 1, copies the *end* of the body. The paper defines another, which copies the *start*:
+#
+# $$
+# x_{k,b}(u) = x_{k,b}(u + L_\text{CP}) \quad\text{for } u < 0 .
+# $$
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+book.show(
+    book.diagrams.prefixes(frame),
+    "Plot 4.1. Block 0 behind each kind of prefix.",
+    "Two timelines of the staircase. In the upper one the prefix repeats the first slot and holds user 1 almost alone. In the lower one it repeats the last slot, with all three users.",
+    finding="Only the paper's prefix repeats the slot in which the leader is alone.",
+)
 
 # %% [markdown]
+# **Why the paper needs this one.** A CFO is measured on two copies of something that one user sent alone. The only such thing is the first slot, and the prefix is its second copy.
+# The usual prefix also makes pairs of equal samples, but from the last slot. All users send there, so their CFOs would be mixed.
+#
+# We can test it. Without CFOs and noise, is the last sample of the first slot equal to the one $L_\text{CP}$ earlier?
+
+# %%
+L_cp = L + 2
+L_s = N + L_cp
+Phi = paper.dft_patterns(R)
+g = paper.draw_channel(rng, K, M, R, L, s.kappa_db)  # g[user, antenna, path, tap]
+
+for source in ("start", "end"):
+    tried = paper.add_prefix(x, L_cp, copied_from=source)
+    y = paper.receive(rng, tried, L_cp, Phi, g, np.zeros(K), noise_power=0)
+    is_pair = np.isclose(y[0, 0, L - 1], y[0, 0, L_cp + L - 1])
+    print(f"A copy of the {source}: the two are {'equal' if is_pair else 'different'}")
+book.mark()
+
+# %% [markdown]
+# **What it costs.** A user's signal goes on arriving for $L-1$ samples after it was sent, which we call its *echo*. The echo of the last slot falls partly behind the body, where the receiver does not look.
+# The usual prefix makes up for that exactly: its own echo brings the same samples into the start of the body. That is what makes the convolution circular.
+#
+# The paper's prefix does not, so those samples are lost, and the circular [eq. (1)](01_system_model.ipynb#the-received-samples) holds only from $u=L-1$ on. The user who joins last suffers most, since it sends only in the last slot.
+# Its tap $l$ delivers $L$ samples, and only $L-l$ of them lie in the body. So half of its scattered energy arrives too late, which is 14% of its total.
+#
 # ## The CFO from one pair of samples
 #
-# The channel remembers $L$ samples. So sample $u_1 = L-1$ depends on the first slot and on nothing
-# else, and it hears only the leader $k$. With $\tilde y$ the leader's pilots after its channel, as in
-# [eq. (1)](01_system_model.ipynb#the-received-samples),
+# The channel remembers $L$ samples. So sample $u_1 = L-1$ depends on the first slot and on nothing else, and hears only the leader $k$. Write $\tilde y$ for the leader's pilots after its channel:
+#
+# $$
+# \tilde y_{k,m,b}(u) = \sum_{l=0}^{L-1} x_{k,b}(u-l)\,\bar g_{k,m,b}(l) .
+# $$
+#
+# Time 0 is the first sample of block 0's body, so sample $u$ of block $b$ arrives at the time $bL_\text{s}+u$. With the CFO and the noise $v$,
 #
 # $$
 # \begin{aligned}
@@ -109,8 +219,7 @@ sent = paper.add_prefix(x, L_cp, copied_from="start")
 # \end{aligned} \tag{11}
 # $$
 #
-# The prefix holds a copy of that slot. So the same $\tilde y$ was also received $L_\text{CP}$ samples
-# earlier, at $u_2 = u_1 - L_\text{CP}$. These are the two joined dots in the figure:
+# The first $L$ samples of the prefix are a copy of that slot. So the same $\tilde y$ was also received $L_\text{CP}$ samples earlier, at $u_2 = u_1 - L_\text{CP}$. These are the two joined dots in the figures:
 #
 # $$
 # \begin{aligned}
@@ -118,8 +227,14 @@ sent = paper.add_prefix(x, L_cp, copied_from="start")
 # \end{aligned} \tag{12}
 # $$
 #
-# From here on it is TDMA's estimator. In the product of the two, the unknown channel leaves only a
-# positive number. The term $\nu$ collects everything that involves noise, and has mean zero:
+# There is just this one pair in a block. A sample before $u_2$ still holds the previous block's echo, and a sample after it hears the second user. The explorer shows who is heard when.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+book.explore("frames", p)
+
+# %% [markdown]
+# Multiply the late sample by the conjugate of the early one. The phase of $\tilde y$ cancels, and so does the time $bL_\text{s}$. Only the rotation over the *lag* $u_1-u_2 = L_\text{CP}$ is left.
+# The term $\nu$ collects everything that involves noise:
 #
 # $$
 # \begin{aligned}
@@ -127,51 +242,168 @@ sent = paper.add_prefix(x, L_cp, copied_from="start")
 # \end{aligned} \tag{13}
 # $$
 #
-# Add these up over the antennas and the blocks that user $k$ leads, and take the angle:
+# The angle is the same at every antenna, and in every block that user $k$ leads. So we can add all those products, and the noise averages out. The angle of the sum gives the CFO:
 #
 # $$
 # \hat\epsilon_k = \frac{N}{2\pi L_\text{CP}}\,\angle\sum_{m,\ b \text{ led by } k} c_{k,m,b} . \tag{14}
 # $$
 #
-# The paper prints $L$ in place of $L_\text{CP}$, which is [a misprint](appendix.ipynb#the-lag).
+# An angle lies between $-\pi$ and $\pi$, so this works for CFOs up to $\pm N/(2L_\text{CP})$, which is $\pm1.4$ here.
 
 # %%
-Phi = paper.dft_patterns(R)
-g = paper.draw_channel(rng, K, M, R, L, s.kappa_db)
+sent = paper.add_prefix(x, L_cp, copied_from="start")
 cfo = rng.uniform(-0.45, 0.45, K)
 y = paper.receive(rng, sent, L_cp, Phi, g, cfo, s.noise_power)
-early, late = L - 1, L_cp + L - 1  # where u₂ and u₁ lie in that array
+early, late = L - 1, L_cp + L - 1  # where u₂ and u₁ lie in y[antenna, block, L_cp + u]
 
-
-def estimate_cfo(user: int) -> float:
+cfo_hat = np.zeros(K)
+for k in range(K):
     total = 0
-    for b in range(user, R + 1, K):  # the blocks that this user leads
+    for b in range(k, R + 1, K):  # the blocks that this user leads
         for m in range(M):
             total += np.conj(y[m, b, early]) * y[m, b, late]  # (13)
-    return N / (2 * np.pi * L_cp) * np.angle(total)  # (14)
+    cfo_hat[k] = N / (2 * np.pi * L_cp) * np.angle(total)  # (14)
+book.check("These CFOs and paper.py's", cfo_hat, paper.staircase_cfo(y, K, L))
 
-
-cfo_hat = np.array([estimate_cfo(k) for k in range(K)])
-print("true     ", cfo.round(4), "\nestimated", cfo_hat.round(4))
+as_printed = cfo_hat * L_cp / L
+print("true         ", cfo.round(4))
+print("eq. (14)     ", cfo_hat.round(4))
+print("divided by L ", as_printed.round(4))
+book.mark()
 
 # %% [markdown]
+# **The first repair.** The paper prints (14) with $L$ in place of $L_\text{CP}$, although its own (13) has the lag $L_\text{CP}$. We take that for a misprint. As the last line shows, it makes every estimate 6.25% too large.
+# That looks small, but [a CFO error of 0.01 ruins the channel estimate](02_cfo_impact.ipynb#a-cfo-moves-the-channel-to-another-element), and we will see it do so below.
+#
+# ## How accurate is the CFO?
+#
+# The paper derives the variance of the noise in the sum (14). We follow it, and then go on to the error of the CFO.
+#
+# **Step 1: one product.** Write the pair as $y(u_1) = a_1 + v_1$ and $y(u_2) = a_2 + v_2$. Both $a$ have the power $\lvert\tilde y\rvert^2$. The two noise samples are independent, with mean zero and the power $\sigma^2$. Multiplying out (13) gives
+#
+# $$
+# \nu = a_2^*\,v_1 + v_2^*\,a_1 + v_2^*\,v_1 .
+# $$
+#
+# Each term has mean zero. So has the product of one with the conjugate of another, since some noise sample is left in it on its own. The three variances therefore add:
+#
+# $$
+# \operatorname{Var}(\nu) = 2\sigma^2\lvert\tilde y\rvert^2 + \sigma^4 .
+# $$
+#
+# **Step 2: the mean of many.** User $k$ leads one block in $K$, so it has about $n_k = M(R+1)/K$ products. Let $P_k$ be the mean of $\lvert\tilde y\rvert^2$ over them.
+# Their noises are independent, so their mean $\bar\nu_k$ has $1/n_k$ of the variance:
+#
+# $$
+# \operatorname{Var}(\bar\nu_k) = \frac{2\sigma^2 P_k + \sigma^4}{n_k} .
+# $$
+#
+# **Step 3: the power.** The pilots have modulus 1. If all taps are independent with mean zero, $\tilde y$ adds up the powers of $R+1$ paths, each of power $P$. Then $P_k = (R+1)P$, and we have the paper's formula:
+#
+# $$
+# \operatorname{Var}(\bar\nu_k) = \frac{2K\sigma^2 P}{M} + \frac{K\sigma^4}{M(R+1)} .
+# $$
+#
+# **Step 4: from noise to an angle.** The mean of the products is an arrow of length $P_k$ at the true angle, plus $\bar\nu_k$. Noise along the arrow does not change its angle. Noise across it does, by its size over $P_k$,
+# as long as it is small. The noise has no preferred direction, so half of its variance lies across. Eq. (14) then scales the angle, and the *mean square error* (MSE) is
+#
+# $$
+# \mathbb E\,(\hat\epsilon_k-\epsilon_k)^2 \approx \Big(\frac{N}{2\pi L_\text{CP}}\Big)^2\, \frac{\operatorname{Var}(\bar\nu_k)}{2P_k^2} .
+# $$
+#
+# Without the small term in $\sigma^4$, the last factor is $\sigma^2/(n_kP_k)$: the noise over all the energy in the user's pairs. So the MSE falls as $1/M$. It falls as $1/(R+1)^2$, since a larger surface gives both more blocks and more power in each.
+#
+# **Step 5: the line of sight.** Step 3 does not fit the paper's own simulation, whose first tap is fixed. [That tap adds up in block 0](01_system_model.ipynb#the-line-of-sight-lands-in-block-0), and nearly cancels in all the others.
+# Only user 1 leads block 0. The other users are left with little but the scattered taps, which have the share $1/(1+\kappa)$ of the power. So we compute each user's $P_k$ from the blocks that it leads.
+
+# %%
+scattered = 1 / (1 + 10 ** (s.kappa_db / 10))
+sight = paper.draw_channel(rng, K, M, R, L, np.inf)[:, :, :, 0]  # [user, antenna, path]
+
+P, n = np.zeros(K), np.zeros(K)
+for k in range(K):
+    led = np.arange(k, R + 1, K)
+    summed_sight = sight[k] @ Phi[:, led]  # [antenna, block]
+    P[k] = (1 - scattered) * np.mean(abs(summed_sight) ** 2) + scattered * (R + 1)
+    n[k] = M * len(led)
+print("Each user's P over R + 1:", (P / (R + 1)).round(2))
+book.mark()
+
+
+def predicted_mse(P: np.ndarray, snr_db: float) -> float:
+    noise_power = 10 ** (-snr_db / 10)
+    variance = (2 * noise_power * P + noise_power**2) / n  # step 2
+    mse = (N / (2 * np.pi * L_cp)) ** 2 * variance / (2 * P**2)  # step 4
+    return np.mean(mse)  # over the users
+
+
+# %% [markdown]
+# `ris.simulate` runs the method for many channels and CFOs, and measures that error. The code calls the paper's method `printed`, and a legend cites it as "Jeong et al." We run TDMA too.
+
+# %%
+sweep = {"snr_db": p.snrs(0, 10, 20, 30)}
+compared = ris.simulate(s, ["printed", "tdma"], sweep, p.trials, p.seed, progress=False)
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+fig, ax = book.figure()
+book.curves(ax, compared, "cfo_mse", "snr_db", scheme="printed", look={"linestyle": ""})
+for powers, dashes, label in (
+    (P, "-", "Formula, with each user's power"),
+    (np.full(K, R + 1), ":", "Formula, with equal powers"),
+):
+    predicted = [predicted_mse(powers, level) for level in sweep["snr_db"]]
+    ax.plot(sweep["snr_db"], book.db(predicted), dashes, color="black", label=label)
+book.curves(ax, compared, "cfo_mse", "snr_db", scheme="tdma")
+book.show(
+    fig,
+    "Plot 4.2. The CFO error, simulated with its 95% interval, and from the formula.",
+    "Parallel falling lines. The method's markers lie on the solid line of the formula. The dotted line lies below it, and TDMA lower still.",
+    p.trials,
+    finding="With each user's own power, the formula meets the simulation. The error has no floor, since no other user disturbs a pair.",
+)
+
+# %% [markdown]
+# Against the 5000 trials of chapter 7, the formula is right within 0.2 dB. With equal powers it is about 4 dB too hopeful, because the weak users dominate the mean.
+#
+# It also explains why TDMA is 8 dB better. There, every user has a pair in every block. Three times the pairs gain 4.8 dB, and equal powers gain the rest, less a little for the shorter lag.
+# The paper's [Fig. 7](07_results.ipynb#cfo-error) shows a gap of only 2 dB. It divides each error by the size of the CFOs, and we read the paper as giving TDMA CFOs of half as many hertz. That makes TDMA's ratio four times as large. Here, both meet the same CFOs.
+#
 # ## The channel by least squares
 #
-# With the CFOs known, a block's samples are linear in the unknown taps. Stack the $K$ users' channels
-# $\bar{\boldsymbol g}_{k,m,b}$ into one vector of $N$ taps, and the $N$ samples of the body into another:
+# With the CFOs known, a block's samples are linear in the unknown taps, as in the case by hand. The paper writes this for the first $t$ slots of a block; in this section and in (17), $t$ counts slots.
+# Those slots hold $tL$ samples, and the $t$ users who have joined by then, with $tL$ taps. Number these users in the order in which they join, and stack their taps into one vector. Then
 #
 # $$
-# \boldsymbol y_{m,b} = \boldsymbol{\mathcal X}_{b}\,\bar{\boldsymbol g}_{m,b} + \boldsymbol v_{m,b} . \tag{15}
+# \boldsymbol y_{m,t,b} = \boldsymbol{\mathcal X}_{t,b}\,\bar{\boldsymbol g}_{m,t,b} + \boldsymbol v_{m,t,b} , \tag{15}
 # $$
 #
-# The column of user $k$ and tap $l$ is what that tap alone would deliver: the user's pilots, delayed by
-# $l$ and rotated by its CFO. Its row $u$ holds $e^{j2\pi\epsilon_k(bL_\text{s}+u)/N}x_{k,b}(u-l)$, where
-# a negative time lies in the prefix.
+# with the square matrix
+#
+# $$
+# \boldsymbol{\mathcal X}_{t,b} = \begin{bmatrix}
+# \tilde{\boldsymbol x}_{1}(0) & \cdots & \tilde{\boldsymbol x}_{t}(0) \cr
+# \vdots & & \vdots \cr
+# \tilde{\boldsymbol x}_{1}(tL-1) & \cdots & \tilde{\boldsymbol x}_{t}(tL-1)
+# \end{bmatrix} .
+# $$
+#
+# Each $\tilde{\boldsymbol x}_k(u)$ is a row of $L$ numbers: the pilots that user $k$'s taps meet at sample $u$, with its rotation. A negative time lies in the prefix.
+#
+# $$
+# \begin{aligned}
+# \tilde{\boldsymbol x}_k(u) = {}& e^{j2\pi\epsilon_k(bL_\text{s}+u)/N} \cr & \times \big[\,x_{k,b}(u),\ x_{k,b}(u-1), \cr & \qquad \dots,\ x_{k,b}(u-L+1)\,\big]
+# \end{aligned}
+# $$
+#
+# Read by columns, the column of user $k$ and tap $l$ is what that tap alone would deliver: the user's pilots, delayed by $l$ and rotated by its CFO. The matrix is the same at every antenna.
+#
+# The largest system, $t=K$, holds all users and the whole body, and we call its matrix $\boldsymbol{\mathcal X}_b$. There the order of the users does not matter, so the code keeps their own numbers.
+# We work with this one, and come back to the smaller ones later.
 
 
 # %%
 def matrix(b: int, offsets: np.ndarray) -> np.ndarray:
-    X = np.zeros((N, N), complex)
+    X = np.zeros((N, N), complex)  # X[sample, user × tap]
     u = np.arange(N)
     for k in range(K):
         rotation = np.exp(2j * np.pi * offsets[k] * (b * L_s + u) / N)
@@ -180,121 +412,310 @@ def matrix(b: int, offsets: np.ndarray) -> np.ndarray:
     return X
 
 
+X = matrix(0, cfo)
+true_taps = (Phi[:, 0] @ g[:, 0]).ravel()  # block 0 at antenna 1, user after user
+noise_free = paper.receive(rng, sent, L_cp, Phi, g, cfo, noise_power=0)
+book.check("Eq. (15) and the waveform", X @ true_taps, noise_free[0, 0, L_cp:])
+book.check("This matrix and paper.py's", X, paper.block_matrix(sent, L_cp, 0, cfo, L))
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+fig, axes = book.figure(1, 2, 3.9, sharey=True)
+for b, ax in enumerate(axes):
+    ax.imshow(abs(matrix(b, cfo)).round(), cmap="Blues", vmin=0, vmax=1.6)
+    for edge in np.arange(L, N, L) - 0.5:
+        ax.axhline(edge, color="black", lw=0.6)
+        ax.axvline(edge, color="black", lw=0.6, ls="-")
+    ax.set_xticks(L * np.arange(K) + (L - 1) / 2, [f"user {k + 1}" for k in range(K)])
+    ax.set(
+        title=f"Block {b}", xlabel="Columns: each user's taps", yticks=range(0, N, L)
+    )
+    ax.grid(False)
+axes[0].set_ylabel("Rows: sample u")
+book.show(
+    fig,
+    "Plot 4.3. The matrix of (15). A blue entry has modulus 1, and a white one is zero. Each square is one slot of one user.",
+    "Two square patterns. The leader's columns are full. The second user's start with a triangle in the second slot, and the last user has only a triangle in the last slot.",
+    finding="The leader's columns are full, and the last user has only a triangle. The thin stripe is the second user in the two spare samples of the prefix.",
+)
+
 # %% [markdown]
-# There are as many samples as unknowns. The paper builds the matrix from the estimated CFOs, and
-# inverts it:
+# ## The plain inverse fails
+#
+# There are as many samples as unknowns. So the paper builds the matrix from the estimated CFOs, and inverts it:
 #
 # $$
-# \hat{\bar{\boldsymbol g}}_{m,b} = \hat{\boldsymbol{\mathcal X}}_{b}^{-1}\,\boldsymbol y_{m,b} . \tag{16}
+# \hat{\bar{\boldsymbol g}}_{m,t,b} = \hat{\boldsymbol{\mathcal X}}_{t,b}^{-1}\,\boldsymbol y_{m,t,b} . \tag{16}
 # $$
 #
-# But the last user's late taps reach only a few samples, and a plain inverse would blow up their
-# noise. So we minimize the squared error *plus* $\zeta$ times the squared taps. The small number $\zeta$ is called
-# a *ridge*, and is our addition. It pulls a tap that the samples barely show towards zero:
+# Let us try it on block 0, and even grant it the true CFOs.
+
+
+# %%
+def error_db(found: np.ndarray) -> float:
+    return book.db(np.sum(abs(found - true_taps) ** 2) / np.sum(abs(true_taps) ** 2))
+
+
+inverse = np.linalg.inv(X)
+is_exact = error_db(inverse @ noise_free[0, 0, L_cp:]) < -60
+print("Without noise, it finds the taps:", is_exact)
+print(f"With noise, its NMSE is {error_db(inverse @ y[0, 0, L_cp:]):+.0f} dB")
+book.mark()
+
+# %% [markdown]
+# So the matrix is invertible, as the paper says. But with noise the result is absurd, and far worse than guessing zero. The estimate is $\bar{\boldsymbol g} + \boldsymbol{\mathcal X}^{-1}\boldsymbol v$,
+# so each tap gets the noise power times the squared length of its row of the inverse. We call the sum of those squared lengths the *noise amplification*. For $N$ orthogonal columns of full length, it would be 1.
+#
+# **A first guess.** The last user's late taps reach only a few samples, so their columns are short. If that were all, and the columns were orthogonal, a tap's noise would be one over its column's squared length. Let us compare.
+
+# %%
+gain_if_orthogonal = 1 / np.sum(abs(X) ** 2, axis=0)  # for each tap
+true_gain = np.sum(abs(inverse) ** 2, axis=1)
+print(f"From the lengths of the columns: {book.db(gain_if_orthogonal.sum()):.0f} dB")
+print(f"The true noise amplification:    {book.db(true_gain.sum()):.0f} dB")
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+fig, ax = book.figure()
+ax.plot(book.db(true_gain), "-", label="In the plain inverse")
+ax.plot(book.db(gain_if_orthogonal), "--", label="If the columns were orthogonal")
+ax.set_xticks(L * np.arange(K), [f"user {k + 1}" for k in range(K)], ha="left")
+ax.set(xlabel="Each user's taps, from the first to the last", ylabel="Noise gain (dB)")
+book.show(
+    fig,
+    "Plot 4.4. How much of the noise each tap of block 0 gets.",
+    "The dashed line stays low. The solid line is above it, and over the last user's taps it climbs in a straight line to an enormous value.",
+    finding="Short columns alone would cost 7 dB. The true amplification is over 180 dB, and it grows steadily over the last user's taps.",
+)
+
+# %% [markdown]
+# **The true cause.** The columns are far from orthogonal. They are *nearly dependent*: some combinations of taps leave almost no trace in the body. To see why, suppose that the other users have been found and subtracted.
+# What is left is the last user's triangle, with $z$ its sequence:
+#
+# $$
+# \begin{aligned}
+# y(0) &= z(0)\,\bar g(0) , \cr
+# y(1) &= z(1)\,\bar g(0) + z(0)\,\bar g(1) , \cr
+# &\ \ \vdots
+# \end{aligned}
+# $$
+#
+# Here the samples count from the start of its slot. As in the case by hand, each line gives one new tap, after all the earlier ones are subtracted:
+#
+# $$
+# \hat{\bar g}(l) = \frac{1}{z(0)}\Big(y(l) - \sum_{i=1}^{l} z(i)\,\hat{\bar g}(l-i)\Big) .
+# $$
+#
+# This is a recursive filter, the inverse of the filter $z$. An error in one tap is fed back into all the later ones. The filter is stable only if all zeros of $z$ lie inside the unit circle, and those of a chirp do not.
+# So the error is multiplied at every tap by the modulus of the largest zero. For this user that is 1.65, or 4.3 dB a tap, which is the slope in the plot.
+# The second user's triangle has already amplified its errors, and hands them on, which lifts the start of that slope.
+#
+# A Zadoff-Chu sequence has orthogonal *cyclic* shifts, but the triangle cuts off the part that should wrap round. Two experiments confirm this cause. The first puts that part back. The second keeps the triangle, with
+# the same short columns, and fills it with ones, whose recursion does not grow.
+
+# %%
+z = paper.pilot_sequence(K - 1, L)
+cyclic = np.zeros((L, L), complex)
+for l in range(L):
+    cyclic[:, l] = np.roll(z, l)
+
+for name, square in (
+    ("The chirp's triangle", np.tril(cyclic)),
+    ("With the cut part put back", cyclic),
+    ("A triangle of ones", np.tril(np.ones((L, L)))),
+):
+    amplification = np.sum(abs(np.linalg.inv(square)) ** 2)
+    print(f"{name}: {book.db(amplification):z.0f} dB")
+book.mark()
+
+# %% [markdown]
+# So this is the price of the paper's prefix. Ones would not do as pilots, though: the leader's columns would then all be the same.
+#
+# ## The repair: a ridge
+#
+# The inverse insists on explaining the samples exactly, noise included, and will invent enormous taps to do so. But we know that the taps are not enormous. **The second repair** tells the solver so.
+# It minimizes the squared misfit *plus* a small number $\zeta$, the *ridge*, times the squared taps:
+#
+# $$
+# \lVert\boldsymbol y - \hat{\boldsymbol{\mathcal X}}\bar{\boldsymbol g}\rVert^2 + \zeta\,\lVert\bar{\boldsymbol g}\rVert^2 .
+# $$
+#
+# Setting the gradient to zero gives the normal equations of least squares, with $\zeta$ added to their diagonal. This takes the place of (16):
 #
 # $$
 # \hat{\bar{\boldsymbol g}}_{m,b} = \big(\hat{\boldsymbol{\mathcal X}}_b^\mathsf{H}\hat{\boldsymbol{\mathcal X}}_b + \zeta\boldsymbol I\big)^{-1}\hat{\boldsymbol{\mathcal X}}_b^\mathsf{H}\,\boldsymbol y_{m,b} .
 # $$
 #
-# A block's channel is the sum of $R+1$ paths, so its $L$ taps have the mean power $(R+1)/L$. The best single
-# ridge is the noise power over that, $\zeta = \sigma^2 L/(R+1)$, as the homework shows. With it, the solve is the
-# *linear minimum mean square error* (LMMSE) estimate for taps of equal power.
+# The best ridge is the noise power over the mean power of a tap, as the homework shows. The solve is then the *linear minimum mean square error* (LMMSE) estimate for taps of equal power.
+# We know that block 0 is far stronger than the others, and tap 0 than the rest. The ridge ignores this, and takes the mean over all blocks and taps. A block's channel sums $R+1$ paths of power 1, and $L$ taps share that, so
 #
-# The paper's (17) averages several such solves, which [gains nothing](appendix.ipynb#averaging-over-slots).
-# Placing a user's blocks side by side gives its channel times the patterns, plus an error $\bar{\boldsymbol V}$:
+# $$
+# \zeta = \frac{\sigma^2 L}{R+1} .
+# $$
+#
+# The receiver must therefore know the SNR, though only roughly.
+
+# %%
+ridge = max(s.noise_power / (R + 1), 1e-12) * L  # rounding is noise too
+
+
+def solve(X: np.ndarray, samples: np.ndarray) -> np.ndarray:
+    normal = X.conj().T @ X + ridge * np.eye(X.shape[1])
+    return np.linalg.solve(normal, X.conj().T @ samples)
+
+
+print(f"With the ridge, the NMSE is {error_db(solve(X, y[0, 0, L_cp:])):+.0f} dB")
+book.mark()
+
+# %% [markdown]
+# **What the ridge gives up.** The *singular value decomposition* splits the taps into $N$ orthogonal combinations, or *directions*. Direction $i$ reaches the samples with a gain $\psi_i$, its singular value.
+# The plain inverse divides by that gain, so its noise amplification is $\sum_i 1/\psi_i^2$. The ridge multiplies by $\psi_i/(\psi_i^2+\zeta)$ instead, and so returns the share
+#
+# $$
+# \frac{\psi_i^2}{\psi_i^2+\zeta}
+# $$
+#
+# of each direction. That is nearly all of a strong one, and nearly nothing of one that the noise would drown.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+_, singular, directions = np.linalg.svd(X)
+missed = (ridge / (singular**2 + ridge)) ** 2 @ abs(directions) ** 2
+fig, (left, right) = book.figure(1, 2)
+left.plot(range(1, N + 1), book.db(singular**2), ".", ls="", label="ψ²")
+left.axhline(book.db(ridge), color="black", ls=":", label="ridge ζ")
+left.set(xlabel="Direction i", ylabel="Squared singular value (dB)")
+left.legend(loc="lower left")
+for k, shares in enumerate(missed.reshape(K, L)):
+    right.plot(100 * shares, label=f"user {k + 1}", color=str(0.6 - 0.6 * (k + 1) / K))
+right.set(xlabel="Tap l", ylabel="Share of its power given up (%)")
+right.legend()
+book.show(
+    fig,
+    "Plot 4.5. The singular values of block 0, and what the ridge gives up of each tap.",
+    "First, a curve that is nearly flat and plunges at its end. Second, user 3's curve rises towards the whole at the last taps, and the others stay near zero.",
+    finding="About 10 directions lie below the ridge. They are mostly made of the last user's late taps.",
+)
+
+# %% [markdown]
+# More SNR lowers the ridge, but the last singular values fall so steeply that it wins few directions back. So the solve always misses a share of the scattered taps, and almost none of the line of sight. This will be the method's *error floor*.
+#
+# ## Averaging over slots
+#
+# The paper solves (16) for every $t$ from 1 to $K$. A user appears in each system from the slot in which it joins, $N_{\text T,k,b} = K - n_{k,b}/L$ systems in all. The paper takes the mean of those estimates:
+#
+# $$
+# \hat{\bar{\boldsymbol g}}_{k,m,b} = \frac{1}{N_{\text T,k,b}}\sum_t \hat{\bar{\boldsymbol g}}_{k,m,t,b} . \tag{17}
+# $$
+#
+# In block 0 the users join in the order of their numbers, so the system of $t$ slots is the top left corner of the matrix.
+
+# %%
+total = np.zeros(N, complex)
+solves = np.zeros(N)  # in how many systems each tap appears
+for t in range(1, K + 1):
+    size = t * L
+    total[:size] += solve(X[:size, :size], y[0, 0, L_cp : L_cp + size])  # (16)
+    solves[:size] += 1
+averaged = total / solves  # (17)
+print(f"Averaged over the slots, the NMSE is {error_db(averaged):+.0f} dB")
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+medians = load("averaging_slots")["cir_nmse"].sel(stat="median")
+once, by_slots = book.db(medians[:2])
+book.table(
+    ["SNR (dB)", *medians.snr_db.values],
+    [("One solve, t = K", *once), ("Averaged by (17)", *by_slots)],
+    "Median channel NMSE of whole frames in dB, with the ridge, from 300 trials",
+    is_stored=True,
+)
+
+# %% [markdown]
+# The average gains at most 0.1 dB, and loses at a high SNR. The reason is that these are not independent estimates. Each further slot brings $L$ samples, but also $L$ unknowns, which use them up.
+# So every system finds the leader from much the same first slot, with the same noise, as step 1 of the case by hand did. And the system $t=1$ is slightly wrong: it leaves out the stripe of Plot 4.3.
+# The book therefore solves once, with $t=K$.
+#
+# ## Separating the paths
+#
+# So far we have each block's $\bar g$, the sum of the paths under one pattern. Put a user's $R+1$ blocks side by side, as the columns of a matrix. That is its $L\times(R+1)$ channel times the patterns, plus an error $\bar{\boldsymbol V}$:
 #
 # $$
 # \hat{\bar{\boldsymbol G}}_{k,m} = \boldsymbol G_{k,m}\boldsymbol\Phi + \bar{\boldsymbol V}_{k,m} . \tag{18}
 # $$
 #
-# The last step undoes the patterns, as for every scheme:
+# The patterns are $\phi_{r,b} = e^{-j2\pi rb/(R+1)}$, with path $r=0$ the direct one, so $\boldsymbol\Phi^{-1} = \boldsymbol\Phi^\mathsf{H}/(R+1)$. The last step undoes them:
 #
 # $$
 # \hat{\boldsymbol G}_{k,m} = \hat{\bar{\boldsymbol G}}_{k,m}\boldsymbol\Phi^{-1} . \tag{19}
 # $$
+#
+# Here is the whole channel estimator for user 1 at antenna 1, now with the *estimated* CFOs.
 
 # %%
-ridge = max(s.noise_power / (R + 1), 1e-12) * L
-G_bar = np.zeros((L, R + 1), complex)  # user 1 at antenna 1
+G_bar = np.zeros((L, R + 1), complex)  # G_bar[tap, block]
 for b in range(R + 1):
-    X = matrix(b, cfo_hat)
-    normal = X.conj().T @ X + ridge * np.eye(N)
-    all_taps = np.linalg.solve(normal, X.conj().T @ y[0, b, L_cp:])
+    all_taps = solve(matrix(b, cfo_hat), y[0, b, L_cp:])  # (16), with the ridge
     G_bar[:, b] = all_taps[:L]  # (18)
-G_hat = G_bar @ np.linalg.inv(Phi)  # (19)
+G_hat = G_bar @ Phi.conj().T / (R + 1)  # (19)
 
 g_hat = paper.staircase_channel(y, sent, Phi, cfo_hat, L, s.noise_power)
-book.check("These CFOs and paper.py's", cfo_hat, paper.staircase_cfo(y, K, L))
 book.check("This channel and paper.py's", G_hat, g_hat[0, 0].T, within=1e-3)
 
-# %% [markdown]
-# ## What it recovers
-#
-# Here is one of those paths beside its estimate, and beside what the same solve gives if it ignores the CFOs.
-
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-ignored = paper.staircase_channel(y, sent, Phi, np.zeros(K), L, s.noise_power)
-fig, axes = book.figure(1, 2, 2.9, sharey=True)
-for ax, found, title in zip(
-    axes, (ignored, g_hat), ("CFO ignored", "CFO corrected"), strict=True
-):
-    nmse = np.mean(np.sum(abs(found - g) ** 2, (2, 3)) / np.sum(abs(g) ** 2, (2, 3)))
-    ax.plot(g[0, 0, 1].real, "o-", color="#999999", lw=1, label="true")
+fig, axes = book.figure(1, 3, 2.9, sharey=True)
+cases = {"CFOs ignored": np.zeros(K), "Divided by L": as_printed, "Eq. (14)": cfo_hat}
+for ax, (title, offsets) in zip(axes, cases.items(), strict=True):
+    found = paper.staircase_channel(y, sent, Phi, offsets, L, s.noise_power)
+    ax.plot(g[0, 0, 1].real, "o-", color="#999999", lw=1, ms=3, label="true")
     ax.plot(found[0, 0, 1].real, "x", ls="", color="C0", label="estimated")
-    title += f": NMSE {book.db(nmse):.0f} dB".replace("-", "−")
+    title += f": {book.db(paper.cir_nmse(found, g)):.0f} dB".replace("-", "−")
     ax.set(xlabel="Tap l", ylabel="Real part", title=title)
     ax.label_outer()
 book.show(
     fig,
-    "Plot 4.1. The taps from user 1 over element 1 to antenna 1. The NMSE is that of all paths.",
-    "On the left the estimated taps are unrelated to the true ones. On the right they follow them.",
-    finding="With the CFO corrected, the estimate follows the scattered taps.",
+    "Plot 4.6. The taps from user 1 over element 1 to antenna 1, with three sets of CFOs. Each title gives the NMSE of all paths.",
+    "In the first two panels the estimated taps are unrelated to the true ones. In the third they follow them.",
+    finding="Only with the true lag in (14) does the estimate follow the scattered taps.",
 )
 
 # %% [markdown]
 # ## How good it is
 #
-# `ris.simulate` repeats this for many channels and CFOs. We add TDMA, and the method with the true CFOs.
+# We already have many trials of the method and of TDMA. We add the method with the true CFOs, to see how much of its error they cause.
 
 # %%
-sweep = {"snr_db": p.snrs(0, 10, 20, 30)}
-compared = ris.simulate(s, ["printed", "tdma"], sweep, p.trials, p.seed, progress=False)
 known = ris.simulate(
     s, "printed", sweep, p.trials, p.seed, known_cfo=True, progress=False
 )
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-fig, (left, right) = book.figure(1, 2, 3.2)
-book.curves(left, compared, "cfo_mse", "snr_db")
-book.curves(right, compared, "cir_nmse", "snr_db")
+fig, ax = book.figure()
+book.curves(ax, compared, "cir_nmse", "snr_db")
 look = {"label": "Jeong et al., CFOs known", "linestyle": ":", "marker": ""}
-book.curves(right, known, "cir_nmse", "snr_db", look=look)
+book.curves(ax, known, "cir_nmse", "snr_db", look=look)
 book.show(
     fig,
-    "Plot 4.2. Mean errors, with their 95% intervals.",
-    "On the left two parallel falling lines. On the right TDMA keeps falling, while the paper's method flattens.",
+    "Plot 4.7. The mean channel NMSE, with its 95% interval.",
+    "TDMA keeps falling, while the paper's method flattens, with or without the true CFOs.",
     p.trials,
-    finding="The CFO error keeps falling with the SNR. The channel error is about −10 dB at an SNR of 10 dB, and then reaches an error floor.",
+    finding="The method's error is about −10 dB at an SNR of 10 dB, and then levels off.",
 )
 
 # %% [markdown]
-# At an SNR of 10 dB, the method is about 7 dB behind TDMA, on half the pilots. Knowing the CFOs would
-# gain about 2 dB of that. The rest lies in the solve. The last user sends only at the end of a block, so
-# most of its echo arrives after the $N$ samples that (15) looks at. More SNR hardly brings those taps back.
+# At an SNR of 10 dB, the method is about 7 dB behind TDMA, on half the pilots. Knowing the CFOs would gain about 2 dB of that. The rest lies in the solve: in the directions that the ridge gives up, and in the noise of those just above it.
+# More antennas improve only the CFOs, so they cannot lower that floor.
 #
-# That echo is not gone. It lies in the next block's prefix, and
-# [chapter 9](09_anchored.ipynb#joint-least-squares) uses it, by joint least squares over the frame.
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-book.explore("frames", p)
-
-# %% [markdown]
-# ## What we learned
+# What those directions lack is the echo that arrives after the body. It is not gone: it lies in the next block's prefix, and [chapter 9](09_anchored.ipynb#joint-least-squares) builds a receiver that uses it.
 #
-# - The staircase gives each user a pair of samples free of interference, at no cost in pilots.
-# - An LMMSE solve with the estimated CFOs then recovers the cascaded channel, less accurately than TDMA does.
+# ## The method in six steps
 #
-# In [`paper.py`](../ris_lib/paper.py), this is section IV.
+# Take $N=KL$, $L_\text{CP}=L+2$ and $L_\text{s}=N+L_\text{CP}$. The receiver knows when the frame starts, and the noise power $\sigma^2$ over the power of one path.
+#
+# 1. **Send.** In block $b=0,\dots,R$, user $k$ is silent for $(k-1-b) \bmod K$ slots, and then repeats $z_k$ to the end of the body (10). Its prefix copies the first $L_\text{CP}$ samples of that body. The RIS holds column $b$ of $\boldsymbol\Phi$.
+# 2. **Cut.** At each antenna, cut the samples into blocks $y_{m,b}(u)$, with $u$ from $-L_\text{CP}$ to $N-1$.
+# 3. **Correlate.** For each user, add up $y^*_{m,b}(L-1-L_\text{CP})\,y_{m,b}(L-1)$ over all antennas, and over the blocks with $b \bmod K = k-1$. The angle of the sum, times $N/(2\pi L_\text{CP})$, is $\hat\epsilon_k$ (14).
+# 4. **Build.** For each block, fill the $N\times N$ matrix $\hat{\boldsymbol{\mathcal X}}_b$. In row $u = 0,\dots,N-1$, the column of user $k$ and tap $l$ holds $e^{j2\pi\hat\epsilon_k(bL_\text{s}+u)/N}\,x_{k,b}(u-l)$ (15).
+# 5. **Solve.** For each block and antenna, solve for all users' taps from the $N$ samples of the body, with the ridge $\zeta=\sigma^2L/(R+1)$ (16).
+# 6. **Separate.** For each user and antenna, put the blocks' taps side by side, and multiply by $\boldsymbol\Phi^\mathsf{H}/(R+1)$ (19). Column $r$ is the channel of path $r$.
+#
+# In [`paper.py`](../ris_lib/paper.py), these are the four functions of section IV, which `train` calls.
 #
 # ## Exercises
 #
@@ -356,8 +777,27 @@ with book.folded():
 # %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check", "code_prompt_show": "Show the check"} tags=["hide-cell"]
 level = book.db(compared["cir_nmse"].sel(snr_db=10, stat="mean"))
 with_known = book.db(known["cir_nmse"].sel(snr_db=10, stat="mean"))
+full_run = load("fig07_08_snr").sel(antennas=20, elements=64, snr_db=10, stat="mean")
+method_db, tdma_db = book.db(full_run["cfo_mse"].sel(scheme=["printed", "tdma"]))
+largest_zero = max(abs(np.roots(z)), default=1)
+late_share = (
+    1 - np.mean(np.sum(abs(X[:, N - L + 1 :]) ** 2, axis=0) / L) if L > 1 else 0
+)
 book.quoted(
     {
+        "14% of its total": 100 * scattered * late_share,
+        "6.25% too large": 100 * (L_cp / L - 1),
+        "within 0.2 dB": book.db(predicted_mse(P, 10)) - method_db,
+        "about 4 dB too hopeful": method_db - book.db(predicted_mse(R + 1, 10)),
+        "8 dB better": method_db - tdma_db,
+        "gain 4.8 dB": book.db(K),
+        "only 2 dB": method_db - tdma_db - book.db(4),
+        "would cost 7 dB": book.db(gain_if_orthogonal.sum()),
+        "over 180 dB": book.db(true_gain.sum()),
+        "is 1.65, or 4.3 dB a tap": [largest_zero, 2 * book.db(largest_zero)],
+        "4.3 dB a tap, which is the slope": np.ptp(book.db(true_gain[-11:])) / 10,
+        "About 10 directions": np.sum(singular**2 < ridge),
+        "gains at most 0.1 dB": once - by_slots,
         "about −10 dB": level[0],
         "about 7 dB behind": level[0] - level[1],
         "about 2 dB of that": level[0] - with_known,

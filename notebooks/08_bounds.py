@@ -151,7 +151,7 @@ book.check("This bound and ris.cfo_bound", bound, library)
 # \mathbb E\lVert\hat{\boldsymbol g}-\boldsymbol g\rVert^2 = \sigma^2\operatorname{tr}\big[(\boldsymbol A^\mathsf{H}\boldsymbol A)^{-1}\big] .
 # $$
 #
-# This is the [noise amplification](appendix.ipynb#the-prefix-problem) of the frame. Not knowing the CFOs can
+# This is the [noise amplification](04_proposed.ipynb#the-plain-inverse-fails) of the frame. Not knowing the CFOs can
 # only add to it. The metrics `cfo_crb` and `cir_crb` of `ris.simulate` evaluate both bounds on every trial,
 # for your own schemes too.
 
@@ -211,7 +211,7 @@ book.show(
 # **Step 1: the error of the CFO.** Let user $k$ have $n_k$ pairs with the lag $\ell$. Their signal powers
 # $\mathbb E\lvert\tilde y\rvert^2$ add up to $E_k$ at each antenna, so the sum in
 # [eq. (14)](04_proposed.ipynb#the-cfo-from-one-pair-of-samples) has the length $ME_k$. By
-# [the variance formula](appendix.ipynb#the-variance-formula), its noise has the power
+# [the variance formula](04_proposed.ipynb#how-accurate-is-the-cfo), its noise has the power
 # $M(2\sigma^2E_k + n_k\sigma^4)$. Half of that lies at right angles to the sum, and changes its angle.
 # Divide by the squared length, and scale from the angle to the CFO. The error $\tilde\epsilon_k$ then has
 #
@@ -259,7 +259,7 @@ book.check("This prediction and ris.predict", nmse, library, within=0.1)
 
 # %% [markdown]
 # `ris.predict` does the same with the exact power of each block. For the paper's method it also counts
-# [what the ridge holds back](appendix.ipynb#what-the-ridge-holds-back), and does not take the angles as small.
+# [what the ridge gives up](04_proposed.ipynb#the-repair-a-ridge), and does not take the angles as small.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 snrs, misses = p.snrs(0, 10, 20, 30), []

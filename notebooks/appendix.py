@@ -18,7 +18,7 @@
 # it says, and never claim that a curve matches.
 #
 # The book follows the most literal *reading* of that text: the waveform as printed, and a first tap whose phase
-# follows from the geometry. It adds two repairs: [the true lag](#the-lag) in (14), and a ridge in (16), which makes that an LMMSE estimate. **We chose the ridge, the other
+# follows from the geometry. It adds the two repairs of chapter 4: [the true lag](04_proposed.ipynb#the-cfo-from-one-pair-of-samples) in (14), and [a ridge](04_proposed.ipynb#the-repair-a-ridge) in (16). **We chose the ridge, the other
 # readings below, the verdicts' rules and the PGM's stopping rules after seeing results.** They show what can give
 # the paper's curves, and not what its authors ran. Beyond the paper, the same goes for the best timings of chapter 13, the grid of timings and the recommended sizes in chapter 14, and the thresholds and iteration counts of `angular`, which were set on the street that chapter 12 shows.
 
@@ -28,8 +28,6 @@ trials = 30
 seed = 1
 
 # %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
-import dataclasses
-
 import numpy as np
 import xarray as xr
 
@@ -46,11 +44,8 @@ except ModuleNotFoundError as error:
 
 p = book.read_parameters(globals(), "trials seed", defaults={"trials": 30})
 s, rng = p.scenario, np.random.default_rng(p.seed)
-K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
-L_cp = s.prefix_length
-printed, proposed, rotated = map(ris.get_scheme, ("printed", "proposed", "rotated"))
-(frame,) = printed.frames(s)
-g, cfo = ris.draw_channel(s, rng).astype(complex), rng.uniform(-0.45, 0.45, K)
+rotated = ris.get_scheme("rotated")
+g, cfo = ris.draw_channel(s, rng).astype(complex), rng.uniform(-0.45, 0.45, s.users)
 
 
 def stored(name: str, stat: str = "median") -> xr.DataArray:
@@ -59,80 +54,10 @@ def stored(name: str, stat: str = "median") -> xr.DataArray:
 
 
 # %% [markdown]
-# ## The prefix problem
-#
-# The paper needs two different prefixes. The pair (11)-(12) needs a copy of the block's *first* samples, which is
-# how the paper defines its prefix. Its signal model (1) is circular, and that needs a copy of the *last* samples.
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-book.show(
-    book.diagrams.prefixes(frame),
-    "Plot A.1. The two prefixes, for block 0. As printed, the early sample of the pair hears the leader alone, but the end of the block does not wrap round to its start. The standard prefix wraps, but all users are in it.",
-    "Two timelines of the staircase. In the upper one the prefix repeats the first slot and holds user 1 almost alone. In the lower one it repeats the last slot, with all three users.",
-)
-
-# %% [markdown]
-# We can ask two questions of each. Are the two samples of the pair equal, without CFO and noise? And
-# how much does the plain inverse amplify the noise? Least squares leaves an error of total power
-# $\sigma^2\operatorname{tr}[(\boldsymbol{\mathcal X}^\mathsf{H}\boldsymbol{\mathcal X})^{-1}]$, which is
-# $\sigma^2$ for $N$ orthogonal columns of full power. So we call the trace the *noise amplification*.
-# With the singular values $\psi_i$ of the matrix,
-#
-# $$
-# \operatorname{tr}\big[(\boldsymbol{\mathcal X}^\mathsf{H}\boldsymbol{\mathcal X})^{-1}\big] = \sum_i \frac{1}{\psi_i^2} .
-# $$
-
-# %%
-rows = []
-for source in ("start", "end"):
-    tried = dataclasses.replace(frame, prefix_from=source)
-    samples = ris.receive(tried, g, cfo=np.zeros(K))[0]  # antenna 1, without noise
-    is_equal = np.isclose(samples[L - 1], samples[L_cp + L - 1])
-    psi = np.linalg.svd(tried.matrix(0, cfo, range(N)), compute_uv=False)
-    amplification_db = book.db(np.sum(1 / psi**2))
-    rows.append((source, "yes" if is_equal else "no", f"{amplification_db:.0f} dB"))
-book.table(["The prefix copies the", "equal pair", "noise amplification"], rows)
-
-# %% [markdown]
-# Neither prefix gives both. With the printed one, the plain inverse of (16) is of no use, which is why the book adds a ridge.
-#
-# ## What the ridge holds back
-#
-# Each singular value $\psi_i$ belongs to a *direction*, a combination of taps, and says how strongly that combination reaches
-# the block's body. With the ridge, the solve returns the share $\psi_i^2/(\psi_i^2+\zeta)$ of it.
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-ridge = s.noise_power * L / (R + 1)
-_, singular, directions = np.linalg.svd(frame.matrix(0, cfo, range(N)))
-circular = np.linalg.svd(proposed.frame(s).matrix(0, cfo, range(N)), compute_uv=False)
-missed = (ridge / (singular**2 + ridge)) ** 2 @ abs(directions) ** 2
-
-fig, (left, right) = book.figure(1, 2)
-for name, values in (("printed", singular), ("proposed", circular)):
-    look = book.style(name) | {"marker": ".", "label": book.words(name)}
-    left.plot(range(1, N + 1), np.maximum(book.db(values**2), -60), **look)
-left.axhline(book.db(ridge), color="black", ls=":", label="ridge ζ")
-left.set(xlabel="Direction i", ylabel="Squared singular value (dB)", ylim=(-55, 35))
-left.legend(loc="lower left")
-for k, shares in enumerate(missed.reshape(K, L)):
-    right.plot(100 * shares, label=f"user {k + 1}", color=str(0.6 - 0.6 * (k + 1) / K))
-right.set(xlabel="Tap l", ylabel="Share held back (%)")
-right.legend()
-book.show(
-    fig,
-    "Plot A.2. The singular values of block 0, and what the ridge holds back of each tap.",
-    "First, two falling curves, one of which plunges at its end. Second, user 3's curve rises towards the whole at the last taps, and the others stay near zero.",
-    finding="The last few directions fall far below the ridge. They are mostly the late taps of the user who joins last.",
-)
-
-# %% [markdown]
-# The last user's tap $l$ shows in just $L-l$ samples of the body. So the solve misses a fixed share of the scattered
-# power, $1/(1+\kappa)$ of the whole, and almost none of the line of sight. That is the floor of
-# [Fig. 8](07_results.ipynb#channel-error) and the fall of [Fig. 12](07_results.ipynb#the-line-of-sight), and a form of the
-# paper's "multi-path interference". `ris.predict` computes it in this way. It is a floor of the receiver alone:
-# [the next prefix holds the missing echo](09_anchored.ipynb#joint-least-squares).
-#
 # ## Three other forms of the method
+#
+# The paper's text asks for both [kinds of prefix](04_proposed.ipynb#two-kinds-of-prefix). The pair (11)-(12) needs a copy of the block's start, which is how the paper defines its prefix.
+# Its signal model (1) is circular, and that needs a copy of the end. No waveform has both, so the authors may have simulated something other than the printed one. We try three candidates.
 #
 # | In the figures | Scheme | What it is |
 # |---|---|---|
@@ -167,7 +92,7 @@ right.set(xlabel="Channel NMSE of a trial (dB)", ylabel="Share of trials above i
 right.set_title(f"{readings.trials} trials at an SNR of 10 dB")
 book.show(
     fig,
-    "Plot A.3. The channel error of each form.",
+    "Plot A.1. The channel error of each form.",
     "On the left, two curves level off and three keep falling. On the right, two of three distributions have a long tail.",
     finding="The circular model and the rotated frame have no floor, but a few of their trials lie far above the rest.",
 )
@@ -177,111 +102,6 @@ book.show(
 # users and $L=32$ it is exactly singular when their CFOs are equal, and the noise amplification grows as one over the
 # squared difference. So its mean is infinite, and these two forms are better judged by medians. The rotated frame's longer
 # lag also measures the CFO better, but has a range of exactly $\pm0.5$: now and then an offset near the edge wraps.
-#
-# ## The lag
-#
-# The *lag* is the distance between the two samples of a pair. The paper's (14) divides by $L$, although
-# the lag in (13) is $L_\text{CP}$. That makes every estimate 6.25% too large, so we take it for a misprint.
-# As printed, the mean channel NMSE at an SNR of 10 dB is about −2 dB.
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-as_printed = dataclasses.replace(
-    printed,
-    name="Divided by L",
-    estimate_cfo=lambda seen: ris.cfo_from_pairs(seen) * L_cp / L,
-)
-lag = ris.simulate(s, [printed, as_printed], snrs, p.trials, p.seed, progress=False)
-fig, axes = book.figure(1, 2)
-for ax, metric in zip(axes, ("cfo_mse", "cir_nmse"), strict=True):
-    book.curves(ax, lag, metric, "snr_db", "median")
-book.show(
-    fig,
-    "Plot A.4. Medians with the true lag, and with the printed one.",
-    "With the true lag both errors fall with the SNR. With the printed one they stay flat and high.",
-    p.trials,
-    finding="Dividing by L puts a floor under the CFO error, and the channel estimate is lost.",
-)
-
-# %% [markdown]
-# ## The variance formula
-#
-# How much noise is left in $\bar\nu_k$, the mean of user $k$'s terms $\nu$ in (13)?
-#
-# 1. Each $\nu$ is two products of signal and noise, plus one of noise and noise. Its variance is
-#    $2\sigma^2\,\mathbb E\lvert\tilde y\rvert^2 + \sigma^4$.
-# 2. With $R+1$ independent paths of power $P$, $\mathbb E\lvert\tilde y\rvert^2 = (R+1)P$.
-# 3. A user has $M(R+1)/K$ such terms, and their mean has that much less variance:
-#
-# $$
-# \operatorname{Var}(\bar\nu_k) = \frac{2K\sigma^2 P}{M} + \frac{K\sigma^4}{M(R+1)} .
-# $$
-#
-# This is the paper's formula, with one difference. It takes $P = \sum_l \operatorname{Var}(g(l))$, which
-# leaves out the fixed first tap. The noise multiplies that tap too, so $P$ must be the whole power, 1.
-
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-def noise(*shape: int) -> np.ndarray:
-    return np.sqrt(s.noise_power / 2) * rng.normal(size=(*shape, 2)) @ [1, 1j]
-
-
-nu_bar = []
-for _ in range(p.trials):
-    summed = np.tensordot(ris.draw_channel(s, rng), frame.patterns, axes=(2, 0))
-    signal = np.einsum(
-        "kbl,kmlb->mb", frame.pilots[:, :, L - 1 :: -1], summed
-    )  # the leader's ỹ(u₁)
-    nu = (signal + noise(40, M, R + 1)).conj() * (signal + noise(40, M, R + 1)) - abs(
-        signal
-    ) ** 2
-    nu_bar.append([nu[..., k::K].mean(axis=(1, 2)) for k in range(K)])
-measured = (np.abs(nu_bar) ** 2).mean(axis=(0, 2))
-
-variances = {f"simulated, user {k + 1}": measured[k] for k in range(K)}
-variances["simulated, mean over the users"] = measured.mean()
-for label, P in (("the whole power", 1), ("Var(g)", 1 / (1 + 10 ** (s.kappa_db / 10)))):
-    variances[f"formula with {label}"] = (
-        2 * K * s.noise_power * P / M + K * s.noise_power** 2 / (M * (R + 1))
-    )
-book.table(
-    ["", "variance (dB)"], [(name, book.db(value)) for name, value in variances.items()]
-)
-
-# %% [markdown]
-# The corrected formula matches the mean over the users. It matches no single user, because
-# [the line of sight lands in block 0](01_system_model.ipynb#the-line-of-sight-lands-in-block-0), and only
-# user 1 leads there. The other users have the weaker signal, and dominate the CFO error. If the first tap has a random
-# phase, its variance is its whole power, and the paper's formula is right.
-#
-# ## Averaging over slots
-#
-# The paper also solves the smaller systems of the first $t$ slots; here alone, $t$ counts slots. It takes
-# the mean over those $N_{\text T,k,b}$ values of $t$ in which user $k$ appears:
-#
-# $$
-# \hat{\bar{\boldsymbol g}}_{k,m,b} = \frac{1}{N_{\text T,k,b}}\sum_t \hat{\bar{\boldsymbol g}}_{k,m,t,b} . \tag{17}
-# $$
-#
-# The book uses $t=K$ alone. The smaller systems assume that the later users are absent from the first $t$ slots. In the
-# circular model they are not, because the end of the block wraps round. If they were absent, the matrix would be block
-# triangular, and every $t$ would give the leader the same estimate. The printed waveform lies in between:
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-averaged = stored("averaging_slots")
-labels = (
-    "One solve, with the ridge",
-    "Averaged, with the ridge",
-    "One solve, plain",
-    "Averaged, plain",
-)
-book.table(
-    ["SNR (dB)", *averaged.snr_db.values],
-    [(label, *row) for label, row in zip(labels, averaged.values, strict=True)],
-    "Median channel NMSE in dB, from 300 trials",
-)
-
-# %% [markdown]
-# With the ridge, the average gains at most 0.1 dB, and loses at a high SNR. Without it, neither is of any use.
 #
 # ## The other readings
 #
@@ -315,7 +135,7 @@ for ax, tap in zip(axes, ("geometric", "random"), strict=True):
     ax.label_outer()
 book.show(
     fig,
-    "Plot A.5. The gap in median channel error, at M = 100 and an SNR of 10 dB. Only the rotated frame with the random tap comes within 3 dB of TDMA.",
+    "Plot A.2. The gap in median channel error, at M = 100 and an SNR of 10 dB. Only the rotated frame with the random tap comes within 3 dB of TDMA.",
     "Two panels of three lines. Only one line, on the right, enters the shaded band.",
     readings.trials,
 )
@@ -339,7 +159,7 @@ book.curves(
 )
 book.show(
     fig,
-    "Plot A.6. The median channel error at M = 100. The circular model is flat unless (14) divides by L, and the slot-by-slot solve never levels off.",
+    "Plot A.3. The median channel error at M = 100. The circular model is flat unless (14) divides by L, and the slot-by-slot solve never levels off.",
     "The paper's method falls across the flat line of the circular model. The other two curves start higher and fall further.",
     "300 to 1000 trials a point",
 )
@@ -374,10 +194,6 @@ book.table(
 # does not say which. With all ones, plain OFDMA changes by under 1 dB. But in the mirror geometry that is the best surface, and OFDMA with feedback then
 # beats even TDMA. That moves no verdict.
 #
-# **The unit of a CFO.** We count every CFO in spacings of $N = KL$ subcarriers, so that all schemes face the same offset in hertz. The paper's
-# TDMA has $2KL$ subcarriers, and draws its CFOs within $\pm0.5$ of its own spacings. That makes its $\eta_\epsilon$ four times as large, or 6 dB more.
-# Fig. 7 and its verdicts use the paper's unit, by that factor. Plot 4.2 has the common unit, which is the fair physical comparison.
-#
 # **The SNR.** The paper does not define it. Ours is the power of one path over the noise. If it counts all paths together, an SNR of 10 dB
 # leaves −8 dB per path, and every scheme's median NMSE is over −4 dB.
 #
@@ -388,12 +204,14 @@ book.table(
 # | Users and base station sit at mirror angles. | Kept for the paper's figures. We also test off the mirror direction. | [6: The mirror geometry](06_pgm.ipynb#the-mirror-geometry) |
 # | The benchmark is an $R$-dimensional grid search. | Exhaustive for small $R$, and element by element for large $R$. | [6: Against grid search](06_pgm.ipynb#against-grid-search) |
 # | (P1) takes a logarithm for each antenna. | We optimize (P1), and report the rate after maximum-ratio combining beside it. | [6: The mirror geometry](06_pgm.ipynb#the-mirror-geometry) |
+# | (17) averages the solves of the first $t$ slots. | One solve, over all slots. | [4: Averaging over slots](04_proposed.ipynb#averaging-over-slots) |
 # | Every figure averages 5000 trials. | The rates average 500, since they vary little. | [7: Many trials](07_results.ipynb#many-trials) |
 # | The overhead leaves out prefixes. | We give it with and without. | [5: Pilot overhead](05_complexity.ipynb#pilot-overhead) |
 #
 # | Left open | In this book | Shown in |
 # |---|---|---|
 # | The use of the path loss | A link budget only. Every path has unit power, unless `transmit_dbm` is set. | [1: The link budget](01_system_model.ipynb#the-link-budget) |
+# | The size of TDMA's CFOs | The same hertz as for the others. Only Fig. 7 and its verdicts take half as many. | [7: CFO error](07_results.ipynb#cfo-error) |
 # | The RIS patterns | Columns of the DFT matrix. | [1: Training with patterns](01_system_model.ipynb#training-with-patterns) |
 # | The CFO distribution of Fig. 2 | Gaussian. Its NMSE is not divided by $K$. | [2: The error against the CFO variance](02_cfo_impact.ipynb#the-error-against-the-cfo-variance) |
 # | Who corrects OFDMA's CFOs | The base station. The figures also show the users doing it. | [3: The OFDMA baseline](03_tdma.ipynb#the-ofdma-baseline) |
@@ -410,6 +228,7 @@ book.table(
 # | A TDMA slot spans $2N_\text{T}$ indices. | $N_\text{T}$ | [3: The frame](03_tdma.ipynb#the-frame) |
 # | The two $K_\text{max}$ are attributed both ways round. | OFDMA serves twice as many users. | [3: The cost](03_tdma.ipynb#the-cost) |
 # | (10) can have a negative number of zeros, and $K$ must divide $R+1$. | Modulo $N$, and any $R\ge K-1$. | [4: The staircase](04_proposed.ipynb#the-staircase) |
+# | (14) divides by $L$. | By the lag, $L_\text{CP}$. | [4: The CFO from one pair of samples](04_proposed.ipynb#the-cfo-from-one-pair-of-samples) |
 # | (30) has the conjugate channel outside the sums. | Inside, as in (29). | [6: Checking the gradient](06_pgm.ipynb#checking-the-gradient) |
 # | $\eta_\text{g}$ lacks a minus sign, and has $1/(MK)$ without a sum. | The mean over users and antennas. Taken literally it is smaller by $MK$, which changes no gap. | [7: One trial](07_results.ipynb#one-trial-from-the-pilots-to-the-bits) |
 
@@ -436,11 +255,6 @@ assert (gaps.sel(scheme=["printed", "proposed"]) > 3).all()
 _, _, circular_gaps, spread_gaps = list(closing.values())
 book.quoted(
     {
-        "6.25% too large": 100 * (L_cp / L - 1),
-        "is about −2 dB": book.db(
-            lag["cir_nmse"].sel(scheme="Divided by L", snr_db=10, stat="mean")
-        ),
-        "gains at most 0.1 dB": averaged[0] - averaged[1],
         "within 3 dB of TDMA": gaps.sel(scheme="rotated", first_tap="random").min(),
         "by at most 0.4 dB": abs(gain("printed")),
         "model up to 1.7 dB": gain("proposed").max(),
@@ -448,8 +262,7 @@ book.quoted(
         "gap under 3 dB": [circular_gaps[1], spread_gaps[0]],
         "more than 6 dB away": list(closing.values())[:2],
         "changes by under 1 dB": abs(gain("ofdma")),
-        "or 6 dB more": book.db(4),
-        "leaves −8 dB": 10 - book.db(R + 1),
+        "leaves −8 dB": 10 - book.db(s.paths),
         "is over −4 dB": stored("snr_of_all_paths"),
     }
 )

@@ -75,7 +75,8 @@ for k, m in np.ndindex(K, M):
 #
 # The users send $R+1$ blocks of known samples, and the surface takes a new *pattern* of phases for
 # each. Within a block the users join one after another, so the first of them, the *leader*, is alone for
-# $L$ samples. The prefix repeats the start of the block.
+# $L$ samples. Unlike the usual cyclic prefix, which copies the *end* of a block, the paper's copies its *start*. That is on purpose:
+# it sends the leader's lone samples twice, and the two copies will show its CFO.
 
 # %%
 patterns = np.fft.fft(np.eye(R + 1))  # patterns[path, block]
