@@ -156,12 +156,12 @@ book.show(
     "Plot 9.2. Five frames with two receivers, and their samples on air without and with the guard.",
     "For each frame, a line runs left from its own receiver to joint LS. OFDMA ends furthest left.",
     both,
-    finding="The paper's frame goes from −10.6 to −24 dB, and so passes the paper's TDMA. With the same receiver, TDMA is 5 dB ahead again.",
+    finding="The paper's method goes from −10.6 to −24 dB, and so passes the paper's TDMA. With the same receiver, TDMA is 5 dB ahead again.",
 )
 
 # %% [markdown]
 # **OFDMA's plain pilots then need no CFO stage at all.** From a first guess of zero, the steps found the CFOs in every trial, and the error is
-# −33 dB. Its users send all the time, while the staircase is silent for a third of it.
+# −33 dB. Its users send all the time, while in the paper's method a user is silent for a third of it.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 by_snr = book.results("receivers_and_bounds", p)
@@ -189,9 +189,9 @@ for i, bound in enumerate(limits["cfo_crb"]):
 book.show(
     fig,
     "Plot 9.3. Mean errors against the SNR. Joint LS pays for its guard.",
-    "Jeong et al. level off in channel error, while joint LS keeps falling. Its CFO errors meet the bounds.",
+    "The paper's method levels off in channel error, while joint LS keeps falling. Its CFO errors meet the bounds.",
     by_snr,
-    finding="The refined CFOs are within 1 dB of their bounds. At an SNR of 30 dB, the paper's frame reaches −34 dB.",
+    finding="The refined CFOs are within 1 dB of their bounds. At an SNR of 30 dB, the paper's method reaches −34 dB.",
 )
 
 # %% [markdown]
@@ -467,7 +467,7 @@ stress(
 #
 # ## What we learned
 #
-# - With joint LS the paper's frame passes the paper's TDMA, and plain OFDMA pilots are better still. Both need a guard interval.
+# - With joint LS the paper's method passes the paper's TDMA, and plain OFDMA pilots are better still. Both need a guard interval.
 # - Three extra blocks make the CFO error irrelevant, as long as the oscillators are steady over the frame.
 # - The anchors are not tied to our frame. They help TDMA even more.
 #

@@ -160,7 +160,7 @@ report(
         for label, direct in (("blocked", -np.inf), ("+30 dB", 30))
     },
     "Plot 11.3. Spatial correlation, and the direct path.",
-    "With a strong direct path, Jeong et al. and OFDMA without feedback jump far to the right. The others barely move.",
+    "With a strong direct path, the paper's method and OFDMA without feedback jump far to the right. The others barely move.",
     finding="Correlation changes little. A strong direct path ruins the paper's method and plain OFDMA. Each misses a fixed share of it, and that error lands on the weak cascaded channels.",
 )
 

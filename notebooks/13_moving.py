@@ -250,7 +250,7 @@ book.show(
 )
 
 # %% [markdown]
-# At $R=64$ and 5 m/s, two timescales give 10.1 bit/s/Hz. The paper's frame on its own gives 4.1 bit/s/Hz, less than the 4.5 bit/s/Hz with no RIS.
+# At $R=64$ and 5 m/s, two timescales give 10.1 bit/s/Hz. The paper's method on its own gives 4.1 bit/s/Hz, less than the 4.5 bit/s/Hz with no RIS.
 # [Chapter 14](14_what_to_build.ipynb) chooses the long frame, at a phone's power.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
@@ -270,8 +270,10 @@ book.explore("moving", p)
 # %% [markdown]
 # ## The claim of the paper
 #
-# The paper says that the longer frames of TDMA and OFDMA can outdate the estimate, and that its own uses the pilots best. It gives no
-# speed. We test this in its own scenario, by default at 30 m/s and with tracking. The motion raises TDMA's median error by 10 dB, so the first claim holds.
+# The paper says that the longer frames of TDMA and OFDMA can outdate the estimate. It gives no
+# speed. We test this in its own scenario, by default at 30 m/s and with tracking. The motion raises TDMA's median error by 10 dB, so the claim holds.
+#
+# The paper also concludes that its method needs the fewest pilots, and [that count is right](05_complexity.ipynb#pilot-overhead). What the saving is worth to moving users is our own question.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 alone, as_long = (book.results(x, p) for x in ("paper_at_speed", "paper_as_long_frame"))
@@ -291,12 +293,12 @@ book.show(
     f"Plot 13.4. At {book.setting(alone, 'speed_mps'):g} m/s, with {book.sizes(alone)}.",
     "On the left, TDMA rises above the paper's method. On the right, three higher curves nearly coincide.",
     alone,
-    finding="On its own, the paper's frame loses to TDMA's. As the long frame it leads only at a period that is far too short.",
+    finding="On its own, the paper's method loses to TDMA. As the long frame it leads only at a period that is far too short.",
 )
 
 # %% [markdown]
-# On its own and at its best, the paper's frame gives 74% of TDMA's rate: its channel error costs more than its airtime saves. Long runs of data pay, since the line of sight ages slowly. As the long frame, the paper's leads TDMA by 5% at a
-# period of 10 ms, but by under 0.1% at the best period. For [the second claim](../book/verdicts.md#section-vii-the-numerical-results), that is a tie.
+# On its own and at its best, the paper's method gives 74% of TDMA's rate: its channel error costs more than its airtime saves. Long runs of data pay, since the line of sight ages slowly. As the long frame, it leads TDMA by 5% at a
+# period of 10 ms, but by under 0.1% at the best period.
 #
 # ## What we learned
 #

@@ -15,7 +15,7 @@
 # **With a phone's power and real hardware, which design pays?**
 #
 # Where the direct path is weak, a large RIS with angular-domain estimation. Where it is strong, multi-user MIMO before any RIS.
-# The paper's frame barely beats random phases, if at all.
+# The paper's method barely beats random phases, if at all.
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
 # Parameters
@@ -92,7 +92,7 @@ book.design_table(
 )
 
 # %% [markdown]
-# The angular-domain design leads, or ties with OFDMA. The paper's frame and TDMA add at most 0.4 bit/s/Hz to random phases.
+# The angular-domain design leads, or ties with OFDMA. The paper's method and TDMA add at most 0.4 bit/s/Hz to random phases.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 book.explore("timing", p)

@@ -21,10 +21,11 @@ from ..figures.curve_table import csv_bytes, inert, settings_of
 from ..figures.display import say, show, table
 from ..figures.loaded import FLATTERING_DB, flattery_db, show_channels
 from ..figures.plots import LABELS, overview
+from ..studies.catalogue import SIZES
 from .downloads import vector_image
 from .parameters import Parameters
 
-SIZES = ("users", "antennas", "elements", "taps")
+_DEFAULT_SCHEMES = ["proposed", "tdma"]  # of the experiment notebook
 _COUNTS = ("undefined", "dominated")
 
 
@@ -111,6 +112,11 @@ def _with_reflected(metrics: list[str], store: Path | None) -> list[str]:
 def run_batch(p: Parameters) -> xr.Dataset:
     """Simulate what the experiment notebook was asked for, and write its files."""
     options = dict(p.options)
+    if "schemes" not in p.typed and options.get("schemes", _DEFAULT_SCHEMES) == _DEFAULT_SCHEMES:
+        print(
+            "The default scheme 'proposed' is not the method of the book's figures. For that one, "
+            'pass -p schemes "printed,tdma".'
+        )
     output = options.pop("output")
     options = {k: v for k, v in options.items() if k not in ("layout", "channel_taps")}
     store = (

@@ -133,6 +133,7 @@ def fig09(search: xr.Dataset, rate: xr.Dataset | None = None) -> Figure:
     scheme = search.scheme.values.tolist()[0]
     fig, panels = panel_grid(search, "elements", "optimizer", share_y="row")
     for ax, place in panels:
+        ax.margins(y=0.1)  # room for the large markers
         for optimizer in search.optimizer.values.tolist():
             look = looks.get(optimizer) or style(optimizer) | {"label": f"{optimizer}, perfect CSI"}
             at = place | {"scheme": scheme, "optimizer": optimizer}
@@ -151,6 +152,7 @@ def fig10(rate: xr.Dataset) -> Figure:
     schemes = rate.scheme.values.tolist()
     fig, panels = panel_grid(rate, "elements", share_y="row")
     for ax, place in panels:
+        ax.margins(y=0.1)
         for scheme, size in zip(schemes, np.linspace(14, 5, len(schemes)), strict=True):
             curves(ax, rate, "rate", "elements", look=_ring(size), scheme=scheme, **place)
         if "rate_perfect" in rate:
@@ -175,7 +177,7 @@ def fig11(ber: xr.Dataset) -> Figure:
             curves(ax, ber, "ber_perfect", "ebn0_db", look=_TRUE_CHANNEL, **first)
         if "array_gain" in ber:
             _add_gain_axis(ax, db(ber["array_gain"].sel(stat="mean", **first).mean()))
-        ax.set_ylim(1e-7, 1)
+        ax.set_ylim(max(1e-7, 0.2 * float(ber["ber"].sel(stat="high").min())), 1)
     return _with_outer_labels(fig)
 
 
@@ -192,23 +194,19 @@ def fig12(kappa: xr.Dataset) -> Figure:
 def headline() -> Figure:
     """The one figure of the first page and the README."""
     fig, ax = figure(height=3.3)
-    paper = load("fig07_08_snr").sel(antennas=20, elements=64)
-    ours = load("receivers_and_bounds").sel(receiver="whole")
-    for result, scheme, name, look in (
-        (paper, "ofdma", "OFDMA", {}),
-        (paper, "printed", "Jeong et al.", {}),
-        (paper, "ofdma_feedback", "OFDMA with feedback", {}),
-        (ours, "printed", "Jeong et al., joint LS\n(24% more airtime)", {"color": "black"}),
-        (paper, "tdma", "TDMA", {}),
+    result = load("fig07_08_snr").sel(antennas=20, elements=64)
+    pilots = ris.pilot_overhead(users=3, elements=64, taps=32)
+    for scheme, name, count in (
+        ("ofdma", "OFDMA", pilots["ofdma"]),
+        ("printed", "The paper's method", pilots["proposed"]),
+        ("tdma", "TDMA", pilots["tdma"]),
     ):
-        look |= {"label": None, "linestyle": "-"}
+        look = {"label": None, "linestyle": "-"}
         curves(ax, result, "cir_nmse", "snr_db", scheme=scheme, look=look)
         end = db(result["cir_nmse"].sel(scheme=scheme, stat="mean", snr_db=30))
-        lift = {"ofdma_feedback": 9, "tdma": -11}.get(scheme, 0)
-        colour = (style(scheme) | look)["color"]
-        placed = {"textcoords": "offset points", "va": "center", "color": colour}
-        ax.annotate(name, (30, end), (9, lift), **placed)
-    ax.set(xlabel="Signal-to-noise ratio (dB)", ylabel="Mean channel NMSE (dB); lower is better")
+        placed = {"textcoords": "offset points", "va": "center", "color": style(scheme)["color"]}
+        ax.annotate(f"{name}\n{count} pilots", (30, end), (9, 0), **placed)
+    ax.set(xlabel="Signal-to-noise ratio (dB)", ylabel="Channel error (dB); lower is better")
     ax.set(xlim=(-1, 30.6), ylim=(-42, 0))
     ax.set_title("3 users, 20 antennas, 64 elements", loc="left")
     return fig

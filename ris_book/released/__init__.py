@@ -35,7 +35,7 @@ _LOST = {
     "WholeReading",
     ".verdicts.rules": "Claim DEFAULT Finding LARGE Reading SMALL STATS VERDICTS above at_snr "
     "below fall_from gap_to_tdma rate_loss within",
-    ".verdicts.tables": "main_verdicts show_scores show_unexplained",
+    ".verdicts.tables": "MAIN_CLAIMS main_verdicts show_main show_scores show_unexplained",
 }
 
 

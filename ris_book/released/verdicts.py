@@ -120,9 +120,25 @@ class Verdict:
         return list(dict.fromkeys(x for c in self.judged.values() for x in getattr(c, part)))
 
 
+MAIN_CLAIMS = {
+    "tiny_cfo_ruins": "Even a tiny frequency offset ruins a channel estimate that ignores it.",
+    "accurate_cfo": "The method measures each user's offset, undisturbed by the others.",
+    "half_the_pilots": "It needs half the pilots of TDMA.",
+    "beats_ofdma": "Its channel estimate beats OFDMA's.",
+    "channel_is_close": "With many antennas and elements, it is nearly as accurate as TDMA.",
+    "cfo_gap_shrinks": "As the system grows, its CFO error catches up with TDMA's.",
+    "pgm_reaches_the_grid": "Its passive beamforming, by gradients, is as good as a grid search.",
+}
+"""The rules that the first page listed, with their claims in plain words."""
+
+
+def show_main() -> None:
+    tables.show_verdict(*MAIN_CLAIMS)
+
+
 def main_verdicts() -> dict[str, Verdict]:
     judged = partial(Verdict.of, best_column())
-    return {plain: judged(list(RULES).index(name)) for name, plain in tables.MAIN_CLAIMS.items()}
+    return {plain: judged(list(RULES).index(name)) for name, plain in MAIN_CLAIMS.items()}
 
 
 def above(name: str, x: Measured, limit: float = 0) -> Finding:

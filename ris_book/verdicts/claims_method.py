@@ -8,6 +8,7 @@ import numpy as np
 import ris_lib as ris
 from ris_lib.arrays import Array
 from ris_lib.estimation.solving import invert
+from ris_lib.paper import complex_gaussian
 from ris_lib.scenario import scattered_share
 from ris_lib.transmission.objective import Objective
 from ris_lib.transmission.searches import Settings, search
@@ -15,11 +16,15 @@ from ris_lib.transmission.searches import Settings, search
 from ..studies.catalogue import STUDIES
 from .evidence import Measured
 from .readings import LARGE, Reading
-from .rules import CLOSE_RATE, USEFUL_DB, Outcome, rule
+from .rules import CLOSE_RATE, Outcome, pilot_count, rule
 
 _PAPER = ris.Scenario()
 _FIG_2 = "02_cfo_impact.html#the-error-against-the-cfo-variance"
 _OVERHEAD, _ORDERS = "05_complexity.html#pilot-overhead", "05_complexity.html#the-orders"
+
+
+def _airtime(scheme: str | ris.Scheme) -> int:
+    return ris.get_scheme(scheme).samples(_PAPER)
 
 
 def _ignoring_the_cfo() -> list[Measured]:
@@ -30,13 +35,15 @@ def _ignoring_the_cfo() -> list[Measured]:
 @rule(
     "A CFO variance of only 10⁻⁴ ruins OFDMA least squares; the error dwarfs the noise.",
     "abstract, III",
-    "The mean NMSE is over 10 dB above that at 10⁻⁸.",
+    "The mean NMSE is over 10 dB above σ² / (K (R+1)), which is that without a CFO.",
     _FIG_2,
 )
 def tiny_cfo_ruins(r: Reading) -> Outcome:
-    least, *_, tiny, _ = _ignoring_the_cfo()
-    sentence = f"Offsets of 1% of a subcarrier raise its error from {least:dB} to {tiny:dB}."
-    return Outcome((tiny - least).low > 10, sentence)
+    *_, tiny, _ = _ignoring_the_cfo()
+    without_db = 10 * np.log10(_PAPER.noise_power / (_PAPER.users * _PAPER.paths))
+    without = f"{without_db:.1f} dB".replace("-", "−")
+    sentence = f"Offsets of 1% of a subcarrier spacing raise its error from {without} to {tiny:dB}."
+    return Outcome((tiny - without_db).low > 10, sentence)
 
 
 @rule(
@@ -50,23 +57,17 @@ def error_grows(r: Reading) -> Outcome:
     return Outcome(step.low > 0, f"Each tenfold variance adds at least {step:dB} to the NMSE.")
 
 
-def _users_served(r: Reading, tdma_over_ofdma: float) -> Outcome:
+@rule(
+    "A block of N samples holds N/L users with OFDMA, and only N/(2L) with TDMA.",
+    "III",
+    "A TDMA user takes twice the samples of a block that an OFDMA user does.",
+    "03_tdma.html#the-cost",
+)
+def most_users(r: Reading) -> Outcome:
     tdma, ofdma = (ris.get_scheme(x).frame(_PAPER).pilots.shape[2] for x in ("tdma", "ofdma"))
     sentence = f"TDMA serves {ofdma / tdma:g} times as many users as OFDMA."
-    return Outcome(ofdma / tdma == tdma_over_ofdma, sentence)
-
-
-most_users = rule(
-    "In a block of given length, TDMA serves twice as many users as OFDMA.",
-    "III",
-    "The ratio follows from the samples that a user takes. The paper's sentence has it backwards.",
-    "03_tdma.html#the-cost",
-    {
-        "the two names swapped, as in the paper's own formulas": partial(
-            _users_served, tdma_over_ofdma=0.5
-        )
-    },
-)(partial(_users_served, tdma_over_ofdma=2))
+    beside = "The sentence around these formulas swaps the two names, which we take for a misprint."
+    return Outcome(tdma == 2 * ofdma, sentence, beside=beside)
 
 
 @rule(
@@ -76,26 +77,22 @@ most_users = rule(
     _OVERHEAD,
 )
 def half_the_pilots(r: Reading) -> Outcome:
-    ours, tdma = (ris.get_scheme(name).frame(_PAPER) for name in (r.scheme, "tdma"))
-    pilots, on_air = ours.pilots.size / tdma.pilots.size, ours.samples / tdma.samples
-    sentence = (
-        f"It takes {pilots:.2f} of TDMA's pilots, but {on_air:.2f} of its airtime, since TDMA "
-        "needs no prefix."
-    )
-    return Outcome(pilots <= 0.5, sentence)
+    pilots = pilot_count(r.scheme) / pilot_count("tdma")
+    on_air = _airtime(r.scheme) / _airtime("tdma")
+    beside = f"It takes {on_air:.2f} of TDMA's airtime, since TDMA needs no prefix."
+    return Outcome(pilots <= 0.5, f"It takes {pilots:.2f} of TDMA's pilots.", beside=beside)
 
 
 @rule(
     "CFO estimation adds no pilots, so the overhead is below OFDMA's.",
     "abstract, IV, VII",
-    "No more samples on air than OFDMA without its CFO stage.",
+    "No more pilots than OFDMA without its CFO stage.",
     _OVERHEAD,
 )
 def no_extra_pilots(r: Reading) -> Outcome:
-    names = (r.scheme, "ofdma_uncorrected", "ofdma")
-    ours, bare, staged = (ris.get_scheme(name).samples(_PAPER) for name in names)
+    ours, bare, staged = map(pilot_count, (r.scheme, "ofdma_uncorrected", "ofdma"))
     sentence = (
-        f"It takes {ours} samples, and OFDMA {bare} without its CFO stage and {staged} with it."
+        f"It takes {ours} pilots, and OFDMA {bare} without its CFO stage and {staged} with it."
     )
     return Outcome(ours <= bare, sentence)
 
@@ -105,7 +102,7 @@ def no_extra_pilots(r: Reading) -> Outcome:
     "abstract, IV",
     "No floor: the CFO MSE falls by over 9 dB from 20 to 30 dB SNR. Eq. (14) divides by the true "
     "lag, as everywhere in this book.",
-    "04_proposed.html#how-good-it-is",
+    "04_proposed.html#how-accurate-is-the-cfo",
 )
 def accurate_cfo(r: Reading) -> Outcome:
     fall = r.error("cfo_mse", snr_db=20) - r.error("cfo_mse", snr_db=30)
@@ -113,22 +110,39 @@ def accurate_cfo(r: Reading) -> Outcome:
     return Outcome(fall.low > 9, sentence)
 
 
+@cache
+def _noise_variances(scheme: str | ris.Scheme, first_tap: str) -> Array:
+    """Each user's variance of the mean noise in its products (13): 10 channels, 50 noises each."""
+    s, rng = _PAPER.replace(first_tap=first_tap), np.random.default_rng(0)
+    squares = []
+    for trial in range(10):
+        seen = ris.Realization(s.replace(snr_db=np.inf), scheme, trial=trial).observation
+        user, block, *times = seen.frame.pairs.T
+        early, late = (seen.samples[block, seen.frame.rows(u)] for u in times)  # (pair, antenna)
+        noise = complex_gaussian(rng, (2, 50, *early.shape), s.noise_power)
+        nu = (early + noise[0]).conj() * (late + noise[1]) - early.conj() * late
+        squares.append([abs(nu[:, user == k].mean(axis=(1, 2))) ** 2 for k in range(s.users)])
+    return np.mean(squares, axis=(0, 2))
+
+
 @rule(
-    "The variance formula describes the noise in the CFO estimate.",
+    "The variance formula describes the noise in each user's CFO estimate.",
     "IV",
-    "The CFO MSE that follows from it is within 0.5 dB of the simulated mean.",
-    "appendix.html#the-variance-formula",
+    "The simulated variance is within 1 dB of the formula's for every user. As in the paper, the "
+    "formula takes the variance of the taps, which leaves out a fixed one.",
+    "04_proposed.html#how-accurate-is-the-cfo",
 )
 def variance_formula(r: Reading) -> Outcome:
     s = _PAPER
     power = 1 if r.first_tap == "random" else scattered_share(s)
-    K, M, paths, noise = s.users, s.antennas, s.paths, s.noise_power
-    variance = 2 * K * noise * power / M + K * noise**2 / (M * paths)
-    *_, early, late = ris.get_scheme(r.scheme).frame(s).pairs[0]
-    mse = (s.subcarriers / (2 * np.pi * (late - early))) ** 2 * variance / (2 * paths**2)
-    miss = r.error("cfo_mse", stat="mean") - 10 * np.log10(mse)
-    sentence = f"The simulated CFO MSE is {miss:dB} above the formula's."
-    return Outcome(-0.5 < miss.low and miss.high < 0.5, sentence, f"{miss:dB} above it")
+    K, M, noise = s.users, s.antennas, s.noise_power
+    variance = 2 * K * noise * power / M + K * noise**2 / (M * s.paths)
+    misses = abs(10 * np.log10(_noise_variances(r.scheme, r.first_tap) / variance))
+    sentence = (
+        f"It misses by {misses[0]:.0f} dB for user 1, who leads the block in which the line of "
+        f"sight adds up, and by at most {misses[1:].max():.1f} dB for the others."
+    )
+    return Outcome(misses.max() < 1, sentence, f"by at most {misses.max():.1f} dB for any user")
 
 
 @cache
@@ -145,27 +159,39 @@ def _plain_inverse(scheme: str | ris.Scheme) -> float:
 
 
 @rule(
-    "The pilots make the least-squares matrix invertible.",
+    "Suitable pilots make the least-squares matrix invertible.",
     "IV",
-    "The plain inverse of (16) is of use: with the true CFOs, its median NMSE is under −3 dB.",
-    "appendix.html#the-prefix-problem",
+    "With each leader, the matrix of (15) has full rank in double precision, at 10 sets of CFOs.",
+    "04_proposed.html#the-plain-inverse-fails",
 )
 def invertible(r: Reading) -> Outcome:
+    frame, rng = ris.get_scheme(r.scheme).frame(_PAPER), np.random.default_rng(0)
+    body, K = np.arange(frame.subcarriers), frame.users
+    rank = min(
+        np.linalg.matrix_rank(frame.matrix(b, cfo, body))
+        for cfo in rng.uniform(-0.5, 0.5, (10, K))
+        for b in range(K)
+    )
     nmse = _plain_inverse(r.scheme)
     figure = f"{nmse:+.0f} dB".replace("-", "−") if nmse < 200 else "over +200 dB"
-    return Outcome(nmse < USEFUL_DB, f"The plain inverse leaves an NMSE of {figure}.", figure)
+    beside = (
+        f"With noise, its plain inverse leaves an NMSE of {figure}. That is why we add a ridge."
+    )
+    return Outcome(rank == len(body), f"Its rank is {rank} of {len(body)}.", beside=beside)
 
 
 @rule(
     "Estimating the CFOs costs little beside estimating the channel.",
     "V",
-    "Under 10% of the multiplications.",
-    "05_complexity.html#counting-our-own-multiplications",
+    "Under 10% of the multiplications, by the paper's orders.",
+    _ORDERS,
 )
 def cheap_cfo(r: Reading) -> Outcome:
-    steps = ris.multiplications(3, 1000, 64, 32)["proposed"]
-    share = steps["correlate"] / sum(steps.values())
-    return Outcome(share < 0.1, f"The CFOs take {share:.2%} of the multiplications.")
+    M, R = 1000, 64
+    share = M * R / ris.paper_operations(3, M, R, 32)["proposed"]
+    steps = ris.multiplications(3, M, R, 32)["proposed"]
+    beside = f"In our own count they take {steps['correlate'] / sum(steps.values()):.2%}."
+    return Outcome(share < 0.1, f"The CFOs take {share:.3%} of the multiplications.", beside=beside)
 
 
 def _cost(r: Reading, elements: int) -> Outcome:

@@ -1,18 +1,26 @@
 """The paper's claims about its numerical results (section VII and the conclusion)."""
 
 import math
-from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 
 from ..studies.catalogue import AT_SPEED, STUDIES
 from ..studies.stored import load
 from ..studies.variants import JOINT_OFDMA
 from .evidence import Measured, statistic
 from .readings import LARGE, MAIN, SMALL, Reading
-from .rules import CLOSE_DB, CLOSE_RATE, WORKING_BER, Outcome, is_useful, rule, shortfall
+from .rules import (
+    CLOSE_DB,
+    CLOSE_RATE,
+    WORKING_BER,
+    Outcome,
+    is_useful,
+    pilot_count,
+    rule,
+    shortfall,
+)
 
 TDMA_UNIT_DB = 20 * math.log10(2)
-"""The paper's TDMA has twice the subcarriers. In its spacings, a CFO error is twice as large."""
+"""The paper's TDMA has twice the subcarriers, and so CFOs of half the hertz for the same error."""
 
 _CFO, _CHANNEL = "07_results.html#cfo-error", "07_results.html#channel-error"
 _RATE, _BER = "07_results.html#achievable-rate", "07_results.html#bit-errors"
@@ -46,11 +54,9 @@ def _beside(gap: Measured) -> str:
 
 def _gap_shrinks(r: Reading, metric: str) -> Outcome:
     small, large = _gap(r, metric, **SMALL), _gap(r, metric, **r.large)
-    favour = f", in the paper's units, which favour it by {TDMA_UNIT_DB:.0f} dB"
-    unit = favour if metric == "cfo_nmse" else ""
     sentence = (
         f"The error is {_beside(small)} TDMA's at M = 20 and R = 16, and {_beside(large)} it at "
-        f"M = 100 and R = {r.large_surface}{unit}."
+        f"M = 100 and R = {r.large_surface}."
     )
     return Outcome((small - large).low > 1, sentence, f"it goes from {small:dB} to {large:dB}")
 
@@ -58,10 +64,10 @@ def _gap_shrinks(r: Reading, metric: str) -> Outcome:
 def _close_to_tdma(r: Reading, metric: str) -> Outcome:
     gap, size = _gap(r, metric, **r.large), r.large_surface
     sentence = f"With 100 antennas and {size} elements, its error is {_beside(gap)} TDMA's."
-    if metric == "cfo_nmse":
-        in_hertz = _beside(Measured(gap.values + TDMA_UNIT_DB))
-        sentence = f"{sentence[:-1]} in the paper's units, and {in_hertz} in hertz."
-    return Outcome(gap.high < CLOSE_DB, sentence, _beside(gap))
+    in_hertz = f"In hertz, it is {_beside(Measured(gap.values + TDMA_UNIT_DB))} TDMA's."
+    return Outcome(
+        gap.high < CLOSE_DB, sentence, _beside(gap), in_hertz if metric == "cfo_nmse" else ""
+    )
 
 
 def _levels_off(r: Reading, metric: str, snr_db: int, scheme: str | None, **size: int) -> Outcome:
@@ -76,7 +82,10 @@ cfo_falls = rule("The CFO error falls with M and R.", "VII", _FALLS, _CFO)(
     partial(_falls_with_size, metric="cfo_nmse")
 )
 cfo_gap_shrinks = rule(
-    "The gap to TDMA in CFO error shrinks as M and R grow.", "VII", _SHRINKS, _CFO
+    "The gap to TDMA in CFO error shrinks as M and R grow.",
+    "VII",
+    f"{_SHRINKS} The errors are those of Fig. 7.",
+    _CFO,
 )(partial(_gap_shrinks, metric="cfo_nmse"))
 cfo_is_close = rule(
     "At large M and R the CFO error is close to TDMA's.",
@@ -127,12 +136,11 @@ def beats_ofdma(r: Reading) -> Outcome:
         r.error("cir_nmse") - r.error("cir_nmse", name) for name in (r.ofdma, "ofdma_feedback")
     )
     to_joint = MAIN.error("cir_nmse") - MAIN.error("cir_nmse", JOINT_OFDMA)
-    sentence = (
-        f"Its error is {_beside(gap)} OFDMA's, but {_beside(to_feedback)} that of OFDMA with "
-        "feedback."
+    beside = (
+        f"It is {_beside(to_feedback)} that of OFDMA with feedback, and {_beside(to_joint)} that "
+        "of OFDMA with multi-user least squares."
     )
-    beside = f"It is {_beside(to_joint)} that of OFDMA with multi-user least squares."
-    return Outcome(gap.high < 0, sentence, beside=beside)
+    return Outcome(gap.high < 0, f"Its error is {_beside(gap)} OFDMA's.", beside=beside)
 
 
 @rule(
@@ -233,46 +241,53 @@ def _best_held_rate(r: Reading, scheme: str | None) -> Measured:
     return max(rates, key=lambda x: x.value)
 
 
-def _uses_pilots_best(r: Reading, best: Callable[[Reading, str | None], Measured]) -> Outcome:
-    shares = [best(r, None) / best(r, rival) for rival in ("tdma", r.ofdma)]
-    digits = 2 if abs(shares[0].value - 1) < 0.01 else 0
-    brief = f"{shares[0]:.{digits}%} of TDMA's, and {shares[1]:.{digits}%} of OFDMA's"
-    sentence = f"At 30 m/s, its spectral efficiency is {brief}."
-    if best is _best_rate and r == MAIN:
-        as_long = _best_held_rate(r, None) / _best_held_rate(r, "tdma")
-        words = "ties with" if abs(as_long.value - 1) < CLOSE_RATE else f"gets {as_long:.0%} of"
-        sentence += f" As the long frame of a two-timescale design, it {words} TDMA's."
-    return Outcome(min(x.low for x in shares) > 1 + CLOSE_RATE, sentence, brief)
+@cache
+def _worth_at_speed() -> str:
+    """What the saving of pilots is worth to moving users, in words."""
+    shares = [_best_rate(MAIN, None) / _best_rate(MAIN, rival) for rival in ("tdma", "ofdma")]
+    as_long = _best_held_rate(MAIN, None) / _best_held_rate(MAIN, "tdma")
+    return (
+        f"For users at 30 m/s, its spectral efficiency is {shares[0]:.0%} of TDMA's and "
+        f"{shares[1]:.0%} of OFDMA's. If the frame only sets the phases, it gets {as_long:.0%} of "
+        "TDMA's (chapter 13)."
+    )
 
 
-best_use_of_pilots = rule(
-    "The method's frame makes the best use of its pilots.",
+@rule(
+    "Of the three methods, it has the best pilot resource efficiency.",
     "VII",
-    "With tracking and the best number of data blocks for each, up to 20000, the spectral "
-    "efficiency is over 1% above TDMA's and OFDMA's. Less is a tie.",
-    _MOVING,
-    {"each frame only setting the phases": partial(_uses_pilots_best, best=_best_held_rate)},
-)(partial(_uses_pilots_best, best=_best_rate))
+    "The paper concludes this from a count of pilots: it must need fewer than both baselines.",
+    "05_complexity.html#pilot-overhead",
+)
+def best_use_of_pilots(r: Reading) -> Outcome:
+    ours, ofdma, tdma = map(pilot_count, (r.scheme, r.ofdma, "tdma"))
+    sentence = f"It needs {ours} pilots, against OFDMA's {ofdma} and TDMA's {tdma}."
+    return Outcome(ours < min(ofdma, tdma), sentence, beside=_worth_at_speed())
 
 
 @rule(
     "Even a small channel error costs much performance.",
     "abstract",
-    "TDMA's estimate loses over 1% of the rate off the mirror direction. The abstract says this "
-    "of RIS-aided systems in general, so massive MIMO's usual data stage counts too.",
-    "14_what_to_build.html#all-users-on-all-subcarriers",
+    "The paper counts its own method's error as small, and measures the rate and the BER. That "
+    "error must cost over 1% of the rate, or double the BER at 18 dB after combining.",
+    _BER,
 )
 def small_errors_cost(r: Reading) -> Outcome:
-    lost = shortfall(r.rate("rate", "tdma"), r.rate("rate_perfect", "tdma"))
+    lost = shortfall(r.rate("rate"), r.rate("rate_perfect", "tdma"))
+    ber, perfect = r.bers()[1], r.bers("tdma", "ber_perfect")[1]
+    sentence = (
+        f"The method's error raises the BER from {perfect:.2g} to {ber:.2g}, although it loses "
+        f"{_lost(lost)} of the rate."
+    )
     study = load("shared_tones").sel(scheme="tdma")
     shared = shortfall(
         *(statistic(study[f"mmse_rate{x}_trials"], "mean") for x in ("", "_perfect"))
     )
-    sentence = (
-        f"With each user on its own subcarriers, TDMA's estimate loses {_lost(lost)} of the rate. "
-        f"With all users on all subcarriers and MMSE combining, it loses {shared:.0%}."
+    beside = (
+        "TDMA's smaller error costs little of either. But with all users on all subcarriers and "
+        f"MMSE combining, even that loses {shared:.0%} of the rate (chapter 14)."
     )
-    return Outcome(max(lost.low, shared.low) > CLOSE_RATE, sentence)
+    return Outcome(lost.low > CLOSE_RATE or ber.low > 2 * perfect.high, sentence, beside=beside)
 
 
 def _against(r: Reading, rival: str, name: str) -> tuple[list[Measured], bool, str]:

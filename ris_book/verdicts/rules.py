@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import ris_lib as ris
+
 from . import readings
 from .evidence import Measured
 
@@ -55,6 +57,11 @@ def rule(
 def shortfall(rate: Measured, best: Measured) -> Measured:
     """Return the share of the `best` rate that is lost."""
     return (best - rate) / best
+
+
+def pilot_count(scheme: str | ris.Scheme) -> int:
+    """Return a scheme's pilot samples as the paper counts them, without prefixes."""
+    return sum(frame.pilots[0].size for frame in ris.get_scheme(scheme).frames(ris.Scenario()))
 
 
 def is_useful(r: readings.Reading) -> bool:

@@ -14,17 +14,6 @@ from .judging import RULES, Judgement, judge
 from .readings import MAIN
 from .rules import Rule
 
-MAIN_CLAIMS = {
-    "tiny_cfo_ruins": "Even a tiny frequency offset ruins a channel estimate that ignores it.",
-    "accurate_cfo": "The method measures each user's offset, undisturbed by the others.",
-    "half_the_pilots": "It needs half the pilots of TDMA.",
-    "beats_ofdma": "Its channel estimate beats OFDMA's.",
-    "channel_is_close": "With many antennas and elements, it is nearly as accurate as TDMA.",
-    "cfo_gap_shrinks": "As the system grows, its CFO error catches up with TDMA's.",
-    "pgm_reaches_the_grid": "Its passive beamforming, by gradients, is as good as a grid search.",
-}
-"""The rules of the first page, with their claims in plain words."""
-
 _MARKS = (("yes", "✓"), ("partly", "!"), ("no", "✕"))
 
 
@@ -59,11 +48,6 @@ def _show(
     page = f'<ul class="ris-main">{"".join(items)}</ul>'
     note = "These verdicts, and the text around them, are for the default parameters only."
     display(marked({"text/html": page, "text/plain": "\n".join(lines)}, note), raw=True)
-
-
-def show_main() -> None:
-    """Display the main claims, each with its verdict."""
-    _show(MAIN_CLAIMS)
 
 
 def show_verdict(*names: str, briefly: bool = False) -> None:

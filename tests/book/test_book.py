@@ -212,12 +212,12 @@ def test_a_pdfs_settings_stand_clear_of_its_legend(files):
     assert max(small_print) + 6.5 < min(others)
 
 
-def test_the_first_page_has_the_problem_the_verdicts_and_a_way_to_every_chapter(html):
+def test_the_first_page_has_the_problem_the_findings_and_a_way_to_every_chapter(html):
     article = BeautifulSoup((html / "book/index.html").read_bytes(), "html.parser").article
-    assert len(article.select(".ris-main .ris-mark")) == 7 and article.select(".ris-main .ris-no")
+    assert "two repairs" in article.text and "-->" not in article.text  # from the README
     assert len(article.select("img")) == 2
     links = {Path(urlsplit(link["href"]).path).stem for link in article.select("a[href]")}
-    assert {Path(name).name for name in CHAPTERS} | {"start_here"} <= links
+    assert {Path(name).name for name in CHAPTERS} | {"start_here", "paper_file"} <= links
 
 
 def test_a_link_to_the_library_shows_its_source(html, page):

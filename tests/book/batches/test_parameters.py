@@ -369,3 +369,13 @@ def test_eb_n0_leaves_a_study_without_bit_errors_alone(ebn0_db, capsys):
 
 def test_the_readers_snr_joins_a_plots_own():
     assert [read(snr_db=x).snrs(0, 10) for x in (-5, 10, "inf")] == [[-5, 0, 10], [0, 10], [0, 10]]
+
+
+@pytest.mark.parametrize(
+    "typed, is_said",
+    [({}, True), ({"schemes": "proposed,tdma"}, False), ({"schemes": "tdma"}, False)],
+)
+def test_a_batch_that_falls_back_on_the_default_scheme_says_so(typed, is_said, capsys):
+    cell = {"schemes": "proposed, tdma", "trials": 1, "taps": 2, "output": None}
+    book.run_batch(book.read_parameters(injected(cell, trials=1, **typed), cell))
+    assert ("not the method of the book's figures" in capsys.readouterr().out) == is_said

@@ -7,11 +7,12 @@ import pytest
 from helpers import ROOT
 
 import ris_lib as ris
+from ris_book.figures.quoted import agrees
 from ris_book.studies.stored import load
 from ris_book.verdicts.evidence import NotStudied, measure
 from ris_book.verdicts.judging import RULES, judge
 from ris_book.verdicts.readings import Reading
-from ris_book.verdicts.tables import MAIN_CLAIMS, section_of
+from ris_book.verdicts.tables import section_of
 
 
 def long_useless_frame(s):
@@ -51,20 +52,32 @@ def test_a_broken_link_shows_nothing_about_bers(monkeypatch):
 @pytest.mark.parametrize(
     "name, words, figure",
     [
-        ("invertible", "holds with the circular model", "NMSE of +16"),
-        ("most_users", "holds with the two names swapped", "0.5 times"),
+        ("tiny_cfo_ruins", "Holds", "from −32.9 dB"),
+        ("variance_formula", "holds with a random phase of the first tap", "9 dB for user 1"),
         (
             "channel_is_close",
             "holds with joint least squares for this method alone",
             "above TDMA's",
         ),
         ("cfo_has_a_floor", "Fails under all", "falls by 10.0 dB"),
-        ("half_the_pilots", "Holds", "0.68 of its airtime"),
-        ("beats_ofdma", "Holds", "above that of OFDMA with feedback"),
     ],
 )
 def test_a_verdict_names_its_change_and_its_figure(name, words, figure):
     assert words in judge(name).words and figure in judge(name).sentence
+
+
+@pytest.mark.parametrize(
+    "name, ours",
+    [
+        ("invertible", "NMSE of +16"),
+        ("most_users", "swaps the two names"),
+        ("half_the_pilots", "0.68 of TDMA's airtime"),
+        ("beats_ofdma", "above that of OFDMA with feedback"),
+        ("best_use_of_pilots", "74% of TDMA's"),
+    ],
+)
+def test_our_own_measure_stands_beside_a_claim_that_holds(name, ours):
+    assert judge(name).words == "Holds" and ours in judge(name).outcome.beside
 
 
 def test_evidence_is_found_by_what_a_study_holds():
@@ -92,8 +105,25 @@ def test_the_verdict_page_has_every_claim():
     assert "{} hold, {} hold with a change, and {} fail".format(*np.bincount(ranks)) in page
 
 
-def test_the_readme_gives_the_main_verdicts():
+def test_the_findings_of_the_first_pages_are_what_was_measured():
+    def level(scheme, **point):
+        return Reading().error("cir_nmse", scheme, **point).value
+
+    ours, ranks = level("printed"), [judge(name).rank for name in RULES]
+    ignored = level("ofdma_uncorrected", cfo_variance=1e-4)
+    without = 10 * np.log10(0.1 / (3 * 65))  # chapter 2 derives this, and checks it
+    bers = load("fig11_ber")["ber"].sel(scheme="printed", stat="mean")
+    phrases = {
+        "from −33 dB to −3 dB": [without, ignored],
+        "error is −10 dB": ours,
+        "6 dB better": level("ofdma") - ours,
+        "7 dB worse": ours - level("tdma"),
+        "grows to 11 dB": level("printed", antennas=100) - level("tdma", antennas=100),
+        "At least 0.6%": 100 * bers,
+        "34 checkable claims, 27 hold, 5 hold only if something else is changed too, and those "
+        "2 fail": [len(ranks), *np.bincount(ranks)],
+    }
     readme = " ".join((ROOT / "README.md").read_text("utf-8").split())
-    for name, plain in MAIN_CLAIMS.items():
-        found = judge(name)
-        assert f"- {'✅🔶❌'[found.rank]} {plain} **{found.words}.** {found.sentence}" in readme
+    assert [x for x, values in phrases.items() if x not in readme or not agrees(x, values)] == []
+    failed = [name for name in RULES if judge(name).rank == 2]
+    assert failed == ["cfo_gap_shrinks", "cfo_has_a_floor"]
