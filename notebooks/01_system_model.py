@@ -202,7 +202,7 @@ book.show(
 #
 # The *body* of a block is $N = KL$ samples $x_{k,b}(u)$. Its last $L_\text{CP} = L+2$ samples are
 # copied to the front as a cyclic prefix, so a block starts every $L_\text{s} = N + L_\text{CP}$
-# samples. (The paper's own method will need [another kind of prefix](04_proposed.ipynb#two-kinds-of-prefix).) Three things happen to the body:
+# samples. (The paper's method will need [another kind of prefix](04_proposed.ipynb#two-kinds-of-prefix).) Three things happen to the body:
 #
 # 1. The channel convolves it with $\bar g$. A delayed sample $x(u-l)$ with $u<l$ comes from the
 #    prefix, and so equals $x(u-l+N)$. The convolution is therefore circular.

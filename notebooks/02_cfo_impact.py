@@ -15,7 +15,7 @@
 # **A CFO of a hundredth of a subcarrier spacing is harmless in plain OFDM. Why does it ruin channel
 # estimation with an RIS?**
 #
-# At 2 GHz, that hundredth is about 1 kHz, or half a part per million. Few radios do better. We build the usual *least squares* (LS) estimator of the cascaded channel, by Zheng, You and Zhang, which assumes that there is no CFO. Then we add one, and
+# At chapter 1's sample rate of 10 MHz, that hundredth is about 1 kHz, or half a part per million of the carrier. Few radios do better. We build the usual *least squares* (LS) estimator of the cascaded channel, by Zheng, You and Zhang, which assumes that there is no CFO. Then we add one, and
 # split the error into its four causes. This is section III-A of the paper.
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]

@@ -16,7 +16,7 @@
 # it cost?**
 #
 # Taking turns is called *time-division multiple access* (TDMA). It is the plainest way to keep the
-# users from disturbing each other, and it sets the accuracy that the paper's own method tries to match.
+# users from disturbing each other, and it sets the accuracy that the paper's method tries to match.
 # This is section III-B of the paper, which extends a single-user method of Jeong and co-authors.
 #
 # TDMA also shows how repeated samples give a CFO. At the end we use that to repair chapter 2's OFDMA, which is the paper's other baseline.
@@ -295,7 +295,7 @@ book.mark()
 #   block.
 # - Even so, the CFO error, and not the noise in the channel estimate, limits the accuracy.
 # - Half of TDMA's samples serve only as a prefix. OFDMA needs a stage for the CFOs, and even then its users disturb each other.
-#   [The paper's own method](04_proposed.ipynb) tries to avoid both costs.
+#   [The paper's method](04_proposed.ipynb) tries to avoid both costs.
 #
 # In [`paper.py`](../ris_lib/paper.py), these are the functions whose names start with `tdma` and `ofdma`.
 #

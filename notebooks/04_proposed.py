@@ -15,6 +15,7 @@
 # **Can the same $KL(R+1)$ samples give both the CFOs and the channels?**
 #
 # That is the least that any estimator could ask for: one sample at each antenna for each unknown tap. TDMA needs twice as many, and OFDMA needs a separate stage for the CFOs.
+# As in the paper, this count leaves out the prefixes. The method will draw on those too, and [chapter 5](05_complexity.ipynb#pilot-overhead) counts them.
 #
 # The difficulty is that the two tasks want opposite things. To measure a user's CFO, we must hear that user *alone*. To waste no samples, we must hear the users *together*.
 # The paper's answer, in its section IV, is to let them start one after another. The first is briefly alone, which gives its CFO, and the whole block then gives the channels by least squares.
@@ -23,6 +24,7 @@
 #
 # From [chapter 1](01_system_model.ipynb) we need the model. $K$ users send to $M$ antennas, each over $R+1$ paths of $L$ taps. In block $b$ the RIS holds the pattern $\phi_{r,b}$, so an antenna sees only the sum of a user's paths,
 # $\bar g_{k,m,b}(l) = \sum_r g_{k,m,r}(l)\,\phi_{r,b}$. A block has a body of $N=KL$ samples, and a CFO of $\epsilon_k$ multiplies the sample at time $t$ by $e^{j2\pi\epsilon_k t/N}$.
+# The paper's sizes are $K=3$, $M=20$, $R=64$ and $L=32$. A path's first tap is its line of sight, and has $\kappa$ times the power of its other, scattered taps, with κ = 4 dB.
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
 # Parameters
@@ -98,7 +100,7 @@ K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 # 2. User 1 adds the same to both slots, so subtract the first from the second: $y(2)-y(0) = \bar g_2(0) = 1$.
 # 3. Likewise, $y(3)-y(1) = j\,\bar g_2(0) + \bar g_2(1) = -1+j$. With the tap that we have just found, $\bar g_2(1) = -1$.
 #
-# Four samples have given four taps, and a CFO besides. With CFOs, row $u$ of each user's columns is multiplied by that user's rotation at time $u$. We have measured those, so the matrix is still known.
+# The body's four samples have given four taps, and one more from the prefix has given a CFO. With CFOs, row $u$ of each user's columns is multiplied by that user's rotation at time $u$. We have measured those, so the matrix is still known.
 
 # %%
 X_small = np.array([[1, -1j, 0, 0], [-1j, 1, 0, 0], [1, -1j, 1, 0], [-1j, 1, 1j, 1]])
@@ -114,7 +116,7 @@ book.check("This matrix and paper.py's", X_small, from_file)
 #
 # ## The staircase
 #
-# In general, a body has $K$ slots of $L$ samples. One user, the *leader*, starts in the first slot, and one more user joins in each later slot. We call this shape a *staircase*.
+# In general, a body has $K$ slots of $L$ samples, half as long as TDMA's. One user, the *leader*, starts in the first slot, and one more user joins in each later slot. We call this shape a *staircase*.
 # Every user needs its CFO measured, so the lead passes on from block to block, and comes round after $K$ blocks.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
@@ -162,12 +164,14 @@ book.check("Eq. (10) and paper.py's pilots", x, paper.staircase_pilots(K, R, L))
 # %% [markdown]
 # ## Two kinds of prefix
 #
-# Each body gets a prefix of $L_\text{CP} = L+2$ samples, so a block starts every $L_\text{s} = N + L_\text{CP}$ samples. The two spare ones allow for small errors of timing.
+# Each body gets a prefix of $L_\text{CP} = L+2$ samples, so a block starts every $L_\text{s} = N + L_\text{CP}$ samples.
 # The cyclic prefix of ordinary OFDM, and of chapter 1, copies the *end* of the body. The paper defines another, which copies the *start*:
 #
 # $$
 # x_{k,b}(u) = x_{k,b}(u + L_\text{CP}) \quad\text{for } u < 0 .
 # $$
+#
+# That is the whole first slot, and two samples of the second. So the second user is heard briefly at the end of the prefix.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 book.show(
@@ -227,7 +231,8 @@ book.mark()
 # \end{aligned} \tag{12}
 # $$
 #
-# There is just this one pair in a block. A sample before $u_2$ still holds the previous block's echo, and a sample after it hears the second user. The explorer shows who is heard when.
+# There is just this one pair in a block. A sample before $u_2$ still holds the previous block's echo, and a sample after it hears the second user. So the timing must be right to the sample: the prefix's two spare samples, which the paper means as a margin, give none here.
+# The explorer shows who is heard when.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 book.explore("frames", p)
@@ -291,11 +296,11 @@ book.mark()
 # \operatorname{Var}(\nu) = 2\sigma^2\lvert\tilde y\rvert^2 + \sigma^4 .
 # $$
 #
-# **Step 2: the mean of many.** User $k$ leads one block in $K$, so it has about $n_k = M(R+1)/K$ products. Let $P_k$ be the mean of $\lvert\tilde y\rvert^2$ over them.
-# Their noises are independent, so their mean $\bar\nu_k$ has $1/n_k$ of the variance:
+# **Step 2: the mean of many.** User $k$ leads one block in $K$, so it has about $J_k = M(R+1)/K$ products. Let $P_k$ be the mean of $\lvert\tilde y\rvert^2$ over them.
+# Their noises are independent, so their mean $\bar\nu_k$ has $1/J_k$ of the variance:
 #
 # $$
-# \operatorname{Var}(\bar\nu_k) = \frac{2\sigma^2 P_k + \sigma^4}{n_k} .
+# \operatorname{Var}(\bar\nu_k) = \frac{2\sigma^2 P_k + \sigma^4}{J_k} .
 # $$
 #
 # **Step 3: the power.** The pilots have modulus 1. If all taps are independent with mean zero, $\tilde y$ adds up the powers of $R+1$ paths, each of power $P$. Then $P_k = (R+1)P$, and we have the paper's formula:
@@ -311,7 +316,7 @@ book.mark()
 # \mathbb E\,(\hat\epsilon_k-\epsilon_k)^2 \approx \Big(\frac{N}{2\pi L_\text{CP}}\Big)^2\, \frac{\operatorname{Var}(\bar\nu_k)}{2P_k^2} .
 # $$
 #
-# Without the small term in $\sigma^4$, the last factor is $\sigma^2/(n_kP_k)$: the noise over all the energy in the user's pairs. So the MSE falls as $1/M$. It falls as $1/(R+1)^2$, since a larger surface gives both more blocks and more power in each.
+# Without the small term in $\sigma^4$, the last factor is $\sigma^2/(J_kP_k)$: the noise over all the energy in the user's pairs. So the MSE falls as $1/M$. It falls as $1/(R+1)^2$, since a larger surface gives both more blocks and more power in each.
 #
 # **Step 5: the line of sight.** Step 3 does not fit the paper's own simulation, whose first tap is fixed. [That tap adds up in block 0](01_system_model.ipynb#the-line-of-sight-lands-in-block-0), and nearly cancels in all the others.
 # Only user 1 leads block 0. The other users are left with little but the scattered taps, which have the share $1/(1+\kappa)$ of the power. So we compute each user's $P_k$ from the blocks that it leads.
@@ -320,25 +325,25 @@ book.mark()
 scattered = 1 / (1 + 10 ** (s.kappa_db / 10))
 sight = paper.draw_channel(rng, K, M, R, L, np.inf)[:, :, :, 0]  # [user, antenna, path]
 
-P, n = np.zeros(K), np.zeros(K)
+P, J = np.zeros(K), np.zeros(K)
 for k in range(K):
     led = np.arange(k, R + 1, K)
     summed_sight = sight[k] @ Phi[:, led]  # [antenna, block]
     P[k] = (1 - scattered) * np.mean(abs(summed_sight) ** 2) + scattered * (R + 1)
-    n[k] = M * len(led)
+    J[k] = M * len(led)
 print("Each user's P over R + 1:", (P / (R + 1)).round(2))
 book.mark()
 
 
 def predicted_mse(P: np.ndarray, snr_db: float) -> float:
     noise_power = 10 ** (-snr_db / 10)
-    variance = (2 * noise_power * P + noise_power**2) / n  # step 2
+    variance = (2 * noise_power * P + noise_power**2) / J  # step 2
     mse = (N / (2 * np.pi * L_cp)) ** 2 * variance / (2 * P**2)  # step 4
     return np.mean(mse)  # over the users
 
 
 # %% [markdown]
-# `ris.simulate` runs the method for many channels and CFOs, and measures that error. The code calls the paper's method `printed`, and a legend cites it as "Jeong et al." We run TDMA too.
+# `ris.simulate` runs the method for many channels and CFOs, and measures that error. The code calls the paper's method `printed`: its waveform is as printed, and its receiver has both repairs of this chapter. A legend cites it as "Jeong et al." We run TDMA too.
 
 # %%
 sweep = {"snr_db": p.snrs(0, 10, 20, 30)}
@@ -366,7 +371,8 @@ book.show(
 # Against the 5000 trials of chapter 7, the formula is right within 0.2 dB. With equal powers it is about 4 dB too hopeful, because the weak users dominate the mean.
 #
 # It also explains why TDMA is 8 dB better. There, every user has a pair in every block. Three times the pairs gain 4.8 dB, and equal powers gain the rest, less a little for the shorter lag.
-# The paper's [Fig. 7](07_results.ipynb#cfo-error) shows a gap of only 2 dB. It divides each error by the size of the CFOs, and we read the paper as giving TDMA CFOs of half as many hertz. That makes TDMA's ratio four times as large. Here, both meet the same CFOs.
+# Our [Fig. 7](07_results.ipynb#cfo-error) shows a gap of only 2 dB, because it follows the paper in dividing each error by the size of the CFOs. TDMA's block is twice as long, so its subcarriers lie half as far apart,
+# and CFOs within half a spacing are half as large. That makes TDMA's ratio four times as large. Here, both meet the same CFOs.
 #
 # ## The channel by least squares
 #
@@ -398,7 +404,7 @@ book.show(
 # Read by columns, the column of user $k$ and tap $l$ is what that tap alone would deliver: the user's pilots, delayed by $l$ and rotated by its CFO. The matrix is the same at every antenna.
 #
 # The largest system, $t=K$, holds all users and the whole body, and we call its matrix $\boldsymbol{\mathcal X}_b$. There the order of the users does not matter, so the code keeps their own numbers.
-# We work with this one, and come back to the smaller ones later.
+# We work with this one, and come back to the smaller ones later. The smallest, $t=1$, is not quite exact: it leaves out the echo of the second user's two samples in the prefix.
 
 
 # %%
@@ -435,7 +441,7 @@ book.show(
     fig,
     "Plot 4.3. The matrix of (15). A blue entry has modulus 1, and a white one is zero. Each square is one slot of one user.",
     "Two square patterns. The leader's columns are full. The second user's start with a triangle in the second slot, and the last user has only a triangle in the last slot.",
-    finding="The leader's columns are full, and the last user has only a triangle. The thin stripe is the second user in the two spare samples of the prefix.",
+    finding="The leader's columns are full, and the last user has only a triangle. The thin stripe is the echo of the second user's two samples in the prefix.",
 )
 
 # %% [markdown]
@@ -506,7 +512,7 @@ book.show(
 #
 # This is a recursive filter, the inverse of the filter $z$. An error in one tap is fed back into all the later ones. The filter is stable only if all zeros of $z$ lie inside the unit circle, and those of a chirp do not.
 # So the error is multiplied at every tap by the modulus of the largest zero. For this user that is 1.65, or 4.3 dB a tap, which is the slope in the plot.
-# The second user's triangle has already amplified its errors, and hands them on, which lifts the start of that slope.
+# The second user is found before it, from a triangle of its own in the second slot. Its errors are therefore large already. Subtracting it hands them on, which lifts the start of that slope.
 #
 # A Zadoff-Chu sequence has orthogonal *cyclic* shifts, but the triangle cuts off the part that should wrap round. Two experiments confirm this cause. The first puts that part back. The second keeps the triangle, with
 # the same short columns, and fills it with ones, whose recursion does not grow.
@@ -628,8 +634,12 @@ book.table(
 )
 
 # %% [markdown]
-# The average gains at most 0.1 dB, and loses at a high SNR. The reason is that these are not independent estimates. Each further slot brings $L$ samples, but also $L$ unknowns, which use them up.
-# So every system finds the leader from much the same first slot, with the same noise, as step 1 of the case by hand did. And the system $t=1$ is slightly wrong: it leaves out the stripe of Plot 4.3.
+# The average gains at most 0.1 dB, and loses at a high SNR. There are three reasons.
+#
+# 1. Most of the error is the last user's, and that user appears in only one system. There is nothing to average.
+# 2. The estimates are not independent. Each further slot brings $L$ samples, but also $L$ unknowns, which use them up. So every system finds the leader from much the same first slot, with the same noise.
+# 3. The smaller systems are worse. The one with $t=1$ leaves out the stripe of Plot 4.3, and that error does not fall with the noise.
+#
 # The book therefore solves once, with $t=K$.
 #
 # ## Separating the paths
@@ -695,7 +705,7 @@ book.show(
     "Plot 4.7. The mean channel NMSE, with its 95% interval.",
     "TDMA keeps falling, while the paper's method flattens, with or without the true CFOs.",
     p.trials,
-    finding="The method's error is about −10 dB at an SNR of 10 dB, and then levels off.",
+    finding="The method's error is about −10 dB at an SNR of 10 dB, and falls ever more slowly beyond it.",
 )
 
 # %% [markdown]

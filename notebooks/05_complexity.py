@@ -60,7 +60,7 @@ K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 #
 # $$
 # \begin{aligned}
-# C_\text{proposed} = {}& \mathcal O\big(R^3 + NMR^2 \cr & + N^2MR + N^3M\big) .
+# C_\text{method} = {}& \mathcal O\big(R^3 + NMR^2 \cr & + N^2MR + N^3M\big) .
 # \end{aligned} \tag{20}
 # $$
 #

@@ -61,7 +61,7 @@ K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 # h_{i,r} = \sum_{l=0}^{L-1} g_{k,m,r}(l)\,e^{-j2\pi nl/N} .
 # $$
 #
-# They have the mean power 1, and together they form a matrix $\boldsymbol H$ of $MN$ rows. The base station builds it from its estimate; this chapter uses the true channel.
+# This is $\sqrt N$ times chapter 1's $h$, which gives them the mean power 1. Together they form a matrix $\boldsymbol H$ of $MN$ rows. The base station builds it from its estimate; this chapter uses the true channel.
 
 # %%
 g = paper.draw_channel(rng, K, M, R, L, s.kappa_db, s.bs_y_m)

@@ -195,7 +195,7 @@ book.table(
 # beats even TDMA. That moves no verdict.
 #
 # **The SNR.** The paper does not define it. Ours is the power of one path over the noise. If it counts all paths together, an SNR of 10 dB
-# leaves −8 dB per path, and every scheme's median NMSE is over −4 dB.
+# leaves −8 dB per path, and every scheme's median NMSE is over −4 dB. The noise then hides the method's floor, and [one verdict](../book/verdicts.md#section-vii-the-numerical-results) changes.
 #
 # ## Every other departure
 #

@@ -125,7 +125,7 @@ print("true     ", cfo.round(3), "\nestimated", cfo_hat.round(3))
 # ## The taps
 #
 # Given the CFOs, a block's $N$ samples are linear in its $N$ unknown taps. Solve each block by least
-# squares, with a small *ridge* of ours that keeps the noise down. That makes it the linear minimum mean square error (LMMSE) estimate. Then undo the patterns to separate the paths.
+# squares, with a small *ridge* of ours that keeps the noise down. Then undo the patterns to separate the paths.
 
 
 # %%

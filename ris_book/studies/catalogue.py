@@ -186,6 +186,7 @@ _AUDIT = {
         ("printed", AVERAGED, PLAIN_INVERSE, AVERAGED_PLAINLY), _SNR, trials=300
     ),
     "snr_of_all_paths": Study(RIVALS, {}, (), {"snr_reference": "total"}, 1000),
+    "snr_of_all_paths_sizes": Study(RIVALS[:2], _SIZES, (), {"snr_reference": "total"}, 500),
     "kappa_other_receivers": Study(("printed_slots", DIVIDED_BY_L), _KAPPAS, (), _MANY, 300),
 }
 

@@ -128,7 +128,7 @@ def tdma_is_better(r: Reading) -> Outcome:
 @rule(
     "The method estimates the channel better than OFDMA.",
     "abstract, VII, conclusion",
-    "OFDMA's NMSE is higher, with the estimator (6) and no feedback, as in the paper.",
+    "OFDMA's NMSE is higher, with the estimator (6) and no feedback, as we read the paper.",
     _CHANNEL,
 )
 def beats_ofdma(r: Reading) -> Outcome:
@@ -150,7 +150,11 @@ def beats_ofdma(r: Reading) -> Outcome:
     _CHANNEL,
 )
 def ofdma_has_a_floor(r: Reading) -> Outcome:
-    return _levels_off(r, "cir_nmse", 20, r.ofdma)
+    beside = (
+        "The paper blames what the CFO estimates miss. The floor is there with the true CFOs too, "
+        "since it comes from their differences (chapter 3)."
+    )
+    return _levels_off(r, "cir_nmse", 20, r.ofdma)._replace(beside=beside)
 
 
 @rule(
@@ -160,7 +164,11 @@ def ofdma_has_a_floor(r: Reading) -> Outcome:
     "07_results.html#the-line-of-sight",
 )
 def multipath_dominates(r: Reading) -> Outcome:
-    return _levels_off(r, "cir_nmse", 10, None, **LARGE)
+    beside = (
+        "That is the paper's own κ. It claims the same up to 12 dB, where the noise has the larger "
+        "share."
+    )
+    return _levels_off(r, "cir_nmse", 10, None, **LARGE)._replace(beside=beside)
 
 
 @rule(
@@ -218,7 +226,7 @@ def every_rate_is_close(r: Reading) -> Outcome:
 @rule(
     "With many elements, a long frame outlasts the coherence time.",
     "III, VII",
-    "At 30 m/s and 10 MHz, TDMA's NMSE rises by over 3 dB.",
+    "The paper names no speed. At our 30 m/s and 10 MHz, TDMA's NMSE rises by over 3 dB.",
     _MOVING,
 )
 def long_frames_age(r: Reading) -> Outcome:
@@ -268,8 +276,8 @@ def best_use_of_pilots(r: Reading) -> Outcome:
 @rule(
     "Even a small channel error costs much performance.",
     "abstract",
-    "The paper counts its own method's error as small, and measures the rate and the BER. That "
-    "error must cost over 1% of the rate, or double the BER at 18 dB after combining.",
+    "We take the method's own error as a small one. By the paper's two measures, it "
+    "must cost over 1% of the rate, or double the BER at 18 dB after combining.",
     _BER,
 )
 def small_errors_cost(r: Reading) -> Outcome:
@@ -284,8 +292,9 @@ def small_errors_cost(r: Reading) -> Outcome:
         *(statistic(study[f"mmse_rate{x}_trials"], "mean") for x in ("", "_perfect"))
     )
     beside = (
-        "TDMA's smaller error costs little of either. But with all users on all subcarriers and "
-        f"MMSE combining, even that loses {shared:.0%} of the rate (chapter 14)."
+        "The paper blames the RIS phases, but this loss arises in combining the antennas. TDMA's "
+        "smaller error costs little, unless all users share all subcarriers: with MMSE combining "
+        f"it then loses {shared:.0%} of the rate (chapter 14)."
     )
     return Outcome(lost.low > CLOSE_RATE or ber.low > 2 * perfect.high, sentence, beside=beside)
 

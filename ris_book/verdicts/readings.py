@@ -26,6 +26,7 @@ class Reading:
     receiver: str = "own"  # of the paper's method; its rivals keep theirs
     optimizer: str = "pgm"
     live_trials: int = 0  # for figures that no study holds
+    snr_reference: str = "path"
 
     @property
     def large(self) -> dict[str, int]:
@@ -36,7 +37,8 @@ class Reading:
         """Return a figure of a rival `scheme`, or by default of the paper's method."""
         if scheme is None:
             scheme, point = self.scheme, {"receiver": self.receiver, **point}
-        return measure(metric, stat, scheme, self.live_trials, first_tap=self.first_tap, **point)
+        point |= {"first_tap": self.first_tap, "snr_reference": self.snr_reference}
+        return measure(metric, stat, scheme, self.live_trials, **point)
 
     def error(self, metric: str, scheme: Any = None, stat: str = "", **point: Any) -> Measured:
         """Return an error in dB."""
@@ -57,6 +59,7 @@ MAIN = Reading()
 """The book's own: the paper's waveform, with the library's defaults."""
 
 CHANGES = {
+    "an SNR that counts all paths, which makes every estimate poor": {"snr_reference": "total"},
     "joint least squares for this method alone, at 24% more airtime": {"receiver": "whole"},
     "medians in place of means": {"stat": "median"},
     "R = 256": {"large_surface": 256},

@@ -54,11 +54,8 @@ def test_a_broken_link_shows_nothing_about_bers(monkeypatch):
     [
         ("tiny_cfo_ruins", "Holds", "from −32.9 dB"),
         ("variance_formula", "holds with a random phase of the first tap", "9 dB for user 1"),
-        (
-            "channel_is_close",
-            "holds with joint least squares for this method alone",
-            "above TDMA's",
-        ),
+        ("channel_is_close", "holds with an SNR that counts all paths", "above TDMA's"),
+        ("similar_ber", "holds with joint least squares for this method alone", "its own are"),
         ("cfo_has_a_floor", "Fails under all", "falls by 10.0 dB"),
     ],
 )
@@ -119,9 +116,10 @@ def test_the_findings_of_the_first_pages_are_what_was_measured():
         "6 dB better": level("ofdma") - ours,
         "7 dB worse": ours - level("tdma"),
         "grows to 11 dB": level("printed", antennas=100) - level("tdma", antennas=100),
-        "At least 0.6%": 100 * bers,
-        "34 checkable claims, 27 hold, 5 hold only if something else is changed too, and those "
-        "2 fail": [len(ranks), *np.bincount(ranks)],
+        "about 0.7%": 100 * bers[-1],
+        "68% of its airtime": 100 * np.divide(*load("fig11_ber")["samples"][:2, 0]),
+        "34 checkable claims, 27 hold, 5 hold only": [len(ranks), *np.bincount(ranks)[:2]],
+        "those 2 fail": ranks.count(2),
     }
     readme = " ".join((ROOT / "README.md").read_text("utf-8").split())
     assert [x for x, values in phrases.items() if x not in readme or not agrees(x, values)] == []
