@@ -81,13 +81,13 @@ book.check("These responses and paper.py's", h, by_antenna.reshape(M * N, R + 1)
 # z_i = \sum_{r=0}^R h_{i,r}\,\phi_r , \qquad \phi_0 = 1 .
 # $$
 #
-# A data symbol has the power 1, so row $i$ has the SNR $\lvert z_i\rvert^2/\sigma^2$. It can then carry
-# $\log_2(1+\lvert z_i\rvert^2/\sigma^2)$ bits in each block, and a block lasts $N+L_\text{CP}$ samples. The
+# A data symbol has the power 1, so row $i$ has the SNR $\lvert z_i\rvert^2/\sigma^2$. With $A_i = 1+\lvert z_i\rvert^2/\sigma^2$, it can carry
+# $\log_2 A_i$ bits in each block, and a block lasts $N+L_\text{CP}$ samples. The
 # paper maximizes the sum, the *achievable rate* in bit/s/Hz. It also divides the SNR by a gap to capacity, which we
 # set to 1. This is its problem (P1):
 #
 # $$
-# \max_{\boldsymbol\phi}\ f_1 = \frac{\sum_i \log_2(1+\lvert z_i\rvert^2/\sigma^2)}{N+L_\text{CP}} \tag{23}
+# \max_{\boldsymbol\phi}\ f_1 = \frac{\sum_i \log_2 A_i}{N+L_\text{CP}} \tag{23}
 # $$
 #
 # $$
@@ -95,7 +95,7 @@ book.check("These responses and paper.py's", h, by_antenna.reshape(M * N, R + 1)
 # $$
 #
 # Constant factors do not move the maximum, so (P2) drops them. Its *objective* is in *nats*, the unit of
-# the natural logarithm. With $A_i = 1+\lvert z_i\rvert^2/\sigma^2$,
+# the natural logarithm:
 #
 # $$
 # \max_{\boldsymbol\phi}\ f_2 = \sum_i \ln A_i \tag{25}

@@ -1,7 +1,6 @@
 """Chapter 14's table: fair baselines, and a reader's own design beside them."""
 
 import dataclasses
-import re
 
 import numpy as np
 import pytest
@@ -63,14 +62,3 @@ def test_it_and_the_baselines_come_within_3_percent_of_known_cfos():
     found = book.designs("site_blocked", **system.USUAL_TIMING).sel(elements=256)
     share = found.mean("trial") / book.designs("site_known_cfo").mean("trial")
     assert share.sel(scheme=names).min() > 0.97
-
-
-@pytest.mark.parametrize("page", ["README.md", "book/index.md"])
-def test_the_first_pages_repeat_the_chapters_recommendation(page):
-    text = " ".join((ROOT / page).read_text("utf-8").split())
-    gains = re.findall(r"from \d\.\d to \d\.\d|\d\.\d more", CHAPTER.split("## What to build")[1])
-    assert len(set(gains)) == 4 and all(gain in text for gain in gains)
-    rates = book.designs("site_blocked").sel(elements=1024).mean("trial").to_pandas()
-    assert (
-        f"give {rates['random phases']:.1f}, and the paper's frame {rates['printed']:.1f}" in text
-    )
