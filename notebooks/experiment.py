@@ -20,7 +20,7 @@
 #
 # A field given as a list is swept. [Batch runs](../book/batch.md) explains the values and the
 # files, and the [API reference](../book/api.md#scenario-fields) explains every field.
-# In a copy of this notebook, `schemes`, `metrics`, `channels` and `surface` also take [your own functions](own_scheme.ipynb).
+# In a copy of this notebook, `schemes`, `metrics`, `channels`, `surface` and `frontend` also take [your own functions](own_scheme.ipynb).
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 try:
@@ -46,6 +46,7 @@ known_cfo = False
 interval_db = None
 bit_errors = None
 surface = None  # a function of your own
+frontend = None  # likewise
 sweep = None  # your functions' own arguments, such as {"decay": [1, 8]}
 
 # Sizes and powers

@@ -31,3 +31,19 @@ def dft(values: Array, axis: int = 0, inverse: bool = False) -> Array:
     from scipy.fft import fft, ifft
 
     return (ifft if inverse else fft)(values, axis=axis)
+
+
+def squared_distance(stacked: Array, reference: Array | None = None) -> Array:
+    """Sum |stacked − reference|² over the paths and the taps, into (user, antenna).
+
+    It takes a few paths at a time, so that the work stays in the processor's cache.
+    """
+    _, users, taps, antennas = stacked.shape
+    total, step = np.zeros((users, 2 * antennas)), max(1, 2**17 // stacked[0].size)
+    for first in range(0, len(stacked), step):
+        paths = slice(first, first + step)
+        error = stacked[paths] - (0 if reference is None else reference[paths])
+        squares = error.view(error.real.dtype)  # real and imaginary parts, side by side
+        squares *= squares
+        total += (np.ones(taps, squares.dtype) @ squares).sum(axis=0, dtype=float)
+    return total[:, ::2] + total[:, 1::2]

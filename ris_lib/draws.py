@@ -10,12 +10,19 @@ _PURPOSES = (
     "channel", "cfo", "noise", "sync noise", "phase noise", "earlier phase noise",
     "ris phases", "symbols", "data noise", "motion", "age", "surface", "metric",
 )  # fmt: skip
+_ANY_TEXT = 1000  # in place of a number from that list, before the text itself
 _PIECE = 1 << 14  # samples at a time, so that the work stays in the processor's cache
 
 
 def generator(seed: int, trial: int, purpose: str) -> np.random.Generator:
-    """Return the independent stream of one trial for one purpose."""
-    sequence = np.random.SeedSequence(seed, spawn_key=(trial, _PURPOSES.index(purpose)))
+    """Return the independent stream of one trial for one purpose, which may be any text."""
+    if not isinstance(purpose, str):
+        raise ValueError(f"purpose must be text, such as 'fading', got {purpose!r}.")
+    if purpose in _PURPOSES:
+        key = [_PURPOSES.index(purpose)]
+    else:
+        key = [_ANY_TEXT, *purpose.encode()]
+    sequence = np.random.SeedSequence(seed, spawn_key=(trial, *key))
     return np.random.Generator(np.random.SFC64(sequence))
 
 

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -16,21 +16,22 @@ STAGES = ("channel", "link", "training", "phases", "symbols", "detection")
 
 PER_USER = ("cfo", "user_x_m", "user_y_m", "path_gain_db")
 PROFILES = ("paper", "two_hop", "rays", "TDL-A", "TDL-B", "TDL-C", "TDL-D", "TDL-E")
-LONG_FRAMES = (
-    "printed", "printed_slots", "proposed", "rotated", "tdma", "ofdma", "ofdma_feedback",
-    "ofdma_uncorrected", "anchored", "rank_one", "on_off", "grouped", "angular",
-)  # fmt: skip
+LONG_FRAMES: list[str] = []
+"""The schemes that can be a `long_frame`. The folder `schemes` fills this in."""
 OPTIMIZERS = ("pgm", "best", "elementwise", "exhaustive")
 
 Check = Callable[[str, Any], Any]
+F = TypeVar("F", bound=Callable[..., Any])
 
 
 class _Unset(float):
     """A default that can be told from the same number given on purpose."""
 
 
-def _field(default: Any, stage: str, check: Check, meaning: str) -> Any:
+def _field(default: Any, stage: str, check: Check, meaning: str, heading: str = "") -> Any:
+    """Declare a field. One with a `heading` starts a new group of fields on the API page."""
     metadata = {"stage": STAGES.index(stage), "check": check, "meaning": meaning}
+    metadata["heading"] = heading
     return dataclasses.field(default=default, metadata=metadata)
 
 
@@ -40,7 +41,10 @@ def _words(*allowed: str) -> Check:
 
 def _each(check: Check) -> Check:
     def check_each(name: str, values: Any) -> tuple[float, ...]:
-        return tuple(check(name, x) for x in (values if checks.is_list(values) else [values]))
+        values = values if checks.is_list(values) else [values]
+        if len(values) > 10**6:
+            raise ValueError(f"{name} must hold one value for each user, got {len(values)}.")
+        return tuple(check(name, x) for x in values)
 
     return check_each
 
@@ -71,8 +75,8 @@ class Scenario:
     """
 
     # fmt: off
-    # Sizes and powers
-    users: int = _field(3, "channel", _size, "K, single-antenna users")
+    users: int = _field(3, "channel", _size, "K, single-antenna users",
+        heading="Sizes and powers")
     antennas: int = _field(20, "channel", _size, "M, base-station antennas")
     elements: int = _field(64, "channel", _size, "R, RIS elements; at least users − 1")
     taps: int = _field(32, "channel", _size, "L, channel length in samples")
@@ -81,9 +85,10 @@ class Scenario:
     kappa_db: float = _field(4.0, "channel", _decibels(math.inf, -math.inf),
         "κ, the Rician factor: first tap over all others; −inf is no line of sight")
     _: dataclasses.KW_ONLY
-    # Training
+
     prefix: int | None = _field(None, "link", _size,
-        "prefix length in samples, at least taps; None is taps + 2")
+        "prefix length in samples, at least taps; None is taps + 2",
+        heading="Training")
     patterns: str = _field("dft", "link", _words("dft", "hadamard"),
         "RIS patterns of the training: 'dft', or 'hadamard', which needs only ±1")
     guard: int = _field(0, "link", partial(_size, low=0),
@@ -99,7 +104,7 @@ class Scenario:
         "blocks in a frame of the scheme 'refresh'; Hadamard patterns may need a few more")
     refresh_period_s: float = _field(0.1, "symbols", _positive,
         "time between two of the long frames that 'refresh' and 'held' build on")
-    long_frame: str = _field("printed", "symbols", _words(*LONG_FRAMES),
+    long_frame: str = _field("printed", "symbols", partial(checks.choice, allowed=LONG_FRAMES),
         "the scheme from whose estimate 'held' sets the phases")
     carry_cfo: bool = _field(False, "symbols", checks.flag,
         "the short frame of 'held' starts from the long frame's CFOs, and corrects a clear drift")
@@ -108,9 +113,10 @@ class Scenario:
         "blocks in a frame of the scheme 'angular', its three repeats included")
     angular_columns: int | None = _field(None, "link", _size,
         "how many consecutive elements 'angular' takes for one row; None is the squarest grid")
-    # Oscillators
+
     cfo: tuple[float, ...] | None = _field(None, "link", _each(_offset),
-        "each user's CFO in subcarrier spacings; None draws them from (−0.5, 0.5]")
+        "each user's CFO in subcarrier spacings; None draws them from (−0.5, 0.5]",
+        heading="Oscillators")
     cfo_variance: float | None = _field(None, "link", _fraction,
         "draw the CFOs from a zero-mean Gaussian of this variance")
     cfo_drift: float = _field(0.0, "link", _offset,
@@ -119,9 +125,10 @@ class Scenario:
         "3 dB linewidth of each user's Wiener phase noise, in subcarrier spacings")
     clock: str = _field("ideal", "link", _words("ideal", "shared"),
         "the users' sample clocks: 'ideal', or 'shared': a sampling frequency offset with each CFO")
-    # Multipath
+
     first_tap: str = _field("geometric", "channel", _words("geometric", "equal", "random"),
-        "phase of the deterministic tap: 'geometric', 'equal' on all paths, or 'random'")
+        "phase of the deterministic tap: 'geometric', 'equal' on all paths, or 'random'",
+        heading="Multipath")
     profile: str = _field("paper", "channel", _words(*PROFILES),
         "delay profile: 'paper', 'two_hop', 'rays', or 'TDL-A' to 'TDL-E', which ignore kappa_db")
     rays: int = _field(2, "channel", partial(checks.whole, high=64),
@@ -136,8 +143,9 @@ class Scenario:
         "speed of the users in m/s; their scattered taps then change from block to block")
     heading_deg: float | None = _field(None, "link", partial(checks.real, low=-360, high=360),
         "where the users travel: 0 is along x, and 90 along y; None keeps the line of sight still")
-    # Geometry and link budget
-    carrier_hz: float = _field(2e9, "channel", _positive, "f, carrier frequency")
+
+    carrier_hz: float = _field(2e9, "channel", _positive, "f, carrier frequency",
+        heading="Geometry and link budget")
     element_spacing: float = _field(0.5, "channel", _positive, "RIS pitch in wavelengths")
     antenna_spacing: float = _field(0.5, "channel", _positive, "array pitch in wavelengths")
     bs_x_m: float = _field(200.0, "channel", _positive, "base station, in front of the RIS")
@@ -155,9 +163,10 @@ class Scenario:
         "each user's gain over one element, in the link budget; None takes it from the geometry")
     transmit_gain: float = _field(2.0, "channel", _positive, "antenna gain in the link budget")
     receive_gain: float = _field(2.0, "channel", _positive, "antenna gain in the link budget")
-    # RIS phases for the data
+
     optimizer: str = _field("pgm", "phases", _words(*OPTIMIZERS, "ones", "random"),
-        "passive beamforming for the data: a method of optimize_phases, 'ones' or 'random'")
+        "passive beamforming for the data: a method of optimize_phases, 'ones' or 'random'",
+        heading="RIS phases for the data")
     phase_bits: int | None = _field(None, "phases", partial(checks.whole, high=8),
         "resolution of the data-phase RIS phases; None is continuous")
     rate_gap: float = _field(1.0, "phases", partial(checks.real, low=1), "Υ, gap to capacity")
@@ -167,8 +176,9 @@ class Scenario:
     pgm_margin: float = _field(1e-5, "phases", _positive, "δ, gain that a step must show")
     pgm_tolerance: float = _field(1e-9, "phases", _fraction, "relative gain that ends a search")
     pgm_iterations: int = _field(2000, "phases", _size, "most iterations of a search")
-    # Data
-    psk_order: int = _field(16, "symbols", _psk_order, "points of the PSK constellation")
+
+    psk_order: int = _field(16, "symbols", _psk_order, "points of the PSK constellation",
+        heading="Data")
     data_blocks: int | None = _field(None, "symbols", _size, "data blocks a trial; None is R+1")
     residual_cfo: bool = _field(False, "symbols", checks.flag,
         "leave what the estimate missed of the oscillator's phase in the data blocks")
@@ -289,6 +299,30 @@ def checked_field(name: str, value: Any) -> Any:
         )
     except ValueError as error:  # the meaning has the unit
         raise ValueError(f"{error} ({name}: {field.metadata['meaning']})") from None
+
+
+def reads(*names: str) -> Callable[[F], F]:
+    """Declare which fields a scheme's function uses, beside the four sizes.
+
+    `simulate` then warns of such a field if no scheme of a run reads it. An estimator with a ridge
+    reads "noise_mismatch_db". A function that declares nothing is taken to read all that it can.
+    """
+    for name in names:
+        checks.choice("scenario field", name, FIELDS)
+
+    def declared(function: F) -> F:
+        vars(function)["scenario_fields"] = frozenset(names)
+        return function
+
+    return declared
+
+
+def fields_read_by(function: Any) -> frozenset[str] | None:
+    """Return what a function has declared with `reads`. A user's wrapper declares nothing."""
+    function = getattr(function, "func", function)  # of a `partial`
+    function = getattr(function, "solve", function)  # of a `Solver`
+    is_wrapper = hasattr(function, "__wrapped__")  # `functools.wraps` copies the declaration
+    return None if is_wrapper else getattr(function, "scenario_fields", None)
 
 
 def scattered_share(scenario: Scenario) -> float:

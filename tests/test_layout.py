@@ -24,7 +24,7 @@ MODULES = sorted(path.relative_to(ROOT) for name in ORDER for path in (ROOT / na
 
 def imports(path):
     """Yield the dotted name of everything that a module imports, split into its parts."""
-    source = re.sub(r"(?m)^if TYPE_CHECKING:\n.*\n", "", (ROOT / path).read_text("utf-8"))
+    source = (ROOT / path).read_text("utf-8")
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
@@ -55,6 +55,15 @@ def test_no_modules_import_each_other():
         for name, path in names.items()
     }
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(MODULES)
+
+
+def test_a_built_in_metric_uses_only_what_a_users_could():
+    page = (ROOT / "book/api.md").read_text("utf-8")
+    documented = set(re.search(r"Realization\n +:members: (.*)", page)[1].split(", "))
+    source = (ROOT / "ris_lib/engine/metrics.py").read_text("utf-8")
+    attributes = {x.attr for x in ast.walk(ast.parse(source)) if isinstance(x, ast.Attribute)}
+    assert [name for name in attributes if name.startswith("_")] == []
+    assert set(re.findall(r"\bone\.(\w+)", source)) - documented == set()
 
 
 def test_every_folder_is_installed_and_has_its_tests():

@@ -1,9 +1,5 @@
-"""The scenario's fields by meaning, read from the comments that group them in the source."""
+"""The scenario's fields in groups, for the API page."""
 
-import inspect
-import re
-
-import ris_lib as ris
 from ris_lib.engine.needs import NEEDS
 from ris_lib.scenario import FIELDS
 
@@ -12,15 +8,16 @@ from ..figures.display import table
 
 def field_groups() -> dict[str, list[str]]:
     """Return each group's title and the names of its fields."""
-    parts = re.split(r"^    # ([A-Z].*)$", inspect.getsource(ris.Scenario), flags=re.MULTILINE)
-    return {
-        title: re.findall(r"^    ([a-z]\w*): ", lines, re.MULTILINE)
-        for title, lines in zip(parts[1::2], parts[2::2], strict=True)
-    }
+    groups: dict[str, list[str]] = {}
+    title = ""
+    for name, field in FIELDS.items():
+        title = field.metadata["heading"] or title
+        groups.setdefault(title, []).append(name)
+    return groups
 
 
 def _needs(name: str) -> str:
-    words = [words for names, words, _ in NEEDS if name in names.split()]
+    words = [need.words for need in NEEDS if name in need.fields.split()]
     return f". It needs {'; and '.join(words)}" if words else ""
 
 

@@ -88,6 +88,7 @@ _OPTIONS: dict[str, Callable[[str, Any], Any]] = {
     "schemes": _each(_scheme),
     "metrics": _each(_metric),
     "surface": _optional(_function),
+    "frontend": _optional(_function),
     "sweep": _optional(_own_sweep),
     "known_cfo": _flag,
     "interval_db": _optional(partial(checks.real, low=0, high=100, strict=True)),
@@ -97,7 +98,7 @@ _OPTIONS: dict[str, Callable[[str, Any], Any]] = {
 EVERY_PARAMETER = (*FIELDS, *_OPTIONS, *_TEXT, "layout")
 _CHECKS = _OPTIONS | {"figures": _optional(_figures)}  # with what only a chapter takes
 # A reader's copy of an older experiment notebook may lack these, and gets their defaults.
-_ADDED = dict.fromkeys(("layout", "channel_taps", "surface", "sweep")) | {
+_ADDED = dict.fromkeys(("layout", "channel_taps", "surface", "frontend", "sweep")) | {
     name: field.default for name, field in FIELDS.items() if field.kw_only
 }
 

@@ -80,7 +80,11 @@ def settings_of(result: xr.Dataset) -> str:
         if name in fields and (not field.kw_only or fields[name] != field.default)
     }
     shown |= {name: fields[name] for name, _ in run["sweep"] if name not in FIELDS}
-    shown |= {name: run[name] for name in ("known_cfo", "channels", "surface") if run.get(name)}
+    shown |= {
+        name: run[name]
+        for name in ("known_cfo", "channels", "surface", "frontend")
+        if run.get(name)
+    }
     shown |= {"scheme": result.scheme.values.tolist(), "seed": run["seed"]}
     return "; ".join(f"{name}={value}" for name, value in shown.items())
 

@@ -1,6 +1,5 @@
 """The paper's studies on the same trials, so that none repeats another's draws or searches."""
 
-import copy
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
@@ -18,21 +17,18 @@ from ris_lib.engine.job import Job
 from ris_lib.engine.montecarlo import collect
 from ris_lib.engine.store import Store
 from ris_lib.engine.summary import to_dataset
+from ris_lib.engine.work import Work
 
 
-def bundled(runs: Iterable[Mapping[str, Any]]) -> tuple[list[Job], Job]:
-    """Return each run's job, and one job that does all their work in turn, as (row, trial)."""
+def bundled(runs: Iterable[Mapping[str, Any]]) -> tuple[list[Job], Work]:
+    """Return each run's job, and the work of all of them together, as (row, trial)."""
     maker = CellMaker()
     jobs = [Job(**arguments, maker=maker) for arguments in runs]
-    if any(job.seed or job.known_cfo or job.channels or job.model or job.surface for job in jobs):
-        raise ValueError(
-            "Only runs with the default seed, CFOs, channels and surface can be joined."
-        )
-    joined = copy.copy(jobs[0])
-    joined.cells = [cell for job in jobs for cell in job.cells]
-    joined.work = [row for job in jobs for row in job.work]
-    joined.shape = (len(joined.work),)
-    return jobs, joined
+    for job in jobs:
+        if job.seed or job.known_cfo or job.channels or job.model or job.surface or job.frontend:
+            raise ValueError("Only runs with the default seed, CFOs and hardware can be joined.")
+    rows = [row for job in jobs for row in job.rows]
+    return jobs, Work(rows=rows, shape=(len(rows),), seed=0, channels=None)
 
 
 def simulate_together(runs: Mapping[Path, Mapping[str, Any]], trials: int) -> list[xr.Dataset]:
@@ -41,7 +37,7 @@ def simulate_together(runs: Mapping[Path, Mapping[str, Any]], trials: int) -> li
     files = [Store(path, job) for path, job in zip(runs, jobs, strict=True)]
 
     def split(values: Array) -> list[Array]:
-        parts = np.split(values, np.cumsum([len(job.work) for job in jobs]))
+        parts = np.split(values, np.cumsum([len(job.rows) for job in jobs]))
         return [part.reshape(*job.shape, -1) for job, part in zip(jobs, parts, strict=False)]
 
     def save(values: Array) -> None:
@@ -55,7 +51,7 @@ def simulate_together(runs: Mapping[Path, Mapping[str, Any]], trials: int) -> li
         held = [file.load() for file in files]
         done = min(trials, *(x.shape[-1] for x in held))
         stored = np.concatenate([x[..., :done] for x in held], None).reshape(*joined.shape, done)
-        source = executors.run(joined, range(done, trials), 5, executors.cores(), None)
+        source = executors.run(joined, range(done, trials), None, executors.cores(), None)
         values = split(collect(source, stored, trials, lambda _: None, save, True))
     for job, part in zip(jobs, values, strict=True):
         warn_of_undefined(job, part)

@@ -1,4 +1,4 @@
-"""One scheme at one sweep point, and which steps of a trial it can share with other such cells."""
+"""A cell of a run: one scheme at one point of the sweep, with all that its trials depend on."""
 
 import dataclasses
 from collections.abc import Callable, Hashable
@@ -12,11 +12,12 @@ from ..arrays import Array
 from ..estimation.pairs import cfo_from_pairs
 from ..files.channels import Channels
 from ..propagation.channel import tap_powers, user_gains
-from ..scenario import Scenario, data_block_count, stage_keys
+from ..scenario import Scenario, data_block_count
 from ..schemes.baselines import follow_cfo
 from ..schemes.scheme import Scheme
 from ..training.frame import Frame
 from ..transmission.phases import choose_phases
+from .sharing import Key, step_keys
 from .sweep import arguments_for
 
 SINGLE_PRECISION_LIMIT = 1e6
@@ -25,33 +26,53 @@ SINGLE_PRECISION_LIMIT = 1e6
 KEPT_FRAME_BYTES = 30e6
 """Beyond this, frames are built anew for each trial, so that a long sweep needs no more memory."""
 
-Key = tuple[str, int]
+Function = Callable[..., Any]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Cell:
-    """All that a `Realization` depends on, apart from the draws.
+    """All that a trial depends on, apart from its random numbers.
 
-    `role` is "main", "earlier", "short" or "perfect". `keys` has a number for each step, which
-    two cells share only if all the step's inputs are the same.
+    If you add a field, `sharing.py` is the place to say which step of a trial it first changes.
     """
 
     scenario: Scenario
     scheme: Scheme
-    kept_frames: tuple[Frame, ...]
+    parameters: dict[str, Any]  # the swept arguments of the user's functions
+
+    kept_frames: tuple[Frame, ...]  # empty if they are too large to keep
+    frame_keys: tuple[Any, ...]
     airtime: int  # the samples of its own frames
-    parameters: dict[str, Any]
-    tap_powers: Array
-    dtype: type
-    draw_channel: Callable[..., Any] | None
-    surface: Callable[..., Any] | None
-    choose_phases: Callable[..., Any] | None
+    tap_powers: Array  # what its estimators assume
+    dtype: type  # of its channel and samples
     known_cfo: bool
-    role: str
-    earlier: "Cell | None" = None
-    long: "Cell | None" = None
-    perfect: "Cell | None" = None
-    keys: dict[str, Key] = field(default_factory=dict)
+
+    draw_channel: Function | None  # None is the built-in model, or loaded channels
+    surface: Function | None
+    frontend: Function | None
+    choose_phases: Function | None  # None keeps the pattern of block 0
+
+    earlier: "Cell | None" = None  # the frame whose estimate this one builds on
+    long: "Cell | None" = None  # the frame that sets the phases. This one is then the short frame.
+    perfect: "Cell | None" = None  # the same, with perfect CSI
+    is_earlier: bool = False  # this is another cell's `earlier`
+    has_perfect_csi: bool = False  # this is another cell's `perfect`
+
+    keys: dict[str, Key] = field(default_factory=dict)  # for each step of a trial
+
+    def inputs(self) -> dict[str, Any]:
+        """Return its fields and its scheme's. Another cell stands for the result that is used."""
+        return {
+            **vars(self.scheme),
+            **vars(self),
+            "earlier": self.earlier.keys["training"] if self.earlier else None,
+            "long": self.long.keys["phases"] if self.long else None,
+        }
+
+    @property
+    def parts(self) -> list["Cell"]:
+        """The cells whose frames are sent for this one, ending with itself."""
+        return [cell for cell in (self.earlier, self.long, self) if cell]
 
     @property
     def frames(self) -> tuple[Frame, ...]:
@@ -65,21 +86,34 @@ class Cell:
         return self.airtime + data_block_count(s) * (s.subcarriers + s.prefix_length)
 
     @property
-    def data_share(self) -> float:
-        """The data's share of the airtime. It refuses a period that is too short."""
-        s, seldom = self.scenario, self.earlier or self.long
-        share = 1 - self.airtime / self.cycle
-        if seldom is None:
-            return share
-        needed, what = seldom.airtime, "the earlier frame"
+    def period(self) -> float:
+        """The samples from one earlier or long frame to the next."""
+        return self.scenario.refresh_period_s * self.scenario.bandwidth_hz
+
+    def check_period(self) -> None:
+        """Refuse a period that cannot hold its frames."""
         if self.long:
-            needed, what = needed + self.cycle, "the long frame, a short one and its data_blocks"
-        if (period := s.refresh_period_s * s.bandwidth_hz) <= needed:
+            needed = self.long.airtime + self.cycle
+            what = "the long frame, a short one and its data_blocks"
+        elif self.earlier:
+            needed, what = self.earlier.airtime, "the earlier frame"
+        else:
+            return
+        if self.period <= needed:
+            s = self.scenario
             raise ValueError(
                 f"refresh_period_s must be more than the {needed / s.bandwidth_hz:.3g} s of "
                 f"{what}, got {s.refresh_period_s}."
             )
-        return share * (1 - seldom.airtime / period)
+
+    @property
+    def data_share(self) -> float:
+        """The data's share of the airtime."""
+        self.check_period()
+        share = 1 - self.airtime / self.cycle
+        if seldom := self.earlier or self.long:
+            share *= 1 - seldom.airtime / self.period
+        return share
 
 
 def assumed_tap_powers(scenario: Scenario, channels: Channels | None) -> Array:
@@ -95,84 +129,90 @@ def _rebuilt_frames(cell: Cell) -> tuple[Frame, ...]:
     return cell.scheme.frames(cell.scenario)
 
 
-@dataclass
+@dataclass(kw_only=True)
 class CellMaker:
-    """Makes cells that can share a trial. `channels` are loaded ones, a function, or None."""
+    """Makes cells that can share a trial. It holds what is the same for all of them."""
 
-    channels: Any = None
-    surface: Callable[..., Any] | None = None
+    channels: Channels | None = None
+    draw_channel: Function | None = None
+    surface: Function | None = None
+    frontend: Function | None = None
     known_cfo: bool = False
-    numbers: dict[Hashable, int] = field(default_factory=dict)
-    functions: dict[Hashable, Any] = field(default_factory=dict)
-    frames: dict[Any, Frame] = field(default_factory=dict)
 
-    def bound(self, function: Any, parameters: dict[str, Any]) -> Any:
-        """Give a function those of the swept parameters that it takes: one object for each case."""
-        if not (taken := arguments_for(function, parameters)):
-            return function
-        both = function, partial(function, **taken)  # the first keeps its id from being reused
-        return self.functions.setdefault((id(function), repr(taken)), both)[1]
+    numbers: dict[Hashable, int] = field(default_factory=dict)  # of the distinct steps
+    functions: dict[Hashable, Any] = field(default_factory=dict)  # with their arguments bound
+    frames: dict[Hashable, Frame] = field(default_factory=dict)  # the distinct ones
 
     def cell(
-        self, scheme: Scheme, s: Scenario, parameters: dict[str, Any], role: str = "main"
+        self, scheme: Scheme, s: Scenario, parameters: dict[str, Any], is_earlier: bool = False
     ) -> Cell:
         """Return the cell of one scheme at one point."""
-        steps = {name: self.bound(f, parameters) for name, f in scheme.functions().items()}
-        scheme = dataclasses.replace(scheme, **steps)
+        functions = {name: self._bound(f, parameters) for name, f in scheme.functions().items()}
+        scheme = dataclasses.replace(scheme, **functions)
+
         earlier = long = None
         if scheme.earlier:  # one such frame serves every length of the short one
             any_length = s.replace(refresh_blocks=Scenario.refresh_blocks)
-            earlier = self.cell(scheme.earlier, any_length, parameters, "earlier")
+            earlier = self.cell(scheme.earlier, any_length, parameters, is_earlier=True)
         if long_scheme := scheme.long_scheme(s):
-            long, role = self.cell(long_scheme, s, parameters), "short"
+            long = self.cell(long_scheme, s, parameters)
             if s.carry_cfo and scheme.estimate_cfo is cfo_from_pairs:
                 scheme = dataclasses.replace(scheme, estimate_cfo=follow_cfo)
-        model = self.bound(self.channels, parameters) if callable(self.channels) else None
-        powers = assumed_tap_powers(s, None if model else self.channels)
-        single = powers.sum() <= SINGLE_PRECISION_LIMIT * s.noise_power
+
         frames = scheme.frames(s)
         frame_keys = tuple((type(frame), frame.key) for frame in frames)
-        airtime, kept = sum(frame.samples for frame in frames), self._kept(frames, frame_keys)
-        choose = long.choose_phases if long else scheme.choose_phases or choose_phases
-        surface, dtype = self.bound(self.surface, parameters), np.complex64 if single else complex
-        common = s, scheme, kept, airtime, parameters, powers, dtype, model, surface
-        perfect = Cell(*common, choose, True, "perfect")
-        self._add_keys(perfect, (), ())
-        choose = None if scheme.holds_pattern else choose
-        cell = Cell(*common, choose, self.known_cfo, role, earlier, long, perfect)
-        estimators = scheme.estimate_cfo, scheme.estimate_channel, scheme.refine
-        self._add_keys(cell, (frame_keys, scheme.feedback), tuple(map(id, estimators)))
-        return cell
+        powers = assumed_tap_powers(s, self.channels)
+        suits_single_precision = powers.sum() <= SINGLE_PRECISION_LIMIT * s.noise_power
+        optimizer = long.choose_phases if long else scheme.choose_phases or choose_phases
 
-    def _add_keys(self, cell: Cell, pilots: Any, estimators: Hashable) -> None:
-        """List each step's inputs. A function of the user's may read any field, so it gets all."""
-        fields, keys = stage_keys(cell.scenario), cell.keys
-        every_field, when = fields["detection"], "earlier" if cell.role == "earlier" else "now"
+        perfect = Cell(
+            scenario=s,
+            scheme=scheme,
+            parameters=parameters,
+            kept_frames=self._kept(frames, frame_keys),
+            frame_keys=frame_keys,
+            airtime=sum(frame.samples for frame in frames),
+            tap_powers=powers,
+            dtype=np.complex64 if suits_single_precision else complex,
+            known_cfo=True,
+            draw_channel=self._bound(self.draw_channel, parameters),
+            surface=self._bound(self.surface, parameters),
+            frontend=self._bound(self.frontend, parameters),
+            choose_phases=optimizer,
+            has_perfect_csi=True,
+        )
+        cell = dataclasses.replace(
+            perfect,
+            known_cfo=self.known_cfo,
+            choose_phases=None if scheme.holds_pattern else optimizer,
+            earlier=earlier,
+            long=long,
+            perfect=self._with_keys(perfect),
+            is_earlier=is_earlier,
+            has_perfect_csi=False,
+        )
+        return self._with_keys(cell)
 
-        def key(role: str, *inputs: Any) -> Key:
-            return role, self.numbers.setdefault((role, *inputs), len(self.numbers))
+    def _with_keys(self, cell: Cell) -> Cell:
+        return dataclasses.replace(cell, keys=step_keys(cell.inputs(), self.numbers))
 
-        model = cell.draw_channel and (id(cell.draw_channel), every_field)
-        held = cell.long and (cell.long.keys["phases"], fields["symbols"])
-        earlier = cell.earlier and cell.earlier.keys["training"]
-        built_in = cell.choose_phases in (None, choose_phases)
-        optimizer = id(cell.choose_phases), fields["phases"] if built_in else every_field
-
-        keys["rays"] = key(when, stage_keys(cell.scenario, "kappa_db")["channel"])
-        keys["channel"] = key(when, fields["channel"], cell.dtype, model)
-        link = fields["link"], pilots, id(cell.surface), held
-        keys["signal"] = key(cell.role, keys["channel"], link)
-        keys["training"] = key(cell.role, keys["signal"], fields["training"], estimators, earlier)
-        keys["phases"] = key(cell.role, keys["training"], optimizer)
-        keys["symbols"] = key(cell.role, keys["phases"], fields["symbols"])
-        keys["detection"] = key(cell.role, keys["symbols"], every_field)
+    def _bound(self, function: Any, parameters: dict[str, Any]) -> Any:
+        """Give a function those of the swept parameters that it takes: one object for each case."""
+        if not (taken := arguments_for(function, parameters)):
+            return function
+        bound = partial(function, **taken)
+        # Keeping the function too keeps its id from being reused.
+        return self.functions.setdefault((id(function), repr(taken)), (function, bound))[1]
 
     def _kept(self, frames: tuple[Frame, ...], keys: tuple[Any, ...]) -> tuple[Frame, ...]:
         """Return the frames to keep, or none. Equal ones become one, which no cell can change."""
         for frame in frames:
-            frame.pilots.flags.writeable = frame.patterns.flags.writeable = False
-        if any(key not in self.frames for key in keys):
-            size = sum(x.pilots.nbytes + x.patterns.nbytes for x in self.frames.values())
-            if size > KEPT_FRAME_BYTES and frames[-1].patterns.nbytes > KEPT_FRAME_BYTES / 500:
+            for array in (frame.pilots, frame.patterns, frame.listen):
+                array.flags.writeable = False
+        is_new = any(key not in self.frames for key in keys)
+        is_large = frames[-1].patterns.nbytes > KEPT_FRAME_BYTES / 500
+        if is_new and is_large:
+            kept_bytes = sum(x.pilots.nbytes + x.patterns.nbytes for x in self.frames.values())
+            if kept_bytes > KEPT_FRAME_BYTES:
                 return ()
         return tuple(map(self.frames.setdefault, keys, frames))

@@ -2,18 +2,54 @@
 
 import math
 import pickle
+import time
+import uuid
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..arrays import Array
-from .job import Job
+from .own_code import OwnCode, Sample, sample_of
 from .source import CODE
-from .trial import run_trials
+from .trial import finished_before, run_trials
+from .work import Work
 
-Chunks = Iterable[tuple[int, int]]
+CHUNK_SECONDS = 0.5
+
+
+@dataclass
+class Chunks:
+    """Cuts `trials` into (first, stop), of a given `size` or else of about `CHUNK_SECONDS` each."""
+
+    trials: range
+    threads: int = 1
+    size: int | None = None
+    suitable: int = 1  # until a trial has been timed
+
+    def __iter__(self) -> Iterator[tuple[int, int]]:
+        first, end = self.trials.start, self.trials.stop
+        most = math.ceil(len(self.trials) / (4 * self.threads))  # several for each thread
+        while first < end:
+            stop = min(first + (self.size or min(self.suitable, most)), end)
+            yield first, stop
+            first = stop
+
+    def record(self, count: int, seconds: float) -> None:
+        """Learn from a finished chunk. They grow by steps, since a few trials may mislead."""
+        fitting = int(count * CHUNK_SECONDS / max(seconds, 1e-6))
+        self.suitable = max(1, min(fitting, 8 * count))
+
+
+class Done(NamedTuple):
+    """A worker's answer for one chunk. It has a `sample` if the run has the user's functions."""
+
+    values: Array
+    seconds: float
+    worker: str
+    sample: Sample | None
 
 
 def cores() -> int:
@@ -24,29 +60,28 @@ def cores() -> int:
 
 
 def run(
-    job: Job, trials: range, size: int | None, workers: int, scheduler: Any
+    job: Work,
+    trials: range,
+    size: int | None,
+    workers: int,
+    scheduler: Any,
+    own: OwnCode | None = None,
 ) -> Generator[Array, None, None]:
-    """Yield the values of `trials` in order, in chunks of `size` or of a size that suits."""
-
-    def chunks(threads: int) -> Chunks:
-        step = size or _chunk_size(job, len(trials), threads)
-        return ((first, min(first + step, trials.stop)) for first in trials[::step])
-
-    if scheduler is not None:
-        with _connected(scheduler) as client:
-            # Workers may still be on their way, so even a small cluster gets many chunks.
-            yield from on_cluster(job, chunks(max(_threads(client), 32)), client)
-    elif workers > 1:
-        yield from on_cores(job, chunks(workers), workers)
-    else:
-        yield from in_process(job, chunks(1))
-
-
-def _chunk_size(job: Job, trials: int, threads: int) -> int:
-    """Aim at about half a second a chunk, and at several chunks for each thread."""
-    points = [cell.scenario for cell in job.cells]
-    work = sum(1e5 + p.subcarriers * p.antennas * p.paths for p in points)
-    return max(1, min(int(3e7 / work), math.ceil(trials / (4 * threads))))
+    """Yield the values of `trials` in order, and before an exception those that have finished."""
+    try:
+        if scheduler is not None:
+            with _connected(scheduler) as client:
+                # Workers may still be on their way, so even a small cluster gets many chunks.
+                chunks = Chunks(trials, max(_threads(client), 32), size)
+                yield from on_cluster(job, chunks, client, own)
+        elif workers > 1:
+            yield from on_cores(job, Chunks(trials, workers, size), workers, own)
+        else:
+            yield from in_process(job, Chunks(trials, 1, size))
+    except BaseException as error:
+        if (finished := finished_before(error)) is not None:
+            yield finished
+        raise
 
 
 def _in_order(
@@ -54,34 +89,65 @@ def _in_order(
     chunks: Chunks,
     window: Callable[[], int],
     pending: deque[Any],
+    own: OwnCode | None,
 ) -> Iterator[Array]:
     """Yield the results in trial order. `pending` holds the chunks under way, up to `window`."""
-    chunks = iter(chunks)
+    waiting = iter(chunks)
     while True:
-        for _, chunk in zip(range(window() - len(pending)), chunks, strict=False):
+        for _, chunk in zip(range(window() - len(pending)), waiting, strict=False):
             pending.append(submit(*chunk))
         if not pending:
             return
-        yield pending[0].result()
+        done: Done = pending[0].result()
+        if own and done.sample:
+            own.check_worker(done.worker, done.sample)
+        chunks.record(done.values.shape[-1], done.seconds)
+        yield done.values
         pending.popleft()
 
 
+def _to_sample(own: OwnCode | None) -> bytes | None:
+    """Pack the job that each worker is to sample. A token tells it from that of another call."""
+    from cloudpickle import dumps
+
+    return dumps((uuid.uuid4().hex, own.job.slimmed(0, 1))) if own else None
+
+
 @lru_cache(maxsize=1)
-def _unpacked(job: bytes) -> Job:
-    return pickle.loads(job)
+def _unpacked(work: bytes) -> Work:
+    return pickle.loads(work)
 
 
-def _checked_task(remedy: str) -> Callable[..., Array]:
-    """Return a function that runs a pickled job, unless its worker has other code.
+@lru_cache(maxsize=1)
+def _sampled(packed: bytes) -> Sample:
+    _, job = pickle.loads(packed)
+    return sample_of(job)
+
+
+def _on_worker(name: str, work: bytes, to_sample: bytes | None, first: int, stop: int) -> Done:
+    sample = _sampled(to_sample) if to_sample else None
+    unpacked = _unpacked(work)
+    began = time.perf_counter()
+    values = run_trials(unpacked, first, stop)
+    return Done(values, time.perf_counter() - began, name, sample)
+
+
+def _checked_task(remedy: str, on_dask: bool) -> Callable[..., Done]:
+    """Return a function that runs pickled work, unless its worker has another `ris_lib`.
 
     It is nested so that it travels whole: a worker with another version cannot import it.
     """
     expected = CODE
 
-    def trials(job: bytes, first: int, stop: int, dask_worker: bool = False) -> Array:
+    def trials(*arguments: Any) -> Any:
         import os
         import socket
 
+        name = f"process {os.getpid()} on {socket.gethostname()}"
+        if on_dask:
+            from distributed import get_worker
+
+            name = f"{get_worker().address} ({name})"
         try:
             import ris_lib
 
@@ -89,43 +155,43 @@ def _checked_task(remedy: str) -> Callable[..., Array]:
         except (ImportError, AttributeError):
             found = "missing or older"
         if found != expected:
-            name = f"process {os.getpid()} on {socket.gethostname()}"
-            if dask_worker:
-                from distributed import get_worker
-
-                name = f"{get_worker().address} ({name})"
             raise ValueError(
                 f"Worker {name} has other ris_lib code than this process: {found} there, "
                 f"{expected} here. None of its trials were used. {remedy}"
             )
-        from .executors import _unpacked
-        from .trial import run_trials
-
-        return run_trials(_unpacked(job), first, stop)
+        return ris_lib.engine.executors._on_worker(name, *arguments)
 
     return trials
 
 
-def in_process(job: Job, chunks: Chunks) -> Generator[Array, None, None]:
+def in_process(job: Work, chunks: Chunks) -> Generator[Array, None, None]:
     """Run each chunk here."""
-    for chunk in chunks:
-        yield run_trials(job, *chunk)
+    for first, stop in chunks:
+        began = time.perf_counter()
+        values = run_trials(job, first, stop)
+        chunks.record(stop - first, time.perf_counter() - began)
+        yield values
 
 
-def on_cores(job: Job, chunks: Chunks, workers: int) -> Generator[Array, None, None]:
+def on_cores(
+    job: Work, chunks: Chunks, workers: int, own: OwnCode | None = None
+) -> Generator[Array, None, None]:
     """Run on worker processes. Loky neither re-imports the script nor needs schemes in a module."""
     from cloudpickle import dumps
     from loky import get_reusable_executor
 
     one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     pool = get_reusable_executor(workers, timeout=10, env=one_thread)
-    task = _checked_task("Its files have changed since the import, so restart Python.")
+    task = _checked_task(
+        "Its files have changed since the import, so restart Python.", on_dask=False
+    )
+    to_sample = _to_sample(own)
 
     def submit(first: int, stop: int) -> Any:
-        return pool.submit(task, dumps(job.slimmed(first, stop)), first, stop)
+        return pool.submit(task, dumps(job.slimmed(first, stop)), to_sample, first, stop)
 
     try:
-        yield from _in_order(submit, chunks, lambda: 3 * workers, deque())
+        yield from _in_order(submit, chunks, lambda: 3 * workers, deque(), own)
     except BaseException:
         pool.shutdown(wait=True, kill_workers=True)
         raise
@@ -161,18 +227,22 @@ def _threads(client: Any) -> int:
     return int(sum(client.nthreads().values()))
 
 
-def on_cluster(job: Job, chunks: Chunks, scheduler: Any) -> Generator[Array, None, None]:
+def on_cluster(
+    job: Work, chunks: Chunks, scheduler: Any, own: OwnCode | None = None
+) -> Generator[Array, None, None]:
     """Run on dask.distributed, which computes a lost worker's chunks again."""
     from cloudpickle import dumps
 
-    task = _checked_task("Install the same version on every machine, and restart the workers.")
+    remedy = "Install the same version on every machine, and restart the workers."
+    task = _checked_task(remedy, on_dask=True)
     pending: deque[Any] = deque()
     with _connected(scheduler) as client:
         # A task rather than scattered data, so that the job outlives the worker that holds it.
         shared = client.submit(bytes, dumps(job), pure=False)
+        to_sample = client.submit(bytes, _to_sample(own) or b"", pure=False)
 
         def submit(first: int, stop: int) -> Any:
-            return client.submit(task, shared, first, stop, True, pure=False, fifo_timeout=0)
+            return client.submit(task, shared, to_sample, first, stop, pure=False, fifo_timeout=0)
 
         def window() -> int:
             # An adaptive cluster asks for one worker for each 5 s of queued work. With 20 s or
@@ -180,7 +250,7 @@ def on_cluster(job: Job, chunks: Chunks, scheduler: Any) -> Generator[Array, Non
             return 200 + 40 * _threads(client)
 
         try:
-            yield from _in_order(submit, chunks, window, pending)
+            yield from _in_order(submit, chunks, window, pending, own)
         finally:  # a traceback that someone keeps, as a notebook does, would keep them running
             if client.status == "running":
-                client.cancel([shared, *pending])
+                client.cancel([shared, to_sample, *pending])

@@ -18,31 +18,30 @@ class Memo:
     def __init__(self, seed: int, trial: int, channels: Channels | None, read_only: bool) -> None:
         self.channels, self.read_only = channels, read_only
         self.draws = Draws(seed, trial)
-        self.other_draws = self.draws.earlier()
-        self.results: dict[Hashable, tuple[Hashable, Any]] = {}
-
-    def draws_of(self, role: str, purpose: str) -> Draws:
-        """An earlier frame has draws of its own. A short one has its own noise and moment."""
-        other = role == "earlier" or (role == "short" and purpose in ("noise", "age"))
-        return self.other_draws if other else self.draws
+        self.other_draws = self.draws.earlier()  # for a second frame in the same trial
+        self.results: dict[Hashable, tuple[int, Any]] = {}
 
 
-def shared(stage: str, keep_all: bool = False) -> Callable[[Callable[[Any], T]], Callable[..., T]]:
-    """Compute a function of a `Realization` once for the cells whose inputs agree up to `stage`.
+def shared(step: str, keep_all: bool = False) -> Callable[[Callable[[Any], T]], Callable[..., T]]:
+    """Compute a function of a trial once for the cells whose inputs agree up to `step`.
 
-    Such cells follow each other, so only the latest result is held, which bounds the memory.
+    This only saves time: without it, every result is the same. `sharing.py` says which cells agree.
+
+    To bound the memory, only the latest result is held, unless `keep_all`. That is enough because
+    `trial.in_sharing_order` makes such cells follow each other. In any other order the results
+    would still be right, but computed again and again.
     """
 
     def decorate(compute: Callable[[Any], T]) -> Callable[..., T]:
         @wraps(compute)
         def remembered(one: Any) -> T:
-            role, key = one._cell.keys[stage]
-            results, place = one._memo.results, (compute, key if keep_all else role)
-            if place not in results or results[place][0] != key:
-                results.pop(place, None)
+            key, memo = one._cell.keys[step], one._memo
+            place = compute, key.number if keep_all else key.slot
+            if place not in memo.results or memo.results[place][0] != key.number:
+                memo.results.pop(place, None)  # frees the old result before the new one is made
                 value = compute(one)
-                results[place] = key, _read_only(value) if one._memo.read_only else value
-            return results[place][1]
+                memo.results[place] = key.number, _read_only(value) if memo.read_only else value
+            return memo.results[place][1]
 
         return remembered
 

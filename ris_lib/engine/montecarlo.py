@@ -4,6 +4,7 @@ import os
 import time
 from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import closing, nullcontext
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from . import executors
 from .cautions import warn_of_channels, warn_of_unchecked, warn_of_undefined, warn_of_wraps
 from .job import Job
 from .needs import warn_of_idle_fields
+from .own_code import checked_own_code
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -35,6 +37,7 @@ def simulate(
     known_cfo: bool = False,
     channels: Any = None,
     surface: Callable[[Array, np.random.Generator], Array] | None = None,
+    frontend: Callable[[Array, np.random.Generator], Array] | None = None,
     workers: int = 1,
     scheduler: Any = None,
     store: str | os.PathLike[str] | None = None,
@@ -67,6 +70,11 @@ def simulate(
         to a path of power 1. What a function `f(scenario, rng)` returns is taken as it is.
     surface : function, optional
         `f(coefficients, rng)` returns what the elements really do, both as (element, pattern).
+    frontend : function, optional
+        `f(samples, rng)` returns what the receiver's hardware makes of signal plus noise, both as
+        (antenna, sample). It acts on every training frame, and on `Realization.send`. In the
+        training it gets only the samples that the receiver keeps, so a model with memory, or one
+        that measures their power, needs `receiver="whole"`.
     workers : int
         Processes on this machine; −1 takes every core that this process may use.
     scheduler : str or distributed.Client, optional
@@ -79,7 +87,7 @@ def simulate(
     bit_errors : int, optional
         Stop once every cell of "ber" has this many errors. Given both rules, both must hold.
     chunk : int, optional
-        Trials in one task.
+        Trials in one task. By default, as many as take about half a second.
     progress : bool
         Show a bar once the run has lasted three seconds.
 
@@ -105,7 +113,20 @@ def simulate(
     workers = executors.cores() if workers == -1 else checks.whole("workers", workers, 1, most)
     if scheduler is not None and workers > 1:
         raise ValueError("Give workers or scheduler, not both.")
-    job = Job(scenario, schemes, sweep, metrics, seed, known_cfo, channels, trials, None, surface)
+    build_job = partial(
+        Job,
+        scenario,
+        schemes,
+        sweep,
+        metrics=metrics,
+        seed=seed,
+        known_cfo=known_cfo,
+        channels=channels,
+        surface=surface,
+        frontend=frontend,
+        trials=trials,
+    )
+    job = build_job()
     rule = StoppingRule(job, interval_db, bit_errors, list(job.asked) or ["cir_nmse"])
     warn_of_idle_fields(job, job.metrics)
     warn_of_wraps(job)
@@ -114,8 +135,17 @@ def simulate(
     size = None if chunk is None else checks.whole("chunk", chunk)
     file = None if store is None else Store(store, job)
     with file.locked() if file else nullcontext():
-        values = file.load(trials)[..., :trials] if file else np.empty((*job.shape, 0))
-        source = executors.run(job, range(values.shape[-1], trials), size, workers, scheduler)
+        own = checked_own_code(job, build_job, is_on_cluster=scheduler is not None)
+        values = np.empty((*job.shape, 0))
+        if file:
+            file.own = own
+            values = file.load(trials)[..., :trials]
+        if own and not values.size:  # the check has already computed trial 0
+            values = own.values
+            if file:
+                file.save(values)
+        missing = range(values.shape[-1], trials)
+        source = executors.run(job, missing, size, workers, scheduler, own)
         values = collect(source, values, trials, rule.enough, file.save if file else None, progress)
     warn_of_undefined(job, values)
     return to_dataset(job, values)

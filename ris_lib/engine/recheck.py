@@ -1,6 +1,4 @@
-"""Whether today's code gives a stored trial again, up to another processor's rounding."""
-
-import warnings
+"""Whether two computations of a trial agree, up to another processor's rounding."""
 
 import numpy as np
 
@@ -53,28 +51,17 @@ def reproduces(job: Job, values: Array, trial: int) -> bool:
     return same_estimates(job, new, old) and same_searches(job, new, old)
 
 
-def probe(job: Job) -> dict[str, list[float]]:
-    """Return three trials of the metrics that follow the phases, with no built-in search.
+def same_arithmetic(job: Job, new: Array, old: Array) -> bool:
+    """Tell whether the channel errors agree to the last bit.
 
-    Random phases take its place. Every processor then gives the same, and any edit shows.
+    Another processor would round them differently. If they agree, rounding explains nothing.
     """
-    if not any(map(_follows_phases, job.metrics)):
-        return {}
-    metrics = [name if name in METRICS else {name: f} for name, f in job.asked.items()]
-    sweep, channels = job.axes | {"optimizer": ["random"]}, job.model or job.channels
-    fields = {n: x for n, x in job.base.items() if n != "path_gain_db" or not job.channels}
-    with warnings.catch_warnings(action="ignore"):  # the run itself has given them
-        arguments = fields, job.schemes, sweep, metrics, job.seed, job.known_cfo, channels
-        values = run_trials(Job(*arguments, surface=job.surface), 0, 3)
-    named = zip(job.metrics, values, strict=True)
-    return {name: x.ravel().tolist() for name, x in named if _follows_phases(name)}
+    row = job.metrics.index("cir_nmse")
+    is_telling = (old[row] > 0).any()  # zero and NaN are the same anywhere
+    return bool(is_telling and np.array_equal(new[row], old[row], equal_nan=True))
 
 
-def same_probe(job: Job, new: dict[str, list[float]], old: dict[str, list[float]]) -> bool:
-    """Compare two of those. Rounding can move a few values a little, and an edit moves most."""
-    for name in old:
-        ours, theirs = (np.reshape(x[name], (len(job.schemes), -1)) for x in (new, old))
-        tight = _close(name, ours, theirs, slack=0.01).mean(axis=1) > 0.5
-        if not (_close(name, ours, theirs).all() and (tight.all() or name in BIT_METRICS)):
-            return False
-    return True
+def differing(job: Job, new: Array, old: Array) -> list[str]:
+    """Name the metrics that differ by more than one processor's own rounding."""
+    pairs = zip(job.metrics, new, old, strict=True)
+    return [name for name, a, b in pairs if not np.allclose(a, b, 1e-6, 0, equal_nan=True)]

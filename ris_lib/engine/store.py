@@ -7,9 +7,8 @@ import math
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import xarray as xr
@@ -18,10 +17,13 @@ from .. import checks
 from ..arrays import Array
 from ..files.safe_files import FileInUse, only_writer, write_atomically
 from ..scenario import FIELDS
+from .captured import Value, changes
 from .job import Job
-from .recheck import probe, reproduces, same_estimates, same_probe, same_searches
+from .metrics import METRICS
+from .own_code import OwnCode
+from .recheck import differing, reproduces, same_arithmetic, same_estimates, same_searches
 from .source import CODE
-from .summary import FORMAT_VERSION, to_dataset
+from .summary import FORMAT_VERSION, package_versions, to_dataset
 from .trial import run_trials
 
 __all__ = ["Store", "differences", "read_result", "reproduces", "write_atomically"]
@@ -57,7 +59,9 @@ def differences(stored: dict[str, Any], job: Job) -> list[str]:
 
 
 class Store:
-    """One run's file."""
+    """One run's file. Set `own` before using it, if the run has functions of the user's."""
+
+    own: OwnCode | None = None
 
     def __init__(self, path: str | os.PathLike[str], job: Job) -> None:
         if not isinstance(path, str | os.PathLike) or Path(path).expanduser().is_dir():
@@ -125,27 +129,57 @@ class Store:
             )
         return values, stored.attrs
 
-    @cached_property
-    def _probe(self) -> dict[str, list[float]]:
-        return probe(self.job)
+    def _edits(self, attributes: dict[Any, Any], kind: str) -> list[str]:
+        """Name what the user's functions had captured otherwise when the file was written."""
+        stored = json.loads(attributes.get("captured", "{}"))
+        stored = {name: Value(*value) for name, value in stored.items()}
+        return changes(stored, self.own.captured, kind) if self.own else []
+
+    def _refuse(self, cause: str) -> NoReturn:
+        raise ValueError(f"store {self.name!r} holds a different run: {cause}. {_UNTOUCHED}")
+
+    def _run_again(self, values: Array) -> tuple[Array, Array]:
+        """Return a spread of the stored trials, and the worst, as they are now and as stored."""
+        count = values.shape[-1]
+        worst = np.nan_to_num(values[0]).reshape(-1, count).max(axis=0).argmax()
+        sample = {int(worst), *np.linspace(0, count - 1, 8).astype(int).tolist()}
+        for name, trials in zip(self.job.metrics, values, strict=True):
+            if name not in METRICS:  # an edit to a rare event shows only where it happened
+                sample.add(int(abs(np.nan_to_num(trials)).reshape(-1, count).max(axis=0).argmax()))
+        chosen = sorted(sample)
+        new = np.concatenate([run_trials(self.job, trial, trial + 1) for trial in chosen], axis=-1)
+        return new, values[..., chosen]
 
     def _recheck(self, values: Array, attributes: dict[Any, Any], extended: bool) -> None:
-        """Run a spread of the stored trials again, and the worst: an edit may change only some."""
-        job, same_library = self.job, attributes.get("code") == CODE
-        worst = np.nan_to_num(values[0]).reshape(-1, values.shape[-1]).max(axis=0).argmax()
-        sample = sorted({int(worst), *np.linspace(0, values.shape[-1] - 1, 8).astype(int).tolist()})
-        new = np.concatenate([run_trials(job, trial, trial + 1) for trial in sample], axis=-1)
-        old, probed = values[..., sample], json.loads(attributes.get("probe", "{}"))
-        if not (same_estimates(job, new, old) and same_probe(job, self._probe, probed)):
-            cause = "a stored trial does not come out the same"
+        """Refuse trials that today's functions would not give, and warn where that is unclear."""
+        job, own, same_library = self.job, self.own, attributes.get("code") == CODE
+        if settings := self._edits(attributes, "setting"):
+            self._refuse("; ".join(settings))
+        if own and set(own.unsteady) & set(METRICS):
+            self._refuse("your functions do not repeat a trial, so its own cannot be checked")
+        hints = self._edits(attributes, "hint")
+        new, old = self._run_again(values)
+        new = own.steadied(new, old) if own else new
+
+        # A search that ends elsewhere proves an edit, unless rounding can have led it there.
+        same_results = same_searches(job, new, old)
+        same_packages = json.loads(attributes.get("versions", "{}")) == package_versions()
+        rounds_alike = same_packages and same_arithmetic(job, new, old)
+        if rounds_alike and same_library:
+            is_changed = bool(differing(job, new, old))
+        elif rounds_alike or hints:
+            is_changed = not (same_estimates(job, new, old) and same_results)
+        else:
+            is_changed = not same_estimates(job, new, old)
+
+        if is_changed:
+            cause = f"a stored trial gives another {' and '.join(differing(job, new, old))}"
             if same_library or extended:
-                raise ValueError(
-                    f"store {self.name!r} holds a different run: {cause}, so a scheme's or a "
-                    f"function's code has changed. {_UNTOUCHED}"
-                )
-        # Rounding alone can move a search, so that proves nothing.
-        elif (job.has_own_code or not same_library) and not same_searches(job, new, old):
+                self._refuse(f"{cause}, so a scheme's or a function's code has changed")
+        elif not same_results and (own or not same_library):
             cause = "its rates, BERs or own metrics come out differently, if only through rounding"
+        elif hints:
+            cause = f"{'; '.join(hints)}, although the trials that were run again agree"
         else:
             return
         writer = (
@@ -160,8 +194,8 @@ class Store:
         """Replace the file with these trials, or put them beside it while it is held open."""
         result = to_dataset(self.job, values)
         result.attrs |= {"checksum": _checksum(result.attrs["settings"], values), "code": CODE}
-        if self._probe:
-            result.attrs["probe"] = json.dumps(self._probe)
+        if self.own:
+            result.attrs["captured"] = json.dumps(self.own.captured)
         content = result.to_netcdf(engine="h5netcdf")
         try:
             write_atomically(self.path, content)

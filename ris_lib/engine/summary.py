@@ -42,8 +42,17 @@ def statistics(values: Array, bits: Array | None = None, signed: bool = False) -
 
 
 def statistics_of(metric: str, values: Array, bits: Array) -> Array:
-    """Return those for one metric. The user's own may be negative."""
-    return statistics(values, bits if metric in BIT_METRICS else None, metric not in METRICS)
+    """Return those for one metric. The user's own may be negative.
+
+    Where each trial of an own metric is 0 or 1, it is the share of some event. It then gets the
+    interval of an error rate, so that no event at all gives an upper bound, and not [0, 0].
+    """
+    if metric in METRICS:
+        return statistics(values, bits if metric in BIT_METRICS else None)
+    is_share = (np.isin(values, (0, 1)) | np.isnan(values)).all(axis=-1, keepdims=True)
+    with np.errstate(invalid="ignore"):  # of the cells that are no share
+        as_share = statistics(values, bits=np.ones(values.shape[:-1]))
+    return np.where(is_share, as_share, statistics(values, signed=True))
 
 
 def bits_per_trial(job: Job) -> Array:
@@ -65,7 +74,8 @@ def _labels(values: list[Any]) -> list[Any]:
 
 
 @cache
-def _versions() -> dict[str, str]:
+def package_versions() -> dict[str, str]:
+    """Return the versions of the packages that a result depends on."""
     found = {}
     for package in ("ris_lib", "numpy", "scipy", "xarray", "h5netcdf"):
         try:
@@ -107,7 +117,7 @@ def to_dataset(job: Job, values: Array) -> xr.Dataset:
         "settings": json.dumps(job.settings()),
         "seed": job.seed,
         "trials": values.shape[-1],
-        "versions": json.dumps(_versions()),
+        "versions": json.dumps(package_versions()),
     }
     if job.channels is not None:
         attrs["channels"] = repr(job.channels)

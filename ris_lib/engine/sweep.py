@@ -3,7 +3,8 @@
 import inspect
 import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -41,6 +42,24 @@ def keywords(function: Any) -> set[str]:
     return names - set(function.keywords if isinstance(function, partial) else ())
 
 
+def _warn_of_namesakes(name: str, functions: Iterable[Any]) -> None:
+    """Name the functions that have a default for this argument, but not behind a *."""
+    missed = []
+    for function in filter(checks.is_own, functions):
+        with suppress(TypeError, ValueError, KeyError):  # no signature, or no such argument
+            argument = inspect.signature(function).parameters[name]
+            if (
+                argument.kind is not argument.KEYWORD_ONLY
+                and argument.default is not argument.empty
+            ):
+                missed.append(f"{checks.name_of(function)} keeps {name}={argument.default!r}")
+    if missed:
+        checks.warn(
+            f"The sweep of {name} does not reach every function: {', and '.join(missed)}. To sweep "
+            "an argument, put it after a *, under a name that no scenario field has."
+        )
+
+
 def arguments_for(function: Any, parameters: dict[str, Any]) -> dict[str, Any]:
     """Return those of the swept parameters that a function takes."""
     return {name: x for name, x in parameters.items() if name in keywords(function)}
@@ -48,6 +67,11 @@ def arguments_for(function: Any, parameters: dict[str, Any]) -> dict[str, Any]:
 
 def _storable(name: str, value: Any) -> Any:
     if checks.is_list(value):
+        if len(value) > MAX_POINTS:
+            raise ValueError(
+                f"A value of sweep[{name!r}] must hold at most {MAX_POINTS} numbers, got "
+                f"{len(value)}. To sweep a range, give it without the brackets around it."
+            )
         return tuple(_storable(name, x) for x in value)
     value = value.item() if hasattr(value, "item") else value
     if not isinstance(value, str | int | float | None) or value != value:
@@ -58,7 +82,7 @@ def _storable(name: str, value: Any) -> Any:
 
 
 def split_sweep(
-    sweep: Mapping[str, Any] | None, functions: Iterable[Any] = ()
+    sweep: Mapping[str, Any] | None, functions: Collection[Any] = ()
 ) -> tuple[dict[str, Any], dict[str, list[Any]]]:
     """Split a sweep into fixed values and axes. A flat list of a per-user field is one value.
 
@@ -75,6 +99,7 @@ def split_sweep(
         if name in FIELDS and name in own:
             message = f"The sweep sets the scenario's {name}, and not your function's argument."
             checks.warn(f"{message} Rename that one to sweep it.")
+        _warn_of_namesakes(name, functions)
         values = as_list(f"sweep[{name!r}]", given)
         if name in PER_USER and not any(map(checks.is_list, values)):
             fixed[name] = given

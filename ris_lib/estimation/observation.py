@@ -43,6 +43,11 @@ class Observation:
             return self.samples[:, rows[0] : rows[-1] + 1]
         return self.samples[:, rows]
 
+    def copied(self) -> "Observation":
+        """Return the same with arrays of its own, which a function may then overwrite."""
+        arrays: dict[str, Any] = {n: x for n, x in vars(self).items() if isinstance(x, np.ndarray)}
+        return replace(self, **{name: x.copy("K") for name, x in arrays.items()})
+
     def narrowed(self, frame: Frame) -> "Observation":
         """Return only what `frame` listens to. It must otherwise equal this one's frame."""
         if frame is self.frame:

@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
+from ..scenario import reads
 from .observation import Observation
 from .shortcuts import ChannelEstimate, solve_each_block, to_paths
 
@@ -35,6 +36,16 @@ def invert(matrix: Array, ridge: Array | None = None) -> Array:
     except np.linalg.LinAlgError:
         return undefined
     return inverse if np.linalg.norm(matrix) * np.linalg.norm(inverse) < SINGULAR else undefined
+
+
+def invert_orthogonal(matrix: Array) -> Array:
+    """Return the same. If the columns are orthogonal and equally long, it is a mere correlation."""
+    adjoint = matrix.conj().T
+    products = adjoint @ matrix
+    energy = products[0, 0].real
+    if energy > 0 and abs(products - energy * np.eye(len(products))).max() <= 1e-12 * energy:
+        return adjoint / energy
+    return invert(matrix)
 
 
 def tap_ridge(seen: Observation) -> Array:
@@ -72,6 +83,7 @@ def solve_blocks(
     return to_paths(solve_each_block(seen, cfo, checked, samples))
 
 
+@reads()
 def solve_jointly(
     seen: Observation, cfo: Array, times: Any = None, regularize: bool = False
 ) -> ChannelEstimate:

@@ -132,6 +132,14 @@ def draw_rays(s: Scenario, rng: np.random.Generator) -> Drawn:
     return [hop.draw(rng, s.first_tap == "random") for hop in hops(s)]
 
 
+def with_last_hop_of(other: Drawn, drawn: Drawn) -> Drawn:
+    """Return `drawn`, but with the `other`'s hop from the RIS to the base station, if any."""
+    if len(drawn) == 1:
+        return drawn
+    (direct, to_surface, _), (_, _, from_surface) = drawn, other
+    return [direct, to_surface, from_surface]
+
+
 def channel_from(s: Scenario, drawn: Drawn) -> Array:
     """Return the channel that these rays make."""
     return unstack(joined(s, [hop.taps(*x) for hop, x in zip(hops(s), drawn, strict=True)]))

@@ -41,6 +41,11 @@ def steady(cfo: Array, subcarriers: int) -> Oscillators:
     return lambda times: 2 * np.pi / subcarriers * times[..., None] * cfo
 
 
+def clock_ratio(s: Scenario) -> float:
+    """Return the share by which a sample clock runs fast, for each subcarrier spacing of CFO."""
+    return s.bandwidth_hz / (s.subcarriers * s.carrier_hz) if s.clock == "shared" else 0.0
+
+
 def resampled(samples: Array, first: float, step: float) -> Array:
     """Return the band-limited signal (sample, antenna) at the times first, first + step, ….
 

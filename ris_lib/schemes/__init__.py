@@ -3,7 +3,7 @@
 from .. import checks
 from ..estimation.shortcuts import Solver
 from ..estimation.solving import solve_groups
-from ..scenario import Scenario
+from ..scenario import LONG_FRAMES, Scenario, reads
 from . import anchored, angular, baselines, ofdma, printed, proposed, rank_one, refresh, tdma
 from .receiver import Estimate, assumed_noise, estimated_cfo, estimated_channel
 from .scheme import Scheme
@@ -14,6 +14,7 @@ __all__ = [
 ]  # fmt: skip
 
 
+@reads("long_frame")
 def _long_frame(s: Scenario) -> Scheme:
     return SCHEMES[s.long_frame]
 
@@ -24,6 +25,7 @@ SCHEMES: dict[str, Scheme] = {s.name: s for family in _FAMILIES for s in family.
 SCHEMES["held"] = Scheme(
     "held", baselines.short_frame, estimate_channel=Solver(solve_groups), long=_long_frame
 )
+LONG_FRAMES.extend(name for name, scheme in SCHEMES.items() if scheme.can_be_long)
 
 
 def get_scheme(name: str | Scheme) -> Scheme:

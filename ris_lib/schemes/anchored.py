@@ -11,13 +11,14 @@ from ..estimation.observation import Observation
 from ..estimation.pairs import cfo_from_pairs, cfo_from_ramp, pair_statistics, repeat_products
 from ..estimation.shortcuts import ChannelEstimate, Solver
 from ..estimation.solving import block_inverse, solve_jointly
-from ..scenario import Scenario
+from ..scenario import Scenario, reads
 from ..training.frame import Frame
 from ..training.sequences import fill_slots, queue_places, zadoff_chu
 from .proposed import leader_last
 from .scheme import Scheme
 
 
+@reads("prefix", "patterns")
 def burst_frame(s: Scenario) -> Frame:
     """One period of root 1 from each user, in a slot that changes from block to block.
 
@@ -67,16 +68,31 @@ def shared_rows(s: Scenario, rows: Array, count: int) -> Frame:
     return dataclasses.replace(frame, patterns=frame.patterns[rows])
 
 
+@reads("prefix", "patterns")
 def anchored_frame(s: Scenario) -> Frame:
     """Bursts, with three repeats of block 0."""
     return with_repeats(burst_frame(s))
 
 
+def _repeats(frame: Frame) -> Array:
+    """Return the blocks that repeat block 0, also those with another gain or phase for a user."""
+    blocks = np.flatnonzero(frame.pattern_numbers == frame.pattern_numbers[0])
+    first, others = frame.pilots[:, :1], frame.pilots[:, blocks]
+    overlap = abs(np.vecdot(first, others)) ** 2  # (user, block)
+    most = np.vecdot(first, first).real * np.vecdot(others, others).real
+    same_senders = frame.senders[:, blocks] == frame.senders[:, :1]
+    return blocks[(same_senders & (overlap >= most * (1 - 1e-9))).all(axis=0)]
+
+
 def _agreement(seen: Observation, cfo: Array, repeats: Array, regularize: bool) -> Array:
     """Return the inner products of the repeats' channel estimates, (user, repeat, repeat)."""
-    frame = seen.frame
-    inverse = block_inverse(seen, 0, cfo, frame.clean, regularize).astype(seen.samples.dtype)
-    return repeat_products(frame, inverse @ seen.at(frame.clean)[repeats], cfo, repeats)
+    frame, samples = seen.frame, seen.at(seen.frame.clean)
+    inverses = {
+        kind: block_inverse(seen, kind, cfo, frame.clean, regularize).astype(samples.dtype)
+        for kind in {frame.kinds[block] for block in repeats}
+    }
+    channels = np.array([inverses[frame.kinds[block]] @ samples[block] for block in repeats])
+    return repeat_products(frame, channels, cfo, repeats)
 
 
 def _unwrap(seen: Observation, cfo: Array, regularize: bool) -> Array:
@@ -92,7 +108,7 @@ def _unwrap(seen: Observation, cfo: Array, regularize: bool) -> Array:
     doubtful = np.flatnonzero(abs(other) < 0.51 + 6 * deviation)
 
     def score(candidate: Array) -> float:
-        products = _agreement(seen, candidate, frame.repeats[:2], regularize).real
+        products = _agreement(seen, candidate, _repeats(frame)[:2], regularize).real
         with np.errstate(invalid="ignore"):
             return float(np.sum(products[:, 0, 1] / (products[:, 0, 0] + products[:, 1, 1])))
 
@@ -113,12 +129,15 @@ def coarse_cfo(seen: Observation) -> Array:
 
 def cfo_from_repeats(seen: Observation, regularize: bool = True) -> Array:
     """Refine the pair estimate until the repeats of block 0 line up, nearest repeat first."""
+    if len(_repeats(seen.frame)) < 2:
+        checks.warn("The frame never repeats block 0, so its CFOs come from the pairs alone.")
+        return coarse_cfo(seen)
     return refine_cfo_from_repeats(seen, _unwrap(seen, coarse_cfo(seen), regularize), regularize)
 
 
 def refine_cfo_from_repeats(seen: Observation, cfo: Array, regularize: bool = True) -> Array:
     """Return the CFOs nearest to `cfo` under which the repeats give the same channel."""
-    frame, repeats = seen.frame, seen.frame.repeats
+    frame, repeats = seen.frame, _repeats(seen.frame)
     for _ in range(2):  # the second pass removes what the coarse error leaked between users
         cfo = cfo + cfo_from_ramp(_agreement(seen, cfo, repeats, regularize), frame, repeats)
     return cfo

@@ -16,7 +16,7 @@ from ..estimation.observation import Observation
 from ..estimation.shortcuts import to_paths
 from ..estimation.solving import solve_groups
 from ..propagation.geometry import grid_shape
-from ..scenario import Scenario
+from ..scenario import Scenario, reads
 from ..training.frame import Frame
 from .anchored import burst_frame, cfo_from_repeats, check_blocks, with_repeats
 from .scheme import Scheme
@@ -37,6 +37,7 @@ class GridFrame(Frame):
         return (len(self.patterns) - 1) // self.columns, self.columns
 
 
+@reads("prefix", "angular_blocks", "angular_columns")
 def angular_frame(s: Scenario) -> Frame:
     """The bursts and repeats of `anchored`, under random patterns of ±1 that never change."""
     columns, count = s.angular_columns or grid_shape(s.elements)[1], s.angular_blocks - 3
@@ -52,6 +53,16 @@ def angular_frame(s: Scenario) -> Frame:
     bursts = burst_frame(s.replace(elements=count - 1, patterns="dft"))
     given: dict[str, Any] = {field.name: getattr(bursts, field.name) for field in fields(bursts)}
     return with_repeats(replace(GridFrame(**given, columns=columns), patterns=patterns))
+
+
+def _with_grid(frame: Frame) -> GridFrame:
+    """Refuse a frame that the fit of plane waves would get wrong."""
+    if not isinstance(frame, GridFrame) or abs(frame.patterns.imag).max() > 1e-9:
+        raise ValueError(
+            "The estimator of 'angular' needs the surface's grid, and real patterns such as ±1. "
+            "Start from that scheme's frame, and change it with dataclasses.replace."
+        )
+    return frame
 
 
 def _by_pattern(frame: Frame, g: Array) -> tuple[Array, Array]:
@@ -88,8 +99,7 @@ def _tap_noise(frame: Frame, noise_power: float) -> float:
 
 def fit_plane_waves(seen: Observation, g: Array) -> Array:
     """Replace a channel that merely agrees with every block by one of a few directions."""
-    frame = seen.frame
-    assert isinstance(frame, GridFrame)
+    frame = _with_grid(seen.frame)
     patterns, by_user = _by_pattern(frame, g)
     paths = []
     for z in by_user:
@@ -107,7 +117,7 @@ def solve_angular(seen: Observation, cfo: Array) -> Array:
 
 def lacks_directions(frame: Frame, g: Array, noise_power: float) -> str | None:
     """Fit five sixths of the patterns, and say if that fails to predict the others."""
-    assert isinstance(frame, GridFrame)
+    frame = _with_grid(frame)
     (patterns, by_user), noise = _by_pattern(frame, g), _tap_noise(frame, noise_power)
     tested = np.arange(len(patterns)) % 6 == 5
     missed = []  # the share of each user's power

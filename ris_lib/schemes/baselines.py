@@ -11,7 +11,7 @@ from ..estimation.observation import Observation
 from ..estimation.pairs import repeat_products
 from ..estimation.shortcuts import Solver
 from ..estimation.solving import block_inverse, solve_groups
-from ..scenario import Scenario
+from ..scenario import Scenario, reads
 from ..training.frame import Frame
 from .anchored import burst_frame, cfo_from_repeats, coarse_cfo, shared_rows, with_repeats
 from .scheme import Scheme
@@ -20,6 +20,7 @@ CLEAR_DRIFT = 3.0
 """Standard deviations beyond which a change of a carried CFO is believed."""
 
 
+@reads("prefix")
 def on_off_frame(s: Scenario) -> Frame:
     """All elements are off in block 0, so the CFO needs a direct path. Then one at a time is on."""
     patterns = np.eye(s.paths)
@@ -28,6 +29,7 @@ def on_off_frame(s: Scenario) -> Frame:
     return with_repeats(dataclasses.replace(frame, patterns=patterns))
 
 
+@reads("prefix", "patterns", "group_size")
 def grouped_frame(s: Scenario) -> Frame:
     """Each `group_size` neighbouring elements act as one, and only their sum is learned."""
     rows = np.r_[0, 1 + np.arange(s.elements) // s.group_size]
@@ -35,6 +37,7 @@ def grouped_frame(s: Scenario) -> Frame:
     return with_repeats(shared_rows(s, rows, max(groups + 1, s.users)))
 
 
+@reads("prefix")
 def short_frame(s: Scenario, coefficient: float = 1) -> Frame:
     """Every element keeps one coefficient. Each user leads one block, for its CFO."""
     frame = burst_frame(s.replace(elements=max(s.users - 1, 1), patterns="dft"))
@@ -42,9 +45,16 @@ def short_frame(s: Scenario, coefficient: float = 1) -> Frame:
     return dataclasses.replace(frame, patterns=np.outer(pattern, np.ones(frame.blocks)))
 
 
+@reads("prefix")
 def one_pattern_frame(s: Scenario, coefficient: float) -> Frame:
     """The same, with the repeats."""
     return with_repeats(short_frame(s, coefficient))
+
+
+def followed_drift(frame: Frame) -> float:
+    """Return the largest drift that `follow_cfo` is sure to measure without wrapping."""
+    longest_lag = frame.starts[-1] - frame.starts[0] + frame.subcarriers - frame.taps
+    return float(frame.subcarriers / (2 * longest_lag))
 
 
 def follow_cfo(seen: Observation) -> Array:
@@ -59,6 +69,7 @@ def follow_cfo(seen: Observation) -> Array:
     products = repeat_products(frame, np.array(channels), cfo, ends)
     energy, correlation = (products[:, 0, 0] * products[:, 1, 1]).real, products[:, 1, 0]
     variance = (energy / abs(correlation) ** 2 - 1) / (2 * frame.taps * samples.shape[2])
+    variance = np.maximum(variance, 0)  # without noise, rounding can make it negative
     angle = np.angle(correlation)
     trusted = np.maximum(1 - CLEAR_DRIFT**2 * variance / np.maximum(angle**2, 1e-300), 0)
     first, last = frame.starts[ends, None] + np.argmax(frame.pilots[:, ends] != 0, axis=2).T

@@ -6,13 +6,15 @@ from ..arrays import Array
 from ..estimation.observation import Observation
 from ..estimation.pairs import cfo_from_pairs
 from ..estimation.shortcuts import ChannelEstimate, Solver, solve_each_block
-from ..scenario import Scenario
+from ..estimation.solving import invert_orthogonal, solve_jointly
+from ..scenario import Scenario, reads
 from ..training.frame import Frame
 from ..training.patterns import block_count, training_patterns
 from ..training.sequences import fill_slots, leader_pairs, queue_places, user_sequences
 from .scheme import Scheme
 
 
+@reads("prefix", "patterns")
 def ofdma_frame(s: Scenario) -> Frame:
     """The pilots of eq. (3): each user's sequence, shifted onto the tones k, k + K, k + 2K, …"""
     n = np.arange(s.subcarriers)
@@ -23,6 +25,7 @@ def ofdma_frame(s: Scenario) -> Frame:
     return Frame(pilots, training_patterns(s), s.taps, s.prefix_length, listen=n)
 
 
+@reads("patterns")
 def sync_frame(s: Scenario) -> Frame:
     """The CFO stage before it: two periods from one user for each RIS pattern."""
     pilots = fill_slots(np.repeat(queue_places(s) == 0, 2, axis=2), user_sequences(s))
@@ -30,20 +33,40 @@ def sync_frame(s: Scenario) -> Frame:
     return Frame(pilots, training_patterns(s), s.taps, 0, leader_pairs(s, *pair), pair)
 
 
+def _has_combs(frame: Frame) -> bool:
+    """Tell whether every body arrives as K periods, with user k's on the comb that starts at k."""
+    users, body = frame.users, np.arange(frame.subcarriers)
+    if frame.pilots.shape[2] != len(body) or not np.isin(body, frame.clean).all():
+        return False
+    step = np.exp(2j * np.pi * np.arange(users) / users)[:, None]  # from one period to the next
+    for delayed in frame.delays.values():
+        periods = delayed[frame.rows(body)].reshape(users, frame.taps, users, frame.taps)
+        if abs(periods[1:] - step * periods[:-1]).max(initial=0) > 1e-9 * abs(periods).max():
+            return False
+    return True
+
+
+@reads()
 def solve_combs(seen: Observation, cfo: Array) -> ChannelEstimate:
     """Estimator (6), after undoing each user's own CFO. Other users' leakage stays in."""
     frame, users, taps = seen.frame, seen.frame.users, seen.frame.taps
+    if not _has_combs(frame):
+        return solve_jointly(seen, cfo)
+
     # A user's K periods differ by one phase rotation each, so they are added up first.
     k = np.arange(users)
     back = np.exp(-2j * np.pi / users * np.outer(cfo + k, k)).astype(seen.samples.dtype)
-    periods = seen.samples.reshape(frame.blocks, users, -1)
+    periods = seen.at(np.arange(frame.subcarriers)).reshape(frame.blocks, users, -1)
     summed = (back @ periods).reshape(frame.blocks, users, taps, -1)
-    # Shifts of a Zadoff-Chu comb are orthogonal, so the pseudo-inverse is a correlation.
-    first = frame.matrix(0, cfo, np.arange(taps)).reshape(taps, users, taps)
-    inverses = first.conj().transpose(1, 2, 0) / frame.subcarriers
-    return solve_each_block(seen, cfo, lambda block: inverses, summed)
+
+    def inverses(block: int) -> Array:
+        first = frame.matrix(block, cfo, np.arange(taps)).reshape(taps, users, taps)
+        return np.array([invert_orthogonal(first[:, user]) / users for user in range(users)])
+
+    return solve_each_block(seen, cfo, inverses, summed)
 
 
+@reads()
 def _no_cfo(seen: Observation) -> Array:
     return np.zeros(seen.frame.users)
 

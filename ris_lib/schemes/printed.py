@@ -10,13 +10,14 @@ from ..arrays import Array
 from ..estimation.observation import Observation
 from ..estimation.pairs import cfo_from_pairs
 from ..estimation.shortcuts import ChannelEstimate, Solver, solve_each_block
-from ..estimation.solving import invert
-from ..scenario import Scenario
+from ..estimation.solving import invert, solve_jointly
+from ..scenario import Scenario, reads
 from ..training.frame import Frame
 from .proposed import proposed_frame
 from .scheme import Scheme
 
 
+@reads("prefix", "patterns")
 def printed_frame(s: Scenario, root_step: int = 1) -> Frame:
     """The paper's waveform: the staircase (10), behind a copy of its first samples."""
     f = proposed_frame(s, root_step)
@@ -29,10 +30,11 @@ def ridge_for(noise_power: float, tap_powers: Array) -> float:
     return float(noise_share * len(tap_powers))
 
 
+@reads("noise_mismatch_db")
 def solve_with_ridge(seen: Observation, cfo: Array) -> ChannelEstimate:
-    """Eq. (16) with the true matrix of the N body samples, and a ridge on the normal equations."""
-    frame, body = seen.frame, np.arange(seen.frame.subcarriers)
-    ridge = np.full(len(body), ridge_for(seen.noise_power, seen.tap_powers))
+    """Eq. (16) with the true matrix of the body's samples, and a ridge on the normal equations."""
+    frame, body = seen.frame, seen.frame.body
+    ridge = np.full(frame.subcarriers, ridge_for(seen.noise_power, seen.tap_powers))
 
     def inverse(block: int) -> Array:
         return invert(frame.matrix(block, cfo, body), ridge)
@@ -40,12 +42,15 @@ def solve_with_ridge(seen: Observation, cfo: Array) -> ChannelEstimate:
     return solve_each_block(seen, cfo, inverse, seen.at(body))
 
 
+@reads()
 def solve_periodic_slots(seen: Observation, cfo: Array) -> ChannelEstimate:
     """The block-triangular system (15), taking each slot of an active user as periodic.
 
     That is untrue at the edges of the slots, which leak into the estimate.
     """
     frame, body = seen.frame, np.arange(seen.frame.subcarriers)
+    if frame.pilots.shape[2] != len(body) or not np.array_equal(body, frame.body):
+        return solve_jointly(seen, cfo)  # the frame does not have K slots
     slot, place = np.divmod(body[:, None], frame.taps)
     wrapped = slot * frame.taps + (place - np.arange(frame.taps)) % frame.taps  # (sample, tap)
     rotation = frame.rotation(body, cfo).T  # (user, sample)

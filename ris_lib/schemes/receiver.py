@@ -1,9 +1,7 @@
 """The base station's receiver, for simulated samples and for your own: first CFOs, then taps."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -16,8 +14,28 @@ from ..estimation.solving import solve_groups, solve_jointly
 from ..scenario import Scenario
 from ..training.frame import Frame
 
-if TYPE_CHECKING:
-    from .scheme import Scheme
+
+class Estimators(Protocol):
+    """What the receiver needs of a `Scheme`, which explains each member."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def estimate_cfo(self) -> Callable[[Observation], Array]: ...
+    @property
+    def estimate_channel(self) -> Callable[[Observation, Array], Array]: ...
+    @property
+    def refine(self) -> Callable[[Observation, Array], Array] | None: ...
+    @property
+    def feedback(self) -> bool: ...
+    @property
+    def sync(self) -> Callable[[Scenario], Frame] | None: ...
+    @property
+    def earlier(self) -> "Estimators | None": ...
+    @property
+    def doubt(self) -> Callable[[Array, float], str | None] | None: ...
+    @property
+    def validate(self) -> Callable[[Frame, Array, float], str | None] | None: ...
 
 
 class Estimate(NamedTuple):
@@ -37,7 +55,7 @@ class Received(NamedTuple):
 
 
 def run_receiver(
-    scheme: Scheme,
+    scheme: Estimators,
     frames: Sequence[Frame],
     observe: Callable[[bool, Array | None], Observation],
     receiver: str,
@@ -62,26 +80,33 @@ def run_receiver(
     remaining, g = whole.estimate(seen, cfo - corrected, known_cfo is not None, skip_samples)
     refined = g
     if scheme.refine and np.isfinite(g).all():
-        refined = _checked_channel(scheme, "refine", seen, scheme.refine(seen, g))
+        refined = _checked_channel(scheme, "refine", seen, scheme.refine(seen, g.copy("K")))
     return Received(corrected + remaining, refined, g, retuned)
 
 
-def estimated_cfo(scheme: Scheme, seen: Observation) -> Array:
+def _for(estimator: Any, seen: Observation) -> Observation:
+    """A user's estimator may work in place, so it gets a copy, and the next step is not spoiled."""
+    return seen.copied() if checks.is_own(estimator) else seen
+
+
+def estimated_cfo(scheme: Estimators, seen: Observation) -> Array:
     """Call a scheme's CFO estimator and check what it returns."""
     role, f = f"estimate_cfo of {scheme.name!r}", scheme.estimate_cfo
-    cfo = checks.returned(role, f, f(seen), {"user": seen.frame.users}, real=True, finite=False)
+    cfo = checks.returned(
+        role, f, f(_for(f, seen)), {"user": seen.frame.users}, real=True, finite=False
+    )
     return cfo.astype(float)
 
 
-def estimated_channel(scheme: Scheme, seen: Observation, cfo: Array) -> ChannelEstimate:
+def estimated_channel(scheme: Estimators, seen: Observation, cfo: Array) -> ChannelEstimate:
     """Call a scheme's channel estimator and check what it returns."""
     estimator = scheme.estimate_channel
     solve = estimator.solve if isinstance(estimator, Solver) else estimator
-    g = solve(seen, np.zeros_like(cfo) if scheme.feedback else cfo.copy())
+    g = solve(_for(solve, seen), np.zeros_like(cfo) if scheme.feedback else cfo.copy())
     return g if isinstance(g, PerPattern) else _checked_channel(scheme, "estimate_channel", seen, g)
 
 
-def _checked_channel(scheme: Scheme, step: str, seen: Observation, g: Any) -> Array:
+def _checked_channel(scheme: Estimators, step: str, seen: Observation, g: Any) -> Array:
     frame, antennas = seen.frame, seen.samples.shape[2]
     sizes = dict(user=frame.users, antenna=antennas, path=len(frame.patterns), tap=frame.taps)
     g = checks.returned(f"{step} of {scheme.name!r}", getattr(scheme, step), g, sizes, finite=False)
@@ -94,7 +119,7 @@ def assumed_noise(scenario: Scenario) -> float:
 
 
 def run_estimators(
-    scheme: Scheme,
+    scheme: Estimators,
     frames: tuple[Frame, ...],
     received: Array,
     noise_power: float,
@@ -125,7 +150,7 @@ def run_estimators(
     return Estimate(cfo, to_paths(g))
 
 
-def _checked_earlier(scheme: Scheme, frame: Frame, antennas: int, earlier: Any) -> Array | None:
+def _checked_earlier(scheme: Estimators, frame: Frame, antennas: int, earlier: Any) -> Array | None:
     if scheme.earlier is None:
         if earlier is not None:
             raise ValueError(f"earlier was given, but {scheme.name!r} has no use for it.")
@@ -140,7 +165,11 @@ def _checked_earlier(scheme: Scheme, frame: Frame, antennas: int, earlier: Any) 
 
 
 def warn_of_doubt(
-    scheme: Scheme, g: Array, tolerated: float, frame: Frame | None = None, noise_power: float = 0.0
+    scheme: Estimators,
+    g: Array,
+    tolerated: float,
+    frame: Frame | None = None,
+    noise_power: float = 0.0,
 ) -> bool:
     """Warn if the channel `g` does not suit the scheme, and tell whether that was so."""
     cause = scheme.doubt(g, max(tolerated, 1e-9)) if scheme.doubt else None
@@ -151,7 +180,7 @@ def warn_of_doubt(
     return bool(cause)
 
 
-def warn_of_receiver(scheme: Scheme, frame: Frame, receiver: str) -> None:
+def warn_of_receiver(scheme: Estimators, frame: Frame, receiver: str) -> None:
     """Warn if the user's channel estimator would be skipped, or the default one cannot cope."""
     estimator, message = scheme.estimate_channel, ""
     if receiver == "whole" and checks.is_own(estimator) and not checks.is_own(scheme.refine):

@@ -13,7 +13,7 @@ from ..arrays import Array
 from ..estimation.observation import Observation
 from ..estimation.shortcuts import to_paths
 from ..estimation.solving import solve_groups
-from ..scenario import Scenario
+from ..scenario import Scenario, reads
 from ..training.frame import Frame
 from .anchored import check_blocks, coarse_cfo, refine_cfo_from_repeats, reordered, shared_rows
 from .rank_one import RANK_ONE, best_rank_one, from_bins, lacks_shared_hop, to_bins
@@ -32,6 +32,7 @@ def least_refresh_blocks(scenario: Scenario) -> int:
     return max(math.ceil(scenario.elements / scenario.antennas) + 2, scenario.users + 1)
 
 
+@reads("prefix", "patterns", "refresh_blocks")
 def refresh_frame(s: Scenario) -> Frame:
     """Deal the rows of a small pattern matrix out to the elements, and repeat block 0 last."""
     if s.refresh_blocks < (least := least_refresh_blocks(s)):
@@ -62,7 +63,8 @@ def _split(seen: Observation, g: Array, directions: Array) -> tuple[Array, float
     row_of = np.unique(frame.patterns.round(10) + 0, axis=0, return_inverse=True)[1].ravel()
     # The members of a row hold equal shares of its sum. The ridge is its noise over their power.
     path_power = np.mean(abs(h[1:]) ** 2) * len(row_of[1:]) / len(set(row_of[1:]))
-    ridge = max(seen.noise_power / frame.blocks / max(path_power, 1e-300), 1e-12)
+    noise = seen.noise_power / frame.blocks / abs(frame.pilots).max() ** 2
+    ridge = max(noise / max(path_power, 1e-300), 1e-12)
     unexplained = 0.0
     for row in set(row_of[1:]):
         members = np.flatnonzero(row_of == row)

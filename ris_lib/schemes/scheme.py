@@ -16,6 +16,7 @@ from ..estimation.pairs import cfo_from_pairs
 from ..estimation.shortcuts import Solver
 from ..estimation.solving import solve_jointly
 from ..propagation.channel import tap_powers
+from ..propagation.link import clock_ratio
 from ..scenario import Scenario
 from ..training.frame import Frame
 from .receiver import Estimate, assumed_noise, run_estimators
@@ -88,17 +89,25 @@ class Scheme:
         """Return its functions, by the names of their fields."""
         return {name: value for name, value in vars(self).items() if callable(value)}
 
-    def all_functions(self) -> list[Any]:
-        """Return those, and the functions of the schemes that it builds on."""
-        others = [x for x in (self.earlier, self.long) if isinstance(x, Scheme)]
-        return [f for scheme in (self, *others) for f in scheme.functions().values()]
+    def all_functions(self) -> dict[str, Any]:
+        """Return those, and the functions of the schemes that it builds on, as "long.frame"."""
+        found = self.functions()
+        for role, other in (("earlier", self.earlier), ("long", self.long)):
+            if isinstance(other, Scheme):
+                found |= {f"{role}.{name}": f for name, f in other.functions().items()}
+        return found
+
+    @property
+    def can_be_long(self) -> bool:
+        """Whether it learns the elements from its own frame, and so can set another's phases."""
+        return not (self.long or self.earlier or self.holds_pattern)
 
     def long_scheme(self, scenario: Scenario) -> "Scheme | None":
         """Return the scheme that sets the phases which this one holds, if there is one."""
         if self.long is None:
             return None
         long = self.long(scenario.replace(cfo=None)) if callable(self.long) else self.long
-        if not isinstance(long, Scheme) or long.long or long.earlier or long.holds_pattern:
+        if not isinstance(long, Scheme) or not long.can_be_long:
             raise ValueError("long must be a Scheme that learns the elements from its own frame.")
         if self.sync or self.earlier or (self.frames(scenario)[0].patterns != 1).any():
             raise ValueError(
@@ -126,7 +135,7 @@ class Scheme:
             whole.check_frame(frames[-1])
         if scenario.clock == "shared":
             frames[-1].waveform()  # only a waveform can be resampled
-            ratio = scenario.bandwidth_hz / (scenario.subcarriers * scenario.carrier_hz)
+            ratio = clock_ratio(scenario)
             frames = [dataclasses.replace(frame, clock_ratio=ratio) for frame in frames]
         if len(frames) == 2:
             sync, main = frames

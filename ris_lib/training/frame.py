@@ -117,6 +117,11 @@ class Frame:
         """The kept times that hold no echo of the previous block."""
         return self.listen[self.listen >= self.taps - 1 - self.lead]
 
+    @property
+    def body(self) -> Array:
+        """Those of them that follow the prefix."""
+        return self.clean[self.clean >= 0]
+
     def rotation(self, times: Array, cfo: Array) -> Array:
         """Return exp(j2π ε t / N), the phase that the CFOs have reached, as (time, user)."""
         return np.exp(2j * np.pi / self.subcarriers * np.outer(times, cfo))

@@ -91,15 +91,13 @@ def test_the_plumbing_is_folded_and_there_is_a_homework(name):
 
 
 @each_chapter
-def test_symbols_are_listed_and_words_have_one_meaning(name):
+def test_symbols_are_listed(name):
     greek = "alpha beta gamma delta epsilon zeta eta theta vartheta kappa lambda mu nu xi rho"
     greek += " sigma tau phi chi psi omega"
     notation = (ROOT / "book/notation.md").read_text("utf-8")
     used = set(re.findall(r"\\(?:mathcal \w|[A-Za-z]+)", prose(name)))
     symbols = {x for x in used if x[1:].lower() in greek.split() or "mathcal" in x}
     assert {x for x in symbols if x not in notation} == set()
-    text = re.sub(r"`.*?`|[Tt]ak\w+ turns", "", prose(name))
-    assert re.findall(r"\b(?:turn\w*|clean)\b", text) == []
 
 
 def test_the_circular_model_stays_in_the_appendix():

@@ -1,4 +1,4 @@
-"""The five ways in for a user's functions, each against a plain computation."""
+"""The ways in for a user's functions, each against a plain computation."""
 
 import dataclasses
 import shutil
@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 import pytest
 import xarray as xr
+from disturbed.sitecustomize import replace_draw_channel
 from helpers import ROOT, SMALL, db, relative, same_trials
 
 import ris_lib as ris
@@ -128,7 +129,7 @@ def test_the_observation_is_what_the_estimator_gets(name):
         return scheme.estimate_channel(seen, cfo)
 
     ris.simulate(S, changed(scheme, estimate_channel=spy), trials=1, seed=3)
-    assert np.array_equal(ris.Realization(S, name, 3).observation.samples, *got)
+    assert np.array_equal(ris.Realization(S, name, 3).observation.samples, got[0])
 
 
 def test_solve_blocks_is_least_squares_for_the_pseudo_inverse():
@@ -347,6 +348,7 @@ def test_a_search_that_ends_elsewhere_does_not_refuse_an_own_scheme(tmp_path, mo
         store=tmp_path / "run.nc",
     )
     run(trials=3)
+    replace_draw_channel("noise", monkeypatch.setattr)  # as on another processor
     monkeypatch.setattr(phases, "search", lambda method, f, start, *rest: (start,))
     with pytest.warns(RuntimeWarning, match="if only through rounding"):
         assert run(trials=4).trials == 4

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import ris_lib as ris
 from ris_book.studies.together import bundled, simulate_together
-from ris_lib.engine import cell, fast_link, realization
+from ris_lib.engine import cell, fast_link, sharing, steps
 from ris_lib.engine.job import Job
 from ris_lib.engine.metrics import METRICS
 from ris_lib.engine.store import read_result
@@ -76,15 +76,20 @@ def own_code(field, doors, scheme):
     def surface(coefficients, rng, *, knob=0):
         return coefficients * rng.random((len(coefficients), 1)) ** (1 + knob)
 
+    def frontend(samples, rng, *, knob=0):
+        return samples * (1 + knob + rng.random((len(samples), 1)))
+
     def mine(one, *, knob=0):
-        seen = one.observation.samples.sum() + one.effective_channel().sum()
+        x = np.ones((one.scenario.users, 30))
+        seen = one.observation.samples.sum() + one.effective_channel().sum() + one.send(x).sum()
+        seen += one.perfect.observation.samples.sum() + one.perfect.metric("usable_rate")
         return (seen * turn(one.scenario)).real + one.rng().random() + knob
 
-    steps = {f.__name__: f for f in (frame, estimate_cfo, choose_phases) if f.__name__ in doors}
+    own = {f.__name__: f for f in (frame, estimate_cfo, choose_phases) if f.__name__ in doors}
     if scheme.holds_pattern:
-        steps.pop("choose_phases", None)
-    others = {f.__name__: f for f in (channels, surface) if f.__name__ in doors}
-    return dataclasses.replace(scheme, name="mine", **steps), mine, others
+        own.pop("choose_phases", None)
+    others = {f.__name__: f for f in (channels, surface, frontend) if f.__name__ in doors}
+    return dataclasses.replace(scheme, name="mine", **own), mine, others
 
 
 def test_every_field_has_a_change():
@@ -102,7 +107,7 @@ def test_a_cell_of_a_run_equals_that_cell_alone(field, random):
     base = BASE | {name: x for more in needs for name, x in more.items()}
     with_waveform = [name for name in SCHEMES if name != "proposed"]
     names = random.sample(with_waveform if field in ("receiver", "clock") else list(SCHEMES), 2)
-    doors = {"frame", "estimate_cfo", "choose_phases", "channels", "surface"}
+    doors = {"frame", "estimate_cfo", "choose_phases", "channels", "surface", "frontend"}
     doors = {door for door in sorted(doors) if random.random() < 0.4}
     if "speed_mps" in (field, *base):
         doors -= {"channels"}
@@ -119,6 +124,18 @@ def test_a_cell_of_a_run_equals_that_cell_alone(field, random):
     for i, j, k in ((2, 1, 1), random.choice(list(np.ndindex(3, 2, 2)))):
         alone = run([schemes[i]], {field: [sweep[field][j]], "knob": [k]})
         same_trials(together.isel({"scheme": [i], field: [j], "knob": [k]}), alone, rtol=0)
+
+
+def test_every_input_of_a_cell_has_its_step_or_a_reason_for_none():
+    """One that has neither is safe, but keeps cells from sharing anything."""
+    inputs = Job(SMALL, "tdma").cells[0].inputs()
+    assert sorted(inputs) == sorted([*sharing.FIRST_STEP, *sharing.NO_INPUTS])
+
+
+def test_an_input_that_no_table_lists_is_never_shared():
+    inputs, numbers = Job(SMALL, "tdma").cells[0].inputs(), {}
+    first, second = (sharing.step_keys(inputs | {"forgotten": x}, numbers) for x in (1, 2))
+    assert all(first[step].number != second[step].number for step in sharing.STEPS)
 
 
 def test_a_frame_that_reads_a_later_field_is_not_reused():
@@ -152,8 +169,8 @@ def test_namesakes_keep_their_own_results():
 @pytest.mark.parametrize("first_tap", ["geometric", "random"])
 def test_every_kappa_shares_one_draw_and_keeps_its_values(monkeypatch, first_tap):
     s, kappas, draws = SMALL.replace(first_tap=first_tap), [-np.inf, -4, 14], []
-    draw = realization.draw_rays
-    monkeypatch.setattr(realization, "draw_rays", lambda *x: draws.append(x) or draw(*x))
+    draw = steps.draw_rays
+    monkeypatch.setattr(steps, "draw_rays", lambda *x: draws.append(x) or draw(*x))
     together = ris.simulate(s, "printed", {"kappa_db": kappas}, trials=2)
     assert len(draws) == 2
     for kappa in kappas:
@@ -205,8 +222,8 @@ RUNS = [
 
 
 def test_a_bundle_draws_and_searches_once(monkeypatch):
-    calls, draw, search = [], realization.draw_rays, phases.search
-    monkeypatch.setattr(realization, "draw_rays", lambda *x: calls.append("draw") or draw(*x))
+    calls, draw, search = [], steps.draw_rays, phases.search
+    monkeypatch.setattr(steps, "draw_rays", lambda *x: calls.append("draw") or draw(*x))
     monkeypatch.setattr(phases, "search", lambda *x: calls.append("search") or search(*x))
     run_trials(bundled(RUNS)[1], 0, 1)
     assert calls == ["draw", "search"] * 2  # for each of the two surfaces
@@ -248,7 +265,8 @@ def test_each_field_is_read_and_no_sooner_than_its_stage(monkeypatch):
         ("angular", {"profile": "rays", "transmit_dbm": 60, "clock": "shared"}),
     ):
         s, scheme = base.replace(**change), ris.get_scheme(name)
-        one = ris.Realization(s, scheme)
+        one = ris.Realization(s, scheme)  # this reads every field, so it is not staged
+        held = ris.Realization(s, "held")
         staged("channel", getattr, one, "g")
         staged("link", scheme.frames, s)
         staged("link", one._signals)
@@ -256,12 +274,11 @@ def test_each_field_is_read_and_no_sooner_than_its_stage(monkeypatch):
         staged("phases", one.effective_channel)
         staged("symbols", one.metric, "net_rate")
         staged("symbols", ris.get_scheme("held").long_scheme, s)
-        staged("detection", ris.Realization, s, "held")
+        staged("symbols", getattr, held, "cfo")
         staged("detection", one.metric, "ber")
         staged("detection", ris.path_loss_db, s)
-    assert [
-        name for name, x in FIELDS.items() if first_read.get(name, -1) < x.metadata["stage"]
-    ] == []
+    assert sorted(FIELDS.keys() - first_read.keys()) == []
+    assert [name for name, x in FIELDS.items() if first_read[name] < x.metadata["stage"]] == []
 
 
 @pytest.mark.slow

@@ -172,7 +172,9 @@ def test_an_edit_that_changes_only_some_trials_is_noticed(tmp_path):
         )
 
     run(tmp_path / "run.nc", 9, schemes=clipped(0.5), seed=2)
-    refused(tmp_path / "run.nc", "code has changed", schemes=clipped(0.4), seed=2)
+    refused(tmp_path / "run.nc", "limit .* was 0.5, and is 0.4", schemes=clipped(0.4), seed=2)
+    edited = ris.Scheme("mine", rotated.frame, lambda x: rotated.estimate_cfo(x).clip(-0.4, 0.4))
+    refused(tmp_path / "run.nc", "code has changed", schemes=edited, seed=2)
 
 
 def hold(monkeypatch, path, times):

@@ -52,7 +52,7 @@ def test_stale_trials_would_be_noticed():
 
 def test_the_stored_paper_comes_out_the_same_when_run_together():
     jobs, joined = bundled(study.arguments() for study in FIGURES.values())
-    parts = np.split(run_trials(joined, 7, 8), np.cumsum([len(job.work) for job in jobs]))
+    parts = np.split(run_trials(joined, 7, 8), np.cumsum([len(job.rows) for job in jobs]))
     for name, job, values in zip(FIGURES, jobs, parts, strict=False):
         stored = load(name)["cir_nmse_trials"][..., 7]
         np.testing.assert_allclose(values.reshape(job.shape)[2], stored, rtol=0.01)

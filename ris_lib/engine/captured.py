@@ -1,0 +1,236 @@
+"""What a user's function depends on beside its arguments: the values that it has captured.
+
+These are what `functools.partial` has fixed, its defaults, and the variables and attributes that
+it reads from outside, also through other functions of the user's. A checkpoint or a worker with
+other values holds another function, even if the few trials that we compare happen to agree.
+"""
+
+import dis
+import hashlib
+import numbers
+import random
+import sys
+import sysconfig
+from collections.abc import Iterator, Mapping
+from functools import partial
+from types import CodeType, FunctionType, MethodType, ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..scenario import Scenario
+
+_GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
+_INSTALLED = tuple({sysconfig.get_path(x) for x in ("stdlib", "platstdlib", "purelib", "platlib")})
+_DEEPEST = 12
+_MOST_ITEMS = 1000  # of a longer list or array, only a sample is looked at
+
+
+class Value(NamedTuple):
+    """A captured value in short.
+
+    A change of a "setting", such as a number, means another function. A change of a "hint", such
+    as a file name, a list or the code's text, may be harmless. A "generator" gives its state.
+    """
+
+    text: str
+    kind: str
+
+
+Captured = dict[str, Value]
+
+
+def captured(functions: Mapping[str, Any]) -> Captured:
+    """Return what these functions have captured, under names that can stand in a message."""
+    found: Captured = {}
+    for role, function in functions.items():
+        module = getattr(getattr(function, "func", function), "__module__", None) or ""
+        _Walk(role, module.partition(".")[0], found).visit("", function, set(), 0)
+    return found
+
+
+def changes(old: Captured, new: Captured, kind: str) -> list[str]:
+    """Name the values of one kind that both have, and in which they differ."""
+    found = []
+    for name, value in new.items():
+        if name in old and value.kind == kind and old[name].text != value.text:
+            is_digest = value.text.startswith("#")
+            how = "has changed" if is_digest else f"was {old[name].text}, and is {value.text}"
+            found.append(f"{name} {how}")
+    return found
+
+
+class _Walk:
+    """A walk from one function through all that it refers to. `package` is where it lives."""
+
+    def __init__(self, role: str, package: str, found: Captured) -> None:
+        self.role, self.package, self.found = role, package, found
+        self.visited: set[int] = set()
+
+    def note(self, name: str, text: str, kind: str) -> None:
+        self.found.setdefault(f"{name} in {self.role}", Value(text, kind))
+
+    def visit(self, name: str, value: Any, used: set[str], depth: int) -> None:
+        """Note a value, or go on into it. `used` are the attributes and keys that are read."""
+        if _is_setting(value):
+            self.note(name, _text(value), "setting")
+        elif isinstance(value, _GENERATORS):
+            self.note(name, _digest(_state(value)), "generator")
+        elif isinstance(value, str | bytes | list | tuple | set | frozenset | np.ndarray):
+            self.note(name, _text(value), "hint")
+        elif depth < _DEEPEST:
+            for part, inner in self.parts(name, value, used):
+                self.visit(part, inner, used, depth + 1)
+            if isinstance(value, FunctionType) and self.is_users(value):
+                self.visit_function(value, depth + 1)
+
+    def parts(self, name: str, value: Any, used: set[str]) -> Iterator[tuple[str, Any]]:
+        """Yield what lies inside a value that is not plain."""
+        if isinstance(value, partial):
+            for label, argument in [*enumerate(value.args), *value.keywords.items()]:
+                label = f"{name} argument {label}".strip()
+                if isinstance(argument, str | list | tuple | np.ndarray):  # given on purpose
+                    self.note(label, _text(argument), "setting")
+                else:
+                    yield label, argument
+            yield name, value.func
+        elif isinstance(value, MethodType):
+            yield name, value.__self__
+            yield name, value.__func__
+        elif isinstance(value, dict):
+            keys = [key for key in value if key in used]
+            if not keys:
+                self.note(name, _text(value), "hint")
+            yield from ((f"{name}[{key!r}]", value[key]) for key in keys)
+        elif isinstance(value, ModuleType | type):
+            if self.is_users(value):
+                yield from ((f"{name}.{key}", x) for key, x in vars(value).items() if key in used)
+        elif isinstance(value, FunctionType):
+            if not self.is_users(value) and hasattr(value, "__wrapped__"):
+                yield name, value.__wrapped__
+        else:
+            yield from self.attributes(name or "self", value, used)
+
+    def attributes(self, name: str, value: Any, used: set[str]) -> Iterator[tuple[str, Any]]:
+        """Yield an object's attributes that the function, or the object's own methods, read."""
+        methods = [x for x in vars(type(value)).values() if isinstance(x, FunctionType)]
+        methods = [x for x in methods if self.is_users(x) and x.__name__ != "__init__"]
+        names = [_names(method.__code__) for method in methods]
+        used = used.union({"__wrapped__"}, *(x.read for x in names))
+        used = used.difference(*(x.written for x in names))
+        members = {**vars(type(value)), **getattr(value, "__dict__", {})}
+        for key in sorted(used & members.keys()):
+            yield f"{name}.{key}", members[key]
+        yield from ((name, method) for method in methods)
+
+    def visit_function(self, function: FunctionType, depth: int) -> None:
+        if id(function) in self.visited:
+            return
+        self.visited.add(id(function))
+        code, title = function.__code__, function.__name__
+        # Bytecode can be compared only within one version of Python.
+        version = "{}.{}".format(*sys.version_info)
+        self.note(f"the Python {version} code of {title}", _digest(_instructions(code)), "hint")
+
+        names = _names(code)
+        values = {x: function.__globals__[x] for x in names.globals if x in function.__globals__}
+        for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
+            try:
+                values[name] = cell.cell_contents
+            except ValueError:  # it has not been assigned yet
+                continue
+        defaults = function.__defaults__ or ()
+        values |= zip(code.co_varnames[: code.co_argcount][::-1], defaults[::-1], strict=False)
+        values |= function.__kwdefaults__ or {}
+        for name in sorted(values.keys() - names.written):
+            self.visit(f"{title}'s {name}", values[name], names.read - names.written, depth)
+
+    def is_users(self, thing: Any) -> bool:
+        """Tell a function, class or module of the user's from one of Python's or a library's."""
+        is_module = isinstance(thing, ModuleType)
+        module = (thing.__name__ if is_module else thing.__module__) or ""
+        package = module.partition(".")[0]
+        if package == "ris_lib" or package in sys.stdlib_module_names - {"__main__"}:
+            return False
+        path = getattr(sys.modules.get(module), "__file__", None) or ""
+        return package in (self.package, "__main__") or not path.startswith(_INSTALLED)
+
+
+class _Names(NamedTuple):
+    globals: set[str]
+    read: set[str]  # attributes, and texts that may be keys
+    written: set[str]  # these hold state, such as a count of calls, and no setting
+
+
+def _instructions(code: CodeType) -> list[tuple[str, Any]]:
+    """Return what a function does, and those inside it, without line numbers or docstrings."""
+    found = []
+    for instruction in dis.get_instructions(code):
+        argument = instruction.argval
+        if isinstance(argument, CodeType):
+            found += _instructions(argument)
+        elif isinstance(argument, frozenset):  # its order differs from process to process
+            found.append((instruction.opname, sorted(map(repr, argument))))
+        else:
+            found.append((instruction.opname, argument))
+    return found
+
+
+def _names(code: CodeType) -> _Names:
+    steps = [(operation, x) for operation, x in _instructions(code) if isinstance(x, str)]
+    stores = ("STORE_GLOBAL", "STORE_DEREF", "STORE_ATTR")
+    return _Names(
+        globals={name for operation, name in steps if operation == "LOAD_GLOBAL"},
+        read={name for op, name in steps if op in ("LOAD_ATTR", "LOAD_METHOD", "LOAD_CONST")},
+        written={name for operation, name in steps if operation in stores},
+    )
+
+
+def _is_setting(value: Any) -> bool:
+    if isinstance(value, tuple):
+        return all(map(_is_setting, value[:_MOST_ITEMS]))
+    return value is None or isinstance(value, numbers.Number | np.bool_ | range | Scenario)
+
+
+def _state(generator: Any) -> Any:
+    if isinstance(generator, np.random.Generator):
+        return generator.bit_generator.state
+    state = generator.getstate() if hasattr(generator, "getstate") else generator.get_state()
+    return [_plain(part) for part in state]
+
+
+def _plain(value: Any, depth: int = 0) -> Any:
+    """Return a value in a form that is the same in every process, in which 5 equals 5.0."""
+    if isinstance(value, np.ndarray):
+        sample = value.flat[:: max(1, value.size // _MOST_ITEMS)]
+        return [value.shape, *(_plain(x, _DEEPEST) for x in sample.tolist())]
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if isinstance(value, numbers.Integral):
+        return int(value)
+    if isinstance(value, numbers.Real):  # processors differ in a computed number's last digits
+        number = float(f"{float(value):.10g}")
+        return int(number) if number.is_integer() and abs(number) < 1e10 else number
+    if isinstance(value, numbers.Complex):
+        return complex(_plain(value.real), _plain(value.imag))
+    if isinstance(value, Scenario):  # its repr leaves out the defaults, and so any new field
+        return repr(value)
+    if value is None or isinstance(value, str | bytes | range):
+        return value
+    if depth < 4 and isinstance(value, dict):
+        return _plain(list(value.items()), depth + 1)
+    if depth < 4 and isinstance(value, list | tuple):
+        return [len(value), *(_plain(x, depth + 1) for x in value[:_MOST_ITEMS])]
+    if depth < 4 and isinstance(value, set | frozenset):
+        return sorted(repr(_plain(x, depth + 1)) for x in value)
+    return type(value).__name__
+
+
+def _digest(value: Any) -> str:
+    return "#" + hashlib.sha256(repr(value).encode()).hexdigest()[:12]
+
+
+def _text(value: Any) -> str:
+    """A number stands as it is. Anything else is only a digest, since files are passed on."""
+    is_short = value is None or isinstance(value, numbers.Number | np.bool_)
+    return repr(_plain(value)) if is_short else _digest(_plain(value))

@@ -1,0 +1,52 @@
+"""Data as a waveform of the user's own, sample by sample."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..arrays import Array
+from ..propagation.link import Oscillators, clock_ratio, propagate
+from ..scenario import Scenario
+from ..training.frame import Frame
+
+
+def checked(x: Any, s: Scenario) -> Array:
+    """Return a waveform as (user, sample), if it has a row for each user."""
+    x = checks.finite_array("x", x, ("user", "sample"))
+    if len(x) != s.users:
+        raise ValueError(f"x must have axes (user, sample) for {s.users} users, got {x.shape}.")
+    size = 16 * x.shape[1] * (4 * s.antennas + 2 * s.taps + 4 * s.users)
+    checks.fits_memory(f"Sending {x.shape[1]} samples", size)
+    return x
+
+
+def arrived(
+    x: Array,
+    s: Scenario,
+    first_body: int,
+    channel_at: Callable[[Array], Array],
+    phase: Oscillators,
+    clock_cfo: Array,
+) -> Array:
+    """Return what arrives of `x`, without noise, as (sample, antenna).
+
+    It is cut into blocks of a prefix and N samples, the first of whose bodies starts at the time
+    `first_body`. `channel_at(times)` gives each block's channel as (block, user, tap, antenna).
+    `clock_cfo` are the CFOs that the users' sample clocks follow, if those are shared.
+    """
+    period = s.prefix_length + s.subcarriers
+    blocks = math.ceil(x.shape[1] / period)
+    padded = np.pad(x, [(0, 0), (0, blocks * period - x.shape[1])])
+    frame = Frame(  # it has no prefix of its own, since the waveform brings any
+        pilots=padded.reshape(s.users, blocks, period),
+        patterns=np.ones((1, blocks)),
+        taps=s.taps,
+        origin=first_body - s.prefix_length,
+        clock_ratio=clock_ratio(s),
+    )
+    channels = channel_at(first_body + period * np.arange(blocks)).astype(complex)
+    received = propagate(frame, channels, phase, clock_cfo)
+    return received.reshape(-1, s.antennas)[: x.shape[1]]

@@ -1,0 +1,314 @@
+"""Ordinary habits in a user's code give the right number, or a message."""
+
+import dataclasses
+import importlib
+import sys
+import time
+import types
+import warnings
+from functools import partial
+
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import db, same_trials
+from scipy import stats
+
+import ris_lib as ris
+from ris_lib.engine import executors, own_code
+from ris_lib.engine.captured import captured, changes
+
+S = ris.Scenario(2, 2, 4, 4)
+TDMA = ris.get_scheme("tdma")
+run = partial(ris.simulate, S, "tdma", progress=False)
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+@pytest.fixture
+def module(tmp_path, monkeypatch):
+    """Write a module of the user's, and import it."""
+    monkeypatch.syspath_prepend(tmp_path)
+
+    def write(source):
+        name = f"mine_{tmp_path.name}"
+        (tmp_path / f"{name}.py").write_text(source, "utf-8")
+        importlib.invalidate_caches()
+        return importlib.import_module(name)
+
+    yield write
+    from loky import get_reusable_executor
+
+    get_reusable_executor().shutdown()  # the next test's workers need its path
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("value", ["LEVEL", "one.cfo[0] > LEVEL"], ids=["always", "never seen"])
+def test_workers_that_miss_a_setting_are_refused(module, value):
+    mine = module(f"LEVEL = 1\ndef level(one):\n    return {value}\n")
+    same_trials(run(trials=6, metrics=mine.level, workers=2), run(trials=6, metrics=mine.level))
+    mine.LEVEL = 22
+    with pytest.raises(ValueError, match="LEVEL in the metric 'level' was 1, and is 22"):
+        run(trials=6, metrics=mine.level, workers=2)
+
+
+GENERATOR = np.random.default_rng(0)
+
+
+@pytest.mark.parametrize(
+    "options, message",
+    [
+        ({"channels": lambda s, rng: ris.draw_channel(s, GENERATOR)}, "GENERATOR in channels"),
+        ({"surface": lambda x, rng: x * np.random.rand()}, "from np.random"),
+        ({"metrics": {"rare": lambda one: np.random.rand() > 2}}, "from np.random"),
+        ({"frontend": lambda y, rng: y + np.random.default_rng().random()}, "not repeat: frontend"),
+    ],
+)
+def test_random_numbers_from_elsewhere_are_named(options, message):
+    with pytest.warns(RuntimeWarning, match=f"{message}.*rng"):
+        run(trials=2, **options)
+
+
+def test_so_are_random_pilots():
+    def frame(s):
+        turned = TDMA.frame(s).pilots * np.exp(1j * np.random.default_rng().random())
+        return dataclasses.replace(TDMA.frame(s), pilots=turned)
+
+    with pytest.warns(RuntimeWarning, match="does not repeat: frame of 'mine'"):
+        ris.simulate(S, dataclasses.replace(TDMA, name="mine", frame=frame), trials=2)
+
+
+def test_built_in_code_is_not_checked(monkeypatch):
+    monkeypatch.setattr(own_code, "run_trials", None)
+    run(trials=2, metrics="rate")
+
+
+def test_own_code_costs_one_more_trial():
+    calls = []
+    run(trials=5, metrics={"count": lambda one: calls.append(0) or 0})
+    assert len(calls) == 6
+
+
+def rare(one):
+    return one.rng().random() < 0.01
+
+
+def test_a_rare_event_does_not_stop_a_run():
+    first = run(trials=50, metrics=rare)["rare"].squeeze().to_pandas()
+    upper = stats.binomtest(0, 50).proportion_ci().high
+    assert (first["mean"], first["low"]) == (0, 0) and first["high"] == pytest.approx(upper)
+    assert run(trials=160, metrics=rare, interval_db=0.5).trials == 160
+
+
+def outage(one, target=4.97):
+    return one.metric("rate") < target
+
+
+def closed_over(target):
+    return lambda one: outage(one, target)
+
+
+class Outage:
+    def __init__(self, target):
+        self.target, self.calls = target, 0
+
+    def __call__(self, one):
+        self.calls += 1
+        return outage(one, self.target)
+
+
+def configured(target):
+    settings = {"target": target, "trials": target}
+    return lambda one: outage(one, settings["target"])
+
+
+def with_options(target):
+    options = types.SimpleNamespace(target=target, trials=target)
+    return lambda one: outage(one, options.target)
+
+
+def with_argument(target):
+    return partial(outage, target=target)
+
+
+@pytest.mark.parametrize("make", [with_argument, closed_over, Outage, configured, with_options])
+def test_a_checkpoint_with_another_captured_value_is_refused(tmp_path, make):
+    """No trial comes near either target, so only the values themselves can tell."""
+    run(trials=4, metrics={"outage": make(0.5)}, store=tmp_path / "a.nc")
+    assert run(trials=5, metrics={"outage": make(0.5)}, store=tmp_path / "a.nc").trials == 5
+    with pytest.raises(ValueError, match=r"different run: [^;]*target[^;]* was 0.5, and is 0.6\."):
+        run(trials=5, metrics={"outage": make(0.6)}, store=tmp_path / "a.nc")
+
+
+def test_what_a_function_does_not_read_or_only_counts_is_no_setting():
+    def make(count, unread):
+        options = types.SimpleNamespace(target=np.float64(5), trials=unread)
+
+        def metric(one):
+            nonlocal count
+            count += 1
+            return options.target
+
+        return captured({"it": metric})
+
+    assert changes(make(0, 1), make(7, 2), "setting") == []
+    assert make(0, 1)["metric's options.target in it"].text == "5"
+
+
+def test_an_edit_that_no_trial_shows_is_warned_of(tmp_path):
+    run(trials=4, metrics={"x": lambda one: outage(one, 0.5)}, store=tmp_path / "a.nc")
+    with pytest.warns(RuntimeWarning, match="code of <lambda> in the metric 'x' has changed"):
+        run(trials=5, metrics={"x": lambda one: outage(one, 0.6)}, store=tmp_path / "a.nc")
+
+
+def lost(one):
+    return one.metric("rate_perfect") - one.metric("rate")
+
+
+def searching(optimizer):
+    return dataclasses.replace(TDMA, choose_phases=optimizer)
+
+
+@pytest.mark.parametrize(
+    "before, after",
+    [
+        ({"metrics": {"x": lambda one: lost(one)}}, {"metrics": {"x": lambda x: 100 * lost(x)}}),
+        (
+            {
+                "schemes": searching(
+                    lambda g, s, r: ris.choose_phases(g, s.replace(pgm_iterations=1), r)
+                )
+            },
+            {
+                "schemes": searching(
+                    lambda g, s, r: ris.choose_phases(g, s.replace(pgm_iterations=20), r)
+                )
+            },
+        ),
+    ],
+)
+def test_an_edit_behind_a_search_is_refused(tmp_path, before, after):
+    usual = {"scenario": S, "schemes": "tdma", "metrics": "rate", "store": tmp_path / "a.nc"}
+    ris.simulate(**usual | before, trials=4)
+    with pytest.raises(ValueError, match="another (x|rate), so a scheme's or a function's code"):
+        ris.simulate(**usual | after, trials=8)
+
+
+def test_a_metric_may_run_the_scenarios_optimizer_with_a_checkpoint(tmp_path):
+    def reached(one):
+        return ris.optimize_phases(ris.tone_channels(one.g), 10, one.scenario.optimizer).objective
+
+    for trials in (2, 3):
+        assert run(trials=trials, metrics=reached, store=tmp_path / "a.nc").trials == trials
+
+
+def test_a_measured_time_is_said_not_to_repeat_and_resumes(tmp_path):
+    for trials in (2, 3):
+        with pytest.warns(RuntimeWarning, match="The metric clock does not repeat"):
+            metrics = {"clock": lambda one: time.perf_counter_ns() % 1000003}
+            assert run(trials=trials, metrics=metrics, store=tmp_path / "a.nc").trials == trials
+
+
+@pytest.mark.parametrize("receiver", ["own", "whole"])
+def test_an_estimator_that_works_in_place_spoils_nothing(receiver):
+    def in_place(seen):
+        cfo, y, powers = ris.cfo_from_pairs(seen), seen.samples, seen.tap_powers
+        y /= abs(y)
+        powers *= 100
+        return cfo
+
+    s, printed = S.replace(receiver=receiver), ris.get_scheme("printed")
+    mine = dataclasses.replace(printed, estimate_cfo=in_place)
+    same_trials(ris.simulate(s, mine, trials=2), ris.simulate(s, printed, trials=2), rtol=1e-4)
+
+
+def test_a_namesake_that_the_sweep_misses_is_named():
+    metrics = {"a": lambda one, *, gain: gain, "b": lambda one, gain=1: gain}
+    with pytest.warns(RuntimeWarning, match="<lambda> keeps gain=1"):
+        run({"gain": [2, 3]}, 1, metrics=metrics)
+
+
+def test_chunks_follow_the_measured_time():
+    chunks, sizes = executors.Chunks(range(10**5)), []
+    for (first, stop), seconds in zip(chunks, [0.2] * 3 + [1e-3] * 5 + [0.2] * 2, strict=False):
+        sizes.append(stop - first)
+        chunks.record(stop - first, (stop - first) * seconds)
+    assert sizes == [1, 2, 2, 2, 16, 128, 500, 500, 500, 2]
+
+
+@pytest.mark.parametrize(
+    "stop, workers",
+    [
+        (ZeroDivisionError, 1),
+        (KeyboardInterrupt, 1),
+        pytest.param(ZeroDivisionError, 2, marks=pytest.mark.slow),
+    ],
+)
+def test_finished_trials_survive_and_the_faulty_one_is_named(tmp_path, stop, workers):
+    faulty_cfo = ris.Realization(S, "tdma", trial=95).cfo[0]
+
+    def fails(one):
+        if one.cfo[0] == faulty_cfo and one.scenario.snr_db == 5:
+            raise stop
+        return 1
+
+    with pytest.raises(stop) as caught:
+        run({"snr_db": [0, 5]}, 400, metrics=fails, store=tmp_path / "a.nc", workers=workers)
+    note = "This was in trial 95 of seed 0, for fails of the scheme 'tdma', snr_db=5.0."
+    assert caught.value.__notes__ == [note]
+    same_trials(xr.load_dataset(tmp_path / "a.nc"), run({"snr_db": [0, 5]}, 95))
+
+
+def test_any_text_names_a_stream():
+    one = ris.Realization(S, "tdma")
+    drawn = [one.rng(name).random() for name in ("mine", "mine", "other", "metric", "")]
+    assert drawn[0] == drawn[1] and len(set(drawn)) == 4
+    with pytest.raises(ValueError, match="purpose must be text"):
+        one.rng(3)
+
+
+@pytest.mark.parametrize(
+    "fields, scheme, metric, message",
+    [
+        ({"receiver": "whole"}, "printed", "cir_crb", "needs receiver='own'"),
+        ({"snr_db": np.inf}, "tdma", "rate", "must be finite"),
+        ({}, "held", "cfo_crb", "neither held phases"),
+    ],
+)
+def test_one_trial_refuses_what_a_run_does(fields, scheme, metric, message):
+    with pytest.raises(ValueError, match=message):
+        ris.Realization(S.replace(**fields), scheme).metric(metric)
+    with pytest.raises(ValueError, match=message):
+        ris.simulate(S.replace(**fields), scheme, metrics=metric)
+
+
+CARRIED = ris.Scenario(2, 8, 8, 16, long_frame="anchored", carry_cfo=True)
+
+
+def test_a_drift_that_cannot_be_followed_is_named():
+    ris.simulate(CARRIED.replace(cfo_drift=2e-6), "held", trials=1)
+    with pytest.warns(RuntimeWarning, match="drifts by 3.1.* spacings over one refresh_period_s"):
+        ris.simulate(CARRIED.replace(cfo_drift=1e-4), "held", trials=1)
+
+
+def test_a_carried_cfo_keeps_improving_with_the_snr():
+    result = ris.simulate(CARRIED, "held", {"snr_db": [10, 50, 100, np.inf]}, 20)
+    assert (np.diff(db(result["cfo_mse"].sel(stat="mean"))) < -20).all()
+
+
+@pytest.mark.parametrize("sweep", [{"optimizer": ["pgm", "best"]}, {"phase_bits": [1, 2]}])
+def test_a_search_that_no_scheme_runs_is_idle(sweep):
+    with pytest.warns(RuntimeWarning, match="has no effect here: it needs a scheme that chooses"):
+        ris.simulate(S, "fixed", sweep, 1, metrics="rate")
+    with warnings.catch_warnings(action="error"):
+        ris.simulate(S, "fixed", sweep, 1, metrics="rate_perfect")
+
+
+@pytest.mark.parametrize("name", ["k", "user_x_m"])
+def test_a_huge_range_is_refused_at_once(name):
+    with pytest.raises(ValueError, match="got 999999999"):
+        run({name: [range(1, 10**9)]}, metrics={"x": lambda one, *, k=0: 0})
+
+
+def test_a_function_of_an_installed_package_is_not_walked_through():
+    found = captured({"it": lambda one: stats.norm.sf(np.pi) + sys.maxsize})
+    assert [value.kind for value in found.values()] == ["hint"]  # its own code
