@@ -3,7 +3,7 @@ author: The ris_lib contributors
 copyright: "2026"
 only_build_toc_files: true
 # Without these, Sphinx executes the notebooks that it finds inside .venv.
-exclude_patterns: [".*", "**/.*", _build, venv, node_modules, runs, build, out.ipynb]
+exclude_patterns: [".*", "**/.*", _build, venv, node_modules, runs, notebooks/runs, build, out.ipynb]
 
 execute:
   execute_notebooks: force # a cache would not notice a change in ris_lib

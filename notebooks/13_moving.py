@@ -307,7 +307,7 @@ book.show(
 # - A two-timescale design beats every single frame. At this SNR, it does as well as a surface that is given the geometry.
 #
 # In the library, this is [`transmission/tracking.py`](../ris_lib/transmission/tracking.py), [`transmission/decoding.py`](../ris_lib/transmission/decoding.py),
-# [`propagation/motion.py`](../ris_lib/propagation/motion.py) and [`engine/realization.py`](../ris_lib/engine/realization.py).
+# [`propagation/motion.py`](../ris_lib/propagation/motion.py) and [`engine/steps.py`](../ris_lib/engine/steps.py).
 #
 # ## Exercises
 #

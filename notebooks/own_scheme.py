@@ -24,8 +24,11 @@
 # | A metric | `simulate(…, metrics=[f])` | `f(one)` | a number |
 # | A channel model | `simulate(…, channels=f)` | `f(scenario, rng)` | (user, antenna, path, tap) |
 # | A real surface | `simulate(…, surface=f)` | `f(coefficients, rng)` | (element, pattern) |
+# | A receiver's front end | `simulate(…, frontend=f)` | `f(samples, rng)` | (antenna, sample) |
+# | Data and a detector | a metric that calls `one.send(x)` | `f(one)` | a number |
 #
-# Path 0 is the direct one, and path $r$ is the cascaded channel over element $r$. Draw random numbers from `rng` alone, so that a seed repeats.
+# Path 0 is the direct one, and path $r$ is the cascaded channel over element $r$. Draw random numbers from `rng` alone, or from `one.rng()` in a metric, so that a seed repeats.
+# `simulate` computes the first trial twice, and [warns if it does not](../book/large_runs.md#your-own-functions).
 #
 # **To sweep a parameter of your own,** put it after a `*`, as in `f(seen, cfo, *, decay=2)`. Then `sweep={"decay": [1, 8]}` passes it to
 # every function that has it, unless `functools.partial` has fixed it there.
@@ -44,8 +47,11 @@ workers = 2
 import tempfile
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
+from scipy.io import loadmat, savemat
+from scipy.special import erfc
 
 try:
     import ris_book as book
@@ -347,9 +353,119 @@ header = ["", "NMSE, ideal", "NMSE, lossy", "rate, ideal", "rate, lossy"]
 book.table(header, rows, "Cascaded-channel NMSE in dB, and bit/s/Hz", within=0.1)
 
 # %% [markdown]
+# ## Coarse ADCs, 16-QAM and your own detector
+#
+# A *front end* is the hardware between the antennas and the estimators. Its function gets signal plus noise as (antenna, sample), and returns what the
+# hardware makes of them. IQ imbalance, for one, is `a * samples + b * samples.conj()`. It acts on every training frame and on `one.send`, and the receiver is not told.
+# In the training it gets only the samples that the receiver keeps. So a model with memory, such as a filter, needs `receiver="whole"`.
+#
+# Ours has an analogue-to-digital converter (ADC) of one to four bits for each real and each imaginary part. A gain control first scales them to the power 1. The $2^b$ levels
+# are evenly spaced, with the step that [Max](../book/bibliography.md) found best for Gaussian samples. He also gives the mean square error $\rho$ that is left.
+
+# %%
+STEP = {1: 1.596, 2: 0.9957, 3: 0.5860, 4: 0.3352}
+RHO = {1: 0.3634, 2: 0.1188, 3: 0.03744, 4: 0.01154}
+
+
+def adc(samples: np.ndarray, rng: np.random.Generator, *, bits: int) -> np.ndarray:
+    step = STEP[bits] * np.sqrt(np.mean(abs(samples) ** 2) / 2)
+    top = (2**bits - 1) / 2  # the highest level, in steps
+
+    def quantize(x: np.ndarray) -> np.ndarray:
+        return step * np.clip(np.floor(x / step) + 0.5, -top, top)
+
+    return quantize(samples.real) + 1j * quantize(samples.imag)
+
+
+# %% [markdown]
+# **The channel error has a closed form.** Without a line of sight the samples $y$ are nearly Gaussian, with the power $P = R+1+\sigma^2$. The ADC then returns $(1-\rho)\,y + q$,
+# where the distortion $q$ is uncorrelated with $y$ and has the power $\rho(1-\rho)P$. TDMA's least squares divides the power of any noise by $R+1$.
+# So the estimate has three errors: its lost gain $\rho^2$, the noise $(1-\rho)^2\sigma^2/(R+1)$, and the distortion $\rho(1-\rho)P/(R+1)$. Their sum is
+#
+# $$\text{NMSE} = \rho + (1-\rho)\,\frac{\sigma^2}{R+1}.$$
+
+# %%
+rich = s.replace(kappa_db=-np.inf, optimizer="random")
+options = {"frontend": adc, "metrics": [error, energy], "known_cfo": True}
+coarse = simulate(rich, "tdma", {"bits": [1, 2, 3, 4]}, **options)
+
+means = coarse.sel(scheme="tdma", stat="mean")
+nmse = (means["error"] / means["energy"]).values
+rho = np.array(list(RHO.values()))
+formula = rho + (1 - rho) * rich.noise_power / (R + 1)
+by_chance = max(0.05, 20 / np.sqrt(p.trials * K * M * (R + 1) * L))
+book.check("The ADC's error over the formula", nmse / formula, np.ones(4), by_chance)
+rows = [("Simulated", *book.db(nmse)), ("Formula", *book.db(formula))]
+book.table(["", "1 bit", "2 bits", "3 bits", "4 bits"], rows, "Channel NMSE in dB")
+
+# %% [markdown]
+# **The data.** The built-in rates and BER start from the combined signal, so they see a front end only through the estimate, and warn of that. To send your own data,
+# call `one.send(x)` in a metric. It takes any waveform as (user, sample) through the true channel under the chosen phases, adds noise, and applies the front end.
+# It returns (antenna, sample). As for the built-in data, the users have retuned, so no CFO is left; `retuned=False` leaves them all.
+#
+# Here all users send 16-QAM on all subcarriers at once. Each real and each imaginary part carries two bits, as one of four levels in Gray code. The detector is *zero forcing*: on each subcarrier, it
+# multiplies the antennas' samples by the pseudo-inverse of the estimated channel. `data_snr_db` is one user's SNR at one antenna, to which all $R+1$ paths contribute.
+
+# %%
+LEVELS = np.array([-3, -1, 1, 3]) / np.sqrt(10)  # a symbol has the power 1
+GRAY = np.array([[0, 0], [0, 1], [1, 1], [1, 0]])  # the bits of each level
+
+
+def qam_ber(one: ris.Realization, *, data_snr_db: float, blocks: int = 20) -> float:
+    s = one.scenario
+    K, M, N, prefix = s.users, s.antennas, s.subcarriers, s.prefix_length
+    sent = one.rng().integers(4, size=(K, blocks, N, 2))  # real and imaginary level
+    symbols = LEVELS[sent] @ [1, 1j]
+    body = np.fft.ifft(symbols, norm="ortho")
+    x = body[..., np.arange(-prefix, N) % N].reshape(K, -1)  # with cyclic prefixes
+
+    y = one.send(x, noise_power=s.paths * 10 ** (-data_snr_db / 10))
+
+    body = y.reshape(M, blocks, prefix + N)[..., prefix:]
+    Y = np.fft.fft(body, norm="ortho").transpose(2, 0, 1)  # (bin, antenna, block)
+    H = np.fft.fft(one.effective_estimate, N).transpose(2, 1, 0)  # (bin, antenna, user)
+    found = (np.linalg.pinv(H) @ Y).transpose(1, 2, 0)  # (user, block, bin)
+    parts = np.stack([found.real, found.imag], axis=-1)
+    nearest = abs(parts[..., None] - LEVELS).argmin(axis=-1)
+    return np.mean(GRAY[nearest] != GRAY[sent])
+
+
+# %% [markdown]
+# Check it first without an ADC, and with perfect CSI, which `one.perfect` gives. Zero forcing leaves user $k$ the noise power $v = \sigma^2\,[(\mathbf{H}^H\mathbf{H})^{-1}]_{kk}$. With $d = \sqrt{1/(5v)}$, the BER of 16-QAM
+# is then $\left(3Q(d) + 2Q(3d) - Q(5d)\right)/4$, where $Q$ is the Gaussian tail.
+
+# %%
+one = ris.Realization(rich, "tdma", p.seed).perfect
+H = np.fft.fft(one.effective_channel(), N).transpose(2, 1, 0)
+inverse = np.linalg.pinv(H)  # (bin, user, antenna)
+v = (R + 1) * 10**0.5 * np.sum(abs(inverse) ** 2, axis=-1)  # at an SNR of −5 dB
+Q1, Q3, Q5 = (erfc(n * np.sqrt(1 / (10 * v))) / 2 for n in (1, 3, 5))
+formula = np.mean(3 * Q1 + 2 * Q3 - Q5) / 4
+ber = qam_ber(one, data_snr_db=-5, blocks=500)
+if M >= K:  # with fewer antennas than users, zero forcing leaves interference
+    book.check("The BER and the formula", ber, formula, within=0.05)
+
+# %%
+sweep = {"bits": [1, 2, 3, 4], "data_snr_db": [-10, -5, 0, 5, 10]}
+bers = simulate(rich, "tdma", sweep, frontend=adc, metrics=[qam_ber])
+
+fig, ax = book.figure(height=3.2)
+ax.set_yscale("log")  # before the curves, so that a point without errors is left out
+for bits, dash in zip(sweep["bits"], (":", "-.", "--", "-"), strict=True):
+    look = {"label": f"{bits}-bit ADCs", "linestyle": dash}
+    book.curves(ax, bers, "qam_ber", "data_snr_db", look=look, bits=bits)
+ax.set(xlabel="SNR of the data at one antenna (dB)", ylabel="Bit error rate")
+book.show(
+    fig,
+    "Plot S.3. The BER of 16-QAM with zero forcing and TDMA's estimate, when the pilots and the data pass through the same ADCs. Points without an error are left out.",
+    "Four falling curves of BER against SNR, which lie lower with more bits.",
+    bers.trials,
+)
+
+# %% [markdown]
 # ## A training set
 #
-# `Realization(scenario, scheme, seed, trial)` is the very trial that `simulate` runs, and it takes `channels=`, `surface=` and your parameters too. Its
+# `Realization(scenario, scheme, seed, trial)` is the very trial that `simulate` runs, and it takes `channels=`, `surface=`, `frontend=` and your parameters too. Its
 # `observation` is what an estimator gets, at the times `frame.listen` of each block. With the truth, that makes a training set. Test on another seed.
 
 # %%
@@ -382,6 +498,17 @@ found = mine.estimate(received, s.replace(snr_db=np.inf))
 book.check("The estimate without noise, and the truth", found.g, channels[0], 1e-5)
 
 # %% [markdown]
+# Last, save the set with its settings. MATLAB's `load` and SciPy's `loadmat` both read this file. One array of it can hold 2 GB; for more, write several files.
+
+# %%
+file = Path("runs/training_set.mat")  # beside this notebook
+file.parent.mkdir(exist_ok=True)
+arrays = {"samples": samples, "channels": channels, "offsets": offsets}
+savemat(file, arrays | {"scenario": repr(s), "seed": p.seed + 1})
+book.check("The saved samples", loadmat(file)["samples"], samples)
+print(f"{file.as_posix()} holds {len(trials)} trials.")
+
+# %% [markdown]
 # ## The figure for your paper
 #
 # `book.curves` draws a result on any Matplotlib axes, with its 95% intervals. It draws the library's errors in dB, and your own metrics as they are.
@@ -407,7 +534,7 @@ with tempfile.TemporaryDirectory() as folder:  # name your own folder here
     print(table.read_text("utf-8").splitlines()[0])
 book.show(
     fig,
-    "Plot S.3. One journal column: the mean channel error of TDMA on Rayleigh channels, with and without the prior.",
+    "Plot S.4. One journal column: the mean channel error of TDMA on Rayleigh channels, with and without the prior.",
     "Three falling curves of NMSE against SNR.",
 )
 book.downloads(fig, "lmmse", p)

@@ -146,6 +146,21 @@ def _columns(result: xr.Dataset, metric: str, stat: str) -> dict[str, Any]:
     return {"value": value, "low": low, "high": high, **run}
 
 
+def _without_empty_points(ax: Axes, trials: Any, centre: Any, high: Any) -> tuple[Any, Any]:
+    """Leave out what would mislead at the points where an own metric was zero in every trial.
+
+    Their interval is that of an event that never came. That is far too wide for a BER, with its
+    many bits a trial. And a logarithmic axis has no place for the zero itself.
+    """
+    is_empty = (trials == 0).all(axis=-1)
+    is_share = np.isin(trials[np.isfinite(trials)], (0, 1)).all()
+    if not is_share:
+        high = np.where(is_empty, np.nan, high)
+    if ax.get_yscale() == "log":
+        centre = np.where(is_empty, np.nan, centre)
+    return centre, high
+
+
 def curve(ax: Axes, result: xr.Dataset, metric: str, x: str, stat: str, **look: Any) -> None:
     """Draw one line, with its 95% interval as a band."""
     scale = _scale(metric)
@@ -165,6 +180,8 @@ def curve(ax: Axes, result: xr.Dataset, metric: str, x: str, stat: str, **look: 
             ax.plot(at[none], high[none], ls="", ms=8, **hollow)  # several can share one arrow
             ax.scatter([], [], marker="$↓$", color="black", label="No errors: an upper limit")
         centre, high = np.where(none, np.nan, centre), np.where(none, np.nan, high)
+    elif metric not in METRICS and f"{metric}_trials" in result:
+        centre, high = _without_empty_points(ax, result[f"{metric}_trials"].values, centre, high)
     record(*ax.plot(at, scale(centre), **look), *_axis_labels(x, metric), **columns)
     with _lower_end(ax.dataLim, "y0", metric, low, centre) as bottom:
         floods = metric in METRICS and (np.asarray(low) <= 0).any()  # it would hide the others

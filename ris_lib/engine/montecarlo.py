@@ -73,8 +73,8 @@ def simulate(
     frontend : function, optional
         `f(samples, rng)` returns what the receiver's hardware makes of signal plus noise, both as
         (antenna, sample). It acts on every training frame, and on `Realization.send`. In the
-        training it gets only the samples that the receiver keeps, so a model with memory, or one
-        that measures their power, needs `receiver="whole"`.
+        training it gets only the samples that the receiver keeps, so a model with memory needs
+        `receiver="whole"`. Within a trial, `rng` starts afresh at each call.
     workers : int
         Processes on this machine; −1 takes every core that this process may use.
     scheduler : str or distributed.Client, optional

@@ -21,13 +21,17 @@ def rows(path):
     return list(csv.DictReader(path.read_text("utf-8-sig").splitlines()))
 
 
+@pytest.mark.filterwarnings("ignore:The PGM.s step")  # the deaf receiver finds no channel
 def test_a_batch_takes_every_kind_of_function(tmp_path, capsys):
     typed = dict.fromkeys(book.EVERY_PARAMETER) | {n: f.default for n, f in FIELDS.items()}
     typed |= {"users": 2, "antennas": 2, "elements": "2, 4", "taps": 4, "trials": 3, "seed": 0}
     typed |= {"workers": 1, "known_cfo": False, "output": str(tmp_path), "schemes": "tdma"}
     typed |= {"metrics": ["rate", below_zero], "sweep": {"level": "-3:1:-1"}}
     typed |= {"channels": ris.draw_channel, "surface": lambda x, rng: x / 2}
-    result = book.run_batch(book.read_parameters(typed, book.EVERY_PARAMETER, FIELDS))
+    typed |= {"frontend": lambda samples, rng: 0 * samples + 1e-9}
+    with pytest.warns(RuntimeWarning, match="send"):
+        result = book.run_batch(book.read_parameters(typed, book.EVERY_PARAMETER, FIELDS))
+    np.testing.assert_allclose(result["cir_nmse_trials"], 1, atol=1e-3)  # a deaf receiver
     assert "metrics = ['rate', below_zero]" in capsys.readouterr().out
     own = [row for row in rows(tmp_path / "results.csv") if row["metric"] == "below_zero"]
     assert [round(float(row["high"])) for row in own] == [-3, -2, -1] * 2
@@ -67,3 +71,17 @@ def test_a_clipped_legend_is_warned_of(column, tmp_path):
     )
     with pytest.warns(RuntimeWarning, match="runs off the figure"):
         book.save_figure(column[0], tmp_path / "fig")
+
+
+def own_ber(one, *, level):
+    return level * (2 + one.cfo[0])
+
+
+def test_an_own_ber_without_errors_leaves_a_logarithmic_axis_alone():
+    result = ris.simulate(SMALL, "tdma", {"level": [1e-2, 1e-3, 0]}, 5, metrics=own_ber)
+    _, ax = book.figure()
+    ax.set_yscale("log")
+    book.curves(ax, result, "own_ber", "level")
+    assert np.isnan(ax.lines[0].get_ydata()).tolist() == [True, False, False]
+    bottom, top = ax.get_ylim()
+    assert 1e-3 < bottom < top < 0.05
