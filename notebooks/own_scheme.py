@@ -182,6 +182,7 @@ book.check("The ratio of means and the formula", nmse, formula, within=by_chance
 
 # %% [markdown]
 # With `receiver="whole"`, the library's joint least squares takes the place of `estimate_channel`, and warns of that. To work on its result, pass `refine=`.
+# That receiver also refines the CFOs, so `cfo_mse` is then no longer the error of your `estimate_cfo`.
 #
 # ## Phases for the strongest tap
 #
@@ -353,10 +354,11 @@ header = ["", "NMSE, ideal", "NMSE, lossy", "rate, ideal", "rate, lossy"]
 book.table(header, rows, "Cascaded-channel NMSE in dB, and bit/s/Hz", within=0.1)
 
 # %% [markdown]
-# ## Coarse ADCs, 16-QAM and your own detector
+# ## A front end and a detector of your own
 #
 # A *front end* is the hardware between the antennas and the estimators. Its function gets signal plus noise as (antenna, sample), and returns what the
-# hardware makes of them. IQ imbalance, for one, is `a * samples + b * samples.conj()`. It acts on every training frame and on `one.send`, and the receiver is not told.
+# hardware makes of them. It acts on every training frame and on `one.send`, and the receiver is not told. Within a trial, its `rng` starts afresh at each call, which suits a fault that stays.
+# IQ imbalance, for one, is `a * samples + b * samples.conj()`, with $a = (1+g\,e^{-j\varphi})/2$ and $b = (1-g\,e^{j\varphi})/2$ for the gain ratio $g$ and the phase error $\varphi$.
 # In the training it gets only the samples that the receiver keeps. So a model with memory, such as a filter, needs `receiver="whole"`.
 #
 # Ours has an analogue-to-digital converter (ADC) of one to four bits for each real and each imaginary part. A gain control first scales them to the power 1. The $2^b$ levels
@@ -404,7 +406,7 @@ book.table(["", "1 bit", "2 bits", "3 bits", "4 bits"], rows, "Channel NMSE in d
 # It returns (antenna, sample). As for the built-in data, the users have retuned, so no CFO is left; `retuned=False` leaves them all.
 #
 # Here all users send 16-QAM on all subcarriers at once. Each real and each imaginary part carries two bits, as one of four levels in Gray code. The detector is *zero forcing*: on each subcarrier, it
-# multiplies the antennas' samples by the pseudo-inverse of the estimated channel. `data_snr_db` is one user's SNR at one antenna, to which all $R+1$ paths contribute.
+# multiplies the antennas' samples by the pseudo-inverse of the estimated channel. Under random phases the powers of the $R+1$ paths add, so `data_snr_db` is one user's SNR at one antenna. Chosen phases add their gain to it.
 
 # %%
 LEVELS = np.array([-3, -1, 1, 3]) / np.sqrt(10)  # a symbol has the power 1
@@ -463,6 +465,9 @@ book.show(
 )
 
 # %% [markdown]
+# The pilots keep the scenario's `snr_db` all along these curves. So their channel error leaves a floor, even behind a perfect front end. To give both the same noise, sweep
+# `snr_db`, and send with `noise_power=s.noise_power`.
+#
 # ## A training set
 #
 # `Realization(scenario, scheme, seed, trial)` is the very trial that `simulate` runs, and it takes `channels=`, `surface=`, `frontend=` and your parameters too. Its

@@ -201,6 +201,7 @@ def curves(
     """Draw `metric` against the axis `x`, with its 95% interval, for each scheme of a result.
 
     `stat` is "mean" or "median", and `look` holds Matplotlib's keywords, such as the label.
+    A scheme always looks the same, so give each of its curves a `linestyle` or a `color` there.
     `where` picks a value of each other axis, and perhaps one `scheme`.
     """
     run = run if isinstance(run, Run) else Run(run)

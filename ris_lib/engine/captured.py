@@ -11,9 +11,10 @@ import numbers
 import random
 import sys
 import sysconfig
-from collections.abc import Iterator, Mapping
-from functools import partial
-from types import CodeType, FunctionType, MethodType, ModuleType
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property, partial
+from itertools import islice, pairwise
+from types import CodeType, FunctionType, MemberDescriptorType, MethodType, ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from ..scenario import Scenario
 
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 _INSTALLED = tuple({sysconfig.get_path(x) for x in ("stdlib", "platstdlib", "purelib", "platlib")})
+_AFTER_A_WRITTEN_KEY = ("STORE_SUBSCR", "COPY")
 _DEEPEST = 12
 _MOST_ITEMS = 1000  # of a longer list or array, only a sample is looked at
 
@@ -78,6 +80,9 @@ class _Walk:
             self.note(name, _digest(_state(value)), "generator")
         elif isinstance(value, str | bytes | list | tuple | set | frozenset | np.ndarray):
             self.note(name, _text(value), "hint")
+            if isinstance(value, list | tuple) and depth < _DEEPEST:
+                for inner in _functions_among(value):
+                    self.visit(name, inner, used, depth + 1)
         elif depth < _DEEPEST:
             for part, inner in self.parts(name, value, used):
                 self.visit(part, inner, used, depth + 1)
@@ -99,8 +104,9 @@ class _Walk:
             yield name, value.__func__
         elif isinstance(value, dict):
             keys = [key for key in value if key in used]
-            if not keys:
+            if not keys:  # they are read through a variable
                 self.note(name, _text(value), "hint")
+                yield from ((name, inner) for inner in _functions_among(value.values()))
             yield from ((f"{name}[{key!r}]", value[key]) for key in keys)
         elif isinstance(value, ModuleType | type):
             if self.is_users(value):
@@ -113,15 +119,25 @@ class _Walk:
 
     def attributes(self, name: str, value: Any, used: set[str]) -> Iterator[tuple[str, Any]]:
         """Yield an object's attributes that the function, or the object's own methods, read."""
-        methods = [x for x in vars(type(value)).values() if isinstance(x, FunctionType)]
-        methods = [x for x in methods if self.is_users(x) and x.__name__ != "__init__"]
-        names = [_names(method.__code__) for method in methods]
-        used = used.union({"__wrapped__"}, *(x.read for x in names))
-        used = used.difference(*(x.written for x in names))
-        members = {**vars(type(value)), **getattr(value, "__dict__", {})}
-        for key in sorted(used & members.keys()):
-            yield f"{name}.{key}", members[key]
-        yield from ((name, method) for method in methods)
+        members: dict[str, Any] = {}
+        for kind in reversed(type(value).__mro__):
+            members |= vars(kind)
+        methods = {key: _function_of(x) for key, x in members.items() if key != "__init__"}
+        methods = {key: x for key, x in methods.items() if x and self.is_users(x)}
+        names = {key: _names(method.__code__) for key, method in methods.items()}
+
+        # What a method writes is state only if the trial calls it. A setter writes a setting.
+        called = used | {"__call__"}
+        for _ in names:
+            called = called.union(*(names[key].read for key in called & names.keys()))
+        state = set().union(*(names[key].changed for key in called & names.keys()))
+
+        members |= getattr(value, "__dict__", {})
+        read = used.union({"__wrapped__"}, *(x.read for x in names.values())) - state
+        for key in sorted((read & members.keys()) - methods.keys()):
+            is_slot = isinstance(members[key], MemberDescriptorType)
+            yield f"{name}.{key}", getattr(value, key, None) if is_slot else members[key]
+        yield from ((name, method) for method in methods.values())
 
     def visit_function(self, function: FunctionType, depth: int) -> None:
         if id(function) in self.visited:
@@ -142,8 +158,11 @@ class _Walk:
         defaults = function.__defaults__ or ()
         values |= zip(code.co_varnames[: code.co_argcount][::-1], defaults[::-1], strict=False)
         values |= function.__kwdefaults__ or {}
-        for name in sorted(values.keys() - names.written):
-            self.visit(f"{title}'s {name}", values[name], names.read - names.written, depth)
+        for name in sorted(values.keys() - names.assigned):
+            value = values[name]
+            if isinstance(value, dict) and names.changed & value.keys():
+                value = {key: x for key, x in value.items() if key not in names.changed}
+            self.visit(f"{title}'s {name}", value, names.read - names.changed, depth)
 
     def is_users(self, thing: Any) -> bool:
         """Tell a function, class or module of the user's from one of Python's or a library's."""
@@ -159,7 +178,24 @@ class _Walk:
 class _Names(NamedTuple):
     globals: set[str]
     read: set[str]  # attributes, and texts that may be keys
-    written: set[str]  # these hold state, such as a count of calls, and no setting
+    # The next two hold state, such as a count of calls, and no setting.
+    assigned: set[str]  # variables from outside
+    changed: set[str]  # attributes and keys
+
+
+def _function_of(member: Any) -> Any:
+    """Return the function behind a member of a class, or None if it is a plain value."""
+    if isinstance(member, property):
+        member = member.fget
+    elif isinstance(member, cached_property):
+        member = member.func
+    elif isinstance(member, staticmethod | classmethod):
+        member = member.__func__
+    return member if isinstance(member, FunctionType) else None
+
+
+def _functions_among(items: Iterable[Any]) -> list[Any]:
+    return [x for x in islice(items, _MOST_ITEMS) if isinstance(x, FunctionType | partial)]
 
 
 def _instructions(code: CodeType) -> list[tuple[str, Any]]:
@@ -177,12 +213,21 @@ def _instructions(code: CodeType) -> list[tuple[str, Any]]:
 
 
 def _names(code: CodeType) -> _Names:
-    steps = [(operation, x) for operation, x in _instructions(code) if isinstance(x, str)]
-    stores = ("STORE_GLOBAL", "STORE_DEREF", "STORE_ATTR")
+    steps = _instructions(code)
+
+    def named_by(*operations: str) -> set[str]:
+        return {x for operation, x in steps if operation in operations and isinstance(x, str)}
+
+    keys_written = {  # as in d["key"] = 1, or in d["key"] += 1
+        key
+        for (operation, key), (following, _) in pairwise(steps)
+        if operation == "LOAD_CONST" and isinstance(key, str) and following in _AFTER_A_WRITTEN_KEY
+    }
     return _Names(
-        globals={name for operation, name in steps if operation == "LOAD_GLOBAL"},
-        read={name for op, name in steps if op in ("LOAD_ATTR", "LOAD_METHOD", "LOAD_CONST")},
-        written={name for operation, name in steps if operation in stores},
+        globals=named_by("LOAD_GLOBAL"),
+        read=named_by("LOAD_ATTR", "LOAD_METHOD", "LOAD_CONST"),
+        assigned=named_by("STORE_GLOBAL") | (named_by("STORE_DEREF") & set(code.co_freevars)),
+        changed=named_by("STORE_ATTR") | keys_written,
     )
 
 

@@ -6,6 +6,7 @@ from .. import checks
 from ..arrays import Array
 from ..estimation.pairs import cfo_from_pairs
 from ..schemes.receiver import warn_of_doubt, warn_of_receiver
+from ..training.frame import Frame
 from .job import Job
 from .memo import Memo
 from .realization import Realization
@@ -50,6 +51,31 @@ def warn_of_unchecked(job: Job) -> None:
                 "path spoils it. Use known_cfo=True to judge its patterns alone."
             )
             return
+
+
+def _user_without_repeats(frame: Frame) -> int | None:
+    """Return a user whose pilots are silent, or differ, at the two times of one of its pairs."""
+    for user, block, *times in frame.pairs:
+        early, late = frame.delays[frame.kinds[block]][frame.rows(times), user]  # each (tap,)
+        if not early.any() or np.linalg.norm(late - early) > 0.1 * np.linalg.norm(early):
+            return int(user)
+    return None
+
+
+def warn_of_pairs(job: Job) -> None:
+    """A frame whose pilots were edited may have kept the pairs of the old ones."""
+    sent = [] if job.known_cfo else [x for cell in job.cells for x in cell.parts]
+    for cell in {x.scheme.name: x for x in sent}.values():
+        scheme, frame = cell.scheme, cell.frames[0]
+        is_own_frame = checks.is_own(scheme.sync or scheme.frame)
+        if not is_own_frame or frame.pairs is None or checks.is_own(scheme.estimate_cfo):
+            continue
+        if (user := _user_without_repeats(frame)) is not None:
+            checks.warn(
+                f"The pairs of {scheme.name!r} do not fit its pilots: what user {user} sends does "
+                "not repeat at the two times of its pair, so its CFO estimate will be wrong. If "
+                "you have moved the pilots, move Frame(pairs=) with them."
+            )
 
 
 def warn_of_wraps(job: Job) -> None:

@@ -12,7 +12,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from ..arrays import Array
-from .own_code import OwnCode, Sample, sample_of
+from .own_code import OwnCode, Sample, drawn_from, generator_states, sample_of
 from .source import CODE
 from .trial import finished_before, run_trials
 from .work import Work
@@ -50,6 +50,7 @@ class Done(NamedTuple):
     seconds: float
     worker: str
     sample: Sample | None
+    generators: list[str]  # those that the user's functions have drawn from
 
 
 def cores() -> int:
@@ -77,7 +78,7 @@ def run(
         elif workers > 1:
             yield from on_cores(job, Chunks(trials, workers, size), workers, own)
         else:
-            yield from in_process(job, Chunks(trials, 1, size))
+            yield from in_process(job, Chunks(trials, 1, size), own)
     except BaseException as error:
         if (finished := finished_before(error)) is not None:
             yield finished
@@ -101,6 +102,7 @@ def _in_order(
         done: Done = pending[0].result()
         if own and done.sample:
             own.check_worker(done.worker, done.sample)
+            own.check_draws(done.generators)
         chunks.record(done.values.shape[-1], done.seconds)
         yield done.values
         pending.popleft()
@@ -114,7 +116,7 @@ def _to_sample(own: OwnCode | None) -> bytes | None:
 
 
 @lru_cache(maxsize=1)
-def _unpacked(work: bytes) -> Work:
+def _unpacked(work: bytes) -> Any:
     return pickle.loads(work)
 
 
@@ -127,9 +129,11 @@ def _sampled(packed: bytes) -> Sample:
 def _on_worker(name: str, work: bytes, to_sample: bytes | None, first: int, stop: int) -> Done:
     sample = _sampled(to_sample) if to_sample else None
     unpacked = _unpacked(work)
+    states = generator_states(unpacked) if sample else None
     began = time.perf_counter()
     values = run_trials(unpacked, first, stop)
-    return Done(values, time.perf_counter() - began, name, sample)
+    seconds = time.perf_counter() - began
+    return Done(values, seconds, name, sample, drawn_from(unpacked, states) if states else [])
 
 
 def _checked_task(remedy: str, on_dask: bool) -> Callable[..., Done]:
@@ -164,12 +168,17 @@ def _checked_task(remedy: str, on_dask: bool) -> Callable[..., Done]:
     return trials
 
 
-def in_process(job: Work, chunks: Chunks) -> Generator[Array, None, None]:
+def in_process(
+    job: Work, chunks: Chunks, own: OwnCode | None = None
+) -> Generator[Array, None, None]:
     """Run each chunk here."""
+    states = generator_states(own.job) if own else {}
     for first, stop in chunks:
         began = time.perf_counter()
         values = run_trials(job, first, stop)
         chunks.record(stop - first, time.perf_counter() - began)
+        if own:
+            own.check_draws(drawn_from(own.job, states))
         yield values
 
 

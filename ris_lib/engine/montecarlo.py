@@ -14,7 +14,13 @@ from ..arrays import Array
 from ..scenario import Scenario
 from ..schemes import Scheme
 from . import executors
-from .cautions import warn_of_channels, warn_of_unchecked, warn_of_undefined, warn_of_wraps
+from .cautions import (
+    warn_of_channels,
+    warn_of_pairs,
+    warn_of_unchecked,
+    warn_of_undefined,
+    warn_of_wraps,
+)
 from .job import Job
 from .needs import warn_of_idle_fields
 from .own_code import checked_own_code
@@ -129,6 +135,7 @@ def simulate(
     job = build_job()
     rule = StoppingRule(job, interval_db, bit_errors, list(job.asked) or ["cir_nmse"])
     warn_of_idle_fields(job, job.metrics)
+    warn_of_pairs(job)
     warn_of_wraps(job)
     warn_of_unchecked(job)
     warn_of_channels(job)

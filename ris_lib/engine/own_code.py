@@ -33,9 +33,17 @@ def sample_of(job: Job) -> Sample:
     return Sample(captured(job.own_functions()), run_trials(job, 0, 1))
 
 
-def _global_generators() -> dict[str, Any]:
+def generator_states(job: Job) -> dict[str, Any]:
+    """Return the state of NumPy's global generator, and of any that the functions have captured."""
     _, key, *position = np.random.get_state()
-    return {"np.random": (np.asarray(key).tobytes(), position), "random": random.getstate()}
+    found = captured(job.own_functions()).items()
+    states = {name: value.text for name, value in found if value.kind == "generator"}
+    return {"np.random": (np.asarray(key).tobytes(), position), **states}
+
+
+def drawn_from(job: Job, states: dict[str, Any]) -> list[str]:
+    """Name the generators that have been used since they had these states."""
+    return [name for name, now in generator_states(job).items() if now != states.get(name, now)]
 
 
 @dataclass
@@ -50,20 +58,21 @@ class OwnCode:
     values: Array
     captured: Captured
     unsteady: list[str]
+    has_warned_of_draws: bool
     has_warned_of_worker: bool = False
 
     @classmethod
     def checked(cls, job: Job, build_again: Callable[[], Job]) -> "OwnCode":
         """Compute trial 0 twice, from the frames on, and warn unless it repeats."""
-        generators, first = _global_generators(), sample_of(job)
+        states, pythons_state = generator_states(job), random.getstate()
+        first = sample_of(job)
         with warnings.catch_warnings(action="ignore"):  # the first time has given them
             again = run_trials(build_again(), 0, 1)
         after = captured(job.own_functions())
 
-        used = [name for name, state in _global_generators().items() if state != generators[name]]
-        used += [
-            x.removesuffix(" has changed") for x in changes(first.captured, after, "generator")
-        ]
+        used = drawn_from(job, states)
+        if random.getstate() != pythons_state:  # checked only here, since Dask draws from it too
+            used.append("random")
         unsteady = differing(job, again, first.values)
         if used or unsteady:
             _warn_of_randomness(job, used, unsteady)
@@ -72,7 +81,13 @@ class OwnCode:
             for name, value in first.captured.items()
             if after.get(name) == value and value.kind != "generator"
         }
-        return cls(job, first.values, constant, unsteady)
+        return cls(job, first.values, constant, unsteady, bool(used or unsteady))
+
+    def check_draws(self, used: list[str]) -> None:
+        """Warn of generators that only a later trial has drawn from."""
+        if used and not self.has_warned_of_draws:
+            self.has_warned_of_draws = True
+            _warn_of_randomness(self.job, used, [])
 
     def steadied(self, new: Array, old: Array) -> Array:
         """Return `new`, but with the `old` values of the metrics that do not repeat."""

@@ -42,6 +42,12 @@ def keywords(function: Any) -> set[str]:
     return names - set(function.keywords if isinstance(function, partial) else ())
 
 
+def _takes_any_keyword(function: Any) -> bool:
+    with suppress(TypeError, ValueError):
+        return any(x.kind is x.VAR_KEYWORD for x in inspect.signature(function).parameters.values())
+    return False
+
+
 def _warn_of_namesakes(name: str, functions: Iterable[Any]) -> None:
     """Name the functions that have a default for this argument, but not behind a *."""
     missed = []
@@ -53,6 +59,8 @@ def _warn_of_namesakes(name: str, functions: Iterable[Any]) -> None:
                 and argument.default is not argument.empty
             ):
                 missed.append(f"{checks.name_of(function)} keeps {name}={argument.default!r}")
+        if name not in FIELDS and _takes_any_keyword(function) and name not in keywords(function):
+            missed.append(f"{checks.name_of(function)} does not get it through **")
     if missed:
         checks.warn(
             f"The sweep of {name} does not reach every function: {', and '.join(missed)}. To sweep "

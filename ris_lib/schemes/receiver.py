@@ -181,12 +181,17 @@ def warn_of_doubt(
 
 
 def warn_of_receiver(scheme: Estimators, frame: Frame, receiver: str) -> None:
-    """Warn if the user's channel estimator would be skipped, or the default one cannot cope."""
+    """Warn if a step of the user's would be skipped, or the default estimator cannot cope."""
     estimator, message = scheme.estimate_channel, ""
     if receiver == "whole" and checks.is_own(estimator) and not checks.is_own(scheme.refine):
         message = (
             f"receiver='whole' never calls {checks.name_of(estimator)}: the channel estimate of "
             f"{scheme.name!r} is the library's. Use receiver='own', or pass your step as refine=."
+        )
+    elif receiver == "own" and checks.is_own(scheme.refine) and not checks.is_own(estimator):
+        message = (
+            f"receiver='own' never calls {checks.name_of(scheme.refine)}, the refine= of "
+            f"{scheme.name!r}. Use receiver='whole', or make it a part of estimate_channel."
         )
     elif receiver == "own" and estimator == Solver(solve_jointly):
         cfos = np.random.default_rng(0).uniform(-0.5, 0.5, (5, frame.users))

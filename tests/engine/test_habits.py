@@ -312,3 +312,104 @@ def test_a_huge_range_is_refused_at_once(name):
 def test_a_function_of_an_installed_package_is_not_walked_through():
     found = captured({"it": lambda one: stats.norm.sf(np.pi) + sys.maxsize})
     assert [value.kind for value in found.values()] == ["hint"]  # its own code
+
+
+FORMS = {
+    "a local of the same name": """
+class cfg: limit = LIMIT
+def metric(one):
+    limit = cfg.limit
+    return any(x > limit for x in one.cfo)""",
+    "a setter": """
+class Outage:
+    def set_limit(self, limit): self.limit = limit
+    def __call__(self, one): return one.cfo[0] > self.limit
+metric = Outage(); metric.set_limit(LIMIT)""",
+    "a base class": """
+class Base:
+    def __call__(self, one): return one.cfo[0] > self.limit
+class Outage(Base): limit = LIMIT
+metric = Outage()""",
+    "slots": """
+class Config: __slots__ = ("limit",)
+cfg = Config(); cfg.limit = LIMIT
+def metric(one): return one.cfo[0] > cfg.limit""",
+    "a property": """
+class Config:
+    limit_db = LIMIT
+    @property
+    def limit(self): return 10 ** (self.limit_db / 10)
+cfg = Config()
+def metric(one): return one.cfo[0] > cfg.limit""",
+    "a table of rules": """
+RULES, rule = {"above": lambda x: x > LIMIT}, "above"
+def metric(one): return RULES[rule](one.cfo[0])""",
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_setting_is_found_wherever_it_is_kept(form):
+    def with_limit(limit):
+        names = {"__name__": "__main__", "LIMIT": limit}
+        exec(FORMS[form], names)
+        return captured({"metric": names["metric"]})
+
+    (change,) = changes(with_limit(3), with_limit(4), "setting")
+    assert change.endswith("was 3, and is 4")
+
+
+def test_a_count_of_rare_events_does_not_block_a_checkpoint(tmp_path):
+    seen = {"rare": 0, "worst": 1}
+    first = ris.Realization(S, "tdma").cfo[0]
+
+    def counted(one):
+        if one.cfo[0] != first:
+            seen["rare"] += 1
+            seen["worst"] = min(seen["worst"], one.cfo[0])
+        return one.cfo[0]
+
+    run(trials=3, metrics=counted, store=tmp_path / "run.nc")
+    assert run(trials=5, metrics=counted, store=tmp_path / "run.nc").trials == 5
+
+
+@pytest.mark.parametrize("workers", [1, pytest.param(2, marks=pytest.mark.slow)])
+def test_a_global_draw_in_a_later_trial_is_named(workers):
+    first = ris.Realization(S, "tdma").cfo[0]
+
+    def later(one):
+        return 0 if one.cfo[0] == first else np.random.rand()
+
+    with pytest.warns(RuntimeWarning, match="from np.random"):
+        run(trials=4, metrics=later, workers=workers)
+
+
+@pytest.mark.parametrize("name", ["tdma", "printed", "proposed", "rotated", "anchored"])
+def test_pilots_that_have_left_their_pairs_behind_are_named(name):
+    scheme = ris.get_scheme(name)
+
+    def with_pilots(change):
+        def frame(s):
+            built = scheme.frame(s)
+            return dataclasses.replace(built, pilots=change(built.pilots))
+
+        return dataclasses.replace(scheme, name="mine", frame=frame)
+
+    ris.simulate(S, with_pilots(lambda x: 2j * x), trials=1)
+    with pytest.warns(RuntimeWarning, match="pairs of 'mine' do not fit its pilots"):
+        ris.simulate(S, with_pilots(lambda x: x[::-1]), trials=1)
+
+
+def test_a_refinement_that_is_never_called_is_named():
+    with pytest.warns(RuntimeWarning, match="receiver='own' never calls"):
+        ris.simulate(S, dataclasses.replace(TDMA, refine=lambda seen, g: 0 * g), trials=1)
+
+
+def test_a_sweep_that_misses_a_wrapper_is_named():
+    def inner(one, *, level=1):
+        return level
+
+    def outer(one, **options):
+        return inner(one, **options)
+
+    with pytest.warns(RuntimeWarning, match="outer does not get it"):
+        run({"level": [2, 3]}, 1, metrics=[inner, outer])

@@ -45,7 +45,8 @@ def test_a_field_has_an_effect_or_a_message(field, run):
         assert field in str(error)
         return
     has_effect = not np.allclose(before, after, rtol=1e-12, atol=0, equal_nan=True)
-    assert has_effect != (f"{field} has no effect" in said)
+    remedy = "Name the field in a scheme's @reads, or give it a Need in engine/needs.py."
+    assert has_effect != (f"{field} has no effect" in said), remedy
 
 
 def test_a_flat_sweep_names_what_it_needs():

@@ -93,7 +93,7 @@ def own_code(field, doors, scheme):
 
 
 def test_every_field_has_a_change():
-    assert list(CHANGES) == list(FIELDS)
+    assert set(CHANGES) == set(FIELDS), "Give each field two values in CHANGES."
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -277,8 +277,12 @@ def test_each_field_is_read_and_no_sooner_than_its_stage(monkeypatch):
         staged("symbols", getattr, held, "cfo")
         staged("detection", one.metric, "ber")
         staged("detection", ris.path_loss_db, s)
-    assert sorted(FIELDS.keys() - first_read.keys()) == []
-    assert [name for name, x in FIELDS.items() if first_read[name] < x.metadata["stage"]] == []
+    for scheme in SCHEMES.values():
+        staged("link", scheme.frames, SMALL)
+    assert not FIELDS.keys() - first_read.keys(), "No step of a trial reads these fields."
+    for name, field in FIELDS.items():
+        read, declared = first_read[name], field.metadata["stage"]
+        assert read >= declared, f"{name} is read in {STAGES[read]}, so that must be its stage."
 
 
 @pytest.mark.slow

@@ -2,11 +2,12 @@ import dataclasses
 
 import numpy as np
 import pytest
-from helpers import SMALL, db, draw, relative, same_trials, scenarios, seeds
+from helpers import ROOT, SMALL, db, draw, relative, same_trials, scenarios, seeds
 from hypothesis import example, given
 from hypothesis import strategies as st
 
 import ris_lib as ris
+from ris_book.figures.names import WORDS
 from ris_lib.schemes import SCHEMES
 
 EXACT = ["proposed", "tdma", "ofdma_feedback", "rotated", "anchored"]
@@ -18,6 +19,20 @@ def test_exact_without_noise(name, s, seed):
     result = ris.simulate(s, name, trials=2, seed=seed)
     assert (result["cfo_mse_trials"] < 1e-24).all()
     assert (result["cir_nmse_trials"] < 1e-16).all()
+
+
+# These learn only a part of the channel, or leave the other users' leakage in it.
+INCOMPLETE = ["grouped", "fixed", "no_ris", "ofdma", "ofdma_uncorrected", "printed_slots"]
+
+
+@pytest.mark.filterwarnings("ignore:The channel does not suit")
+@pytest.mark.parametrize("name", SCHEMES)
+def test_every_scheme_finds_the_cfos_and_channels_of_several_users(name):
+    s = ris.Scenario(2, 8, 9, 16, 60, 20, cfo=[0.2, -0.1], profile="rays", angular_blocks=30)
+    s = s if name == "angular" else s.replace(angular_blocks=ris.Scenario().angular_blocks)
+    result = ris.simulate(s, name, trials=2)
+    assert name == "ofdma_uncorrected" or (result["cfo_mse_trials"] < 1e-6).all()
+    assert name in INCOMPLETE or (result["cir_nmse_trials"] < 0.02).all()
 
 
 def test_one_user():
@@ -132,7 +147,7 @@ def test_peak_power_is_one():
     for scheme in SCHEMES.values():
         assert [abs(f.pilots).max() for f in scheme.frames(SMALL)] == pytest.approx(
             [1] * (1 + bool(scheme.sync))
-        )
+        ), f"The pilots of {scheme.name} must have the peak power 1."
 
 
 def test_proposed_has_no_waveform():
@@ -230,3 +245,9 @@ def test_a_frame_that_cannot_work_is_warned_of():
 def test_the_wrong_kind_of_object_is_named(call, wanted):
     with pytest.raises(ValueError, match=f"{wanted}, got tuple"):
         call(ris.get_scheme("tdma").frames(SMALL), ris.draw_channel(SMALL, 0))
+
+
+@pytest.mark.parametrize("name", SCHEMES)
+def test_every_scheme_has_its_words_and_its_row_in_the_manual(name):
+    assert name in WORDS, "Add it to ris_book/figures/names.py."
+    assert f"`{name}`" in (ROOT / "book/api.md").read_text("utf-8")

@@ -65,7 +65,8 @@ def test_every_scheme_does_about_as_well_and_has_its_bounds(name):
         assert signs <= 1.1 * dft
     frames = ris.get_scheme(name).frames(s)
     extra = result["samples"].sel(guard=0).diff("patterns").item()
-    assert extra == sum(frame.period for frame in frames)  # 12 patterns in place of 11
+    one_more = sum(frame.period for frame in frames)  # 12 patterns in place of 11
+    assert extra == one_more, "Use training_patterns(s), or list the scheme in OWN_PATTERNS."
 
 
 def test_anchored_loses_under_half_a_db():
