@@ -16,6 +16,8 @@
 # antennas, does a given accuracy need?**
 #
 # Much more: all its samples together could measure the CFOs far better than its pairs do. We show that with the *Cramér-Rao bound*, which says what no estimator can beat. From here on the book goes beyond the paper.
+#
+# **This chapter assumes** the paper's system: users at rest, steady CFOs, and white Gaussian noise. It builds on [chapter 4](04_proposed.ipynb), and on least squares as a projection.
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
 # Parameters
@@ -62,8 +64,8 @@ K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 # by $e\,\boldsymbol d$, where $\boldsymbol d$ is their derivative by $\epsilon$. Sample $t$ has the factor
 # $e^{j2\pi\epsilon t/N}$, so $\boldsymbol d$ is the signal times $j2\pi t/N$. The best way to read $e$ off
 # the samples is to project them onto $\boldsymbol d$. The noise then leaves the error
-# $\operatorname{Re}(\boldsymbol d^\mathsf{H}\boldsymbol v)/\lVert\boldsymbol d\rVert^2$. Only half of the
-# noise power lies in that real part, so the variance is
+# $\operatorname{Re}(\boldsymbol d^\mathsf{H}\boldsymbol v)/\lVert\boldsymbol d\rVert^2$. The sum $\boldsymbol d^\mathsf{H}\boldsymbol v$ has the power
+# $\sigma^2\lVert\boldsymbol d\rVert^2$, and half of that lies in its real part. So the error has the variance
 #
 # $$
 # \frac{\sigma^2}{2\lVert\boldsymbol d\rVert^2} .
@@ -138,7 +140,8 @@ book.check("This bound and ris.cfo_bound", bound, library)
 # \frac{\sigma^2}{2}\Big[\operatorname{Re}\sum_m \boldsymbol D_m^\mathsf{H}\big(\boldsymbol I - \boldsymbol A\boldsymbol A^\dagger\big)\boldsymbol D_m\Big]^{-1} .
 # $$
 #
-# This is the Schur complement of the Fisher information of all unknowns.
+# For one user and one antenna, this is step 2 again, since $\boldsymbol d^\mathsf{H}(\boldsymbol I - \boldsymbol A\boldsymbol A^\dagger)\boldsymbol d = \lVert\boldsymbol d_\perp\rVert^2$.
+# The entries off the diagonal say how far one user's CFO can pass for another's.
 #
 # ## The bound on the channel
 #
@@ -163,7 +166,7 @@ book.check("This error and ris.known_cfo_error", toy.noise_power * trace, librar
 # %% [markdown]
 # ## What limits the CFO estimate
 #
-# The bound depends on which samples count. Both estimators so far look at one pair in each block, and the rest of the
+# The bound depends on which samples count. The paper's method and TDMA look at one pair in each block, and the rest of the
 # body only gives the taps. What if the receiver used every sample, prefixes and echoes included? And what if one pattern came
 # back later in the frame?
 
@@ -208,6 +211,8 @@ book.show(
 #
 # ## A closed form for the NMSE
 #
+# A bound says what is possible. We now predict what the paper's own receiver achieves, from its CFO error and from what that does to the channel.
+#
 # **Step 1: the error of the CFO.** Let user $k$ have $n_k$ pairs with the lag $\ell$. Their signal powers
 # $\mathbb E\lvert\tilde y\rvert^2$ add up to $E_k$ at each antenna, so the sum in
 # [eq. (14)](04_proposed.ipynb#the-cfo-from-one-pair-of-samples) has the length $ME_k$. By
@@ -230,8 +235,10 @@ book.show(
 # \end{aligned}
 # $$
 #
-# The last sum grows as $R^2$, and $E_k$ grows as $R^2$ too. So a larger surface gives a better CFO estimate,
-# but no smaller ramp. Here is the formula for TDMA in the paper's scenario. With a known CFO, a tap is the mean
+# The last sum grows as $R^2$, since the frame lasts $R+1$ blocks. And $E_k$ grows as $R^2$ too, since there are more pairs, each with the power of more paths.
+# So on a larger surface the CFO error falls just as fast as its effect grows, and this term stays as it is.
+#
+# Here is the formula for TDMA in the paper's scenario. With a known CFO, a tap is the mean
 # of $L$ samples in each of $R+1$ blocks, and a path has $L$ taps. So the first term is $\sigma^2/(R+1)$. That is $K$
 # times [OFDMA's](02_cfo_impact.ipynb#exercises), whose users send in all $N$ samples.
 
@@ -290,7 +297,7 @@ book.show(
 # %% [markdown]
 # ## A designer's question
 #
-# The formula can be solved for the noise or for $M$, so no simulation is needed. Antennas shrink only the
+# What SNR, or how many antennas, does a given NMSE take? `ris.required` solves the formula for the noise or for $M$, so no simulation is needed. Antennas shrink only the
 # CFO term. If the error with a known CFO is already above the target, no array is large enough, and the
 # answer is `inf`.
 

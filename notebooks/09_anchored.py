@@ -16,6 +16,9 @@
 #
 # Far more than the paper's method, in two ways. Joint least squares gains 13 dB from the same pilots, at the cost of a guard interval.
 # And a frame that repeats one pattern makes the CFO error too small to matter. Both are standard, and the second goes back to [Moose](../book/bibliography.md).
+#
+# **This chapter assumes** the paper's system, and a base station that knows the noise power and each tap's mean power. It builds on the stacked model and the repeated block of
+# [chapter 8](08_bounds.ipynb).
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
 # Parameters
@@ -59,7 +62,8 @@ K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 # $$
 #
 # Every tap now shows in full, however late its user sends. And there are more samples than unknowns, so least squares
-# leaves a *residual*, whose minimum is the *maximum-likelihood* estimate of the CFOs. Here is a tiny example.
+# leaves a *residual*, $\boldsymbol r = \boldsymbol y - \boldsymbol A\boldsymbol A^\dagger\boldsymbol y$. With the right CFOs in $\boldsymbol A$, that is only noise. With wrong ones, a part of the signal stays in it too.
+# So the CFOs with the least residual energy are the best guess: in Gaussian noise, they are the *maximum-likelihood* estimate. Here is a tiny example.
 
 # %%
 toy = ris.Scenario(users=2, antennas=1, elements=3, taps=6, snr_db=20, receiver="whole")
@@ -97,10 +101,21 @@ book.show(
 # %% [markdown]
 # So the receiver has two steps.
 #
-# 1. **Refine the CFOs.** Start from the scheme's own estimate. Near it, a change $e$ of a CFO moves the samples by $e\,\boldsymbol d_\perp$, the
-#    part of the derivative that no channel can mimic. Fit those $e$ to the residual, and add them. This is a *Gauss-Newton* step, and one or two
-#    usually do. It uses no ridge, which would bias the CFOs.
-# 2. **Solve for the taps** by LMMSE: the ridge is the noise power over each tap's mean power, which the receiver is told.
+# **Step 1: refine the CFOs.** Start from the scheme's own estimate. If a CFO is really larger by $e$, the samples differ from the model by $e\,\boldsymbol d$, with chapter 8's derivative $\boldsymbol d$.
+# Least squares takes the part that a channel can mimic for a channel, so the residual is about $e\,\boldsymbol d_\perp$ plus noise. For one user, the $e$ that fits it best is
+#
+# $$
+# e = \frac{\operatorname{Re}(\boldsymbol d_\perp^\mathsf{H}\boldsymbol r)}{\lVert\boldsymbol d_\perp\rVert^2} .
+# $$
+#
+# For $K$ users, all their $e$ are fitted together. Add them to the CFOs, and repeat. This is a *Gauss-Newton* step, and one or two usually do. It uses no ridge, which would bias the CFOs.
+#
+# **Step 2: solve for the taps.** This is [chapter 4's least squares with a ridge](04_proposed.ipynb#the-repair-a-ridge), but each tap gets its own: the noise power over that tap's mean power.
+# With those on the diagonal of $\boldsymbol Z$, the result is the *linear minimum mean square error* (LMMSE) estimate:
+#
+# $$
+# \hat{\boldsymbol g} = (\boldsymbol A^\mathsf{H}\boldsymbol A + \boldsymbol Z)^{-1}\boldsymbol A^\mathsf{H}\boldsymbol y .
+# $$
 
 # %%
 found = printed.estimate(y[None], toy)  # the scenario asks for receiver="whole"
@@ -118,7 +133,8 @@ book.check("This solve and ris_lib's", g_hat, found.g.ravel(), within=1e-6)
 #
 # ## Frames against receivers
 #
-# Every frame gets joint LS, and pays for [the guard interval](#when-the-surface-switches-during-an-echo) that it needs.
+# A scheme has two parts, its frame of pilots and its receiver. To see which of them limits it, we give every frame its own receiver and then joint LS.
+# Joint LS needs silence between the blocks, for a reason that [the next section](#when-the-surface-switches-during-an-echo) gives, and that *guard interval* counts as airtime.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 both = book.results("frames_and_receivers", p)
@@ -199,7 +215,7 @@ book.show(
 #
 # This receiver assumes that a block's echo keeps that block's pattern. That is so if all the delay lies between the surface and the base
 # station. But what is delayed *before* the surface meets the next pattern. A cyclic prefix hides this from the paper's receiver, and not from joint LS.
-# So we give the link a share of each tap's delay before the surface.
+# To measure the harm, we put a share of each tap's delay before the surface. The table's columns give that part of the last tap's delay.
 
 
 # %%
@@ -260,19 +276,20 @@ book.table(
 )
 
 # %% [markdown]
-# The loss is severe. Two samples put the paper's frame behind its own receiver, since the misfit also biases the CFOs. The remedy is a *guard interval* of $L-1$ silent samples, through
-# which the surface keeps its pattern. That makes the frame 24% longer, which is still shorter than TDMA's.
+# The loss is severe. With a delay of only two samples before the surface, joint LS is already worse on the paper's frame than the paper's own receiver.
+# Its model is then wrong for the samples near each switch, and step 1 bends the CFOs to fit them.
+#
+# The remedy is a *guard interval*: $L-1$ silent samples after each block, through which the surface keeps its pattern. Every echo has then passed before it switches.
+# That makes the frame 24% longer, which is still shorter than TDMA's.
 #
 # ## A frame with anchors
 #
 # The second gain of chapter 8 came from repeating a pattern. The scheme `anchored` is built on it, with a receiver as cheap as the paper's.
-# It has a standard cyclic prefix, like the paper's staircase [rotated by one slot](appendix.ipynb#three-other-forms-of-the-method), and uses all samples that hold no
-# echo of the previous block. So it does not care when the surface's echo arrives. It has three parts:
+# It has a standard cyclic prefix, and solves each block from all its samples that hold no echo of the previous block. So it needs no guard interval. It has three parts:
 #
-# 1. **Bursts.** Each user sends one Zadoff-Chu period in its own slot, and is silent otherwise. All use root 1,
-#    and for even $L$ the burst is a zero and then a sequence of length $L-1$, whose spectrum has no null. Only the
-#    echoes overlap, so the matrix amplifies far less noise than the staircase's. The slots move on from block
-#    to block, and the user in the last slot has a pair, as before.
+# 1. **Bursts.** Each user sends one Zadoff-Chu period in its own slot, and is silent otherwise. Only the users'
+#    echoes overlap, so the matrix of (15) amplifies far less noise than the staircase's. The slots move on from block
+#    to block. The prefix copies the last slot, so the user in that slot has a pair of samples for its CFO, as in chapter 4.
 # 2. **Anchors.** Block 0 is sent three more times: at once, a little later, and last. With block 0, these *anchors*
 #    share one channel, so any rotation between them is CFO.
 # 3. **LMMSE,** as in [chapter 4](04_proposed.ipynb#the-channel-by-least-squares), but with each tap's own
@@ -346,7 +363,8 @@ library = anchored.estimate(received, alone).cfo
 book.check("This estimate and ris_lib's", estimates[-1], library, within=5e-5)
 
 # %% [markdown]
-# Near $\pm0.5$ the coarse estimate may have wrapped. The library then keeps the sign under which the first two anchors agree, which fails only if the block period is a multiple of $N$.
+# One case remains. A CFO just below $+0.5$ can wrap in the coarse estimate, and come out near $-0.5$. The library then tries both values, and keeps the one under which the first two anchors agree.
+# That fails only if the block period is a multiple of $N$, since both values then turn a block alike.
 #
 # ## How well the anchors do
 
@@ -375,8 +393,8 @@ book.show(
 #
 # ## What each part gives
 #
-# We add the parts one at a time, and give the same anchors to the rotated frame
-# and to TDMA.
+# We go from the paper's method to the anchored scheme one change at a time. The first change is a standard cyclic prefix, which is the paper's staircase
+# [rotated by one slot](appendix.ipynb#three-other-forms-of-the-method). We also give the anchors to that frame, and to TDMA.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 parts = book.results("anchored_parts", p)
@@ -399,10 +417,19 @@ book.show(
     "Plot 9.6. The median channel error, part by part.",
     "A dot plot of ten schemes, from the paper's method on the right to TDMA with anchors on the left.",
     parts,
-    finding="Rotating the frame gives about 4 dB. Then more samples give 2 dB, the bursts 5 dB and the anchors another 5 dB. Without the bursts, the anchors give only 2 dB. In all, the anchored scheme is 16 dB below the paper's method. TDMA with anchors buys under 2 dB more, for half as many samples again.",
+    finding="The bursts and the anchors give the most.",
 )
 
 # %% [markdown]
+# Read from the top:
+#
+# - A standard prefix gives about 4 dB, since the whole echo of every tap then falls into the body.
+# - More samples give 2 dB. They are the end of the prefix, which holds no echo of the previous block.
+# - Next, the bursts give 5 dB, since they amplify less noise.
+# - The anchors give another 5 dB, by taking away the CFO error. Without the bursts they give only 2 dB, since the noise then hides that error.
+#
+# In all, the anchored scheme is 16 dB below the paper's method. TDMA with anchors is under 2 dB better still, and takes half as many samples again.
+#
 # ## Through to the data
 #
 # What a CFO estimate misses is the *residual CFO*. It keeps rotating the phase during the data, unless anchors have made it tiny.
@@ -413,6 +440,8 @@ book.explore("residual", p)
 
 # %% [markdown]
 # ## Where the anchors break
+#
+# So far we have kept the paper's sizes. First we change those, and then we break the receiver's assumptions.
 
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
@@ -439,8 +468,6 @@ stress(
 )
 
 # %% [markdown]
-# Small arrays also need more SNR to resolve the ambiguities.
-#
 # The anchors assume that the phase rotates at a steady rate. *Phase noise* adds a random walk, whose strength
 # is given by the oscillator's *linewidth*, in subcarrier spacings. *Drift* changes the CFO steadily, by so many
 # spacings every $N$ samples.
@@ -547,13 +574,13 @@ if not run.fresh:
                 mean_db(run, metric="cfo_mse") - mean_db(bounds, metric="cfo_crb")
             )[2:],
             "within 0.5 dB": abs(mean_db(run)[3:] - mean_db(known)),
-            "gives about 4 dB": level["printed"] - level["rotated"],
+            "prefix gives about 4 dB": level["printed"] - level["rotated"],
             "samples give 2 dB": level["rotated"] - level["staircase"],
-            "the bursts 5 dB": level["staircase"] - level["bursts"],
+            "the bursts give 5 dB": level["staircase"] - level["bursts"],
             "another 5 dB": level["bursts"] - level["bursts+repeats"],
             "only 2 dB": level["staircase"] - level["staircase+repeats"],
             "16 dB below": level["printed"] - level["anchored"],
-            "under 2 dB more": level["anchored"] - level["tdma+repeats"],
+            "under 2 dB better": level["anchored"] - level["tdma+repeats"],
             "shrinks to 5 dB": (mean_db(small, "tdma") - mean_db(small))[0],
             "costs 3 dB": cost["anchored_wrong_noise"][2],
             "costs 13 dB": cost["anchored_wrong_noise"][3],

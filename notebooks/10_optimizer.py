@@ -14,9 +14,10 @@
 #
 # **How far is the PGM from the best phases, and what do real phase shifters cost?**
 #
-# At $R=64$ no grid can tell us the optimum. This chapter proves an upper bound on passive beamforming, and gives a second, multi-start search, `best`. With a line of sight that
-# only ties with the PGM. Without one it ends a little higher. Its parts are standard in [work on surfaces](../book/bibliography.md), and we claim no novelty. We keep
-# the notation of [chapter 6](06_pgm.ipynb#the-problem).
+# The PGM climbs to a local maximum, and at $R=64$ no grid search can tell us whether a higher one exists. So this chapter proves an upper bound on the objective, and gives a second, multi-start search, `best`.
+# With a line of sight, the bound shows that the PGM is already at the top. Without one, the second search ends a little higher. Its parts are standard in [work on surfaces](../book/bibliography.md), and we claim no novelty.
+#
+# **This chapter assumes** perfect CSI, and builds on [chapter 6](06_pgm.ipynb#the-problem).
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
 # Parameters
@@ -49,6 +50,9 @@ K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 # %% [markdown]
 # ## The multi-start search
 #
+# Recall the problem. The matrix $\boldsymbol H$ has a row for each antenna and subcarrier, and a column for each path. Under the coefficients $\boldsymbol\phi$, row $i$ has the channel
+# $z_i = (\boldsymbol H\boldsymbol\phi)_i$. With $\gamma$ for the SNR, we want the largest $f_2 = \sum_i\ln(1+\gamma\lvert z_i\rvert^2)$, where every $\lvert\phi_r\rvert = 1$. The projection $\mathcal P$ keeps each entry's phase, and sets its size to 1.
+#
 # Without a line of sight the objective is rugged: each row's logarithm has a deep pit where that row's paths
 # cancel. The total received power $\lVert\boldsymbol H\boldsymbol\phi\rVert^2$ has no such pits, and favours
 # much the same phases. Its gradient is $\boldsymbol H^\mathsf{H}\boldsymbol H\boldsymbol\phi$, so the projected
@@ -58,7 +62,8 @@ K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 # \boldsymbol\phi \leftarrow \mathcal P(\boldsymbol H^\mathsf{H}\boldsymbol H\boldsymbol\phi) .
 # $$
 #
-# This *generalized power method* needs one small matrix, and never lowers the power. It moves $\phi_0$ too. But a common rotation changes nothing, so we rotate $\phi_0$ back to 1 at the end.
+# This *generalized power method* needs one small matrix. It never lowers the power: a convex function lies above its tangent plane, and the step goes to the highest allowed point of that plane.
+# It moves the direct path's $\phi_0$ too. But a common rotation changes nothing, so we rotate $\phi_0$ back to 1 at the end.
 
 # %%
 snr = 1 / s.noise_power
@@ -122,7 +127,8 @@ book.show(
 #
 # ## A proven bound
 #
-# We bound the objective by Lagrangian duality. Step 2 is the dual of the *semidefinite relaxation* (SDR).
+# We want a number that no $\boldsymbol\phi$ can exceed. Two steps give it. Each replaces the objective by something that is never smaller, and easier to maximize.
+# In the literature, step 2 is the Lagrangian dual of the *semidefinite relaxation* (SDR).
 #
 # **Step 1: replace the logarithm by a straight line.** It is concave, so it lies below its tangent at any point
 # $a>0$: $\ln A \le \ln a + A/a - 1$.
@@ -160,11 +166,14 @@ book.show(
 # \end{aligned}
 # $$
 #
-# This holds for *all* $\boldsymbol\phi$, whatever $a_i$ and $q_r$ we pick. Good picks only make it tighter. With a
-# line of sight we take the tangents at the solution, and
-# $q_r = \operatorname{Re}\,\phi_r^*(\boldsymbol Q\boldsymbol\phi)_r$. At a maximum, this makes
-# $(\boldsymbol Q - \operatorname{diag}(q_r))\boldsymbol\phi = \boldsymbol 0$, so the bound is reached if no eigenvalue
-# is positive. When rows fade deeply, one common tangent works better.
+# This holds for *all* $\boldsymbol\phi$, whatever $a_i$ and $q_r$ we pick. Good picks only make it tighter.
+#
+# **Step 3: pick them from a solution.** Take each $a_i$ as that solution's $A_i$, so that step 1 loses nothing there. $\boldsymbol Q\boldsymbol\phi$ is then the objective's gradient.
+# At a maximum, each entry of the gradient points along its $\phi_r$, or else turning that $\phi_r$ would gain. So $(\boldsymbol Q\boldsymbol\phi)_r = q_r\phi_r$, with the real number
+# $q_r = \phi_r^*(\boldsymbol Q\boldsymbol\phi)_r$. With these $q_r$, the matrix $\boldsymbol Q - \operatorname{diag}(q_r)$ has the eigenvector $\boldsymbol\phi$, with the eigenvalue 0.
+# If it has no positive eigenvalue, step 2 loses nothing either. The solution then meets the bound, and is the global maximum.
+#
+# That happens with a line of sight. Without one, some rows fade deeply, and the library gets a tighter bound from one common tangent.
 
 # %%
 h = ris.tone_channels(ris.draw_channel(ris.Scenario(bs_y_m=0), rng)).astype(complex)

@@ -18,8 +18,11 @@
 # The ranking survives, but a strong direct path defeats the paper's method. A real crystal adds a sampling frequency offset, which the receiver must undo.
 #
 # A real direct path is often far stronger than one element's reflection, and would hide the cascaded channels in
-# an overall NMSE. So this chapter leaves it out of the error, and calls that the *cascaded-channel NMSE*. It also shows the achievable rate (23), with phases from [the search of chapter 10](10_optimizer.ipynb).  To run the street on
+# an overall NMSE. So this chapter leaves it out of the error, and calls that the *cascaded-channel NMSE*. It also shows the achievable rate (23), with phases from [the search of chapter 10](10_optimizer.ipynb). To run the street on
 # [your own file](../book/channels.md), set `channels`.
+#
+# **This chapter assumes** users at rest and the paper's sizes, and changes one thing at a time. It compares the schemes of [chapter 7](07_results.ipynb) and the anchored scheme of
+# [chapter 9](09_anchored.ipynb#a-frame-with-anchors).
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
 # Parameters
@@ -92,6 +95,8 @@ book.show(
 
 # %% [markdown]
 # Each path gets one such channel as a whole, although a true cascaded channel has [two hops](12_less_training.ipynb).
+#
+# This chapter's comparisons all have two panels. The left one gives the error of the estimate. The right one gives the rate when the surface is set from that estimate, as a share of the rate when it is set from the truth.
 
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
@@ -165,6 +170,9 @@ report(
 )
 
 # %% [markdown]
+# To see why, recall that the paper's method has an error of about a tenth of *all* the received power, from its ridge and its CFO error. If the direct path has a thousand times an element's power, a tenth of it outweighs all the elements together.
+# Plain OFDMA fares alike, through the leakage between its users.
+#
 # For the other schemes, two effects nearly cancel: a strong direct path improves the CFO estimate, and the ramp smears
 # more of it onto the elements.
 #
@@ -198,8 +206,10 @@ report(
 #
 # So far we have chosen the SNR. With `transmit_dbm`, it follows from the power, the paths' gains and `noise_figure_db`. An element has
 # [the loss of chapter 1](01_system_model.ipynb#the-link-budget). The direct path has that of an urban cell without a line of sight, from 3GPP TR 38.901, and a negative `direct_db` blocks it
-# further. A loaded file brings its own gains. The power is that of the pilots. A user's data fill only every $K$-th subcarrier, so they are sent with $1/K$ of it.
-# Here is the paper's scene at 23 dBm.
+# further. A loaded file brings its own gains.
+#
+# In decibels, a path's SNR is the transmit power, plus the antennas' gains, minus the path's loss, minus the noise power. The noise power is the thermal −174 dBm/Hz, plus the bandwidth, plus the receiver's *noise figure*.
+# The transmit power is that of the pilots. A user's data fill only every $K$-th subcarrier, so they are sent with $1/K$ of it. Here is the paper's scene at a phone's 23 dBm.
 
 # %%
 noise_dbm = -174 + book.db(10e6) + 5
@@ -215,17 +225,19 @@ book.check("These SNRs and ris_lib's", by_hand, book.db(library), within=1e-3)
 
 # %% [markdown]
 # One element gives an SNR of −40 dB, and the direct path beats it by 47 dB. Aligned elements add up in amplitude, so it takes over two hundred to match that path.
-# [Chapter 14](14_what_to_build.ipynb) shows where that pays.
+# [Chapter 14](14_what_to_build.ipynb) tries the paper's method at this power, with 256 elements and a blocked direct path.
 #
 # ## Sampling frequency offset
 #
-# A radio derives its carrier $f$ and its sample rate $f_\text{b}$ from one crystal. So a user with the CFO $\epsilon_k$ also has a *sampling frequency offset* (SFO): it sends its samples too fast, by the share
+# A radio derives its carrier $f$ and its sample rate $f_\text{b}$ from one crystal. If that crystal runs fast by the share $\delta_k$, the carrier is off by $\delta_k f$ hertz.
+# A CFO of $\epsilon_k$ subcarrier spacings is $\epsilon_k f_\text{b}/N$ hertz. So a user with that CFO also has a *sampling frequency offset* (SFO): it sends its samples too fast, by the share
 #
 # $$
 # \delta_k = \frac{\epsilon_k f_\text{b}}{Nf} .
 # $$
 #
-# At time $t$ it is $\delta_k t$ samples ahead. This timing drift reaches 0.2 samples over the paper's frame, and nearly one at $R=256$. `clock="shared"` simulates it by band-limited interpolation. It delays each block's channel differently, so undoing the patterns mixes up the paths.
+# At time $t$ it is $\delta_k t$ samples ahead. This timing drift reaches 0.2 samples over the paper's frame, and nearly one at $R=256$. `clock="shared"` simulates it by band-limited interpolation.
+# The receiver then sees each block's channel at another delay. But undoing the patterns adds up the blocks, and the other paths cancel only if they have stayed the same. So each path's estimate keeps a little of all the others.
 #
 # But the CFO estimate predicts the SFO. [Joint LS](09_anchored.ipynb#joint-least-squares) delays the pilots in each block's matrix to match, in simulations and on recordings. The data are taken to be resampled likewise.
 

@@ -21,6 +21,8 @@
 # The ideas are not ours. Wang, Liu and Cui used the hop that all users share. Hu and Dai
 # learned it on a slower timescale. De Araújo, de Almeida and Boyer split the hops by rank-one fits (PARAFAC, or Khatri-Rao factorization). Zhou and co-authors used the plane waves.
 # We only join [these](../book/bibliography.md) to a link with unknown CFOs.
+#
+# **This chapter assumes** users at rest, and a channel with one of those two structures. Each scheme sends the bursts and the anchors of [chapter 9](09_anchored.ipynb#a-frame-with-anchors). You need the singular value decomposition (SVD).
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
 # Parameters
@@ -92,7 +94,7 @@ print("singular values:", np.linalg.svd(matrix, compute_uv=False).round(3))
 # ## A fit of rank one
 #
 # An estimate of this matrix has noise in all $KM$ entries, while the truth has only $K+M-1$ free numbers. The
-# nearest matrix of rank one keeps the largest singular value $\psi_1$, and drops the others. That leaves about the
+# nearest matrix of rank one keeps the largest singular value $\psi_1$, and drops the others. Noise spreads evenly over all $KM$ dimensions, and the fit keeps only what falls into those $K+M-1$. That leaves about the
 # share
 #
 # $$
@@ -290,14 +292,87 @@ book.table(["Blocks", "samples", "cascaded-channel NMSE (dB)"], rows, title)
 # *angular domain*, which compressed sensing can use. A *plane wave* changes its phase by a fixed step from each element to the next, along the rows and along the
 # columns. So in a two-dimensional DFT over the surface, each wave is one peak.
 #
-# Our example is the street of chapter 11, traced again for 32×32 elements, to depth 4. The elements lie at half a wavelength, and the surface faces halfway between the users and the base station.
-# Each hop is spread over them as plane waves, so the file has no near field. Its users send 23 dBm, with the gains that the file gives them.
-# The scheme `angular` is told how many elements a row has, and nothing else of the geometry:
+# ### Sparse Bayesian learning
 #
-# 1. It sends the bursts and anchors of chapter 9, under random patterns of ±1. Each such pattern hears every direction at once.
-# 2. It solves each block, and takes off the mean over the blocks, which holds the direct path.
-# 3. For each user, it keeps those singular vectors of the (block, antenna × tap) matrix that stand above the noise.
-# 4. It gives each direction an unknown power, and adjusts the powers until they explain those vectors. Most fall to zero. This is *sparse Bayesian learning*.
+# Take one user, one antenna and one tap, and leave out the direct path. The elements' channels $\boldsymbol g$ are a sum of plane waves, $\boldsymbol g = \boldsymbol F\boldsymbol x$.
+# Each column of $\boldsymbol F$ is the wave from one direction, and $\boldsymbol x$ holds their amplitudes, of which most are zero. $B$ blocks with the patterns $\boldsymbol\Phi$ give $B$ numbers:
+#
+# $$
+# \boldsymbol z = \boldsymbol\Phi^\mathsf{T}\boldsymbol F\boldsymbol x + \boldsymbol v = \boldsymbol A\boldsymbol x + \boldsymbol v .
+# $$
+#
+# The patterns are random, so each hears every direction at once. With fewer blocks than directions, many $\boldsymbol x$ fit these numbers. We want one with few entries.
+#
+# **Step 1: suppose that we knew each direction's power.** Let the amplitude of direction $d$ be Gaussian, with the power $P_d$. With $\boldsymbol a_d$ for its column of $\boldsymbol A$, the numbers $\boldsymbol z$ then have the covariance
+#
+# $$
+# \boldsymbol C = \sigma^2\boldsymbol I + \sum_d P_d\,\boldsymbol a_d\boldsymbol a_d^\mathsf{H} ,
+# $$
+#
+# and the LMMSE estimate of an amplitude is $\hat x_d = P_d\,\boldsymbol a_d^\mathsf{H}\boldsymbol C^{-1}\boldsymbol z$. A direction without power gets the amplitude zero.
+#
+# **Step 2: learn the powers.** Choose those under which $\boldsymbol z$ is most likely. Its log-likelihood is $-\ln\det\boldsymbol C - \boldsymbol z^\mathsf{H}\boldsymbol C^{-1}\boldsymbol z$, plus a constant. The derivative by $P_d$ is
+#
+# $$
+# \lvert\boldsymbol a_d^\mathsf{H}\boldsymbol C^{-1}\boldsymbol z\rvert^2 - \boldsymbol a_d^\mathsf{H}\boldsymbol C^{-1}\boldsymbol a_d .
+# $$
+#
+# The first term is how much of direction $d$ the samples show. The second is the mean of the first, if the powers are right. So multiply each power by their ratio, and repeat:
+#
+# $$
+# P_d \leftarrow P_d\,\frac{\lvert\boldsymbol a_d^\mathsf{H}\boldsymbol C^{-1}\boldsymbol z\rvert^2}{\boldsymbol a_d^\mathsf{H}\boldsymbol C^{-1}\boldsymbol a_d} .
+# $$
+#
+# Once a few directions explain the samples, the others show less than is expected of them, and their powers shrink to zero. This is the *sparse Bayesian learning* of [Wipf and Rao](../book/bibliography.md).
+# Here it finds two waves on a row of 32 elements, from 12 blocks.
+
+# %%
+draws = np.random.default_rng(0)
+F = np.exp(-2j * np.pi * np.outer(np.arange(32), np.arange(32)) / 32)
+row = F[:, 5] + 0.5j * F[:, 20]  # the channel: waves from the directions 5 and 20
+patterns = draws.choice([-1, 1], size=(32, 12))  # (element, block)
+noise_power = 0.1
+z = patterns.T @ row + draws.normal(size=(12, 2)) @ [1, 1j] * np.sqrt(noise_power / 2)
+
+A = patterns.T @ F
+powers, history = np.ones(32), []
+for _ in range(30):
+    C = noise_power * np.eye(12) + A @ np.diag(powers) @ A.conj().T
+    C_inverse = np.linalg.inv(C)
+    x_hat = powers * (A.conj().T @ C_inverse @ z)  # step 1
+    for d in range(32):  # step 2
+        shown = abs(A[:, d].conj() @ C_inverse @ z) ** 2
+        expected = (A[:, d].conj() @ C_inverse @ A[:, d]).real
+        powers[d] *= shown / expected
+    history.append(powers.copy())
+
+book.check("The estimate and the true channel", F @ x_hat, row, within=0.1)
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+fig, ax = book.figure(height=2.8)
+for rounds, marker in ((1, "."), (3, "x"), (30, "o")):
+    shown = book.db(np.maximum(history[rounds - 1], 1e-5))
+    ax.plot(shown, marker, ls="", label=f"after round {rounds}")
+ax.set(xlabel="Direction d", ylabel="Learned power (dB)")
+book.show(
+    fig,
+    "Plot 12.5. The powers of the small case, as they are learned. The smallest are drawn at the bottom edge.",
+    "At first the points are scattered. In the end two stand high, and nearly all others lie at the bottom.",
+    finding="The two true directions keep their power, and the others lose theirs.",
+)
+
+# %% [markdown]
+# ### On a large surface
+#
+# The scheme `angular` is told how many elements a row has, and nothing else of the geometry. It adds four things to the small case:
+#
+# 1. **The frame.** It sends the bursts and the anchors of chapter 9 under the random patterns. They give the CFOs, and each block's effective channel.
+# 2. **The direct path.** That is the same in every block, so it takes off the mean over the blocks.
+# 3. **Many antennas and taps.** Each has its own $\boldsymbol z$, but all share the directions. So an SVD first reduces them to the few combinations that stand above the noise, and step 2 averages its numerator over those.
+# 4. **A finer grid.** A real wave lies between two directions of the grid. So it starts with twice as many directions along each axis, and then splits each one that is left into nine.
+#
+# Our example is the street of [chapter 11](11_realistic.ipynb#a-ray-traced-street-canyon), traced again for 32×32 elements, to depth 4. The elements lie at half a wavelength, and the surface faces halfway between the users and the base station.
+# Each hop is spread over them as plane waves, so the file has no near field.
 
 # %%
 street = ris.load_channels(book.CANYON_1024).g[0]  # each user scaled to 1 a path
@@ -334,14 +409,19 @@ for ax, power, title in zip(
 fig.colorbar(image, label="Power (dB)")
 book.show(
     fig,
-    "Plot 12.5. One user's channel in the angular domain, always on the street with 1024 elements.",
+    "Plot 12.6. One user's channel in the angular domain, always on the street with 1024 elements.",
     "Two nearly equal dark squares, each with a few bright spots.",
     finding="A few peaks hold nearly all of its power, and the estimate finds them.",
 )
 
 # %% [markdown]
-# The table compares it with three other ways to spend 51 blocks. A *sweep* tries wide beams that together cover all directions, for which it is given continuous
-# phases. The *best random pattern* tries those of `angular`. Both take each user's strongest pattern, and the search blends the users' picks. Grouping sets runs of 22 elements alike.
+# In the table, the users send 23 dBm, with the gains that the file gives them. It has three other ways to spend 51 blocks:
+#
+# - A *sweep* tries wide beams that together cover all directions. It is given continuous phases for that.
+# - The *best random pattern* tries the patterns of `angular`.
+# - *Grouping* sets runs of 22 elements alike.
+#
+# The first two estimate no channel. They note each user's strongest pattern, and the phase search takes that pattern in place of the user's channel.
 #
 # The achievable rate (23) hardly depends on the CSI, so the last column shows the power that a user receives if the surface serves it alone. Both are against perfect CSI, and neither pays for the training.
 
@@ -385,7 +465,7 @@ for r, name in zip(
     book.curves(ax, sizes, "reflected_nmse", "angular_blocks", look=look, elements=r)
 book.show(
     fig,
-    "Plot 12.6. The error against the training blocks.",
+    "Plot 12.7. The error against the training blocks.",
     "Three falling curves. That of the largest surface starts highest and ends lowest.",
     sizes,
     finding="The need follows the number of waves, and hardly that of the elements: 27 blocks give under −15 dB at every size.",
@@ -407,14 +487,15 @@ for ax, (result, axis, title) in zip(axes, panels, strict=True):
     ax.label_outer()
 book.show(
     fig,
-    "Plot 12.7. Where 51 blocks fail on 1024 elements.",
+    "Plot 12.8. Where 51 blocks fail on 1024 elements.",
     "The error rises with the number of waves, falls with the distance, and has its minimum at the true row length.",
     rich,
     finding="Too many waves outnumber the blocks. A near user's wave is curved, and so spreads over many directions. The street's true row length is 32.",
 )
 
 # %% [markdown]
-# As a hold-out test, the scheme fits five sixths of the patterns, and warns if that misses over a fifth of the power under the others. So it notices too few blocks.
+# A receiver can notice these failures without knowing the truth. The scheme fits the directions to five sixths of the patterns, and predicts what the other patterns should have received.
+# If that misses over a fifth of their power, it warns.
 #
 # ## What we learned
 #

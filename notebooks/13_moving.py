@@ -14,8 +14,11 @@
 #
 # **When users move, how often must the channel be estimated?**
 #
-# Set the surface seldom, and estimate the effective channel often. A long frame wastes airtime and suffers *channel aging*, which is the paper's whole motive.
-# This chapter models both, at an SNR that would take a transmitter far stronger than a phone.
+# A long frame costs airtime, and the channel changes while it lasts. That *channel aging* is the paper's whole motive. This chapter models both costs. The best rate here comes from
+# setting the surface seldom, and estimating the effective channel often.
+#
+# **This chapter assumes** the paper's SNR, which would take a transmitter far stronger than a phone, and users who retune their oscillators before the data. It builds on the data link of
+# [chapter 7](07_results.ipynb#one-trial-from-the-pilots-to-the-bits), and on the two hops of [chapter 12](12_less_training.ipynb#two-hops).
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
 # Parameters
@@ -117,7 +120,7 @@ book.show(
 )
 
 # %% [markdown]
-# So once tracked, a residual CFO favours no scheme. [Chapter 14](14_what_to_build.ipynb#does-the-ranking-hold) adds phase noise.
+# So once tracked, a residual CFO favours no scheme.
 #
 # ## Moving users
 #
@@ -185,34 +188,70 @@ book.show(
 # The link alternates between a training frame of $T$ samples and $D$ data blocks of $L_\text{s}$ samples. So the data get the share
 # $DL_\text{s}/(DL_\text{s} + T)$ of the airtime.
 #
-# The metric `net_rate` takes each subcarrier's true mean gain as signal, and its variation as noise: the *use-and-then-forget bound*. But no receiver is told that gain, which hides the channel error. A real one combines the antennas with its estimate, which also predicts each subcarrier's gain. From
-# its pilots and decisions it then fits one complex factor and one error power for each user and block. Its decoder picks the codeword
-# that lies nearest under those gains, right or wrong.
+# What is the rate during those data? After combining, a subcarrier gives $r = a\,s + w$. Here $a$ is its true gain, and $w$ holds the noise and the other subcarriers' leakage, with the power $\sigma_w^2$.
+# A decoder that knows $a$ gets Shannon's $\ln(1+\lvert a\rvert^2/\sigma_w^2)$ nats a symbol.
 #
-# What that rule achieves, times the data's share of the airtime, is the *spectral efficiency* with imperfect CSI and the pilot overhead. In code it is `usable_rate`.
-# It is the generalized mutual information of
-# [Lapidoth and Shamai](../book/bibliography.md), for a Gaussian code. The fit uses decisions on 16-PSK, and the mean is over 16 evenly spread blocks.
-# Here are both, on two hops with the base station off the mirror direction.
+# But no receiver is told $a$. Its channel estimate predicts each subcarrier's gain. From its pilots and decisions, it then corrects that by one complex factor for each user and block. Call the result $\hat a$.
+# The decoder picks the codeword with the least sum of $\lvert r-\hat a\,s\rvert^2$, right or wrong. For a Gaussian code, [Lapidoth and Shamai](../book/bibliography.md) give the rate that this rule achieves, its *generalized mutual information*:
+#
+# $$
+# \begin{aligned}
+# I = \max_{\mu>0}\ \mathbb E\Big[ & \ln\big(1+\mu\lvert\hat a\rvert^2\big) \\ & + \mu\,\frac{\lvert a\rvert^2+\sigma_w^2}{1+\mu\lvert\hat a\rvert^2} \\ & - \mu\,\big(\lvert a-\hat a\rvert^2+\sigma_w^2\big)\Big] .
+# \end{aligned}
+# $$
+#
+# The mean is over the subcarriers and the blocks. The first two terms measure how far a wrong codeword lies from $r$, and the last how far the right one does. The factor $\mu$ scales all distances alike and changes no decision, so the best one counts.
+# With $\hat a = a$ and $\mu = 1/\sigma_w^2$, the last two terms cancel, and Shannon's rate is left. With a wrong gain, the error $\lvert a-\hat a\rvert^2$ acts as more noise. Here is a phase that is off by 0.3 radians.
+
+# %%
+from ris_lib.transmission.decoding import decoded_rate
+
+a, a_hat, noise_power = 1, np.exp(0.3j), 0.1
+mu = np.geomspace(0.1, 100, 1000)
+spread = 1 + mu * abs(a_hat) ** 2
+wrong = np.log(spread) + mu * (abs(a) ** 2 + noise_power) / spread
+right = mu * (abs(a - a_hat) ** 2 + noise_power)
+bits = np.max(wrong - right) / np.log(2)
+print(
+    f"{bits:.2f} bits a symbol, and {np.log2(1 + 1 / noise_power):.2f} with the true gain"
+)
+
+gains, ones = a * np.eye(32)[None], np.ones((1, 32))  # one block of 32 subcarriers
+library = decoded_rate(ris.Scenario(users=1), gains, a_hat * ones, ones)
+book.check("This rate and ris_lib's", bits * 32 / (32 + 34), library, within=1e-4)
+
+# %% [markdown]
+# The *spectral efficiency* is $I$ in bits, summed over the subcarriers that carry data, divided by the block length $L_\text{s}$, and multiplied by the data's share of the airtime. The library takes the mean over 16 evenly spread blocks, and
+# weighs each block's distances by the error power that the receiver has measured there.
+#
+# ### The book's four rates
+#
+# Each rate counts one more cost than the one above it.
+#
+# | Rate | In code | What it adds |
+# |---|---|---|
+# | Achievable rate (23) | `rate` | The estimate only sets the phases. Each antenna counts as a channel of its own |
+# | Rate after combining | `combining_rate` | The estimate also combines the antennas, into one channel. The decoder is told its mean gain, and the gain's changes count as noise |
+# | Net rate | `net_rate` | The training takes airtime |
+# | Spectral efficiency | `usable_rate` | The decoder has only the gains that the receiver has estimated |
+#
+# Here they are for slow users, on two hops with the base station off the mirror direction.
 
 # %%
 moving = {"profile": "two_hop", "bs_y_m": 0, "heading_deg": 90, "pgm_tolerance": 1e-5}
 moving |= {"tracking": True, "residual_cfo": True}
 slow = s.replace(**moving, speed_mps=0.5, data_blocks=500)
-both = ["net_rate", "usable_rate"]
+four = ["rate", "combining_rate", "net_rate", "usable_rate"]
 result = ris.simulate(
-    slow, ["printed", "tdma"], None, p.trials, p.seed, metrics=both, progress=False
+    slow, ["printed", "tdma"], None, p.trials, p.seed, metrics=four, progress=False
 ).sel(stat="mean")
-rows = zip(
-    map(book.words, result.scheme.values),
-    *(result[x].values for x in both),
-    strict=True,
-)
-book.table(
-    ["", "net rate", "spectral efficiency"], rows, "In bit/s/Hz, at 0.5 m/s", within=0.2
-)
+labels = ["Achievable rate", "After combining", "Net rate", "Spectral efficiency"]
+rows = [(label, *result[x].values) for label, x in zip(labels, four, strict=True)]
+header = ["", *map(book.words, result.scheme.values)]
+book.table(header, rows, "In bit/s/Hz, at 0.5 m/s", within=0.2)
 
 # %% [markdown]
-# By the net rate the two are alike. In spectral efficiency, the paper's method pays for its channel error.
+# By the net rate the two are alike. Only the spectral efficiency makes the paper's method pay in full for its channel error, so we use that from here on.
 #
 # ## Two timescales
 #
@@ -251,7 +290,7 @@ book.show(
 
 # %% [markdown]
 # At $R=64$ and 5 m/s, two timescales give 10.1 bit/s/Hz. The paper's method on its own gives 4.1 bit/s/Hz, less than the 4.5 bit/s/Hz with no RIS.
-# [Chapter 14](14_what_to_build.ipynb) chooses the long frame, at a phone's power.
+# [Chapter 14](14_what_to_build.ipynb) takes the two timescales to a phone's power.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 rows = []
