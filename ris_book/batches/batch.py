@@ -22,6 +22,7 @@ from ..figures.display import say, show, table
 from ..figures.loaded import FLATTERING_DB, flattery_db, show_channels
 from ..figures.plots import LABELS, overview
 from ..studies.catalogue import SIZES
+from .design_rows import design_files
 from .downloads import vector_image
 from .parameters import Parameters
 
@@ -54,10 +55,7 @@ def tidy(result: xr.Dataset) -> list[list[Any]]:
     return rows
 
 
-def export(result: xr.Dataset, folder: str | Path) -> list[str]:
-    """Write a result as CSV, as a MATLAB file and as figures. Return the file names."""
-    folder = Path(folder).expanduser()
-    folder.mkdir(parents=True, exist_ok=True)
+def _result_files(result: xr.Dataset) -> dict[str, bytes]:
     text, matlab = csv_bytes(map(inert, row) for row in tidy(result)), io.BytesIO()
     variables: dict[str, Any] = {"settings": result.attrs["settings"]}
     variables["dims"] = np.array(result["samples"].dims, object)
@@ -71,7 +69,18 @@ def export(result: xr.Dataset, folder: str | Path) -> list[str]:
         fig = overview(result, metric)
         for kind in ("pdf", "svg"):
             files[f"{metric}.{kind}"] = vector_image(fig, settings_of(result), format=kind)
-    written = ["results.nc"] if (folder / "results.nc").exists() else []
+    return files
+
+
+def export(result: xr.Dataset | xr.DataArray, folder: str | Path) -> list[str]:
+    """Write a result as CSV, as a MATLAB file and as figures. Return the file names.
+
+    What `add_design` returns is written as its table, in CSV and in LaTeX.
+    """
+    files = design_files(result) if isinstance(result, xr.DataArray) else _result_files(result)
+    folder = Path(folder).expanduser()
+    folder.mkdir(parents=True, exist_ok=True)
+    written = ["results.nc"] if "results.csv" in files and (folder / "results.nc").exists() else []
     for name, content in files.items():
         try:
             write_atomically(folder / name, content)

@@ -3,6 +3,7 @@
 import dataclasses
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from matplotlib.figure import Figure
 
 import ris_lib as ris
 from ris_lib import checks
-from ris_lib.engine.summary import statistics
+from ris_lib.engine.sweep import keywords
 from ris_lib.scenario import FIELDS, STAGES
 
 from ..figures.display import figure, table
@@ -20,6 +21,9 @@ from ..figures.plots import LABELS
 from ..studies import system
 from ..studies.catalogue import STUDIES
 from ..studies.stored import load
+from .design_rows import design_rows, footnote, with_interval
+
+__all__ = ["add_design", "design_figure", "design_table", "designs", "with_interval"]
 
 _THE_SYSTEM = {name for name, x in FIELDS.items() if STAGES[x.metadata["stage"]] == "channel"} | {
     "cfo", "cfo_variance", "cfo_drift", "linewidth", "clock", "speed_mps", "heading_deg",
@@ -33,30 +37,27 @@ def designs(study: str, metric: str = "usable_rate", **timing: float) -> xr.Data
     Where the timing was swept, each design and size has the best of the trials with another seed,
     unless `timing` is given.
     """
-    rates = xr.concat([load(x)[f"{metric}_trials"] for x in (study, f"{study}_ofdma")], "scheme")
+    rates = _swept(study, metric)
     if timing or study.startswith("timing_") or "data_blocks" not in rates.dims:
-        return rates.sel(timing).astype(float)
-    tuning = designs(study.replace("site_", "timing_"), metric)
-    return rates.isel(tuning.mean("trial").argmax(list(system.TIMINGS))).astype(float)
+        return rates.sel(timing)
+    return _at_best_timing(study, metric, system.TUNING_TRIALS)
 
 
-def with_interval(trials: Any, sign: str = "") -> str:
-    """Write a mean and the half width of its 95% interval."""
-    mean, _, high, _ = statistics(np.asarray(trials))
-    return f"{mean:{sign}z.2f} ± {high - mean:.2f}".replace("-", "−")
+def _swept(study: str, metric: str) -> xr.DataArray:
+    """OFDMA has another receiver, and so a study of its own."""
+    parts = [load(name)[f"{metric}_trials"] for name in (study, f"{study}_ofdma")]
+    return xr.concat(parts, "scheme").astype(float)
+
+
+def _at_best_timing(study: str, metric: str, tuning_trials: int) -> xr.DataArray:
+    tuning = _swept(study.replace("site_", "timing_"), metric).isel(trial=slice(tuning_trials))
+    return _swept(study, metric).isel(tuning.mean("trial").argmax(list(system.TIMINGS)))
 
 
 def design_table(columns: dict[str, xr.DataArray], title: str, **options: Any) -> None:
     """Display no surface's rate in each column, and each other design's gain over it."""
-    rows = []
-    for name in next(iter(columns.values())).scheme.values.tolist():
-        pairs = [(x.sel(scheme=name), x.sel(scheme="no_ris")) for x in columns.values()]
-        cells = [
-            with_interval(x) if name == "no_ris" else with_interval(x - y, "+") for x, y in pairs
-        ]
-        is_ours = name in (x.name for x in (*system.DESIGNS, system.GUARDED_OFDMA))
-        rows.append([words(name) if is_ours else name, *cells])
-    table(["", *columns], rows, title, **options)
+    title = f"{title.rstrip('.')}. {footnote(columns)}".strip()
+    table(["", *columns], design_rows(columns), title, **options)
 
 
 def design_figure(sites: dict[str, xr.DataArray]) -> Figure:
@@ -79,6 +80,37 @@ def _simulate(*arguments: Any, **options: Any) -> xr.Dataset:
         return ris.simulate(*arguments, **options)
 
 
+def _advantages(design: ris.Scheme, s: ris.Scenario) -> str:
+    """Say what a design's frames ask for that the table's hardware lacks."""
+    frames = [*design.long_scheme(s).frames(s), *design.frames(s)]
+    found = []
+    if not all(np.allclose(frame.patterns**2, 1) for frame in frames):
+        found.append(
+            "Its training has other coefficients than ±1, which the one-bit surface lacks; take "
+            "them from hadamard_patterns."
+        )
+    peak = max(abs(frame.pilots).max() for frame in frames) ** 2
+    if peak > 1.001:
+        found.append(f"Its pilots reach {peak:.3g} times the power that the others may use.")
+    return " ".join(found)
+
+
+def _run_at_best_timing(
+    design: ris.Scheme, scenario: dict[str, Any], sweep: dict[str, Any], trials: int, workers: int
+) -> xr.DataArray:
+    """Return a design's trials as (scheme, trial), at the best point of the `sweep`."""
+    options = {"metrics": "usable_rate", "surface": system.lossy, "workers": workers}
+    options["progress"] = trials > system.TUNING_TRIALS
+    few = min(trials, system.TUNING_TRIALS)
+    tuning = _simulate(scenario, design, sweep, few, system.TUNING_SEED, **options)
+    means = tuning["usable_rate"].sel(stat="mean")
+    best = means.isel(means.argmax(list(system.TIMINGS)))
+    timing = {name: [best[name].item()] for name in system.TIMINGS}
+    rates = _simulate(scenario, design, sweep | timing, trials, **options)["usable_rate_trials"]
+    rates = rates.squeeze([x for x in rates.dims if x not in ("scheme", "trial")], drop=True)
+    return rates.assign_coords({name: ("scheme", value) for name, value in timing.items()})
+
+
 def add_design(
     design: ris.Scheme | Callable[..., Any],
     elements: int = 256,
@@ -89,8 +121,9 @@ def add_design(
 ) -> xr.DataArray:
     """Run your own design through chapter 14's system, and display it in that chapter's table.
 
-    It gets the same draws, and its best timing from another seed. It returns the trials of all
-    designs, in bit/s/Hz.
+    It gets the same draws, and its best timing from another seed. A design whose frames need
+    more than one-bit phases or the phone's power gets a warning, and a mark. It returns the trials
+    of all designs, in bit/s/Hz, and `export` writes them as CSV and LaTeX.
 
     Parameters
     ----------
@@ -102,14 +135,16 @@ def add_design(
     sites : names
         Of "open", "blocked" and "distant".
     trials : int
-        From 2 to 100. The other rows are cut to the same trials.
+        From 2 to 100. The other rows are cut to the same trials, also to choose their timings.
     fields
-        Scenario fields that your design needs, such as `angular_blocks=27`. Those of the site and
-        the hardware are refused.
+        Scenario fields that your design needs, such as `angular_blocks=27`, and the keyword-only
+        arguments of its functions. The fields of the site and the hardware are refused.
     """
     if callable(design):
         name = checks.name_of(design)
-        design = dataclasses.replace(ris.get_scheme("angular"), name=name, choose_phases=design)
+        own = {x: fields.pop(x) for x in keywords(design) & fields.keys()}
+        optimizer = partial(design, **own)
+        design = dataclasses.replace(ris.get_scheme("angular"), name=name, choose_phases=optimizer)
     design = ris.get_scheme(design)
     design = design if design.long else system.held_after(design)
     if elements not in system.SIZES:
@@ -119,29 +154,31 @@ def add_design(
             f"{', '.join(fixed)} would give your design another system than the table's. "
             "To compare designs in a system of your own, pass them all to `simulate`."
         )
-    trials, columns = checks.whole("trials", trials, 2, STUDIES["site_open"].trials), {}
-    for site in [sites] if isinstance(sites, str) else sites:
-        study = f"site_{checks.choice('site', site, system.SITES)}"
-        stored = designs(study).sel(elements=elements).isel(trial=slice(trials))
-        if design.name in stored.scheme:
-            design = dataclasses.replace(design, name=f"{design.name} (yours)")
-        scenario = STUDIES[study].fields | {"elements": elements} | fields
-        options = {"metrics": "usable_rate", "surface": system.lossy, "workers": workers}
-        options["progress"] = trials > system.TUNING_TRIALS
-        tried = {
-            name: [fields[name]] if name in fields else x for name, x in system.TIMINGS.items()
-        }
-        few = min(trials, system.TUNING_TRIALS)
-        tuning = _simulate(scenario, design, tried, few, system.TUNING_SEED, **options)
-        means = tuning["usable_rate"].sel(stat="mean")
-        best = means.isel(means.argmax(list(tried)))
-        timing = {name: best[name].item() for name in tried}
-        own = _simulate(scenario | timing, design, None, trials, **options)["usable_rate_trials"]
-        own = own.assign_coords({name: ("scheme", [x]) for name, x in timing.items()})
-        columns[site] = xr.concat([stored, own.assign_coords(elements=elements)], "scheme")
+    trials = checks.whole("trials", trials, 2, STUDIES["site_open"].trials)
+    sites = [sites] if isinstance(sites, str) else sites
+    sites = [checks.choice("site", site, system.SITES) for site in sites]
+    if not sites:
+        raise ValueError(f"sites must name at least one of {list(system.SITES)}.")
+    if design.name in (x.name for x in (*system.DESIGNS, system.GUARDED_OFDMA)):
+        design = dataclasses.replace(design, name=f"{design.name} (yours)")
+
+    # A given timing, and any argument of the design's functions, is a sweep of one value.
+    swept = [name for name in fields if name in system.TIMINGS or name not in FIELDS]
+    sweep = system.TIMINGS | {name: [fields.pop(name)] for name in swept}
+    scenarios = {x: STUDIES[f"site_{x}"].fields | {"elements": elements} | fields for x in sites}
+    if note := _advantages(design, ris.Scenario(**scenarios[sites[0]])):
+        checks.warn(f"{design.name!r} does not compete on equal terms. {note}")
+
+    columns = {}
+    for site, scenario in scenarios.items():
+        stored = _at_best_timing(f"site_{site}", "usable_rate", trials)
+        stored = stored.sel(elements=elements).isel(trial=slice(trials))
+        yours = _run_at_best_timing(design, scenario, sweep, trials, workers)
+        rates = xr.concat([stored, yours.assign_coords(elements=elements)], "scheme")
+        columns[site] = rates.assign_coords(note=("scheme", [""] * len(stored) + [note]))
     title = (
         "The table's own system and draws, whatever this page's parameters: bit/s/Hz with no RIS, "
-        f"and each gain over it. R = {elements}, {trials} trials"
+        f"and each gain over it, at its timing. R = {elements}, {trials} trials"
     )
     design_table(columns, title, within=0.3)
     return xr.concat(

@@ -11,7 +11,8 @@ from typing import Any
 
 import matplotlib
 import numpy as np
-from IPython.display import display
+from IPython import get_ipython
+from IPython.display import display as display_in_notebook
 from IPython.utils.capture import capture_output
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -41,6 +42,14 @@ matplotlib.rcParams.update(
         "pdf.fonttype": 42,
     }
 )
+
+
+def display(bundle: dict[str, str], **options: Any) -> None:
+    """Display a page of HTML, or print its text where there is no notebook."""
+    if get_ipython() is None:
+        print(bundle["text/plain"])
+    else:
+        display_in_notebook(bundle, **options)
 
 
 def figure(

@@ -1,17 +1,19 @@
 """Chapter 14's table: fair baselines, and a reader's own design beside them."""
 
+import csv
 import dataclasses
 
 import numpy as np
 import pytest
-from helpers import ROOT
 
 import ris_book as book
 import ris_lib as ris
 from ris_book.studies import system
 from ris_book.studies.stored import load
 
-CHAPTER = (ROOT / "notebooks/14_what_to_build.py").read_text("utf-8")
+QUICK = {"elements": 64, "sites": "blocked", "trials": 2, "workers": 1}
+QUICK |= {"refresh_period_s": 0.1, "data_blocks": 250}
+TDMA = ris.get_scheme("tdma")
 
 
 def test_a_copy_of_a_design_gets_that_designs_trials():
@@ -62,3 +64,67 @@ def test_it_and_the_baselines_come_within_3_percent_of_known_cfos():
     found = book.designs("site_blocked", **system.USUAL_TIMING).sel(elements=256)
     share = found.mean("trial") / book.designs("site_known_cfo").mean("trial")
     assert share.sel(scheme=names).min() > 0.97
+
+
+def test_a_copy_ties_with_its_original_on_few_trials(capsys):
+    rates = book.add_design("angular", 64, "blocked", trials=3, workers=1).squeeze("site")
+    yours, ours = rates.sel(scheme="angular (yours)"), rates.sel(scheme="angular")
+    np.testing.assert_allclose(yours, ours, rtol=0.02)
+    _, _, baseline, *rows = capsys.readouterr().out.splitlines()
+    gains = [float(row.split("±")[0].split()[-1].replace("−", "-")) for row in rows]
+    assert baseline.startswith("No RIS") and gains == sorted(gains, reverse=True)
+    timing = f"({yours.refresh_period_s.item():g} s, {yours.data_blocks.item()} blocks)"
+    assert [row for row in rows if "(yours)" in row and row.endswith(timing)]
+
+
+def loud_frame(s):
+    return dataclasses.replace(TDMA.frame(s), pilots=10 * TDMA.frame(s).pilots)
+
+
+def continuous_frame(s):
+    return TDMA.frame(s.replace(patterns="dft"))
+
+
+@pytest.mark.parametrize(
+    "frame, fields, cause",
+    [
+        (continuous_frame, {}, "hadamard_patterns"),
+        (TDMA.frame, {"patterns": "dft"}, "hadamard_patterns"),
+        (loud_frame, {}, "100 times the power"),
+    ],
+)
+def test_a_design_with_better_hardware_is_marked(frame, fields, cause, capsys):
+    with pytest.warns(RuntimeWarning, match=f"equal terms.*{cause}"):
+        book.add_design(dataclasses.replace(TDMA, frame=frame), **QUICK, **fields)
+    title, *rows = capsys.readouterr().out.splitlines()
+    assert cause in title and [row[:14] for row in rows if "†" in row] == ["tdma (yours) †"]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("as_scheme", [False, True])
+def test_a_designs_own_argument_reaches_it(as_scheme):
+    seen = set()
+
+    def optimizer(g, s, rng, *, iters):
+        seen.add(iters)
+        return np.ones(s.paths)
+
+    design = dataclasses.replace(TDMA, choose_phases=optimizer) if as_scheme else optimizer
+    book.add_design(design, **QUICK, iters=3)
+    assert seen == {3}
+
+
+def test_the_table_is_exported_with_its_labels_as_text(tmp_path):
+    name = r"=mine_1 & 50% \input{x}"
+    rates = book.add_design(dataclasses.replace(TDMA, name=name), **QUICK)
+    assert book.export(rates, tmp_path) == ["designs.csv", "designs.tex"]
+    lines = (tmp_path / "designs.csv").read_text("utf-8-sig").splitlines()
+    rows = {row["design"]: row for row in csv.DictReader(lines)}
+    mine, none = rows[f"'{name}"], rows["No RIS"]
+    assert float(mine["rate"]) == pytest.approx(rates.sel(scheme=name).mean().item())
+    assert float(mine["gain"]) == pytest.approx(float(mine["rate"]) - float(none["rate"]))
+    assert (mine["site"], mine["data_blocks"], mine["trials"]) == ("blocked", "250", "2")
+    latex = (tmp_path / "designs.tex").read_text("ascii")
+    assert r"=mine\_1 \& 50\% \textbackslash{}input\{x\} & " in latex and "Jeong et al." in latex
+    with pytest.raises(ValueError, match="not a part of one"):
+        book.export(rates.mean("trial"), tmp_path)
