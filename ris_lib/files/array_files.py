@@ -24,6 +24,7 @@ _OTHER_FORMATS = {
     rb"Octave-1-[LB]": f"it is in Octave's binary format; {_FROM_OCTAVE}",
     rb"\x1f\x8b": f"it is compressed with gzip; unpack it, or {_FROM_OCTAVE}",
     rb"\x80[\x02-\x05]": f"it is a pickle, which could run code; if you trust it, {_FROM_PYTHON}",
+    rb"CDF[\x01\x02\x05]": "it is netCDF-3; convert it with nccopy -k netCDF-4, or " + _FROM_PYTHON,
     rb"version https://git-lfs": "it is only a pointer to the data; run git lfs pull",
     rb"\xff\xfe|\xfe\xff|(?!MATLAB)[^\x00-\x08]*[\d][^\x00-\x08]*\Z": "it is text, such as CSV, "
     "which has no axes; read it into an array g of the right shape, and run "

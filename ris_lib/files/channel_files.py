@@ -60,6 +60,27 @@ def _checked_taps(taps: Any) -> range:
     return range(first, first + len(taps))
 
 
+def _note_empty_parts(g: Array, notes: Notes) -> None:
+    """Name what is zero throughout. HDF5 and a preallocated array hold that until it is written."""
+    is_heard = np.asarray(g[:, :, :, 1:].any(axis=-1))  # (realization, user, antenna, element)
+    by_user = np.asarray(is_heard.any(axis=(2, 3)))
+    empty = {
+        "realization(s)": ~by_user.any(axis=1),
+        "one of the users in realization(s)": by_user.any(axis=1) & ~by_user.all(axis=1),
+        "antenna(s)": ~is_heard.any(axis=(0, 1, 3)),
+        "element(s)": ~is_heard.any(axis=(0, 1, 2)),
+    }
+    for what, is_empty in empty.items():
+        if numbers := (np.flatnonzero(is_empty) + 1).tolist():
+            listed = ", ".join(map(str, numbers[:20])) + ", …" * (len(numbers) > 20)
+            note = (
+                f"The cascaded channels of {what} {listed} of {is_empty.size}, counted from 1, are "
+                "all zero, and lower the gain and every rate. If they were never written, cut them "
+                "from the file."
+            )
+            notes[note] = True
+
+
 def _load(
     entries: list[Entry], matlab: bool, layout: dict[str, Described] | None, taps: range | None
 ) -> tuple[Channels, Notes]:
@@ -70,6 +91,7 @@ def _load(
         if reasons:
             doubt = f"The file was read as {written(described)}, which is doubtful"
             notes[f"{doubt}: {'; '.join(reasons)}. {_advice(entries, better)}"] = True
+    _note_empty_parts(g, notes)
     if taps is not None and taps != range(g.shape[-1]):
         g = _with_taps(g, taps, notes)
     used = {find(entries, array.name).name for array in described.values()}

@@ -89,10 +89,36 @@ def _dataset(name: str, dataset: Any, matlab: bool) -> Entry:
     return entry_of(name, shape, np.dtype(complex) if paired else dataset.dtype, read)
 
 
+def _linked_dataset(group: Any, path: str) -> Any:
+    """Return the dataset that a soft link names, if the way there has no further link."""
+    import h5py
+
+    item = group.file if path.startswith("/") else group
+    for name in (name for name in path.split("/") if name not in ("", ".")):
+        item = dict(members(item)).get(name) if isinstance(item, h5py.Group) else None
+    return item if isinstance(item, h5py.Dataset) else None
+
+
+def _links(group: Any, matlab: bool, prefix: str) -> Iterator[Entry]:
+    """Yield a link to a dataset of this file as that dataset, and say what any other link is."""
+    import h5py
+
+    for name in group:
+        link = group.get(name, getlink=True)
+        if isinstance(link, h5py.ExternalLink):
+            yield Entry(prefix + name, (), None, f"a link to the file {link.filename}")
+        elif isinstance(link, h5py.SoftLink):
+            if (dataset := _linked_dataset(group, link.path)) is None:
+                yield Entry(prefix + name, (), None, f"a link to {link.path}")
+            else:
+                yield _dataset(prefix + name, dataset, matlab)
+
+
 def hdf5_entries(group: Any, matlab: bool, prefix: str = "") -> Iterator[Entry]:
     """Yield each dataset. One in a group is named like a struct's field, as `group.name`."""
     import h5py
 
+    yield from _links(group, matlab, prefix)
     for name, item in members(group):
         if isinstance(item, h5py.Dataset):
             yield _dataset(prefix + name, item, matlab)

@@ -4,6 +4,7 @@ import re
 import struct
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -31,7 +32,7 @@ class Recording:
     length: int
     read: Callable[[int, int], Array]
     sample_rate_hz: float | None = None
-    clocks: tuple[Callable[[int], int], ...] = ()
+    clocks: tuple[Callable[[int], Fraction], ...] = ()
     doubt: str = ""  # on how the file was read
 
     def piece(self, first: int, stop: int) -> Array:
@@ -82,23 +83,46 @@ def interleaved(path: Path, datatype: object, antennas: int, place: range) -> Re
     )
 
 
+def as_declared(
+    path: Path, declared: object, given: str | None, antennas: int, place: range
+) -> Recording:
+    """Read in a header's datatype, or in the `given` one unless the samples contradict that."""
+    if not given:
+        return interleaved(path, declared, antennas, place)
+    found = interleaved(path, given, antennas, place)
+    if found.doubt and not _better_datatype(path, declared, place):
+        raise ValueError(f"it declares {declared}, but datatype is {given!r}. {found.doubt}")
+    return found
+
+
+def _absurd_share(values: Array) -> float:
+    """Whole numbers, doubles and text turn into absurd values when they are read as floats."""
+    with np.errstate(invalid="ignore"):
+        absurd = ~(abs(values) < 1e15) | ((values != 0) & (abs(values) < 1e-25))
+        return float(absurd.sum() / max(np.count_nonzero(values), 1))
+
+
 def looks_like_complex64(path: Path) -> bool:
-    """Whole numbers, doubles and text turn into absurd values when they are read as singles."""
+    """Tell whether a raw file's start and its middle make sense as singles."""
     offsets = (0, path.stat().st_size // 16 * 8)
-    values = abs(np.concatenate([np.fromfile(path, "<f4", 1 << 14, offset=x) for x in offsets]))
-    absurd = ~(values < 1e15) | ((0 < values) & (values < 1e-25))
-    return bool(absurd.sum() <= 0.05 * np.count_nonzero(values))
+    values = np.concatenate([np.fromfile(path, "<f4", 1 << 14, offset=x) for x in offsets])
+    return _absurd_share(values) <= 0.05
 
 
 def _better_datatype(path: Path, datatype: object, place: range) -> str:
-    """Name a datatype under which whole numbers look far more like a signal, if there is one.
+    """Name a datatype under which the samples look far more like a signal, if there is one.
 
     A wrong sign puts small samples at the ends of the range, and a wrong byte order all over it.
     """
-    if (given := part_type(datatype)).kind == "f":
-        return ""
+    given = part_type(datatype)
     size, half = min(len(place), 1 << 18) // 8 * 8, max(len(place) - (1 << 18), 0) // 16 * 8
     content = np.fromfile(path, "u1", size, offset=place.start + half)
+    if given.kind == "f":
+        is_absurd = _absurd_share(content.view(given)) > 0.25
+        return f"Its samples make no sense as {datatype!r}. {HOW_TO_READ}." if is_absurd else ""
+    singles = content.view("<f4")
+    if np.count_nonzero(singles) > 500 and _absurd_share(singles) == 0:
+        return f"Its samples fit the datatype 'cf32_le' far better than {datatype!r}."
 
     def power(name: object) -> float:
         return float(_complex(content.view(part_type(name)).reshape(-1, 1, 2)).var())
@@ -112,11 +136,11 @@ def _better_datatype(path: Path, datatype: object, place: range) -> str:
     return f"Its samples fit the datatype {best!r} far better than {datatype!r}, unless they clip."
 
 
-def wav(path: Path) -> Recording:
+def wav(path: Path, given: str | None = None) -> Recording:
     """Read a WAV file with I on the left and Q on the right.
 
-    SciPy trusts the header's sizes. But a recorder that was killed leaves them at zero, and past
-    4 GiB they overflow.
+    SciPy trusts the header's sizes, and so does soundfile. But a recorder that was killed leaves
+    them at zero, and past 4 GiB they overflow.
     """
     chunks, end = {}, path.stat().st_size
     with path.open("rb") as file:
@@ -139,8 +163,8 @@ def wav(path: Path) -> Recording:
         size = int.from_bytes(chunks[b"ds64"][8:16], "little")
     size = end if size in (0, 2**32 - 1) else size + max(end - first - size, 0) // 2**32 * 2**32
     place = range(first, min(first + size, end))
-    if bits != 24:
-        return replace(interleaved(path, datatype, 1, place), sample_rate_hz=rate, doubt="")
+    if bits != 24 or given:
+        return replace(as_declared(path, datatype, given, 1, place), sample_rate_hz=rate)
 
     def read(start: int, stop: int) -> Array:
         three = np.fromfile(path, "u1", 6 * (stop - start), offset=first + 6 * start)

@@ -31,12 +31,13 @@ def _array(samples: Any) -> Recording:
 def _by_content(path: Path, datatype: str | None) -> Recording:
     with path.open("rb") as file:
         head = file.read(512)
-    is_wav = head[:4] in (b"RIFF", b"RF64") and head[8:12] == b"WAVE"
-    if is_wav or head.startswith(b"\x93NUMPY"):
+    if head[:4] in (b"RIFF", b"RF64", b"BW64") and head[8:12] == b"WAVE":
+        return wav(path, datatype)
+    if head.startswith(b"\x93NUMPY"):
         if datatype:
             raise ValueError("its header says what it holds, so leave out datatype")
-        return wav(path) if is_wav else _array(np.load(path, mmap_mode="r"))
-    if head.startswith((b"PK\x03\x04", b"MATLAB", b"\x89HDF")):
+        return _array(np.load(path, mmap_mode="r"))
+    if head.startswith((b"PK\x03\x04", b"MATLAB", b"\x89HDF", b"CDF\x01", b"CDF\x02")):
         raise ValueError("it is not raw complex64. Load it, and pass the array (antenna, sample)")
     if re.fullmatch(rb"(\xef\xbb\xbf)?[\t-\r -~]*\d[\t-\r -~]*|\xff\xfe([\t-~]\0)+", head):
         raise ValueError("it is text, such as CSV. Load it, and pass the array (antenna, sample)")

@@ -1,4 +1,8 @@
-"""SigMF recordings: their samples, and what their metadata says of gaps and start times."""
+"""SigMF recordings: their samples, and what their metadata says of gaps and start times.
+
+The package sigmf only writes them. As a reader it refuses numbers in quotes and a legacy code page,
+and takes no other datatype than the declared one.
+"""
 
 import bisect
 import dataclasses
@@ -13,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from .raw_samples import Recording, interleaved, part_type
+from .raw_samples import Recording, as_declared
 
 
 def import_sigmf() -> Any:
@@ -71,36 +75,55 @@ def _number(entries: dict[str, Any], name: str, default: float = 0) -> Decimal:
     raise ValueError(f"{name} must be a finite number, got {entries[name]!r}")
 
 
-def _clocks(
-    captures: list[Any], rate: float | None, offset: int
-) -> tuple[Callable[[int], int], ...]:
-    """Each capture may give the count of its first sample, or else its time."""
-    starts = [int(_number(x, "core:sample_start")) for x in captures]
-    offset = offset if min(starts, default=0) >= offset else 0  # some writers count from 0 anyway
+def _stamped_counts(captures: list[Any], starts: list[int], rate: float) -> list[Fraction] | None:
+    """Return the captures' time stamps in samples, or None if they cannot be read."""
+    stamps = [str(x["core:datetime"]).removesuffix("Z") for x in captures]
+    try:
+        times_ns = [int(np.datetime64(stamp, "ns").astype(int)) for stamp in stamps]
+    except ValueError:
+        return None
+    counts = [time_ns * Fraction(rate) / 10**9 for time_ns in times_ns]
+    # A stamp declares no gap that is shorter than its last digit, or clearly less than a sample.
+    digits = min(len(stamp.partition(".")[2]) for stamp in stamps)
+    for i in range(1, len(counts)):
+        without_gap = counts[i - 1] + starts[i] - starts[i - 1]
+        if abs(counts[i] - without_gap) < max(rate / 10**digits, 0.75):
+            counts[i] = without_gap
+    return counts
+
+
+def _clock(captures: list[Any], rate: float | None, offset: int) -> Callable[[int], Fraction]:
+    """Each capture may give the count of its first sample, or else its time.
+
+    With neither, the file's `offset` says how far into the recording it begins.
+    """
+    starts = [int(_number(x, "core:sample_start")) for x in captures] or [offset]
+    first = offset if min(starts) >= offset else 0  # some writers count from 0 anyway
+    counts = [Fraction(start + offset - first) for start in starts]
     if any("core:global_index" in x for x in captures):
-        counts = [
-            int(_number(x, "core:global_index", n)) for x, n in zip(captures, starts, strict=True)
-        ]
+        pairs = zip(captures, starts, strict=True)
+        counts = [Fraction(int(_number(x, "core:global_index", start))) for x, start in pairs]
     elif rate and captures and all("core:datetime" in x for x in captures):
-        try:
-            times = [np.datetime64(x["core:datetime"].removesuffix("Z"), "ns") for x in captures]
-        except ValueError:  # a time that cannot be read declares nothing
-            return ()
-        counts = [round(int(time.astype(int)) * Fraction(rate) / 10**9) for time in times]
-        # A time with few digits declares no gap that is shorter than its last digit.
-        digits = min(len(x["core:datetime"].rstrip("Z").partition(".")[2]) for x in captures)
-        for i in range(1, len(counts)):
-            without_gap = counts[i - 1] + starts[i] - starts[i - 1]
-            if abs(counts[i] - without_gap) < rate / 10**digits:
-                counts[i] = without_gap
-    else:
-        return ()
+        counts = _stamped_counts(captures, starts, rate) or counts
 
-    def clock(place: int) -> int:
-        capture = max(bisect.bisect(starts, offset + place) - 1, 0)
-        return counts[capture] + offset + place - starts[capture]
+    def clock(place: int) -> Fraction:
+        capture = max(bisect.bisect(starts, first + place) - 1, 0)
+        return counts[capture] + first + place - starts[capture]
 
-    return (clock,)
+    return clock
+
+
+def _as_pairs(declared: Any, channels: int, given: str | None) -> tuple[Any, int]:
+    """Two real channels may be I and Q, as after sigmf_convert of a WAV file. Only you can say."""
+    if not str(declared).lower().startswith("r") or channels != 2:
+        return declared, channels
+    paired = f"c{declared[1:]}"
+    if not given:
+        raise ValueError(
+            f"it declares two channels of real samples ({declared}), as sigmf_convert does for a "
+            f"WAV file. If they are I and Q, pass datatype={paired!r}"
+        )
+    return paired, 1
 
 
 def open_sigmf(path: Path, datatype: str | None) -> Recording:
@@ -109,8 +132,6 @@ def open_sigmf(path: Path, datatype: str | None) -> Recording:
         raise ValueError("a compressed archive cannot be read in pieces; unpack it")
     metadata, data, place = _archive(path) if path.suffix.lower() == ".sigmf" else _pair(path)
     about, captures = metadata["global"], metadata.get("captures") or []
-    if datatype and part_type(datatype) != part_type(about["core:datatype"]):
-        raise ValueError(f"it declares {about['core:datatype']}, but datatype is {datatype!r}")
     header, *later = [int(_number(x, "core:header_bytes")) for x in captures] or [0]
     if any(later):
         raise ValueError("it has headers between its samples")
@@ -120,6 +141,7 @@ def open_sigmf(path: Path, datatype: str | None) -> Recording:
         rate = checks.real(
             "core:sample_rate", float(_number(about, "core:sample_rate")), 0, strict=True
         )
-    samples = interleaved(data, about["core:datatype"], antennas, place)
-    clocks = _clocks(captures, rate, int(_number(about, "core:offset")))
-    return dataclasses.replace(samples, sample_rate_hz=rate, clocks=clocks)
+    declared, antennas = _as_pairs(about["core:datatype"], antennas, datatype)
+    samples = as_declared(data, declared, datatype, antennas, place)
+    clock = _clock(captures, rate, int(_number(about, "core:offset")))
+    return dataclasses.replace(samples, sample_rate_hz=rate, clocks=(clock,))

@@ -3,6 +3,7 @@
 import os
 import warnings
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -96,11 +97,12 @@ def _opened(recording: Any, datatype: str | None, scenario: Scenario, length: in
 def _declared(source: Recording, start: int, length: int, doubted: bool, taps: int) -> str:
     """Name a gap in the frame, or files that start apart, as far as the metadata declares them."""
     for clock in source.clocks:
-        if gap := clock(start + length - 1) - clock(start) - (length - 1):
+        if gap := round(clock(start + length - 1) - clock(start)) - (length - 1):
             return f"Its metadata declares a gap of {gap} samples within the frame."
-    times = [clock(start) for clock in source.clocks] or [0]
+    times = [clock(start) for clock in source.clocks] or [Fraction(0)]
     # Separate clocks can be far apart in files that start together. The fit tells that case.
-    if (apart := max(times) - min(times)) and (doubted or apart <= taps):
+    apart = round(max(times) - min(times))
+    if 0 < apart < source.length and (doubted or apart <= taps):
         return f"Its metadata declares that the files start {apart} samples apart. Trim them."
     return ""
 
@@ -132,7 +134,7 @@ def estimate_recording(
         With `clock="shared"`, the receiver "whole" also undoes the sampling frequency offset.
     datatype : str, optional
         Of a raw file, as SigMF names it: "ci16_le" for UHD's default, "ci8" for HackRF, "cu8" for
-        RTL-SDR. The default is GNU Radio's "cf32_le".
+        RTL-SDR. The default is GNU Radio's "cf32_le". It also corrects a WAV or SigMF header.
     earlier : (user, antenna, path, tap), optional
         For "refresh": an earlier estimate of "rank_one", in any scale.
     progress : bool

@@ -1,13 +1,18 @@
 """Files as people who measure channels have them."""
 
+import warnings
+
 import h5netcdf
+import h5py
 import numpy as np
 import pytest
 from channel_samples import normal
 from helpers import db, relative, seeds
 from hypothesis import given
+from scipy.io import netcdf_file
 
 import ris_lib as ris
+from ris_lib.propagation.tdl import RAYS
 
 pytestmark = pytest.mark.filterwarnings("error")
 TONES = "g=H(user, antenna, path, tone)"
@@ -100,3 +105,75 @@ def test_a_real_array_beside_its_imaginary_part(tmp_path, name):
     for layout in (None, "g=g(user, antenna, path, tap)"):
         g, said = loaded(tmp_path, layout, **{"g": G.real, name: G.imag})
         assert relative(g, G) < 1e-12 and "Not used" not in said
+
+
+# The DFT's size, the subcarriers in use, the sample rate, and whether the middle one is left out.
+LAYOUTS = {
+    "Wi-Fi, 20 MHz": (64, 52, 20e6, True),
+    "Wi-Fi, 80 MHz": (256, 242, 80e6, True),
+    "LTE, 1.4 MHz": (128, 72, 1.92e6, True),
+    "NR, 10 MHz": (512, 288, 15.36e6, False),
+}
+
+
+@pytest.mark.parametrize("snr_db", [np.inf, 40, 20])
+@pytest.mark.parametrize("first_delay", [0, 0.5, 3])
+@pytest.mark.parametrize("standard", LAYOUTS)
+def test_rays_between_the_samples_keep_their_gain(tmp_path, standard, first_delay, snr_db):
+    size, count, rate, skips_dc = LAYOUTS[standard]
+    bins, rng = np.fft.fftfreq(size, 1 / size), np.random.default_rng(0)
+    used = (abs(bins) <= count / 2) & (bins != (0 if skips_dc else count / 2))
+    delays, powers_db = map(np.array, RAYS["TDL-C"])
+    rays = rng.normal(size=(2, 3, 5, len(delays), 2)) @ [1, 1j] * 10 ** (powers_db / 20)
+    rays[1] /= 100  # a weak user must not hide behind a strong one
+    H = rays @ np.exp(-2j * np.pi * np.outer(first_delay + delays * 100e-9 * rate, bins) / size)
+    power = np.mean(abs(H[:, :, 1:]) ** 2, axis=(1, 2, 3), keepdims=True)
+    noise = rng.normal(size=(*H.shape, 2)) @ [1, 1j] * np.sqrt(power / 2 / 10 ** (snr_db / 10))
+
+    with warnings.catch_warnings(record=True, action="always") as warned:
+        g, _ = loaded(tmp_path, TONES, H=(H + noise) * used)
+    gain = np.mean(np.sum(abs(g[:, :, 1:]) ** 2, axis=-1), axis=(1, 2))
+    assert abs(db(gain / power.ravel())).max() < (2 if warned else 1)
+    missed = np.sum(abs(np.fft.fft(g, size) - H)[..., used] ** 2) / np.sum(abs(H[..., used]) ** 2)
+    assert missed < (0.05 if warned else 0.01)
+
+
+@pytest.mark.parametrize(
+    "empty, named",
+    [
+        (np.s_[1:], r"realization\(s\) 2, 3, 4 of 4"),
+        (np.s_[2, 1], r"one of the users in realization\(s\) 3 of 4"),
+        (np.s_[:, :, 0], r"antenna\(s\) 1 of 3"),
+        (np.s_[:, :, :, 4], r"element\(s\) 4 of 4"),
+    ],
+)
+def test_what_was_never_written_is_named(tmp_path, empty, named):
+    g = normal(4, *G.shape)
+    g[empty] = 0
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["g"] = g
+    with pytest.warns(RuntimeWarning, match=f"{named}.*all zero"):
+        ris.load_channels(tmp_path / "a.h5")
+
+
+def test_a_link_is_followed_within_its_file_and_no_further(tmp_path):
+    with h5py.File(tmp_path / "other.h5", "w") as file:
+        file["g"] = G
+    with h5py.File(path := tmp_path / "a.h5", "w") as file:
+        file["run1/H"], file["latest"] = G, h5py.SoftLink("/run1/H")
+        file["outside"] = h5py.ExternalLink("other.h5", "/")
+        file["through"] = h5py.SoftLink("/outside/g")
+    axes = "(user, antenna, path, tap)"
+    linked, itself = (ris.load_channels(path, f"g={name}{axes}") for name in ("latest", "run1.H"))
+    np.testing.assert_array_equal(linked.g, itself.g)
+    for name, said in (("outside", "a link to the file other.h5"), ("through", "a link to /out")):
+        with pytest.raises(ValueError, match=f"{name} .{said}"):
+            ris.load_channels(path, f"g={name}{axes}")
+
+
+def test_netcdf_3_is_called_by_its_name(tmp_path):
+    with netcdf_file(tmp_path / "a.nc", "w") as file:
+        file.createDimension("tap", 4)
+        file.createVariable("g", "f8", ("tap",))[:] = 1
+    with pytest.raises(ValueError, match="it is netCDF-3; convert it"):
+        ris.load_channels(tmp_path / "a.nc")

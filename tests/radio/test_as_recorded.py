@@ -99,3 +99,52 @@ def test_sample_numbers_count_from_the_files_offset(tmp_path, offset):
         return sigmf(tmp_path, rows, **{"core:offset": offset})
 
     assert gap_at(300) == "" and "gap of 50 samples" in gap_at(800)
+
+
+def test_stamps_between_two_samples_declare_no_gap(tmp_path):
+    def stamped(first_ns, second_ns):
+        times = [f"2026-01-01T00:00:00.{x:09d}Z" for x in (first_ns, second_ns)]
+        starts = zip((0, 801), times, strict=True)
+        return sigmf(tmp_path, [{"sample_start": n, "datetime": x} for n, x in starts])
+
+    assert stamped(50, 80_150) == stamped(0, 80_150) == ""  # a sample lasts 100 ns
+    assert "gap of 1 samples" in stamped(50, 80_250)
+
+
+def wav_of(path, parts, header_type):
+    """Write these bytes behind a header that claims another type."""
+    wavfile.write(path, 10**7, parts.copy().view(header_type).reshape(-1, 2))
+    return path
+
+
+@pytest.mark.parametrize(
+    "true, parts, header_type",
+    [
+        ("ci8", np.rint(100 * PARTS).astype("i1"), "u1"),
+        ("ci16_be", np.rint(9000 * PARTS).astype(">i2"), "<i2"),
+        ("cf32_le", PARTS.astype("<f4"), "<i4"),
+        ("ci32_le", np.rint(1e5 * PARTS).astype("<i4"), "<f4"),
+    ],
+)
+def test_the_samples_can_contradict_a_header(tmp_path, true, parts, header_type):
+    path = wav_of(tmp_path / "rx.wav", parts, header_type)
+    assert "datatype" in said(path) and said(path, true) == ""
+
+
+def test_a_header_that_the_samples_bear_out_is_kept(tmp_path):
+    path = wav_of(tmp_path / "rx.wav", np.rint(9000 * PARTS).astype("<i2"), "<i2")
+    assert said(path) == said(path, "ci16_le") == ""
+    assert "declares ci16_le, but datatype is 'cu16_le'" in said(path, "cu16_le")
+    path.write_bytes(b"BW64" + path.read_bytes()[4:])
+    assert said(path) == ""
+
+
+def test_a_wav_file_after_sigmf_convert(tmp_path):
+    from sigmf.convert.wav import wav_to_sigmf
+
+    path = wav_of(tmp_path / "rx.wav", np.rint(9000 * PARTS).astype("<i2"), "<i2")
+    wav_to_sigmf(path, tmp_path / "converted")
+    converted = tmp_path / "converted.sigmf-meta"
+    assert "If they are I and Q, pass datatype='ci16_le'" in said(converted)
+    ours, theirs = open_recording(converted, "ci16_le"), open_recording(path)
+    np.testing.assert_array_equal(ours.piece(0, len(Y)), theirs.piece(0, len(Y)))

@@ -241,12 +241,18 @@ def test_a_declared_gap_is_named_if_it_falls_in_the_frame(heard, tmp_path, place
     "key, times",
     [
         ("global_index", (1000, 1003)),
+        ("offset", (0, 3)),
+        ("offset, counted from 0", (0, 3)),
         ("datetime", ("2026-01-01T12:00:00Z", "2026-01-01T12:00:00.0000015Z")),
     ],
 )
 def test_files_that_start_apart_are_named(heard, tmp_path, key, times):
     paths = save_sigmf(tmp_path / "a", heard[:1]), save_sigmf(tmp_path / "b", heard[1:, 3:])
-    paths = [declaring(x, [{"sample_start": 0, key: t}]) for x, t in zip(paths, times, strict=True)]
+    for path, time in zip(paths, times, strict=True):
+        if key.startswith("offset"):
+            declaring(path, [{"sample_start": time * (key == "offset")}], offset=time)
+        else:
+            declaring(path, [{"sample_start": 0, key: time}])
     with pytest.warns(RuntimeWarning, match="files start 3 samples apart"):
         ris.estimate_recording(paths, "anchored", S)
 
