@@ -29,8 +29,10 @@ quick: lint
 test: lint
 	$(BIN)/pytest --nbval --nbval-current-env -n 2 --dist loadfile --no-loadscope-reorder
 
+# Most containers have no other user, and Jupyter refuses root unless it is told.
+lab: AS_ROOT = $(if $(filter 0,$(shell id -u)),--allow-root)
 lab: $(READY)
-	$(BIN)/jupyter lab notebooks/01_system_model.ipynb --ServerApp.root_dir=.
+	$(BIN)/jupyter lab notebooks/01_system_model.ipynb --ServerApp.root_dir=. $(AS_ROOT)
 
 notebooks: $(READY)
 	$(BIN)/ruff format --quiet notebooks/*.py

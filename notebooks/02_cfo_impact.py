@@ -47,6 +47,7 @@ except ModuleNotFoundError as error:
 lists = "users antennas elements taps cfo_variance"
 names = f"{lists} snr_db kappa_db trials seed output"
 p = book.read_parameters(globals(), names, sweeps=lists, defaults={"trials": 10})
+book.check_output(p, ["fig02"])
 s, rng = p.scenario.replace(cfo_variance=None), np.random.default_rng(p.seed)
 K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 
@@ -383,6 +384,9 @@ with book.folded():
     limit_hz = limit * s.bandwidth_hz / N
     print(f"ε = {limit:.1e}, or {limit_hz:.1f} Hz")
 
+    limit = np.clip(
+        limit, 1e-12, 0.5
+    )  # at an extreme SNR, it leaves the range of a CFO
     sweep = {"cfo": [[limit / 1000] * K, [limit] * K], "kappa_db": [-np.inf]}
     checked = ris.simulate(s, "ofdma_uncorrected", sweep, trials=5, progress=False)
     without, at_limit = book.db(checked["cir_nmse"].sel(stat="mean").squeeze())

@@ -741,7 +741,7 @@ book.show(
 # %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-input"]
 with book.folded():
     alone = ris.Scenario(users=1, snr_db=np.inf, cfo=[0.49])
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True, action="always") as caught:
         result = ris.simulate(alone, "printed", trials=1)
     print(caught[0].message)
     error = np.sqrt(result["cfo_mse"].sel(stat="mean").item())

@@ -41,6 +41,7 @@ except ModuleNotFoundError as error:
 p = book.read_parameters(
     globals(), "users antennas elements taps output", defaults={"antennas": 1000}
 )
+book.check_output(p, ["fig05"])
 s = p.scenario
 K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 

@@ -44,7 +44,9 @@ except ModuleNotFoundError as error:
     ) from None
 
 names = "users antennas elements taps snr_db kappa_db bs_y_m trials seed"
-p = book.read_parameters(globals(), names, defaults={"bs_y_m": 0, "trials": 8})
+p = book.read_parameters(
+    globals(), names, defaults={"bs_y_m": 0, "trials": 8}, has_rates=True
+)
 s, rng = p.scenario, np.random.default_rng(p.seed)
 K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 

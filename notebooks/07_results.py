@@ -58,7 +58,9 @@ p = book.read_parameters(
     f"{lists} figures trials seed output",
     sweeps=lists,
     defaults={"ebn0_db": "-46, -42, -38:2:-28", "trials": 8},
+    has_rates=True,
 )
+book.check_output(p, [f"fig{number:02d}" for number in p.figures])
 s, rng = p.scenario, np.random.default_rng(p.seed)
 K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 whole_chapter = p.options["figures"] is None

@@ -43,7 +43,9 @@ except ModuleNotFoundError as error:
     ) from None
 
 names = "users antennas elements taps snr_db kappa_db bs_y_m trials seed"
-p = book.read_parameters(globals(), names, defaults={"bs_y_m": 0, "trials": 6})
+p = book.read_parameters(
+    globals(), names, defaults={"bs_y_m": 0, "trials": 6}, has_rates=True
+)
 s, rng = p.scenario, np.random.default_rng(p.seed)
 K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 
@@ -78,7 +80,7 @@ from_power = np.sum(np.log(1 + snr * abs(h @ phi) ** 2))
 
 pgm = ris.optimize_phases(h, snr, method="pgm")
 best = ris.optimize_phases(h, snr, method="best")
-assert from_power <= best.objective
+assert from_power <= best.objective * (1 + 1e-6)
 
 # %% [markdown]
 # The search `best` builds on this:

@@ -47,7 +47,9 @@ except ModuleNotFoundError as error:
     ) from None
 
 names = "snr_db delay_spread_ns taps channels layout channel_taps trials seed"
-p = book.read_parameters(globals(), names, defaults={"trials": 3})
+p = book.read_parameters(
+    globals(), names, defaults={"trials": 3}, has_rates=True, also={"profile": "TDL-E"}
+)
 s, rng = p.scenario, np.random.default_rng(p.seed)
 
 # %% [markdown]
@@ -64,7 +66,6 @@ s, rng = p.scenario, np.random.default_rng(p.seed)
 # %%
 from ris_lib.propagation import tdl
 
-ris.draw_channel(s.replace(profile="TDL-E"), 0)  # the longest must fit into the taps
 delays, powers_db = tdl.RAYS["TDL-C"]
 spread = s.delay_spread_ns * 1e-9 * s.bandwidth_hz  # in samples
 profile = np.zeros(s.taps)

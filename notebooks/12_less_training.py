@@ -173,7 +173,7 @@ one_more = ris.Scenario(users=K + 1, antennas=M, elements=R, taps=L, profile="tw
 everyone = ris.draw_channel(one_more, rng)
 g, other_user = everyone[:K], everyone[K:]
 
-n = 1  # the bin
+n = L // 2  # the bin
 y, signatures = np.zeros(M, complex), []
 for r in range(1, R + 1, blocks - 2):  # the group of element 1
     y += np.fft.fft(g[0, :, r])[:, n]  # user 1

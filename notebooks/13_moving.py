@@ -50,6 +50,8 @@ p = book.read_parameters(
     names,
     sweeps="speed_mps",
     defaults={"speed_mps": "0.5, 1.5, 5, 15, 50", "trials": 3},
+    has_rates=True,
+    also={"tracking": True},
 )
 s, rng = p.scenario, np.random.default_rng(p.seed)
 K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers

@@ -10,12 +10,15 @@
 # ---
 
 # %% [markdown]
-# # 14. What to build
+# # 14. A realistic system
 #
-# **With a phone's power and real hardware, which design pays?**
+# **Does the paper's method survive a phone's power, walking users and real hardware?**
 #
-# Where the direct path is weak, a large RIS with angular-domain estimation. Where it is strong, multi-user MIMO before any RIS.
-# The paper's method barely beats random phases, if at all.
+# As a way to set the surface, it survives all of them but one: a surface that can only train with patterns of ±1. The cause is its CFO error, and three more blocks mend it.
+# As the only source of the channel that detects the data, it does not survive. This chapter measures both, and says which of our choices they rest on.
+#
+# **This chapter assumes** the [two timescales](13_moving.ipynb#two-timescales) and the [spectral efficiency](13_moving.ipynb#spectral-efficiency) of chapter 13, and the
+# [link budget](11_realistic.ipynb#a-link-budget) of chapter 11. Everything is simulated, at one site.
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
 # Parameters
@@ -30,6 +33,7 @@ seed = 1
 
 # %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
 import numpy as np
+import xarray as xr
 
 try:
     import ris_book as book
@@ -39,89 +43,348 @@ except ModuleNotFoundError as error:
         f"{error}. Get the book's repository, and run this in it: pip install '.[notebooks]'"
     ) from None
 
-from ris_book.studies import system
+from ris_book.batches.design_rows import with_interval
+from ris_book.studies import realities, system
 from ris_book.studies.stored import load
 
-blocked = system.HARDWARE | system.WALKING | system.SITES["blocked"]
+site = realities.up_to("data_bit")
 names = "antennas elements taps transmit_dbm user_x_m direct_db trials seed"
 p = book.read_parameters(
-    globals(), names, defaults=blocked | {"elements": 256, "trials": 3}
+    globals(), names, defaults=site | {"trials": 3}, also={"tracking": True}
+)
+
+
+def stored(
+    study: str, scheme: str, metric: str = "usable_rate", **where: object
+) -> xr.DataArray:
+    """The trials of one scheme in one of this chapter's studies."""
+    return load(f"reality_{study}")[f"{metric}_trials"].sel(scheme=scheme, **where)
+
+
+def perfect(study: str) -> float:
+    return float(stored(study, "printed", "combining_rate_perfect").mean())
+
+
+def show_rates(header: list[str], rows: list, title: str) -> None:
+    """Display a table, in which an array of trials becomes its mean and its interval."""
+    cells = [[with_interval(x) if np.ndim(x) else x for x in row] for row in rows]
+    title = f"{title}. Stored means of 100 trials, with 95% intervals"
+    book.table(header, cells, title, is_stored=True)
+
+
+# %% [markdown]
+# ## The site
+#
+# Three users stand 30 m from a surface of 256 elements, each of which loses 3 dB. The base station has 16 antennas. Each hop is a line of sight and two scattered plane waves,
+# on 16 taps. A wall is in the way of the direct path, which loses 20 dB more than in [chapter 11](11_realistic.ipynb#a-link-budget).
+#
+# The paper's frame is sent every 0.1 s, and sets the phases. We try it in two roles:
+#
+# - **With short frames,** as in chapter 13. Before every 750 data blocks, three more blocks measure the effective channel under those phases. They keep the long frame's CFOs, and correct them only if the error stands out from the noise.
+# - **Alone,** as in the paper. Its own estimate also combines the antennas, for all the data up to the next frame.
+#
+# TDMA and OFDMA get the same two roles. The yardstick is the rate with perfect CSI and no training. The other end of the scale is *random phases*, with short frames. They need no channel estimate to set the surface,
+# and get their CFOs from a frame of a few dozen blocks.
+#
+# ## One reality at a time
+#
+# We start from the paper's assumptions, and add five realities. Each step keeps those before it.
+#
+# | Step | The paper assumes | We change it to |
+# |---|---|---|
+# | Power | A high SNR on every path; here 53 dBm | A phone's 23 dBm |
+# | Walking | Users at rest | 1.5 m/s, along the surface |
+# | Crystal | Exact sample clocks | [One crystal](11_realistic.ipynb#sampling-frequency-offset) for each user's carrier and samples |
+# | One-bit data | Any phase during the data | Phases of 0° or 180° |
+# | One-bit training | DFT patterns, which need $R+1$ different phases | Patterns of ±1, the rows of a Hadamard matrix |
+#
+# A surface with one-bit elements takes both of the last two steps. We keep them apart to see which one does the harm.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+labels = ["Ideal", "Power", "Walking", "Crystal", "One-bit data", "One-bit training"]
+steps = dict(zip(labels, realities.REALITIES, strict=True))
+three = ("printed", "tdma", "ofdma")
+
+fig, axes = book.figure(1, 2, 3.8, sharey=True)
+for ax, role, title in zip(
+    axes, ("", "_alone"), ("With short frames", "Alone"), strict=True
+):
+    for name in (*three, "random phases"):
+        end = role if name in three else ""
+        shares = [
+            100 * stored(x + end, name).mean() / perfect(x) for x in steps.values()
+        ]
+        ax.plot(labels, shares, label=book.words(name), **book.style(name))
+    ax.set(title=title, ylim=(0, 100), ylabel="Share of the rate with perfect CSI (%)")
+    ax.set_xticks(range(len(labels)), labels, rotation=35, ha="right")
+    ax.label_outer()
+book.show(
+    fig,
+    "Plot 14.1. The mean spectral efficiency as the realities are added, over the rate with perfect CSI at the same step. Random phases have short frames in both panels.",
+    "On the left, three curves stay high and then drop to that of random phases at the last step. On the right, they lie lower, and all fall below random phases at the step of the crystal.",
+    book.Run(load("reality_ideal")),
+)
+show_rates(
+    [
+        "",
+        "perfect CSI",
+        "random phases",
+        *map(book.words, three),
+        "Jeong et al., alone",
+    ],
+    [
+        [
+            label,
+            f"{perfect(x):.2f}",
+            *(stored(x, name) for name in ("random phases", *three)),
+            stored(f"{x}_alone", "printed"),
+        ]
+        for label, x in steps.items()
+    ],
+    "In bit/s/Hz, with short frames except in the last column",
 )
 
 # %% [markdown]
-# ## One system
+# **With short frames, the method survives four of the five steps.** After those it gives 4.5 bit/s/Hz, where perfect CSI gives 5.7 and random phases 2.1. Its two baselines do no better.
+# The last step takes it down to 2.5 bit/s/Hz, and them too.
 #
-# Three users walk at 1.5 m/s and send with a phone's 23 dBm, each from one crystal. The base station has 16 antennas, and the channel is a few plane waves.
-# The elements have one-bit phases and lose 3 dB. Every pilot and guard interval counts as airtime.
+# **Alone, it does not survive.** Even at the first step, its [channel error](13_moving.ipynb#the-books-four-rates) spoils the combining and the decoding, so that it gives less than random phases with short frames.
+# TDMA holds out until the crystal. The sample clocks then slip during the frame, which none of the three receivers undoes. So the short frames, which the paper does not have, decide the answer. We keep them from here on.
 #
-# Each design is a [two-timescale design](13_moving.ipynb#two-timescales), with its own long frame. OFDMA also has joint LS in its short frame. With `carry_cfo=True`, the short frame
-# keeps the long frame's CFOs, and follows a drift only if it stands out from the noise.
-# The baselines are no RIS, and random phases. They send the angular-domain frame for its CFOs alone. Here is your site.
+# ## Why patterns of ±1 break it
+#
+# At this power, the CFO estimate is off by nearly two hundredths of a spacing, under either kind of pattern. The frame lasts over 350 times $N$ samples. So that error turns the phase through several whole cycles between the first block and the last.
+# The puzzle is why this does so little harm under DFT patterns.
+#
+# **A DFT pattern is a beam.** Its phase grows by a fixed step from each element to the next, and so does that of a plane wave. The wave adds up only under the one or two patterns whose step cancels its own.
+# So nearly all that the receiver learns of the wave comes from one or two neighbouring blocks. The CFO error turns those by about the same angle, and one common angle does not change where the surface points.
+# This is [chapter 2's shift of the element index](02_cfo_impact.ipynb#a-cfo-moves-the-channel-to-another-element): a shifted plane wave is the same wave, times a constant.
+#
+# **A pattern of ±1 is no beam.** Every block hears a little of the wave. Undoing the patterns must add up all the blocks in phase, and the CFO error has turned them against each other.
+#
+# If that is the cause, it is not the two phases that matter. Deal the rows of the DFT matrix to the elements in a random order: the patterns stay orthogonal and keep all their phases, but are no beams. They should then fail too.
+# Here is one plane wave on a row of elements, without any noise.
 
 # %%
-s = ris.Scenario(**blocked | system.USUAL_TIMING | p.fields)
-options = {"surface": system.lossy, "metrics": "usable_rate", "progress": False}
-designs = [system.NO_SURFACE, system.RANDOM, system.held_after("angular")]
-first = ris.simulate(s, designs, None, p.trials, p.seed, **options)["usable_rate"]
-rows = zip(
-    map(book.words, first.scheme.values), first.sel(stat="mean").values, strict=True
-)
-book.table(
-    ["", "bit/s/Hz"], rows, f"Spectral efficiency, {p.trials} trials", within=0.3
-)
-
-# %% [markdown]
-# ## Three sites
-#
-# At the *open* site the users are 30 m from the RIS. At the *blocked* one, their direct path also loses 20 dB. At the *distant* one they are 100 m away, and it loses 10 dB.
-# Each design has the best of 12 *timings*, or periods of its two frames, chosen on 20 trials with another seed.
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-rates = {site: book.designs(f"site_{site}") for site in system.SITES}
-book.show(
-    book.design_figure(rates),
-    "Plot 14.1. Each long frame at its best timing.",
-    "Three panels. The angular-domain design is on top at every site.",
-    book.Run(load("site_open")),
-)
-title = "Stored: bit/s/Hz with no RIS, and each gain over it, with 95% intervals"
-book.design_table(
-    {k: x.sel(elements=256) for k, x in rates.items()},
-    f"{title}. R = 256",
-    is_stored=True,
-)
-
-# %% [markdown]
-# The angular-domain design leads, or ties with OFDMA. The paper's method and TDMA add at most 0.4 bit/s/Hz to random phases.
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-book.explore("timing", p)
-
-# %% [markdown]
-# ## Does the ranking hold?
-#
-# These checks use one timing: a long frame every 0.5 s, and a short one every 750 blocks. The [ray-traced street](11_realistic.ipynb) has 1024 elements and
-# no motion. The others are the blocked site with 256.
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-noisy = book.designs("site_phase_noise")
-checks = {
-    "street": book.designs("site_street"),
-    "blocked": book.designs("site_blocked", **system.USUAL_TIMING).sel(elements=256),
-    "known CFOs": book.designs("site_known_cfo"),
-    **{f"linewidth {x:g}": noisy.sel(linewidth=x) for x in noisy.linewidth.values},
+R = 256
+wave = np.r_[0, np.exp(2j * np.pi * 0.3 * np.arange(R))]  # with no direct path
+order = np.r_[0, 1 + np.random.default_rng(0).permutation(R)]
+patterns = {
+    "DFT": ris.dft_patterns(R + 1),
+    "DFT, shuffled": ris.dft_patterns(R + 1)[order],
+    "±1": ris.hadamard_patterns(R + 1),
 }
-book.design_table(checks, title, is_stored=True)
+
+
+def kept_power(Phi: np.ndarray, cycles: float) -> float:
+    """The share of the beam's power that is left, if the error turns the frame by `cycles`."""
+    blocks = Phi.shape[1]
+    ramp = np.exp(2j * np.pi * cycles * np.arange(blocks) / blocks)
+    heard = (wave @ Phi) * ramp  # each block's effective channel
+    estimate = heard @ Phi.conj().T / blocks  # eq. (19)
+    phases = np.exp(-1j * np.angle(estimate))
+    return abs(np.sum(wave * phases)) ** 2 / R**2
+
+
+cycles = np.linspace(0, 5, 51)
+kept = {name: [kept_power(Phi, x) for x in cycles] for name, Phi in patterns.items()}
+book.check(
+    "Without an error, all keep the whole beam", [x[0] for x in kept.values()], 1
+)
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+fig, (left, right) = book.figure(1, 2, 3.1)
+for i, (name, Phi) in enumerate(patterns.items()):
+    heard = abs(wave @ Phi) ** 2
+    left.plot(np.cumsum(heard) / heard.sum(), color=f"C{i}", label=name)
+    right.plot(cycles, kept[name], color=f"C{i}", label=name)
+left.set(xlabel="Block b", ylabel="Share of the power heard so far")
+right.set(
+    xlabel="Phase error over the frame (cycles)", ylabel="Share of the beam's power"
+)
+book.show(
+    fig,
+    "Plot 14.2. One plane wave on 256 elements, under three sets of patterns. Left: when its power arrives. Right: what the phases from the estimate achieve.",
+    "On the left, one curve jumps from zero to one, and two rise steadily. On the right, the first stays near one, and the other two fall to zero.",
+    finding="Under DFT patterns, the power arrives all at once, and the beam survives the error.",
+)
 
 # %% [markdown]
-# With known CFOs, all trained frames are alike. So **the paper's warning is right, but its CFO estimate is too coarse** for this power.
-# The stronger phase noise takes 0.6 bit/s/Hz from the angular-domain design, and 1.5 from the longer anchored frame.
+# The whole system bears this out. The table has the same three sets of patterns, after the first four steps. Its last column gives the receiver the true CFOs.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+cases = {
+    "DFT": ("printed", "dft"),
+    "DFT, shuffled": ("printed, shuffled", "dft"),
+    "±1": ("printed", "hadamard"),
+}
+
+
+def cfo_error(name: str, kind: str) -> float:
+    return float(
+        np.sqrt(stored("cause_alone", name, "cfo_mse", patterns=kind).median())
+    )
+
+
+show_rates(
+    ["Patterns", "CFO error (spacings)", "as estimated", "CFOs known"],
+    [
+        [
+            label,
+            f"{cfo_error(name, kind):.3f}",
+            stored("cause", name, patterns=kind),
+            stored("cause_known_cfo", name, patterns=kind),
+        ]
+        for label, (name, kind) in cases.items()
+    ],
+    "The paper's method: the root of its median CFO MSE, and bit/s/Hz",
+)
+
+# %% [markdown]
+# The CFO errors are alike. Shuffled DFT patterns fail just as ±1 does, and with known CFOs none of the three fails. So it takes both: a CFO error, and patterns that spread the channel over the frame.
 #
-# On the street OFDMA leads, but through its receiver: with joint LS too, the angular-domain design gets 12.1 bit/s/Hz against its 11.8.
+# ## The least repair
+#
+# [Chapter 9](09_anchored.ipynb#a-frame-with-anchors) made the CFO error small by sending block 0 three more times. That works on the paper's own frame, with its own channel estimator, and makes it about 1% longer.
+# TDMA gets the same repeats. Beside them stand two designs that change more: [angular-domain estimation](12_less_training.ipynb#angular-domain-estimation), which always has repeats and random patterns of ±1, and OFDMA's pilots with
+# [joint least squares](09_anchored.ipynb#joint-least-squares).
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+repairs = {
+    "Jeong et al.": ("cause", "printed"),
+    "Jeong et al., with repeats": ("repairs", "printed, repeats"),
+    "TDMA, with repeats": ("repairs", "tdma, repeats"),
+    "OFDMA, joint LS": ("repairs_ofdma", "guarded ofdma"),
+}
+rows = [
+    [label, *(stored(*run, patterns=kind) for kind in ("dft", "hadamard"))]
+    for label, run in repairs.items()
+]
+rows.append(["Angular-domain", "", stored("repairs", "angular", patterns="hadamard")])
+show_rates(["", "DFT patterns", "patterns of ±1"], rows, "In bit/s/Hz")
+
+# %% [markdown]
+# Three blocks bring the paper's method from 2.5 back to 4.9 bit/s/Hz. The angular-domain design gives 5.2 bit/s/Hz, since it is told that the channel is a few plane waves, and its frame is shorter.
+#
+# The same comparison runs live for your parameters, on a few trials:
+
+# %%
+s = ris.Scenario(**site | p.fields)
+paper = system.held_after("printed")  # as the long frame of two timescales
+repeats = system.held_after(realities.repeated("printed"))
+live = ris.simulate(
+    s,
+    [system.RANDOM, paper, repeats],
+    {"patterns": ["dft", "hadamard"]},
+    p.trials,
+    p.seed,
+    metrics="usable_rate",
+    surface=system.lossy,
+    progress=False,
+)["usable_rate"].sel(stat="mean")
+shown = ["Random phases", "Jeong et al.", "With repeats"]
+rows = [(label, *rates) for label, rates in zip(shown, live.values, strict=True)]
+title = f"In bit/s/Hz, from {p.trials} trials"
+book.table(["", "DFT patterns", "patterns of ±1"], rows, title, within=0.3)
+
+# %% [markdown]
+# ## What everyone is given
+#
+# Three things hold for every scheme above, and no real system has them for free.
+#
+# **The users retune before the data.** The base station sends each user its CFO estimate, without error or airtime, and the user corrects its crystal. The paper's system has no such feedback. Without it, the whole CFOs stay in the data,
+# and the users' subcarriers leak into each other. To measure that, we send QPSK through [`one.send`](own_scheme.ipynb#a-front-end-and-a-detector-of-your-own), with and without retuning.
+#
+# A block's samples at all antennas are $\boldsymbol y = \boldsymbol A\boldsymbol s + \boldsymbol v$. Column $n$ of $\boldsymbol A$ is subcarrier $n$, shifted by its user's CFO and weighted by its channel, and the receiver builds it from its estimates. We try two receivers:
+#
+# $$
+# \begin{aligned}
+# \text{matched filter: } \hat{\boldsymbol s} &= \boldsymbol A^\mathsf{H}\boldsymbol y , \\
+# \text{LMMSE: } \hat{\boldsymbol s} &= (\boldsymbol A^\mathsf{H}\boldsymbol A + \sigma^2\boldsymbol I)^{-1}\boldsymbol A^\mathsf{H}\boldsymbol y .
+# \end{aligned}
+# $$
+#
+# The first undoes each user's own CFO, and combines the antennas. The second also takes off the leakage. Both are told each block's common phase and each subcarrier's mean gain, so the result is a
+# [net rate](13_moving.ipynb#the-books-four-rates), which is higher than the spectral efficiency.
+#
+# **The data are weaker than the pilots.** A user's data fill a third of the subcarriers, each with the power that it has in the pilots. So they go at 18.2 dBm. The last row gives them the phone's full power.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+sent = {
+    "Retuned, as computed": "net_rate",
+    "Retuned, as sent": "retuned_rate",
+    "Not retuned, matched filter": "matched_rate",
+    "Not retuned, LMMSE": "lmmse_rate",
+    "Retuned, data at 23 dBm": "full_power_rate",
+}
+columns = [("printed, repeats", "shared"), ("angular", "shared"), ("angular", "ideal")]
+show_rates(
+    [
+        "",
+        "Jeong et al., with repeats",
+        "Angular-domain",
+        "the same, exact sample clocks",
+    ],
+    [
+        [label, *(stored("retuning", name, metric, clock=x) for name, x in columns)]
+        for label, metric in sent.items()
+    ],
+    "The net rate in bit/s/Hz, after all five steps",
+)
+
+# %% [markdown]
+# Without retuning, the repaired method falls from 5.4 to 1.8 bit/s/Hz, and the equalizer brings it back to 4.3. A part of what is still missing comes from the sample clocks, which nobody has corrected either: the last column has exact ones.
+#
+# **The direct path has a line of sight.** It has the loss of a path without one, but the paper's Rician factor, which puts most of its power into one fixed tap. That is kind to the direct path, and so unkind to the surface.
+# Behind our wall it hardly matters: the next table has a row without any direct path.
+#
+# ## Our other choices
+#
+# Each row changes one choice of ours, after the first four steps.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+choices = {
+    "13 dBm": "weaker",
+    "33 dBm": "stronger",
+    "64 elements": "small",
+    "1024 elements": "large",
+    "15 m/s": "fast",
+    "Long frame every 0.5 s": "seldom",
+    "Phase noise": "phase_noise",
+    "No direct path": "no_direct",
+    "No wall": "open",
+    "Rich scattering": "scattered",
+}
+
+
+def four_rates(study: str) -> list:
+    return [
+        stored(study, "random phases", patterns="dft"),
+        stored(study, "printed", patterns="dft"),
+        stored(study, "printed", patterns="hadamard"),
+        stored(study, "printed, repeats", patterns="hadamard"),
+    ]
+
+
+show_rates(
+    ["", "perfect CSI", "random phases", "Jeong et al., DFT", "±1", "±1 with repeats"],
+    [
+        [label, f"{perfect(f'if_{x}'):.2f}", *four_rates(f"if_{x}")]
+        for label, x in choices.items()
+    ],
+    "In bit/s/Hz",
+)
+
+# %% [markdown]
+# In the first eight rows the story is the same: the method beats random phases clearly under DFT patterns, hardly under ±1, and clearly again with repeats. But the repeats mend less at 13 dBm, where noise blurs them, and under
+# [phase noise](09_anchored.ipynb#where-the-anchors-break), which they cannot follow. That row has a linewidth of a thousandth of a spacing.
+#
+# **The last two rows overturn it.** Without the wall, the direct path does most of the work, and no training adds much to random phases. In rich scattering, with 16 waves on each hop and a Rician factor of −10 dB, even perfect CSI gains little over random phases, and the method
+# gets less than half of that gain. So the findings above need a weak direct path, and a surface with a line of sight to both sides.
 #
 # ## All users on all subcarriers
 #
-# So far the data use OFDMA. *Multi-user MIMO* serves all users on all subcarriers, and separates them with its antennas. For a subcarrier's estimated channel
+# So far each user has had its own subcarriers, as in the paper. *Multi-user MIMO* serves all users on all subcarriers, and separates them with its antennas. That needs a better estimate, since every error lets the other users through. For a subcarrier's estimated channel
 # $\hat{\boldsymbol H}$, antennas by users, *MMSE combining* has the weights
 #
 # $$
@@ -150,37 +413,33 @@ def mmse_rate(one: ris.Realization) -> float:
     return np.mean(bits) * data_tones / (N + s.prefix_length) * one.data_share
 
 
-one = ris.Realization(s, designs[-1], p.seed, surface=system.lossy)
+one = ris.Realization(s, repeats, p.seed, surface=system.lossy)
 book.check("This rate and the studies'", mmse_rate(one), system.mmse_rate(one), 1e-4)
 
+# %% [markdown]
+# The table goes back to the paper's own sizes and SNR, with the base station off the mirror direction, and with so much data that the training is free.
+
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-paper = load("shared_tones").sel(stat="mean")
-columns = ["net_rate", "mmse_rate", "mmse_rate_perfect"]
+shared = load("shared_tones").sel(stat="mean")
+lost = 100 - 100 * shared["mmse_rate"] / shared["mmse_rate_perfect"]
 rows = zip(
-    map(book.words, paper.scheme.values),
-    *(paper[x].values for x in columns),
+    map(book.words, shared.scheme.values),
+    *(shared[x].values for x in ("net_rate", "mmse_rate", "mmse_rate_perfect")),
+    (f"{x:.0f}%" for x in lost.values),
     strict=True,
 )
-header = ["", "own subcarriers", "all subcarriers", "with perfect CSI"]
-book.table(
-    header, rows, "Stored: bit/s/Hz in the paper's scene, 200 trials", is_stored=True
-)
-shared = {site: book.designs(f"site_{site}", "mmse_rate") for site in system.SITES}
-book.design_table(
-    {k: x.sel(elements=256) for k, x in shared.items()},
-    f"{title}. All subcarriers, R = 256",
-    is_stored=True,
-)
+header = ["", "own subcarriers", "all subcarriers", "with perfect CSI", "lost"]
+book.table(header, rows, "In bit/s/Hz. Stored means of 200 trials", is_stored=True)
 
 # %% [markdown]
-# Now the CSI matters. In the paper's scene its method loses 42% of the rate, and TDMA 9%. A two-timescale design wins most of that back.
-#
-# The recommendation changes too. At the open site, multi-user MIMO without an RIS beats every design on its own subcarriers. At the blocked one, the users
-# all arrive from the RIS and cannot be separated, so they should keep their own subcarriers. Our phases were chosen for those.
+# On their own subcarriers, the schemes have about the same net rate. On all subcarriers, the channel error matters: the paper's method loses 42% of the rate, and TDMA 9%.
+# Our phases were chosen for the users' own subcarriers. Phases chosen to separate the users would give other rates, so this table does not say which way of sharing is better.
 #
 # ## Your own design
 #
-# `add_design` takes a scheme or an optimizer, finds its best timing, and runs it on the same draws. Without `trials`, it runs all 100.
+# `add_design` runs a scheme or an optimizer of yours through all five steps, on the same draws as seven stored designs. It has three sites: the *blocked* one of this chapter, an *open* one without the wall, and a
+# *distant* one, with the users 100 m away behind a thinner wall. Each design gets the best of 12 *timings*, which are the period of its long frame and the data blocks between two short ones. They are chosen on another seed.
+# Without `trials`, it runs all 100, and `book.export` writes its result as CSV and LaTeX.
 
 
 # %%
@@ -188,73 +447,80 @@ def align_first_taps(g: np.ndarray, s: ris.Scenario, rng: object) -> np.ndarray:
     return np.exp(-1j * np.angle(g[0, 0, :, 0] / g[0, 0, 0, 0]))
 
 
-yours = book.add_design(
-    align_first_taps, 64, "blocked", trials=max(p.trials, 2), workers=1
-)
+few = int(np.clip(p.trials, 2, 100))
+yours = book.add_design(align_first_taps, 64, "blocked", trials=few, workers=1)
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+book.explore("timing", p)
 
 # %% [markdown]
-# ## What to build
+# ## What we learned
 #
-# | Site | Build | Gain in bit/s/Hz | Unless |
-# |---|---|---|---|
-# | Open | No RIS, and MMSE combining | from 4.9 to 8.8 | 1.7 more are worth 256 elements |
-# | Blocked | 1024 elements, angular-domain estimation, own subcarriers | from 0.8 to 7.4 | the scattering is [rich](12_less_training.ipynb#angular-domain-estimation): OFDMA with joint LS needs no sparsity, and gives 6.8 |
-# | Distant | 256 elements, angular-domain estimation, MMSE combining | from 4.6 to 6.7 | the RIS does not see the users |
+# - With short frames for the data, and users who retune, the paper's method sets a surface as well as its baselines do, at a phone's power.
+# - Its CFO error is then large. DFT patterns forgive that, as long as the channel is a few plane waves. Patterns of ±1 do not.
+# - Three repeats of one block take most of that loss away.
 #
-# The rates with MMSE combining are optimistic, and each RIS has a line of sight to its users. In a street cell of 3GPP TR 38.901, that line has a chance of 77% at 30 m, and 23% at 100 m.
-#
-# The system is in `ris_book/studies/system.py`, and `carry_cfo` in [`schemes/baselines.py`](../ris_lib/schemes/baselines.py).
+# The steps and the measurement through `send` are in `ris_book/studies/realities.py`, and the sites in `system.py` beside it. The short frame is in [`schemes/baselines.py`](../ris_lib/schemes/baselines.py).
 #
 # ## Exercises
 #
-# **1. Homework: how far may the users be?** At a distance of $d > 18$ metres, that chance is $18/d + (1 - 18/d)\,e^{-d/36}$. Where does it fall to a half?
+# **1. Homework: how small must the CFO error be?** Let the patterns spread the channel evenly over the blocks, and let the error turn the phase by $\Theta$ from the first block to the last.
+#
+# 1. Show that the estimate is the true channel times a factor of the size $\lvert\sin(\Theta/2)/(\Theta/2)\rvert$, plus a part that is unrelated to it.
+# 2. At how many cycles does the true channel vanish from the estimate? Compare this with Plot 14.2.
+# 3. The frame has 264 blocks of 66 samples, and $N = 48$. What CFO error is that?
 #
 # <details><summary>Solution</summary>
 #
-# At 52 m. So put an RIS near its users.
+# Each block carries the same share of the channel, turned by its own angle. So the factor is the mean of $e^{j\theta}$ over $\theta$ from 0 to $\Theta$, which has that size. The rest of the power lands on other elements.
+#
+# The factor is zero at one whole cycle, where the two curves of the plot first reach zero. An error $\tilde\epsilon$ turns the phase by $\tilde\epsilon$ cycles in $N$ samples, so that is at $\tilde\epsilon = 48/(264\cdot 66)$.
+# It comes to 0.003 spacings, which is far less than the error in the table.
 #
 # </details>
 
 # %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-input"]
 with book.folded():
-    d = np.arange(19, 101)
-    chance = 18 / d + (1 - 18 / d) * np.exp(-d / 36)
-    print(half_m := d[np.argmin(abs(chance - 0.5))], "m")
+    frame = ris.get_scheme("printed").frame(ris.Scenario(**site, patterns="hadamard"))
+    one_cycle = frame.subcarriers / frame.samples
+    print(
+        f"{one_cycle:.4f} spacings. Left of the beam: {kept_power(patterns['±1'], 1):.2f}"
+    )
+
 
 # %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check", "code_prompt_show": "Show the check"} tags=["hide-cell"]
-own, full = (
-    {site: x.mean("trial").to_pandas() for site, x in y.items()}
-    for y in (rates, shared)
-)
-checked = {name: x.mean("trial").to_pandas() for name, x in checks.items()}
-joint = load("site_street_joint")["usable_rate"].sel(stat="mean").item()
-lost = 100 - 100 * paper["mmse_rate"] / paper["mmse_rate_perfect"]
-by_noise = checked["blocked"] - checked["linewidth 0.001"]
-assert full["open"].loc["no_ris"].min() > own["open"].max(axis=None)
+def mean(*arguments: str, **where: object) -> float:
+    return float(stored(*arguments, **where).mean())
+
+
+def unretuned(metric: str) -> float:
+    return mean("retuning", "printed, repeats", metric, clock="shared")
+
+
+assert mean("ideal_alone", "printed") < mean("ideal", "random phases")
 book.quoted(
     {
-        "at most 0.4 bit/s/Hz": [
-            x.loc[["printed", "tdma"]] - x.loc["random phases"] for x in own.values()
+        "loses 3 dB": -book.db(system.lossy(1, None) ** 2),
+        "loses 20 dB": -site["direct_db"],
+        "gives 4.5 bit/s/Hz, where perfect CSI gives 5.7 and random phases 2.1": [
+            mean("data_bit", "printed"),
+            perfect("data_bit"),
+            mean("data_bit", "random phases"),
         ],
-        "0.6 bit/s/Hz from the angular-domain design, and 1.5": by_noise[
-            ["angular", "anchored"]
+        "down to 2.5 bit/s/Hz": mean("training_bit", "printed"),
+        "over 350 times": frame.samples / frame.subcarriers,
+        "about 1% longer": 300 / frame.blocks,
+        "from 2.5 back to 4.9 bit/s/Hz": [
+            mean("training_bit", "printed"),
+            mean("repairs", "printed, repeats", patterns="hadamard"),
         ],
-        "12.1 bit/s/Hz against its 11.8": [joint, checked["street"]["guarded ofdma"]],
-        "lose 3 dB": -book.db(system.lossy(1, None) ** 2),
-        "loses 20 dB": -system.SITES["blocked"]["direct_db"],
-        "loses 10 dB": -system.SITES["distant"]["direct_db"],
+        "gives 5.2 bit/s/Hz": mean("repairs", "angular", patterns="hadamard"),
+        "at 18.2 dBm": 23 - book.db(3),
+        "from 5.4 to 1.8 bit/s/Hz, and the equalizer brings it back to 4.3": [
+            unretuned(x) for x in ("retuned_rate", "matched_rate", "lmmse_rate")
+        ],
         "42% of the rate, and TDMA 9%": lost[:2],
-        "from 4.9 to 8.8": [x["open"][1024]["no_ris"] for x in (own, full)],
-        "1.7 more": np.ptp(full["open"][256]),
-        "from 4.6 to 6.7": full["distant"][256][["no_ris", "angular"]],
-        "from 0.8 to 7.4": own["blocked"][1024][["no_ris", "angular"]],
-        "gives 6.8": own["blocked"][1024]["guarded ofdma"],
-        "77% at 30 m, and 23% at 100": [
-            100 * chance[11],
-            d[11],
-            100 * chance[-1],
-            d[-1],
-        ],
-        "At 52 m": half_m,
+        "264 blocks of 66 samples": [frame.blocks, frame.period],
+        "0.003 spacings": one_cycle,
     }
 )

@@ -212,6 +212,7 @@ book.save_waveforms(p)
 # | UHD's `rx_samples_to_file` | `datatype="ci16_le"` |
 # | `hackrf_transfer` | `datatype="ci8"` |
 # | `rtl_sdr` | `datatype="cu8"` |
+# | A WAV or SigMF file whose header is wrong | the true `datatype`. If the samples contradict the header, a warning names it |
 #
 # ## Estimate
 #

@@ -3,7 +3,7 @@
 from . import released
 from .batches.batch import export, run_batch, show_batch
 from .batches.bench import add_design, design_figure, design_table, designs
-from .batches.downloads import downloads, save_figure
+from .batches.downloads import check_output, downloads, save_figure
 from .batches.parameters import EVERY_PARAMETER, read_parameters
 from .batches.radio import as_sent, save_estimate, save_waveforms
 from .batches.rerun import results, simulator
@@ -37,6 +37,7 @@ __all__ = [
     "as_sent", "at_best", "at_sizes", "simulator", "bound_lines", "check", "curves",
     "db", "db_table", "diagrams", "dots", "downloads", "explore", "export", "figure", "folded",
     "loosely", "mark", "setting", "add_design", "designs", "design_figure", "design_table",
+    "check_output",
     "overview", "paper", "quoted", "read_parameters", "record", "results", "run_batch",
     "save_estimate", "save_figure", "save_waveforms", "show", "show_batch", "show_channels",
     "show_verdict", "sizes", "style", "table", "words",

@@ -24,7 +24,7 @@ from ..figures.plots import LABELS, overview
 from ..studies.catalogue import SIZES
 from .design_rows import design_files
 from .downloads import vector_image
-from .parameters import Parameters
+from .parameters import Parameters, message_alone
 
 _DEFAULT_SCHEMES = ["proposed", "tdma"]  # of the experiment notebook
 _COUNTS = ("undefined", "dominated")
@@ -38,7 +38,8 @@ def measured(result: xr.Dataset) -> list[str]:
 def tidy(result: xr.Dataset) -> list[list[Any]]:
     """Return a header, and a row for each scheme, sweep point and metric."""
     dims = result["samples"].dims
-    rows = [[*dims, "metric", *result.stat.values.tolist(), "trials", *_COUNTS, "samples"]]
+    columns = ["metric", *result.stat.values.tolist(), "trials", *_COUNTS, "samples"]
+    rows = [[*(f"swept_{dim}" if dim in columns else dim for dim in dims), *columns]]
     points = list(itertools.product(*(result[dim].values.tolist() for dim in dims)))
     snrs = [[] for _ in points]
     if "user_snr_db" in result:
@@ -118,6 +119,7 @@ def _with_reflected(metrics: list[str], store: Path | None) -> list[str]:
     return [*metrics, "reflected_nmse"]
 
 
+@message_alone()
 def run_batch(p: Parameters) -> xr.Dataset:
     """Simulate what the experiment notebook was asked for, and write its files."""
     options = dict(p.options)

@@ -2,11 +2,14 @@
 
 import base64
 import csv
+import hashlib
 import html
 import io
 import os
+import re
 import textwrap
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +18,14 @@ from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 
 from ris_lib.files.safe_files import write_atomically
+from ris_lib.scenario import FIELDS
 
-from ..figures.curve_table import csv_bytes, curve_rows, literal, record_as_labelled
+from ..figures.curve_table import as_cell, csv_bytes, curve_rows, literal, record_as_labelled
 from ..figures.display import say, shared_legend
-from .parameters import Parameters
+from ..figures.plots import NO_ERRORS
+from .parameters import Parameters, message_alone
+
+_IMAGES = ("pdf", "svg", "eps", "png", "jpg", "jpeg", "tif", "tiff", "webp")
 
 
 def _describe(p: Parameters) -> str:
@@ -26,19 +33,38 @@ def _describe(p: Parameters) -> str:
     return "; ".join(f"{name}={value}" for name, value in (p.fields | p.sweep | run).items())
 
 
+def _fingerprint(name: str, p: Parameters) -> str:
+    """Identify the parameters that can change this figure. A stored run has its own seed."""
+    lists = {axis: x for axis, x in p.sweep.items() if axis in p.typed}
+    given = {
+        axis: x for axis, x in (p.changed | lists).items() if axis != "ebn0_db" or name == "fig11"
+    }
+    run = [p.options.get(x) for x in ("trials", "seed")] if given else []
+    return hashlib.sha256(repr((sorted(given.items()), run)).encode()).hexdigest()[:16]
+
+
 def _rows(table: bytes) -> list[dict[str, str]]:
     return list(csv.DictReader(io.StringIO(table.decode("utf-8-sig", "replace"))))
 
 
 def _settings_in(table: bytes) -> str:
-    """Return each setting of a figure's curves, with all the values that it has among them."""
+    """Return each setting of a figure's curves. Where the curves differ in one, name them."""
     runs = [
-        dict(item.partition("=")[::2] for item in row["parameters"].split("; ") if item)
+        (row["curve"], dict(item.partition("=")[::2] for item in row["parameters"].split("; ")))
         for row in _rows(table)
+        if row["parameters"]
     ]
-    names = dict.fromkeys(name for run in runs for name in run)
-    values = {x: dict.fromkeys(run.get(x, "default") for run in runs if run) for x in names}
-    return "; ".join(f"{name}={' or '.join(found)}" for name, found in values.items())
+    settings = []
+    for name in dict.fromkeys(name for _, run in runs for name in run):
+        default = str(FIELDS[name].default) if name in FIELDS else "none"
+        curves: dict[str, list[str]] = {}  # those that have each value
+        for curve, value in dict.fromkeys((curve, run.get(name, default)) for curve, run in runs):
+            curves.setdefault(value, []).append(curve)
+        named = [curve for group in curves.values() for curve in group]
+        is_by_curve = len(curves) > 1 and len(named) == len(set(named))
+        values = [f"{x} ({' / '.join(group)})" if is_by_curve else x for x, group in curves.items()]
+        settings.append(f"{name}={' or '.join(values)}")
+    return "; ".join(settings)
 
 
 def vector_image(fig: Figure, settings: str, **options: Any) -> bytes:
@@ -66,7 +92,9 @@ def figure_files(fig: Figure, name: str, p: Parameters | None) -> dict[str, byte
     """Return the CSV and the PDF of a figure, by file name."""
     table = csv_bytes(curve_rows(fig, f"the notebook's: {_describe(p)}" if p else ""))
     settings = _settings_in(table)
-    options = {"format": "pdf", "metadata": {"CreationDate": None, "Subject": settings}}
+    metadata = {"CreationDate": None, "Subject": settings}
+    metadata |= {"Keywords": f"parameters {_fingerprint(name, p)}"} if p else {}
+    options = {"format": "pdf", "metadata": metadata}
     footer = settings if p else ""  # a figure for a journal keeps its size
     return {f"{name}.csv": table, f"{name}.pdf": vector_image(fig, footer, **options)}
 
@@ -75,19 +103,42 @@ def _runs_in(table: bytes) -> set[tuple[str | None, ...]]:
     return {(row.get("parameters"), row.get("trials")) for row in _rows(table)}
 
 
-def _write(files: dict[str, bytes], folder: Path, p: Parameters) -> None:
-    """Write a figure's files, unless those already there come from other parameters."""
+def _taken(folder: Path, name: str) -> ValueError:
+    return ValueError(
+        f"output {str(folder)!r} holds {name} from other parameters. Choose another folder, or "
+        "delete its files."
+    )
+
+
+def _check_folder(folder: Path) -> None:
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"output must be a folder, but {str(folder)!r} is a file.")
+
+
+@message_alone()
+def check_output(p: Parameters, names: Iterable[str]) -> None:
+    """Refuse, before any run, an `output` folder that has these figures from other parameters."""
+    if p.options.get("output") is None:
+        return
+    _check_folder(folder := Path(p.options["output"]).expanduser())
+    for name in names:
+        pdf = folder / f"{name}.pdf"
+        content = pdf.read_bytes() if pdf.is_file() else b""
+        theirs = re.search(rb"/Keywords\s+\(parameters (\w+)\)", content)
+        if theirs and theirs[1].decode() != _fingerprint(name, p):
+            raise _taken(folder, name)
+
+
+@message_alone()
+def _write(files: dict[str, bytes], folder: Path, p: Parameters) -> None:
+    """Write a figure's files, unless those already there come from other parameters."""
+    _check_folder(folder)
     table, pdf = (folder / name for name in files)
     theirs = _runs_in(table.read_bytes() if table.exists() else b"")
     # A table may also name the notebook's parameters alone.
     same = theirs == _runs_in(files[table.name]) or {x for x, _ in theirs} == {_describe(p)}
     if (table.exists() or pdf.exists()) and not same:
-        raise ValueError(
-            f"output {str(folder)!r} holds {table.stem} from other parameters. Choose another "
-            "folder, or delete its files."
-        )
+        raise _taken(folder, table.stem)
     folder.mkdir(parents=True, exist_ok=True)
     for name, content in files.items():
         write_atomically(folder / name, content)
@@ -108,14 +159,31 @@ def downloads(fig: Figure, name: str, p: Parameters) -> None:
         say(f"Wrote to {output}: {', '.join(files)}")
 
 
+def _warn_of_missing(fig: Figure, table: bytes) -> None:
+    """Name whatever has a label in the figure, and no row in its CSV."""
+    labels = [x.get_text() for legend in fig.findobj(Legend) for x in legend.get_texts()]
+    labels += [label for ax in fig.axes for label in ax.get_legend_handles_labels()[1]]
+    written = {row["curve"] for row in _rows(table)}
+    missing = [x for x in dict.fromkeys(labels) if as_cell(x) not in written and x != NO_ERRORS]
+    if missing:
+        message = (
+            f"The CSV lacks {', '.join(map(repr, missing))}. It takes what plot, errorbar, scatter "
+            "and bar have drawn with a label= of their own."
+        )
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
+
+
 def save_figure(fig: Figure, path: str | os.PathLike[str]) -> list[Path]:
     """Write a figure at its true size as `path`.pdf, and its curves as `path`.csv.
 
+    A `path` that ends like another image, such as .png or .svg, gets that in place of the PDF.
     The CSV has the figure's own labels. Like `savefig`, this replaces files of those names.
     It returns the two paths.
     """
     path = Path(path).expanduser()
-    name = path.stem if path.suffix.lower() in (".pdf", ".csv") else path.name
+    ending = path.suffix.lower().removeprefix(".")
+    name = path.stem if ending in (*_IMAGES, "csv") else path.name
+    kind = ending if ending in _IMAGES else "pdf"
     shared_legend(fig)
     record_as_labelled(fig)
     texts = [x for ax in fig.axes for x in (ax.xaxis.label, ax.yaxis.label, ax.title)]
@@ -123,6 +191,10 @@ def save_figure(fig: Figure, path: str | os.PathLike[str]) -> list[Path]:
     for text in texts:
         text.set_wrap(True)
     files = figure_files(fig, name, None)
+    if kind != "pdf":
+        del files[f"{name}.pdf"]
+        files[f"{name}.{kind}"] = vector_image(fig, "", format=kind, dpi=300)
+    _warn_of_missing(fig, files[f"{name}.csv"])
     fig.draw_without_rendering()
     corners = [x.get_window_extent().corners() for x in (*texts, *fig.findobj(Legend))]
     if not all(fig.bbox.padded(1).contains(*corner) for box in corners for corner in box):
@@ -131,4 +203,4 @@ def save_figure(fig: Figure, path: str | os.PathLike[str]) -> list[Path]:
     path.parent.mkdir(parents=True, exist_ok=True)
     for file, content in files.items():
         write_atomically(path.with_name(file), content)
-    return [path.with_name(f"{name}.{kind}") for kind in ("pdf", "csv")]
+    return [path.with_name(f"{name}.{x}") for x in (kind, "csv")]

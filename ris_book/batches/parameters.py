@@ -4,11 +4,13 @@ import ast
 import math
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
 
+from IPython import get_ipython
 from IPython.display import display
 
 import ris_lib as ris
@@ -28,6 +30,7 @@ _TEXT = ("channels", "scheduler", "output")
 # These change nothing that a page shows.
 _NO_RESULT = ("output", "workers", "scheduler", "as_sent", "figures")
 RESULT_FIGURES = (7, 8, 9, 10, 11, 12)
+_PARAMETERS_CELL = re.compile(r"(\s*#.*\n)*\s*# Parameters")  # other comments may come first
 _SCROLL_HERE = """<span id="ris-error"></span><script>
 setTimeout(() => document.getElementById("ris-error").scrollIntoView({block: "center"}), 500)
 </script>"""
@@ -49,7 +52,13 @@ def _scheme(value: Any) -> Any:
 
 def _metric(value: Any) -> Any:
     own = callable(value) or isinstance(value, Mapping)
-    return value if own else checks.choice("metric", value, METRICS)
+    try:
+        return value if own else checks.choice("metric", value, METRICS)
+    except ValueError as error:
+        raise ValueError(
+            f"{error} Text names only a built-in metric. For a function of your own, write its "
+            f"name without quotes in the notebook's parameters cell, as in metrics = [{value}]."
+        ) from None
 
 
 def _function(name: str, value: Any) -> Any:
@@ -155,7 +164,7 @@ class Parameters:
 
 def _assigned(namespace: dict[str, Any]) -> list[str]:
     """The names set by the latest parameters cell, which under papermill is the injected one."""
-    cells = [cell for cell in namespace.get("In", ()) if cell.startswith("# Parameters")]
+    cells = [cell for cell in namespace.get("In", ()) if _PARAMETERS_CELL.match(cell)]
     statements = ast.parse(cells[-1]).body if cells else []
     targets = [t for s in statements if isinstance(s, ast.Assign) for t in s.targets]
     return [name for name in map(ast.unparse, targets) if not name.startswith("PAPERMILL_")]
@@ -226,25 +235,47 @@ class ParameterError(ValueError):
         return [f"Check the parameters: {self}"]
 
 
+@contextmanager
+def message_alone() -> Iterator[None]:
+    """Turn a refusal into a `ParameterError`. An error within a trial keeps its traceback."""
+    try:
+        yield
+    except ValueError as error:
+        if hasattr(error, "__notes__"):
+            raise
+        if get_ipython():  # after Run All, JupyterLab's view is at the bottom
+            display({"text/html": _SCROLL_HERE, "text/plain": ""}, raw=True)
+        raise ParameterError(error) from None
+
+
+def _check_needs(p: Parameters, has_rates: bool, also: Mapping[str, Any] | None) -> None:
+    """Refuse now what a later cell of the chapter would."""
+    if has_rates and math.inf in p.sweep.get("snr_db", [p.fields.get("snr_db")]):
+        raise ValueError("snr_db must be finite here, since a rate without noise has no limit.")
+    if also:
+        ris.draw_channel(p.scenario.replace(antennas=1, **also), 0)
+
+
 def read_parameters(
     namespace: dict[str, Any],
     names: str | Iterable[str],
     sweeps: str | Iterable[str] = (),
     defaults: Mapping[str, Any] | None = None,
+    *,
+    has_rates: bool = False,
+    also: Mapping[str, Any] | None = None,
 ) -> Parameters:
     """Read the parameters `names` from a notebook's globals. Those in `sweeps` may be lists.
 
     `defaults` are the values that the notebook's text is written for, where they are not the
-    library's. With them, its outputs are marked whenever a parameter differs.
+    library's. With them, its outputs are marked whenever a parameter differs. A notebook that
+    `has_rates` needs noise. `also` holds fields that it will combine with the reader's.
     """
     names, sweeps = (x.split() if isinstance(x, str) else list(x) for x in (names, sweeps))
     CHANGED.clear()
-    try:
+    with message_alone():
         p, said = _read(namespace, names, sweeps)
-    except ValueError as error:
-        if "get_ipython" in namespace:  # after Run All, JupyterLab's view is at the bottom
-            display({"text/html": _SCROLL_HERE, "text/plain": ""}, raw=True)
-        raise ParameterError(error) from None
+        _check_needs(p, has_rates, also)
     say("\n".join(said))
     if defaults is not None:
         usual = {name: x.default for name, x in FIELDS.items()} | {"seed": 1}

@@ -4,6 +4,8 @@ import re
 from decimal import Decimal
 from typing import Any
 
+from ris_lib import checks
+
 MAX_RANGE = 10_000
 BASE_60 = "In YAML, put a range in quotes: 10:5:30 is a base-60 number there."
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,3})?")
@@ -28,11 +30,18 @@ def _range(name: str, text: str) -> list[int | float]:
         raise ValueError(f"{name} must be a range start:stop or start:step:stop, got {text!r}.")
     start, *middle, stop = map(Decimal, parts)
     step = middle[0] if middle else Decimal(1)
+    hint = ""
+    if middle and 0 < stop <= middle[0] - start:  # it makes sense as start:stop:step
+        hint = f" The step stands in the middle, as in MATLAB. Did you mean {start}:{stop}:{step}?"
     if step == 0 or not 0 <= (stop - start) / step < MAX_RANGE:
         raise ValueError(
             f"{name} must be a range start:step:stop of 1 to {MAX_RANGE} values, got {text!r}."
+            + hint
         )
-    return [_number(start + i * step) for i in range(int((stop - start) / step) + 1)]
+    values = [_number(start + i * step) for i in range(int((stop - start) / step) + 1)]
+    if hint and len(values) == 1:
+        checks.warn(f"{name} = {text} is the one value {start}.{hint}")
+    return values
 
 
 def _item(name: str, text: str) -> list[Any]:

@@ -45,12 +45,13 @@ def residual(fig: Figure, scheme: str, snr_db: float, s: ris.Scenario = PAPER) -
     ax, blocks = fig.add_subplot(1, 2, 2), np.arange(s.paths)
     times = ris.get_scheme(scheme).samples(s) + (s.subcarriers + s.prefix_length) * blocks
     degrees = 360 * np.outer(times, error) / s.subcarriers
+    reach = max(90, 1.05 * abs(degrees).max())
     ax.plot(blocks, degrees, color=style(scheme)["color"])
     ax.axhspan(-180 / 16, 180 / 16, color="#dddddd", lw=0)
     ax.set(
         xlabel="Data block",
         ylabel="Each user's phase error (°)",
-        ylim=(-90, 90),
+        ylim=(-reach, reach),
         title="Grey: the right 16-PSK sector",
     )
     return (

@@ -132,12 +132,12 @@ class Explorer:
             frames[values] = f"data:image/webp;base64,{base64.b64encode(image).decode()}", answer
         first, answer = frames[tuple(slider.start for slider in self.sliders)]
         controls = "".join(
-            f'<label><span>{html.escape(s.label)}</span> <input type="range" autocomplete="off" '
-            f'min="0" '
+            f'<div><label><span>{html.escape(s.label)}</span> <input type="range" '
+            f'autocomplete="off" min="0" '
             f'max="{len(s.values) - 1}" '
             f'value="{list(s.values).index(s.start)}" '
             f'data-values="{html.escape(json.dumps(list(map(words, s.values))))}">'
-            f"<span>{html.escape(words(s.start))}</span></label>"
+            f" <span>{html.escape(words(s.start))}</span></label></div>"
             for s in self.sliders
         )
         template = Template(files(__package__).joinpath("explorer.html").read_text("utf-8"))

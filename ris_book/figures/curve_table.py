@@ -11,6 +11,10 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.container import BarContainer, ErrorbarContainer
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -21,7 +25,7 @@ COLUMNS = (
     "low", "high", "trials", "parameters",
 )  # fmt: skip
 _NO_WIDTH = "\N{ZERO WIDTH SPACE}"
-_RECORDS: WeakKeyDictionary[Line2D, dict[str, Any]] = WeakKeyDictionary()
+_RECORDS: WeakKeyDictionary[Artist, dict[str, Any]] = WeakKeyDictionary()
 # Spreadsheets and MATLAB guess a file's encoding, so our own words are plain ASCII.
 _SPELLED = str.maketrans({"κ": "kappa", "²": "^2", "−": "-"})
 
@@ -44,21 +48,50 @@ def _name_and_unit(label: str) -> tuple[str, ...]:
     return re.fullmatch(r"(.*?)(?: [(\[](\D[^()]*)[)\]])?", " ".join(label.split())).groups("")
 
 
+def _error_bars(bars: ErrorbarContainer) -> dict[str, Any]:
+    """Return the points of `errorbar`, with the ends of any vertical bars."""
+    line, _, collections = bars.lines
+    points = {} if line is None else {"x": line.get_xdata(), "value": line.get_ydata()}
+    if bars.has_yerr:
+        segments = [
+            x if len(x) else np.full((2, 2), np.nan) for x in collections[-1].get_segments()
+        ]
+        x, ends = np.array(segments)[:, 0, 0], np.array(segments)[:, :, 1]
+        if line is None or len(x) == len(points["x"]):  # errorevery leaves some out
+            return {"x": x} | points | {"low": ends.min(axis=1), "high": ends.max(axis=1)}
+    return points
+
+
+def _labelled(ax: Axes) -> Iterator[tuple[Artist, str, dict[str, Any]]]:
+    """Yield each line, and each set of dots, bars or error bars, with its label and points."""
+    for line in ax.lines:
+        yield line, line.get_label(), {"x": line.get_xdata(), "value": line.get_ydata()}
+    for dots in (x for x in ax.collections if isinstance(x, PathCollection)):
+        x, y = np.ma.filled(dots.get_offsets(), np.nan).T
+        yield dots, dots.get_label(), {"x": x, "value": y}
+    for group in ax.containers:
+        if isinstance(group, ErrorbarContainer) and (points := _error_bars(group)):
+            yield group.get_children()[0], group.get_label(), points
+        elif isinstance(group, BarContainer) and group.orientation == "vertical" and len(group):
+            centres = [bar.get_center()[0] for bar in group]
+            yield group[0], group.get_label(), {"x": centres, "value": group.datavalues}
+
+
 def record_as_labelled(fig: Figure) -> None:
-    """Give the CSV the labels that the figure has now, and every line that has a label."""
+    """Give the CSV the labels that the figure has now, and all points that have a label."""
     for ax in fig.axes:
-        for line in ax.lines:
-            is_named = not line.get_label().startswith("_")
-            if is_named and line not in _RECORDS:
-                record(line, "", "", "drawn")
-            found = _RECORDS.get(line, {})
-            found["curve"] = line.get_label() if is_named else found.get("curve")
-            for label, name, unit in (
+        for artist, name, points in _labelled(ax):
+            is_named = bool(name) and not name.startswith("_")
+            if is_named and _RECORDS.get(artist, {}).get("kind", "drawn") == "drawn":
+                _RECORDS[artist] = {"kind": "drawn", **points}
+            found = _RECORDS.get(artist, {})
+            found["curve"] = name if is_named else found.get("curve")
+            for label, column, unit in (
                 (ax.get_xlabel(), "x_name", "x_unit"),
                 (ax.get_ylabel(), "quantity", "unit"),
             ):
                 words, in_brackets = _name_and_unit(label)
-                found |= {name: words or found.get(name), unit: in_brackets or found.get(unit)}
+                found |= {column: words or found.get(column), unit: in_brackets or found.get(unit)}
 
 
 def literal(text: object) -> str:
@@ -100,7 +133,8 @@ def inert(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and value.lstrip()[:1] in tuple("=+-@") else value
 
 
-def _cell(value: Any) -> Any:
+def as_cell(value: Any) -> Any:
+    """Return a number or a label as the CSV holds it."""
     if isinstance(value, float):
         return f"{value:.7g}" if math.isfinite(value) else ""
     return (
@@ -112,8 +146,8 @@ def curve_rows(fig: Figure, parameters: str) -> Iterator[Iterable[Any]]:
     """Yield the header, and a row for each point. `parameters` are for curves that name none."""
     yield COLUMNS
     for ax in fig.axes:
-        for line in filter(_RECORDS.__contains__, ax.lines):
+        for line in filter(_RECORDS.__contains__, ax.get_children()):
             found = {"panel": ax.get_title(), "parameters": parameters} | _RECORDS[line]
             columns = np.broadcast_arrays(*(np.asarray(found.get(name, "")) for name in COLUMNS))
             for row in zip(*(column.tolist() for column in columns), strict=True):
-                yield map(_cell, row)
+                yield map(as_cell, row)

@@ -31,7 +31,7 @@ def system() -> Figure:
         arrow((2.4, height), (5.3, 3.45), COLOURS[2], "-")
         arrow((2.4, height), (10.2, 1.1 + height / 4), COLOURS[1], "--")
     arrow((6.7, 3.45), (10.2, 1.9), COLOURS[2], "-")
-    ax.text(6.1, 2.25, "cascaded channels\nr = 1 … R", color=COLOURS[2], ha="center")
+    ax.text(6.1, 2.25, "cascaded\nchannels\nr = 1 … R", color=COLOURS[2], ha="center")
     ax.text(6.4, 0.5, "direct path r = 0", color=COLOURS[1], ha="center")
     return fig
 

@@ -52,11 +52,19 @@ def display(bundle: dict[str, str], **options: Any) -> None:
         display_in_notebook(bundle, **options)
 
 
+class NotebookFigure(Figure):
+    """A figure that shows itself at the end of a cell, also before pyplot has been imported."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(image := io.BytesIO(), format="png", dpi=110)
+        return image.getvalue()
+
+
 def figure(
     rows: int = 1, columns: int = 1, height: float = 3.4, *, width: float = WIDTH, **options: Any
 ) -> tuple[Figure, Any]:
     """Return a figure and its axes. Sizes are in inches; a journal's column is 3.5 wide."""
-    fig = Figure(figsize=(width, height), layout="constrained")
+    fig = NotebookFigure(figsize=(width, height), layout="constrained")
     return fig, fig.subplots(rows, columns, **options)
 
 
@@ -188,9 +196,23 @@ def say(text: object) -> None:
     print(str(text).encode(encoding, "backslashreplace").decode(encoding), flush=True)
 
 
+def _repeats_into(small: np.ndarray, large: np.ndarray) -> bool:
+    try:
+        return np.broadcast_shapes(small.shape, large.shape) == large.shape
+    except ValueError:
+        return False
+
+
 def check(claim: str, ours: Any, theirs: Any, within: float = 1e-9) -> None:
     """Stop the notebook unless two arrays agree, relative to the largest entry."""
-    gap = np.max(np.abs(np.subtract(ours, theirs))) / np.max(np.abs(theirs))
+    ours, theirs = np.asarray(ours), np.asarray(theirs)
+    if not _repeats_into(ours, theirs) and not _repeats_into(theirs, ours):
+        if ours.squeeze().shape != theirs.squeeze().shape:
+            raise AssertionError(f"{claim}: their shapes are {ours.shape} and {theirs.shape}.")
+        ours, theirs = ours.squeeze(), theirs.squeeze()  # a row and a column
+    with np.errstate(divide="ignore", invalid="ignore"):
+        gap = np.max(np.abs(ours - theirs)) / np.max(np.abs(theirs))
+    gap = 0 if np.all(ours == theirs) else gap
     if not gap < within:
         raise AssertionError(f"{claim}: they differ by {gap:.1e}, more than {within:g}.")
     say(f"✓ {claim}: equal within {within:g}")

@@ -9,10 +9,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.cbook import normalize_kwargs
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.transforms import Bbox
 from scipy.special import bdtrik
 
+from ris_lib import checks
 from ris_lib.engine.metrics import BIT_METRICS, METRICS, RATE_METRICS
 from ris_lib.scenario import FIELDS, Scenario
 
@@ -23,6 +26,7 @@ from .display import dress, figure, table
 from .names import scheme_words, style
 from .plotted import loosely
 
+NO_ERRORS = "No errors: an upper limit"
 _FEW_ERRORS = 30  # a live BER from fewer is not drawn
 LABELS = {
     "snr_db": "SNR (dB)",
@@ -178,7 +182,7 @@ def curve(ax: Axes, result: xr.Dataset, metric: str, x: str, stat: str, **look: 
             )
             hollow = {"color": look["color"], "marker": look.get("marker"), "mfc": "none"}
             ax.plot(at[none], high[none], ls="", ms=8, **hollow)  # several can share one arrow
-            ax.scatter([], [], marker="$↓$", color="black", label="No errors: an upper limit")
+            ax.scatter([], [], marker="$↓$", color="black", label=NO_ERRORS)
         centre, high = np.where(none, np.nan, centre), np.where(none, np.nan, high)
     elif metric not in METRICS and f"{metric}_trials" in result:
         centre, high = _without_empty_points(ax, result[f"{metric}_trials"].values, centre, high)
@@ -187,6 +191,31 @@ def curve(ax: Axes, result: xr.Dataset, metric: str, x: str, stat: str, **look: 
         floods = metric in METRICS and (np.asarray(low) <= 0).any()  # it would hide the others
         alpha = 0.07 if floods else 0.18
         ax.fill_between(at, bottom, scale(high), color=look["color"], alpha=alpha, lw=0)
+
+
+def _chosen(result: xr.Dataset, metric: str, x: str, stat: str, where: dict[str, Any]) -> Any:
+    """Return `where` as the result spells it, if that leaves one curve for each scheme."""
+    if metric not in result:
+        raise checks.unknown("metric", metric, [n for n in result if f"{n}_trials" in result])
+    if stat not in ("mean", "median"):
+        raise ValueError(f"stat must be 'mean' or 'median', got {stat!r}.")
+    axes = [str(axis) for axis in result[metric].dims if axis != "stat"]
+    for axis in (x, *where):
+        if axis not in axes:
+            raise checks.unknown("axis of this result", axis, axes)
+    where = dict(where)
+    for axis, value in where.items():
+        held = result[axis].values.tolist()
+        if isinstance(value, str) and value not in held:
+            value = where[axis] = next((n for n in held if str(n).lower() == value.lower()), value)
+        if np.isscalar(value) and value not in held:
+            raise ValueError(f"{axis} must be one of the result's {held}, got {value!r}.")
+    for axis in set(axes) - {"scheme", x, *where}:
+        held = result[axis].values.tolist()
+        if len(held) > 1:
+            raise ValueError(f"Choose a value of {axis}, as in {axis}={held[0]!r}. It has {held}.")
+        where[axis] = held[0]
+    return where
 
 
 def curves(
@@ -205,10 +234,11 @@ def curves(
     `where` picks a value of each other axis, and perhaps one `scheme`.
     """
     run = run if isinstance(run, Run) else Run(run)
+    where, look = _chosen(run.data, metric, x, stat, where), normalize_kwargs(look, Line2D)
     chosen = run.data.sel(where)
     for scheme in np.atleast_1d(chosen.scheme.values).tolist():
-        place = where | {"scheme": scheme}
-        line = style(scheme) | {"label": literal(scheme_words(scheme, chosen))} | (look or {})
+        place = where | {"scheme": scheme} if "scheme" in run.data.dims else where
+        line = style(scheme) | {"label": literal(scheme_words(scheme, chosen))} | look
         curve(ax, run.data.sel(place), metric, x, stat, **line)
         if run.live is not None and all(value in run.live[axis] for axis, value in place.items()):
             live = run.live[metric].sel(place).sel(stat=stat)
@@ -276,11 +306,11 @@ def overview(result: xr.Dataset, metric: str) -> Figure:
             if x is None:
                 dots(ax, result, metric, stat)
             else:
-                curves(ax, result, metric, x, stat, **where)
+                curves(ax, result.sel(where), metric, x, stat)
                 if stat == "mean":
                     _mark_dominated(ax, result.sel(where), metric, x)
                 if stat == "mean" and BOUNDS.get(metric) in result and _numeric(result[x]):
-                    bound_lines(ax, result, metric, x, stat, **where)
+                    bound_lines(ax, result.sel(where), metric, x, stat)
             ax.set_title(
                 ", ".join(
                     [

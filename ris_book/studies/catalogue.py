@@ -11,7 +11,7 @@ from ris_lib.engine.metrics import DEFAULT_METRICS
 from ris_lib.files.channel_files import as_channels
 from ris_lib.scenario import FIELDS, STAGES
 
-from . import system
+from . import realities, system
 from .rivals import BEAM_SWEEP, BEST_RANDOM
 from .variants import (
     AVERAGED,
@@ -337,6 +337,45 @@ LARGE = {
 }
 
 
+def _reality(name: str, schemes: Any, fields: dict[str, Any], **options: Any) -> None:
+    """Add one of chapter 14's studies of the paper's method."""
+    options = {"metrics": ("usable_rate", "combining_rate_perfect"), "trials": 100, **options}
+    LARGE[f"reality_{name}"] = Study(tuple(schemes), fields=fields, surface=system.lossy, **options)
+
+
+_THREE = ("printed", "tdma", "ofdma")
+_PRINTED, _TDMA, _OFDMA = map(system.held_after, _THREE)
+_SHUFFLED, _ANGULAR = map(system.held_after, (realities.SHUFFLED, "angular"))
+_REPEATS = [system.held_after(realities.repeated(name)) for name in ("printed", "tdma")]
+_ONE_BIT, _LAST = realities.up_to("data_bit"), realities.up_to("training_bit")
+_PATTERNS = {"patterns": ["dft", "hadamard"]}
+
+for _step in realities.REALITIES:
+    _fields = realities.up_to(_step)
+    _reality(_step, (system.RANDOM, _PRINTED, _TDMA, _OFDMA), _fields)
+    _reality(f"{_step}_alone", _THREE, realities.alone(_fields))
+_reality("cause", (_PRINTED, _SHUFFLED), _ONE_BIT, sweep=_PATTERNS)
+_reality("cause_known_cfo", (_PRINTED, _SHUFFLED), _ONE_BIT, sweep=_PATTERNS, known_cfo=True)
+_reality(
+    "cause_alone",
+    ("printed", realities.SHUFFLED, realities.repeated("printed")),
+    realities.alone(_ONE_BIT),
+    sweep=_PATTERNS,
+)
+_reality("repairs", (*_REPEATS, _ANGULAR), _ONE_BIT, sweep=_PATTERNS)
+_reality("repairs_ofdma", (system.GUARDED_OFDMA,), _ONE_BIT | _WHOLE, sweep=_PATTERNS)
+_reality(
+    "retuning",
+    (_REPEATS[0], _ANGULAR),
+    {name: x for name, x in _LAST.items() if name != "clock"},
+    sweep={"clock": ["ideal", "shared"]},
+    metrics=("net_rate", realities.SENT_RATES),
+)
+for _choice, _changes in realities.CHOICES.items():
+    _schemes = (system.RANDOM, _PRINTED, _REPEATS[0])
+    _reality(f"if_{_choice}", _schemes, _ONE_BIT | _changes, sweep=_PATTERNS)
+
+
 def _designs(name: str, fields: dict[str, Any], sweep: dict[str, Any], **options: Any) -> None:
     """Add one of chapter 14's comparisons. OFDMA has another receiver, so it takes two studies."""
     options = {"metrics": ("usable_rate",), "trials": 100, "surface": system.lossy, **options}
@@ -354,6 +393,7 @@ for _site, _place in system.SITES.items():
         f"timing_{_site}", *_there, **_both, trials=system.TUNING_TRIALS, seed=system.TUNING_SEED
     )
     _designs(f"site_{_site}", *_there, **_both)
+# Readers' copies of chapter 14 show the rest.
 _BLOCKED = system.WALKING | system.SITES["blocked"] | {"elements": 256} | system.USUAL_TIMING
 _designs("site_street", system.USUAL_TIMING, {}, channels=CANYON_1024)
 LARGE["site_street_joint"] = replace(  # `angular` with the receiver of OFDMA

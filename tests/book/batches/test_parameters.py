@@ -379,3 +379,42 @@ def test_a_batch_that_falls_back_on_the_default_scheme_says_so(typed, is_said, c
     cell = {"schemes": "proposed, tdma", "trials": 1, "taps": 2, "output": None}
     book.run_batch(book.read_parameters(injected(cell, trials=1, **typed), cell))
     assert ("not the method of the book's figures" in capsys.readouterr().out) == is_said
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["--parameters_file=run.yaml"],
+        ["-frun.yaml"],
+        ["-b", "eDogMjo0"],
+        ["-f", "run.yaml", "--cwd", "elsewhere"],
+    ],
+)
+def test_a_range_in_yaml_is_found_however_the_file_is_named(words, monkeypatch, tmp_path):
+    (tmp_path / "run.yaml").write_text("x: 2:4", "utf-8")
+    parent = SimpleNamespace(
+        cmdline=lambda: ["papermill", "in.ipynb", "out.ipynb", *words],
+        cwd=lambda: tmp_path / ("elsewhere" if "--cwd" in words else ""),
+        environ=lambda: {"PWD": str(tmp_path)},
+    )
+    monkeypatch.setattr("psutil.Process.parents", lambda self: [parent])
+    with pytest.raises(ValueError, match="2:4 has arrived as 124"):
+        as_typed("x", 124, False, True)
+
+
+def test_a_range_in_pythons_order_gets_a_hint():
+    with pytest.warns(RuntimeWarning, match="is the one value 0.*Did you mean 0:5:20"):
+        book.read_parameters({"snr_db": "0:20:5"}, "snr_db", "snr_db")
+    with pytest.raises(ValueError, match="Did you mean 10:5:30"):
+        book.read_parameters({"snr_db": "10:30:5"}, "snr_db", "snr_db")
+
+
+def test_a_comment_above_the_parameters_hides_no_misspelling():
+    cell = "# My run\n\n# Parameters\nantennas = 20\nantenas = 4\n"
+    with pytest.raises(ValueError, match="Did you mean 'antennas'"):
+        book.read_parameters({"antennas": 20, "In": [cell]}, "antennas")
+
+
+def test_text_for_an_own_metric_says_how_to_name_one():
+    with pytest.raises(ValueError, match=r"without quotes.*metrics = \[gain\]"):
+        book.read_parameters({"metrics": "gain"}, "metrics")

@@ -1,0 +1,130 @@
+"""A reader's own figures and axes: drawn and written whole, or the cause is named."""
+
+import csv
+
+import numpy as np
+import pytest
+from helpers import SMALL
+from IPython.core.formatters import DisplayFormatter
+
+import ris_book as book
+import ris_lib as ris
+from ris_book.batches.downloads import _settings_in, figure_files
+from ris_book.explorers.beyond import residual
+from ris_book.studies.stored import load
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def rows(path):
+    return list(csv.DictReader(path.read_text("utf-8-sig").splitlines()))
+
+
+def test_labelled_error_bars_dots_and_bars_are_in_the_csv(tmp_path):
+    fig, ax = book.figure()
+    ax.errorbar([1, 2], [3, 4], [[0.5, 1], [1, 2]], capsize=2, label="measured")
+    ax.scatter([5], [6], label="dots")
+    ax.bar([7], [8], label="bars")
+    ax.set(xlabel="Distance (m)", ylabel="Gain (dB)")
+    _, table = book.save_figure(fig, tmp_path / "f")
+    found = [
+        [row[x] for x in ("curve", "x", "value", "low", "high", "unit")] for row in rows(table)
+    ]
+    assert found == [
+        ["measured", "1", "3", "2.5", "4", "dB"],
+        ["measured", "2", "4", "3", "6", "dB"],
+        ["dots", "5", "6", "", "", "dB"],
+        ["bars", "7", "8", "", "", "dB"],
+    ]
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda ax: ax.fill_between([0, 1], [0, 0], [1, 1], label="mine"),
+        lambda ax: ax.hist([0, 1, 1], histtype="step", label="mine"),
+        lambda ax: ax.legend(ax.plot([0, 1]), ["mine"]),
+    ],
+)
+def test_any_other_label_is_named(tmp_path, draw):
+    fig, ax = book.figure()
+    draw(ax)
+    with pytest.warns(RuntimeWarning, match="The CSV lacks 'mine'"):
+        book.save_figure(fig, tmp_path / "f")
+
+
+@pytest.mark.parametrize("name, start", [("f.png", b"\x89PNG"), ("f.svg", b"<?xml")])
+def test_the_ending_chooses_the_format(tmp_path, name, start):
+    image, _ = book.save_figure(book.figure()[0], tmp_path / name)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["f.csv", name]
+    assert image.read_bytes().startswith(start)
+
+
+@pytest.mark.parametrize("axis", ["x", "run", "look", "low"])
+def test_an_axis_may_have_any_name(tmp_path, axis, monkeypatch):
+    monkeypatch.setattr("ris_book.batches.batch.vector_image", lambda *arguments, **options: b"")
+    names = {}
+    exec(f"def mine(one, *, {axis}): return {axis}", names)
+    sweep = {"snr_db": [0, 10, 20], axis: [1, 2]}
+    result = ris.simulate(SMALL, "tdma", sweep, 2, metrics=names["mine"])
+    book.export(result, tmp_path)
+    header = (tmp_path / "results.csv").read_text("utf-8").splitlines()[0].split(",")
+    assert len(header) == len(set(header))
+    own = [row for row in rows(tmp_path / "results.csv") if row["metric"] == "mine"]
+    assert (
+        [float(row[header[2]]) for row in own] == [float(row["mean"]) for row in own] == [1, 2] * 3
+    )
+
+
+@pytest.fixture(scope="module")
+def swept():
+    return ris.simulate(SMALL, "tdma", {"snr_db": [0, 10], "antennas": [1, 2]}, 2)
+
+
+@pytest.mark.parametrize(
+    "metric, x, where, message",
+    [
+        ("cir_nmse", "snr_db", {}, "Choose a value of antennas, as in antennas=1"),
+        ("cir_nmse", "snr_db", {"antennas": 3}, r"one of the result's \[1, 2\]"),
+        ("cir_nmse", "snr", {"antennas": 1}, "Did you mean 'snr_db'"),
+        ("cir_mse", "snr_db", {"antennas": 1}, "Did you mean 'cir_nmse'"),
+    ],
+)
+def test_curves_name_what_is_missing(swept, metric, x, where, message):
+    with pytest.raises(ValueError, match=message):
+        book.curves(book.figure()[1], swept, metric, x, **where)
+
+
+def test_curves_take_any_letter_case_and_matplotlibs_short_words(swept):
+    _, ax = book.figure()
+    look = {"c": "k", "ls": ":"}
+    book.curves(ax, swept, "cir_nmse", "snr_db", look=look, scheme="TDMA", antennas=2)
+    (line,) = ax.lines
+    assert (line.get_color(), line.get_linestyle()) == ("k", ":")
+    expected = swept["cir_nmse"].sel(scheme="tdma", antennas=2, stat="mean")
+    np.testing.assert_allclose(line.get_ydata(), book.db(expected))
+
+
+def test_a_check_compares_like_with_like():
+    book.check("zeros", np.zeros(3), np.zeros(3))
+    book.check("a column and a row", np.c_[[1, 2, 3]], [1, 2, 3])
+    book.check("all and one", np.ones((3, 2)), 1)
+    for ours, theirs in ((np.ones((3, 1)), np.ones(5)), (1, 0), (np.nan, np.nan)):
+        with pytest.raises(AssertionError):
+            book.check("", ours, theirs)
+
+
+def test_a_figure_shows_itself_at_the_end_of_a_cell():
+    assert DisplayFormatter().format(book.figure()[0])[0]["image/png"]
+
+
+def test_the_small_print_says_which_curve_has_which_setting():
+    table = figure_files(book.paper.fig09(load("fig09_optimizers")), "f", None)["f.csv"]
+    said = _settings_in(table)
+    assert "ones (Flat mirror)" in said and "pgm (PGM" in said and "default" not in said
+
+
+def test_the_residual_cfos_plot_shows_what_its_sentence_quotes():
+    fig, _ = book.figure()
+    quoted = float(residual(fig, "tdma", 0).split("up to ")[1].split("°")[0])
+    assert fig.axes[-1].get_ylim()[1] >= quoted > 90
