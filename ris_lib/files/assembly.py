@@ -8,7 +8,7 @@ from .. import checks
 from ..arrays import Array
 from .entry import Entry
 from .layout import AXES, STANDS_FOR, Described
-from .tones import to_taps
+from .tones import gain_doubt, to_taps
 
 Notes = dict[str, bool]
 """Sentences on how a file was read, and whether each is a warning."""
@@ -69,8 +69,13 @@ def _agreed_sizes(sizes: dict[str, dict[str, int]]) -> dict[str, int]:
     return agreed
 
 
-def _read(key: str, entry: Entry, array: Described, sizes: dict[str, int], notes: Notes) -> Array:
-    """Load one array as complex taps, with a realization axis and then its standard axes."""
+def _read(
+    key: str, entry: Entry, array: Described, sizes: dict[str, int], notes: Notes
+) -> tuple[Array, Array | None]:
+    """Load one array as complex taps, with a realization axis and then its standard axes.
+
+    For a frequency response, also return on which tones it had to be guessed.
+    """
     assert entry.read is not None
     stored, order = entry.read(), (*_standard_axes(key), "part")
     values = stored.reshape(tuple(sizes.values()))
@@ -80,11 +85,11 @@ def _read(key: str, entry: Entry, array: Described, sizes: dict[str, int], notes
     values = checks.finite_array(entry.name or key, values, order[:-1]).astype(complex, copy=False)
     values = values.conj() if array.conjugated else values
     if not _toned({key: array}):
-        return values
+        return values, None
     floor = 5 / sizes["tap"] if stored.dtype.kind in "iu" else 0  # 30 times the mean rounding
-    taps, note, is_alarm = to_taps(array.name, values, "centred_tone" in array.axes, floor)
-    notes[note] = is_alarm
-    return taps
+    taps = to_taps(array.name, values, "centred_tone" in array.axes, floor)
+    notes[taps.note] = taps.is_doubtful
+    return taps.values, taps.guessed
 
 
 def _cascade(inward: Array, outward: Array, into: Array, period: int | None) -> None:
@@ -122,9 +127,9 @@ def assemble(
     checks.fits_memory("the channel", 48 * max(stored, math.prod(shape) * least))
 
     notes = {} if notes is None else notes
-    arrays = {
-        key: _read(key, found[key], array, sizes[key], notes) for key, array in layout.items()
-    }
+    arrays, guessed = {}, {}
+    for key, array in layout.items():
+        arrays[key], guessed[key] = _read(key, found[key], array, sizes[key], notes)
     if "g" in layout and "path" in layout["g"].axes:  # its first path is the direct one
         return arrays["g"], arrays
     taps, period = {key: array.shape[-1] for key, array in arrays.items()}, None
@@ -139,6 +144,10 @@ def assemble(
         g[..., 1:, : taps["g"]] = arrays["g"]
     else:
         _cascade(arrays["user_ris"], arrays["ris_bs"], g[..., 1:, :], period)
+        first, second = guessed["user_ris"], guessed["ris_bs"]
+        if first is not None and second is not None and len(first) == len(second):
+            if doubt := gain_doubt(g[..., 1:, :], first | second):  # the hops' errors multiply
+                notes[f"The cascaded channels are guessed on the unused tones. {doubt}"] = True
     if "direct" in arrays:
         g[..., 0, : taps["direct"]] = arrays["direct"]
     return g, arrays

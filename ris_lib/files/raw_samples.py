@@ -120,13 +120,16 @@ def _better_datatype(path: Path, datatype: object, place: range) -> str:
     if given.kind == "f":
         is_absurd = _absurd_share(content.view(given)) > 0.25
         return f"Its samples make no sense as {datatype!r}. {HOW_TO_READ}." if is_absurd else ""
-    singles = content.view("<f4")
-    if np.count_nonzero(singles) > 500 and _absurd_share(singles) == 0:
-        return f"Its samples fit the datatype 'cf32_le' far better than {datatype!r}."
 
     def power(name: object) -> float:
         return float(_complex(content.view(part_type(name)).reshape(-1, 1, 2)).var())
 
+    # Floats look like loud noise when they are read as whole numbers.
+    for name in ("cf32_le", "cf32_be"):
+        singles = content.view(part_type(name))
+        are_floats = np.count_nonzero(singles) > 500 and _absurd_share(singles) == 0
+        if are_floats and power(datatype) > 0.1:
+            return f"Its samples fit the datatype {name!r} far better than {datatype!r}."
     best = min(_WHOLE_NUMBERS, key=power) if size else datatype
     if not size or power(best) >= power(datatype) / 3:
         return ""

@@ -1,5 +1,7 @@
 """From a frequency response to taps, by the tones that hold data."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..arrays import Array
@@ -12,6 +14,21 @@ POOR_FIT = 0.01
 
 MOST_EXCESS_DB = 0.5
 """How far the taps' energy may lie from the mean power of the tones that they were fitted to."""
+
+FEW_LINKS = 10
+"""With fewer, the power on the unused tones cannot be guessed from that on the others."""
+
+
+class Taps(NamedTuple):
+    """A response as taps, a note on them, and whether that is a warning.
+
+    `guessed` marks the tones on which the data leave the response open.
+    """
+
+    values: Array
+    note: str
+    is_doubtful: bool
+    guessed: Array
 
 
 def fewest_taps(taps: Array, floor: float = 0.0) -> int:
@@ -46,7 +63,7 @@ def _bounded(triangle: Array, parts: Array, energy: Array) -> Array:
 
 
 def _fitted(links: Array, used: Array) -> tuple[Array, bool]:
-    """Fit the fewest taps that leave only noise on the `used` tones. Tell if it took a ridge."""
+    """Fit the fewest taps that leave only noise on the `used` tones. Tell if they are settled."""
     tones, response = np.flatnonzero(used), links[:, used]
     most = max(len(tones) // 2, 1)  # more would amplify the noise in the gaps
     delays = np.arange(min(most + 1, len(tones)))
@@ -64,12 +81,38 @@ def _fitted(links: Array, used: Array) -> tuple[Array, bool]:
     taps, one_more = solved(count), solved(min(count + 1, len(delays)))
     is_settled = np.linalg.norm(one_more[:, :count] - taps) < 0.01 * np.linalg.norm(taps)
     if is_settled or abs(_excess_db(taps, response)) < MOST_EXCESS_DB:
-        return taps, False
-    return _bounded(r[:count, :count], parts[:, :count], np.mean(abs(response) ** 2, axis=1)), True
+        return taps, bool(is_settled)
+    power = np.mean(abs(response) ** 2, axis=1)
+    return _bounded(r[:count, :count], parts[:, :count], power), False
 
 
-def to_taps(name: str, response: Array, centred: bool, floor: float) -> tuple[Array, str, bool]:
-    """Return the taps of a response (…, tone), a note on them, and whether that is a warning."""
+def gain_doubt(taps: Array, guessed: Array) -> str:
+    """Say so if the guessed tones may have put the gain of these taps (…, tap) wrong."""
+    links = taps.reshape(-1, taps.shape[-1])
+    if not guessed.any() or not links.any():
+        return ""
+    excess_db = _excess_db(links, np.fft.fft(links, len(guessed))[:, ~guessed])
+    if abs(excess_db) > MOST_EXCESS_DB:
+        return f"The guess moves the gain by {excess_db:+.1f} dB from that of the used tones."
+    if len(links) < FEW_LINKS and guessed.mean() > 0.25:
+        return "With so few links, the gain over the whole band can be off by decibels."
+    return ""
+
+
+def _faint_tones(links: Array) -> str:
+    """Say so if many tones hold only noise, as unused ones do that nobody has set to zero."""
+    power = np.mean(abs(links) ** 2, axis=0)
+    is_faint = (power > 0) & (power < 0.01 * np.percentile(power, 75))
+    if is_faint.mean() < 0.15 or len(power) < 16:
+        return ""
+    return (
+        f"{is_faint.sum()} tones are over 20 dB weaker than the others, and lower the gain. If "
+        "they are unused, set them to zero."
+    )
+
+
+def to_taps(name: str, response: Array, centred: bool, floor: float) -> Taps:
+    """Return the taps of a response (…, tone)."""
     count = response.shape[-1]
     order = np.fft.ifftshift(np.arange(count)) if centred else np.arange(count)
     links = response.reshape(-1, count)[:, order]
@@ -78,9 +121,9 @@ def to_taps(name: str, response: Array, centred: bool, floor: float) -> tuple[Ar
     used = np.array(varies if 2 * varies.sum() > count else links.any(axis=0) | ~links.any())
     every = np.fft.ifft(links * used)
     if used.all():
-        taps, is_bounded = every[:, : fewest_taps(every, floor)], False
+        taps, is_settled = every[:, : fewest_taps(every, floor)], True
     else:
-        taps, is_bounded = _fitted(links, used)
+        taps, is_settled = _fitted(links, used)
     error = (np.fft.fft(taps, count) - links)[:, used]
     missed = np.sum(abs(error) ** 2) / (np.sum(abs(links[:, used]) ** 2) or 1)
     note = (
@@ -88,12 +131,11 @@ def to_taps(name: str, response: Array, centred: bool, floor: float) -> tuple[Ar
     )
     if not used.all():
         note += f" Tones {np.sort(order[~used]).tolist()} hold no data, and were left out."
-    excess_db = _excess_db(taps, links[:, used]) if is_bounded else 0.0
-    if is_bounded:
-        note += (
-            " The data do not settle the response there, as when rays lie between the samples. So "
-            f"the fit was held to the other tones' power, and is {excess_db:+z.1f} dB from it."
-        )
+    if not is_settled:
+        note += " The data do not settle the response there, so it is a guess of about their power."
+    guessed = ~used & (not is_settled)
+    doubts = [x for x in (gain_doubt(taps, guessed), _faint_tones(links * used)) if x]
+    note = " ".join([note, *doubts])
     profile, quarter = (abs(every) ** 2).sum(axis=0), count // 4
     before, after = profile[count - quarter :].sum(), profile[1 : 1 + quarter].sum()
     backwards = before > max(
@@ -104,5 +146,5 @@ def to_taps(name: str, response: Array, centred: bool, floor: float) -> tuple[Ar
             " Its delays run backwards, as if the imaginary part came first or the sign of the "
             f"phase were the other one. If so, write conj({name}(…)) in the layout."
         )
-    is_doubtful = backwards or missed > POOR_FIT or abs(excess_db) > MOST_EXCESS_DB
-    return taps.reshape(*response.shape[:-1], -1), note, bool(is_doubtful)
+    is_doubtful = bool(backwards or missed > POOR_FIT or doubts)
+    return Taps(taps.reshape(*response.shape[:-1], -1), note, is_doubtful, guessed)

@@ -176,7 +176,8 @@ def estimate_recording(
     one_path = powers.sum() * (by_path[1:].mean() or by_path[0]) / by_path.sum()
     warning = diagnose(frame, samples, start, length, found, cfo, scenario)
     warning = _declared(source, first + start, length, bool(warning), frame.taps) or warning
-    warning = source.doubt or warning
+    if found.noise_power > 0.01 * found.power:  # a wrong datatype would not fit so well
+        warning = source.doubt or warning
     if warning:
         checks.warn(f"The recording is doubtful. {warning}")
     for doubt in doubts:  # the scheme's own

@@ -177,3 +177,31 @@ def test_netcdf_3_is_called_by_its_name(tmp_path):
         file.createVariable("g", "f8", ("tap",))[:] = 1
     with pytest.raises(ValueError, match="it is netCDF-3; convert it"):
         ris.load_channels(tmp_path / "a.nc")
+
+
+def lte(H, unused=0):
+    """Keep the 72 subcarriers of the narrowest LTE carrier, out of 128."""
+    bins = np.fft.fftfreq(128, 1 / 128)
+    return np.where((abs(bins) <= 36) & (bins != 0), H, unused)
+
+
+def ray(delay):
+    return np.exp(-2j * np.pi * delay * np.fft.fftfreq(128))
+
+
+def test_two_guessed_hops_are_judged_by_their_product(tmp_path):
+    layout = "user_ris=a(user, element, tone); ris_bs=b(element, antenna, tone)"
+    a, b = lte(normal(1, 16, 1) * ray(0.5)), lte(normal(16, 1, 1) * ray(0.5))
+    with pytest.warns(RuntimeWarning, match="cascaded channels are guessed.*moves the gain by"):
+        loaded(tmp_path, layout, a=a, b=b)
+
+
+def test_a_guess_from_one_link_is_doubted(tmp_path):
+    H = lte(ray(3.3) + ray(4.6) + ray(8.2))[None, None, None]
+    with pytest.warns(RuntimeWarning, match="so few links|moves the gain"):
+        loaded(tmp_path, "g=H(user, antenna, element, tone)", H=H)
+
+
+def test_unused_tones_that_hold_noise_are_named(tmp_path):
+    with pytest.warns(RuntimeWarning, match="56 tones are over 20 dB weaker"):
+        loaded(tmp_path, TONES, H=lte(np.fft.fft(G, 128), 0.03 * normal(2, 3, 5, 128)))

@@ -148,3 +148,9 @@ def test_a_wav_file_after_sigmf_convert(tmp_path):
     assert "If they are I and Q, pass datatype='ci16_le'" in said(converted)
     ours, theirs = open_recording(converted, "ci16_le"), open_recording(path)
     np.testing.assert_array_equal(ours.piece(0, len(Y)), theirs.piece(0, len(Y)))
+
+
+@pytest.mark.parametrize("peak, offset", [(0.1, 0.3), (0.02, 0.2), (0.99, 0)])
+def test_a_right_header_is_not_doubted(tmp_path, peak, offset):
+    parts = np.rint(2**15 * (peak * PARTS + offset)).astype("<i2")
+    assert said(wav_of(tmp_path / "rx.wav", parts, "<i2")) == ""
