@@ -60,9 +60,9 @@ K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 #
 # A column of $\boldsymbol A$ is what one tap of one path would deliver on its own.
 #
-# **Step 1: pretend that the channel is known.** A small change $e$ of the CFO moves the noise-free samples
-# by $e\,\boldsymbol d$, where $\boldsymbol d$ is their derivative by $\epsilon$. Sample $t$ has the factor
-# $e^{j2\pi\epsilon t/N}$, so $\boldsymbol d$ is the signal times $j2\pi t/N$. The best way to read $e$ off
+# **Step 1: pretend that the channel is known.** A small change $\Delta\epsilon$ of the CFO moves the noise-free samples
+# by $\Delta\epsilon\,\boldsymbol d$, where $\boldsymbol d$ is their derivative by $\epsilon$. Sample $t$ has the factor
+# $e^{j2\pi\epsilon t/N}$, so $\boldsymbol d$ is the signal times $j2\pi t/N$. The best way to read $\Delta\epsilon$ off
 # the samples is to project them onto $\boldsymbol d$. The noise then leaves the error
 # $\operatorname{Re}(\boldsymbol d^\mathsf{H}\boldsymbol v)/\lVert\boldsymbol d\rVert^2$. The sum $\boldsymbol d^\mathsf{H}\boldsymbol v$ has the power
 # $\sigma^2\lVert\boldsymbol d\rVert^2$, and half of that lies in its real part. So the error has the variance
@@ -194,7 +194,7 @@ ax.invert_yaxis()
 ax.set(xlabel="Bound on the CFO MSE (dB)")
 book.show(
     fig,
-    "Plot 8.2. The Cramér-Rao bound on one channel; further left is better. Using all samples takes a silent guard interval between blocks.",
+    "Plot 8.2. The Cramér-Rao bound on one channel; further left is better. Using all samples takes a silent guard interval between blocks, as chapter 9 explains.",
     "Five dots. The two for all samples lie left of their schemes, and that with a repeated block lies far to the left.",
     finding="With all samples, the bound is over 15 dB lower. Sending block 0 once more, at the end, gains over 30 dB more.",
 )
@@ -295,7 +295,7 @@ book.show(
 )
 
 # %% [markdown]
-# ## A designer's question
+# ## The SNR for a given NMSE
 #
 # What SNR, or how many antennas, does a given NMSE take? `ris.required` solves the formula for the noise or for $M$, so no simulation is needed. Antennas shrink only the
 # CFO term. If the error with a known CFO is already above the target, no array is large enough, and the
@@ -320,8 +320,8 @@ book.explore("design", p)
 # - When every block has a new pattern, the length of the frame magnifies the CFO error and does nothing
 #   to reduce it.
 # - Repeating one pattern lowers the bound by orders of magnitude.
-#   [The next chapter](09_anchored.ipynb) builds a receiver for the first of
-#   these gains, and a frame for the second.
+#   [The next chapter](09_anchored.ipynb) builds a receiver that uses all samples,
+#   and a frame that repeats a pattern.
 #
 # In the library, this is [`theory/bounds.py`](../ris_lib/theory/bounds.py) and
 # [`theory/prediction.py`](../ris_lib/theory/prediction.py).

@@ -101,14 +101,15 @@ book.show(
 # %% [markdown]
 # So the receiver has two steps.
 #
-# **Step 1: refine the CFOs.** Start from the scheme's own estimate. If a CFO is really larger by $e$, the samples differ from the model by $e\,\boldsymbol d$, with chapter 8's derivative $\boldsymbol d$.
-# Least squares takes the part that a channel can mimic for a channel, so the residual is about $e\,\boldsymbol d_\perp$ plus noise. For one user, the $e$ that fits it best is
+# **Step 1: refine the CFOs.** Start from the scheme's own estimate. If a CFO is really larger by $\Delta\epsilon$, the samples differ from the model by $\Delta\epsilon\,\boldsymbol d$, with chapter 8's derivative $\boldsymbol d$.
+# That is the signal times $j2\pi t/N$, and for the unknown signal we take the current fit, $\boldsymbol A\boldsymbol A^\dagger\boldsymbol y$.
+# Least squares takes the part of $\boldsymbol d$ that a channel can mimic for a channel, so the residual is about $\Delta\epsilon\,\boldsymbol d_\perp$ plus noise. For one user, the change that fits it best is
 #
 # $$
-# e = \frac{\operatorname{Re}(\boldsymbol d_\perp^\mathsf{H}\boldsymbol r)}{\lVert\boldsymbol d_\perp\rVert^2} .
+# \Delta\epsilon = \frac{\operatorname{Re}(\boldsymbol d_\perp^\mathsf{H}\boldsymbol r)}{\lVert\boldsymbol d_\perp\rVert^2} .
 # $$
 #
-# For $K$ users, all their $e$ are fitted together. Add them to the CFOs, and repeat. This is a *Gauss-Newton* step, and one or two usually do. It uses no ridge, which would bias the CFOs.
+# For $K$ users, all their changes are fitted together. Add them to the CFOs, and repeat. This is a *Gauss-Newton* step, and one or two usually do. It uses no ridge, which would bias the CFOs.
 #
 # **Step 2: solve for the taps.** This is [chapter 4's least squares with a ridge](04_proposed.ipynb#the-repair-a-ridge), but each tap gets its own: the noise power over that tap's mean power.
 # With those on the diagonal of $\boldsymbol Z$, the result is the *linear minimum mean square error* (LMMSE) estimate:
@@ -289,7 +290,7 @@ book.table(
 #
 # 1. **Bursts.** Each user sends one Zadoff-Chu period in its own slot, and is silent otherwise. Only the users'
 #    echoes overlap, so the matrix of (15) amplifies far less noise than the staircase's. The slots move on from block
-#    to block. The prefix copies the last slot, so the user in that slot has a pair of samples for its CFO, as in chapter 4.
+#    to block. The prefix copies the last slot, in which one user sends alone. So that user has a pair of samples for its CFO, $N$ samples apart.
 # 2. **Anchors.** Block 0 is sent three more times: at once, a little later, and last. With block 0, these *anchors*
 #    share one channel, so any rotation between them is CFO.
 # 3. **LMMSE,** as in [chapter 4](04_proposed.ipynb#the-channel-by-least-squares), but with each tap's own
@@ -318,7 +319,7 @@ book.show(
 # %% [markdown]
 # ## Lining up the anchors
 #
-# The pairs give a coarse estimate $\hat\epsilon_k$, by eq. (14). Build the matrix of eq. (15) from it, and
+# The pairs give a coarse estimate $\hat\epsilon_k$, by eq. (14). With the lag $N$, its range is $\pm0.5$. Build the matrix of eq. (15) from it, and
 # solve each anchor for its channel. If the estimate is off by $\tilde\epsilon_k = \epsilon_k - \hat\epsilon_k$,
 # the anchor at time $t_b$ comes out rotated:
 #
@@ -423,7 +424,7 @@ book.show(
 # %% [markdown]
 # Read from the top:
 #
-# - A standard prefix gives about 4 dB, since the whole echo of every tap then falls into the body.
+# - A standard prefix gives about 4 dB. The whole echo of every tap then falls into the body, and the CFO error does less harm.
 # - More samples give 2 dB. They are the end of the prefix, which holds no echo of the previous block.
 # - Next, the bursts give 5 dB, since they amplify less noise.
 # - The anchors give another 5 dB, by taking away the CFO error. Without the bursts they give only 2 dB, since the noise then hides that error.
@@ -496,7 +497,7 @@ stress(
 #
 # - With joint LS the paper's method passes the paper's TDMA, and plain OFDMA pilots are better still. Both need a guard interval.
 # - Three extra blocks make the CFO error irrelevant, as long as the oscillators are steady over the frame.
-# - The anchors are not tied to our frame. They help TDMA even more.
+# - The anchors are not tied to our frame. They help TDMA too.
 #
 # In the library, this is [`estimation/whole.py`](../ris_lib/estimation/whole.py), with
 # [`estimation/block_model.py`](../ris_lib/estimation/block_model.py), and [`schemes/anchored.py`](../ris_lib/schemes/anchored.py).

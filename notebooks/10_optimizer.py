@@ -87,8 +87,7 @@ assert from_power <= best.objective * (1 + 1e-6)
 #
 # 1. It runs that iteration from many starts.
 # 2. The results *race* on the true objective. Each takes 20 gradient steps, the best quarter goes on, and so on
-#    until one is left. Up to $R=23$ the maxima differ much in height and a step is cheap, so 256 starts run,
-#    half of them purely random. On a larger surface, four do. There is no race if
+#    until one is left. A small surface gets more starts, since a step is cheap there. There is no race if
 #    [the bound](#a-proven-bound) shows that a start is within a thousandth of the optimum.
 # 3. The winner climbs on with L-BFGS, a method that learns the curvature as it goes. It works on the angles, so
 #    it needs no projection.
@@ -130,7 +129,7 @@ book.show(
 # ## A proven bound
 #
 # We want a number that no $\boldsymbol\phi$ can exceed. Two steps give it. Each replaces the objective by something that is never smaller, and easier to maximize.
-# In the literature, step 2 is the Lagrangian dual of the *semidefinite relaxation* (SDR).
+# With its best numbers, step 2 gives what the literature calls the bound of the *semidefinite relaxation* (SDR).
 #
 # **Step 1: replace the logarithm by a straight line.** It is concave, so it lies below its tangent at any point
 # $a>0$: $\ln A \le \ln a + A/a - 1$.
@@ -159,8 +158,8 @@ book.show(
 # $$
 #
 # **Step 2: bound the form.** No form exceeds its largest eigenvalue, $\operatorname{eig}_\text{max}$, times
-# $\lVert\boldsymbol\phi\rVert^2 = R+1$. But since every $\lvert\phi_r\rvert=1$, a real diagonal
-# matrix with the entries $q_r$ always adds exactly $\sum_r q_r$. So take it out of $\boldsymbol Q$ first:
+# $\lVert\boldsymbol\phi\rVert^2 = R+1$. We can do better. Every $\lvert\phi_r\rvert=1$, so for any real numbers $q_r$, the form of $\operatorname{diag}(q_r)$
+# is exactly $\sum_r q_r$. So write $\boldsymbol Q$ as that diagonal matrix plus the rest, and bound only the rest:
 #
 # $$
 # \begin{aligned}
@@ -175,7 +174,7 @@ book.show(
 # $q_r = \phi_r^*(\boldsymbol Q\boldsymbol\phi)_r$. With these $q_r$, the matrix $\boldsymbol Q - \operatorname{diag}(q_r)$ has the eigenvector $\boldsymbol\phi$, with the eigenvalue 0.
 # If it has no positive eigenvalue, step 2 loses nothing either. The solution then meets the bound, and is the global maximum.
 #
-# That happens with a line of sight. Without one, some rows fade deeply, and the library gets a tighter bound from one common tangent.
+# That happens with a line of sight. Without one, some rows fade deeply. Their $a_i$ is small, and their steep tangents inflate $\boldsymbol Q$. The library then sets every $a_i$ to the mean of the $A_i$.
 
 # %%
 h = ris.tone_channels(ris.draw_channel(ris.Scenario(bs_y_m=0), rng)).astype(complex)
@@ -244,7 +243,7 @@ book.explore("bits", p)
 # %% [markdown]
 # ## What we learned
 #
-# - With a strong line of sight, the PGM is enough, and the bound proves it.
+# - With a strong line of sight, the PGM meets the bound, so it has found the best phases.
 # - Without one, starts from the received power and a race between them do as well as many runs of the PGM.
 # - Two bits for each element are nearly as good as any phase.
 #

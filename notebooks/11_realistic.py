@@ -171,8 +171,8 @@ report(
 )
 
 # %% [markdown]
-# To see why, recall that the paper's method has an error of about a tenth of *all* the received power, from its ridge and its CFO error. If the direct path has a thousand times an element's power, a tenth of it outweighs all the elements together.
-# Plain OFDMA fares alike, through the leakage between its users.
+# To see why, recall that the paper's receiver misses a share of every channel, even with known CFOs. Here the direct path has a thousand times an element's power, so a thirtieth of it is as much as half of all the elements together.
+# And undoing the patterns spreads a part of what is missed over the elements. Plain OFDMA fares alike, through the leakage between its users.
 #
 # For the other schemes, two effects nearly cancel: a strong direct path improves the CFO estimate, and the ramp smears
 # more of it onto the elements.
@@ -210,14 +210,20 @@ report(
 # further. A loaded file brings its own gains.
 #
 # In decibels, a path's SNR is the transmit power, plus the antennas' gains, minus the path's loss, minus the noise power. The noise power is the thermal −174 dBm/Hz, plus the bandwidth, plus the receiver's *noise figure*.
-# The transmit power is that of the pilots. A user's data fill only every $K$-th subcarrier, so they are sent with $1/K$ of it. Here is the paper's scene at a phone's 23 dBm.
+# The transmit power is that of the pilots. A user's data fill only every $K$-th subcarrier. We keep each subcarrier's power, so the data have $1/K$ of the total. Here is the paper's scene at a phone's 23 dBm.
 
 # %%
-noise_dbm = -174 + book.db(10e6) + 5
-antennas_db = book.db(2 * 2)
-element_db = antennas_db - book.db(256 * np.pi**2 * 282.84**4 / (0.15**4 * 0.5))
-distance_m = np.hypot(400, 25 - 1.5)  # from a phone to a mast
-direct_db = antennas_db - (13.54 + 39.08 * np.log10(distance_m) + 20 * np.log10(2))
+noise_dbm = -174 + book.db(10e6) + 5  # 10 MHz, and a noise figure of 5 dB
+antennas_db = book.db(2 * 2)  # the gains at both ends
+
+hop_m, wavelength_m = np.hypot(200, 200), 0.15  # both hops have this length
+cosines = np.cos(np.pi / 4) ** 2  # they meet the surface at 45°
+element_loss = 256 * np.pi**2 * hop_m**4 / (wavelength_m**4 * cosines)
+element_db = antennas_db - book.db(element_loss)
+
+distance_m, carrier_ghz = np.hypot(400, 25 - 1.5), 2  # from a phone to a mast
+loss_db = 13.54 + 39.08 * np.log10(distance_m) + 20 * np.log10(carrier_ghz)  # by 3GPP
+direct_db = antennas_db - loss_db
 
 phone = ris.Scenario(transmit_dbm=23, noise_figure_db=5, kappa_db=np.inf)
 library = abs(ris.draw_channel(phone, rng)[0, 0, :2, 0]) ** 2 / phone.noise_power
@@ -237,7 +243,7 @@ book.check("These SNRs and ris_lib's", by_hand, book.db(library), within=1e-3)
 # \delta_k = \frac{\epsilon_k f_\text{b}}{Nf} .
 # $$
 #
-# At time $t$ it is $\delta_k t$ samples ahead. This timing drift reaches 0.2 samples over the paper's frame, and nearly one at $R=256$. `clock="shared"` simulates it by band-limited interpolation.
+# At time $t$ it is $\delta_k t$ samples ahead. For a CFO of 0.5, this timing drift reaches 0.2 samples over the paper's frame, and nearly one at $R=256$. `clock="shared"` simulates it by band-limited interpolation.
 # The receiver then sees each block's channel at another delay. But undoing the patterns adds up the blocks, and the other paths cancel only if they have stayed the same. So each path's estimate keeps a little of all the others.
 #
 # But the CFO estimate predicts the SFO. [Joint LS](09_anchored.ipynb#joint-least-squares) delays the pilots in each block's matrix to match, in simulations and on recordings. The data are taken to be resampled likewise.
@@ -259,7 +265,7 @@ book.table(
 )
 
 # %% [markdown]
-# With its own receiver, the anchored scheme loses 7 dB at $R=64$, and its lead over the paper's method shrinks by 6 dB. Joint LS wins nearly all of it back.
+# With its own receiver, the anchored scheme loses 7 dB at $R=64$, and its lead over the paper's method shrinks by 6 dB. At $R=256$ the frame is four times as long, and the loss is over 20 dB. Joint LS wins nearly all of it back.
 #
 # ## What we learned
 #
@@ -339,6 +345,9 @@ book.quoted(
         "of −40 dB": 23 + element_db - noise_dbm,
         "loses 7 dB": error("anchored", "shared", "own")
         - error("anchored", "ideal", "own"),
+        "is over 20 dB": np.diff(
+            book.db(medians.sel(scheme="anchored", elements=256, receiver="own"))
+        ),
         "shrinks by 6 dB": lead("ideal") - lead("shared"),
         "it is 22 dB": formula_db[2],
         "about −23 dB": formula_db[2] - 45,

@@ -262,8 +262,8 @@ book.explore("refresh", p)
 # %% [markdown]
 # ## How many refresh blocks does your channel need?
 #
-# Set `channels` to [your own file](../book/channels.md), and read this table. A file need not say which of
-# its realizations share a hop, so the earlier frame then sees the same channel, with other CFOs and noise. If the channel
+# Set `channels` to [your own file](../book/channels.md), and read this table. With a file,
+# the earlier frame sees the same channel, with other CFOs and noise. If the channel
 # lacks the structure, `rank_one` and `refresh` warn of it.
 
 # %%
@@ -309,15 +309,16 @@ book.table(["Blocks", "samples", "cascaded-channel NMSE (dB)"], rows, title)
 # \boldsymbol C = \sigma^2\boldsymbol I + \sum_d P_d\,\boldsymbol a_d\boldsymbol a_d^\mathsf{H} ,
 # $$
 #
-# and the LMMSE estimate of an amplitude is $\hat x_d = P_d\,\boldsymbol a_d^\mathsf{H}\boldsymbol C^{-1}\boldsymbol z$. A direction without power gets the amplitude zero.
+# and the LMMSE estimate of an amplitude is $\hat x_d = P_d\,\boldsymbol a_d^\mathsf{H}\boldsymbol C^{-1}\boldsymbol z$. That is chapter 9's solve with the ridges $\sigma^2/P_d$, rewritten by the matrix inversion lemma. A direction without power gets the amplitude zero.
 #
-# **Step 2: learn the powers.** Choose those under which $\boldsymbol z$ is most likely. Its log-likelihood is $-\ln\det\boldsymbol C - \boldsymbol z^\mathsf{H}\boldsymbol C^{-1}\boldsymbol z$, plus a constant. The derivative by $P_d$ is
+# **Step 2: learn the powers.** Choose those under which $\boldsymbol z$ is most likely. Its log-likelihood is $-\ln\det\boldsymbol C - \boldsymbol z^\mathsf{H}\boldsymbol C^{-1}\boldsymbol z$, plus a constant.
+# A small rise of $P_d$ changes $\boldsymbol C$ by $\partial\boldsymbol C = \boldsymbol a_d\boldsymbol a_d^\mathsf{H}$ times that rise. Now $\ln\det\boldsymbol C$ changes by $\operatorname{tr}(\boldsymbol C^{-1}\partial\boldsymbol C)$, and $\boldsymbol C^{-1}$ by $-\boldsymbol C^{-1}\partial\boldsymbol C\,\boldsymbol C^{-1}$. So the derivative by $P_d$ is
 #
 # $$
 # \lvert\boldsymbol a_d^\mathsf{H}\boldsymbol C^{-1}\boldsymbol z\rvert^2 - \boldsymbol a_d^\mathsf{H}\boldsymbol C^{-1}\boldsymbol a_d .
 # $$
 #
-# The first term is how much of direction $d$ the samples show. The second is the mean of the first, if the powers are right. So multiply each power by their ratio, and repeat:
+# The first term is how much of direction $d$ the samples show. The second is the mean of the first, if the powers are right. Their ratio exceeds 1 where the power should rise, and equals 1 at the maximum. So multiply each power by it, and repeat:
 #
 # $$
 # P_d \leftarrow P_d\,\frac{\lvert\boldsymbol a_d^\mathsf{H}\boldsymbol C^{-1}\boldsymbol z\rvert^2}{\boldsymbol a_d^\mathsf{H}\boldsymbol C^{-1}\boldsymbol a_d} .
@@ -452,6 +453,7 @@ book.table(
 
 # %% [markdown]
 # With a twentieth of the blocks, the angular-domain estimate gets 99.5% of the rate. But plain grouping gets 83%, and no surface at all 60%, so judge by the power.
+# The paper's method has a useless NMSE here, and yet nearly all the power. [Chapter 14](14_what_to_build.ipynb#why-patterns-of-1-break-it) shows how a beam can survive a large CFO error.
 #
 # How does the need grow with the surface? For that we take `profile="rays"`: each hop has a line of sight and two scattered plane waves, from random directions. There are 16 antennas and 16 taps, at an SNR of −5 dB.
 

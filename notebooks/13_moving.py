@@ -183,14 +183,14 @@ book.show(
 # surface. The paths keep their powers. Below, all users travel along the surface, with `heading_deg=90`.
 #
 # **An NMSE is measured against the channel at time 0,** the start of the frame, to which every estimate refers. An estimate
-# describes the middle of its frame best, so its error is about the same at the end, where the data begin.
+# describes the middle of its frame best. That is equally far from both ends, so the error at time 0 is about the same as where the data begin.
 #
 # ## Spectral efficiency
 #
 # The link alternates between a training frame of $T$ samples and $D$ data blocks of $L_\text{s}$ samples. So the data get the share
 # $DL_\text{s}/(DL_\text{s} + T)$ of the airtime.
 #
-# What is the rate during those data? After combining, a subcarrier gives $r = a\,s + w$. Here $a$ is its true gain, and $w$ holds the noise and the other subcarriers' leakage, with the power $\sigma_w^2$.
+# What is the rate during those data? After combining, a subcarrier gives $r = a\,s + w$. Here the symbol $s$ has the power 1, $a$ is its true gain, and $w$ holds the noise and the other subcarriers' leakage, with the power $\sigma_w^2$.
 # A decoder that knows $a$ gets Shannon's $\ln(1+\lvert a\rvert^2/\sigma_w^2)$ nats a symbol.
 #
 # But no receiver is told $a$. Its channel estimate predicts each subcarrier's gain. From its pilots and decisions, it then corrects that by one complex factor for each user and block. Call the result $\hat a$.
@@ -202,7 +202,10 @@ book.show(
 # \end{aligned}
 # $$
 #
-# The mean is over the subcarriers and the blocks. The first two terms measure how far a wrong codeword lies from $r$, and the last how far the right one does. The factor $\mu$ scales all distances alike and changes no decision, so the best one counts.
+# The mean is over the subcarriers and the blocks. Think of $e^{-\mu\lvert r-\hat a s\rvert^2}$ as the decoder's score for a symbol. The last term is the mean logarithm of the right symbol's score.
+# A wrong symbol is an independent Gaussian, and its mean score is $e^{-\mu\lvert r\rvert^2/c}/c$, with $c = 1+\mu\lvert\hat a\rvert^2$. Minus the logarithm of that gives the first two terms. So $I$ says by how much the right symbol outscores a wrong one.
+# The factor $\mu$ scales all distances alike and changes no decision, so the best one counts.
+#
 # With $\hat a = a$ and $\mu = 1/\sigma_w^2$, the last two terms cancel, and Shannon's rate is left. With a wrong gain, the error $\lvert a-\hat a\rvert^2$ acts as more noise. Here is a phase that is off by 0.3 radians.
 
 # %%
@@ -253,7 +256,7 @@ header = ["", *map(book.words, result.scheme.values)]
 book.table(header, rows, "In bit/s/Hz, at 0.5 m/s", within=0.2)
 
 # %% [markdown]
-# By the net rate the two are alike. Only the spectral efficiency makes the paper's method pay in full for its channel error, so we use that from here on.
+# Most of the first fall is no real cost: eq. (23) counts each antenna as a channel of its own. By the net rate the two schemes are alike. Only the spectral efficiency makes the paper's method pay in full for its channel error, so we use that from here on.
 #
 # ## Two timescales
 #
@@ -263,7 +266,7 @@ book.table(header, rows, "In bit/s/Hz, at 0.5 m/s", within=0.2)
 #
 # The scheme `held` does so. Every `refresh_period_s` it sends a *long frame*, the paper's unless `long_frame` names another. It sets the phases
 # from that estimate, and holds them. Before each $D$ data blocks, a *short frame* of one block for each user gives the CFOs and the effective channel. Both
-# frames count as airtime. Each trial looks at one random moment between two long frames. A CFO near ±0.5 can wrap in the short frame, which widens an interval.
+# frames count as airtime. Each trial looks at one random moment between two long frames. A CFO near ±0.5 can wrap in the short frame, which spoils that trial and widens its point's confidence interval.
 #
 # Two baselines send only that short frame. One has no RIS. The other has *location-based phases*: a mirror that faces the right way.
 # The refresh frame of chapter 12 pays for its earlier frame every 0.1 s.
@@ -338,7 +341,7 @@ book.show(
 )
 
 # %% [markdown]
-# On its own and at its best, the paper's method gives 74% of TDMA's rate: its channel error costs more than its airtime saves. Long runs of data pay, since the line of sight ages slowly. As the long frame, it leads TDMA by 5% at a
+# On its own and at its best, the paper's method gives 74% of TDMA's rate: its channel error costs more than its airtime saves. As the long frame, it leads TDMA by 5% at a
 # period of 10 ms, but by under 0.1% at the best period.
 #
 # ## What we learned

@@ -14,8 +14,8 @@
 #
 # **Does the paper's method survive a phone's power, walking users and real hardware?**
 #
-# As a way to set the surface, it survives all of them but one: a surface that can only train with patterns of ±1. The cause is its CFO error, and three more blocks mend it.
-# As the only source of the channel that detects the data, it does not survive. This chapter measures both, and says which of our choices they rest on.
+# As a way to set the surface, it survives all of them but one: training with the usual patterns of ±1, as a one-bit surface would. The cause is its CFO error, and three more blocks mend most of that.
+# As the only source of the channel that detects the data, and with the paper's own receiver, it does not survive. This chapter measures both, and says which of our choices they rest on.
 #
 # **This chapter assumes** the [two timescales](13_moving.ipynb#two-timescales) and the [spectral efficiency](13_moving.ipynb#spectral-efficiency) of chapter 13, and the
 # [link budget](11_realistic.ipynb#a-link-budget) of chapter 11. Everything is simulated, at one site.
@@ -76,7 +76,7 @@ def show_rates(header: list[str], rows: list, title: str) -> None:
 # ## The site
 #
 # Three users stand 30 m from a surface of 256 elements, each of which loses 3 dB. The base station has 16 antennas. Each hop is a line of sight and two scattered plane waves,
-# on 16 taps. A wall is in the way of the direct path, which loses 20 dB more than in [chapter 11](11_realistic.ipynb#a-link-budget).
+# on 16 taps. The users stand away from the [mirror direction](01_system_model.ipynb#geometry-and-channel), so the surface must steer. A wall is in the way of the direct path, which loses 20 dB more than in [chapter 11](11_realistic.ipynb#a-link-budget).
 #
 # The paper's frame is sent every 0.1 s, and sets the phases. We try it in two roles:
 #
@@ -94,7 +94,7 @@ def show_rates(header: list[str], rows: list, title: str) -> None:
 # |---|---|---|
 # | Power | A high SNR on every path; here 53 dBm | A phone's 23 dBm |
 # | Walking | Users at rest | 1.5 m/s, along the surface |
-# | Crystal | Exact sample clocks | [One crystal](11_realistic.ipynb#sampling-frequency-offset) for each user's carrier and samples |
+# | Crystal | Exact sample clocks | [One crystal](11_realistic.ipynb#sampling-frequency-offset) for each user's carrier and samples. A CFO of 0.5 is then an error of 52 ppm |
 # | One-bit data | Any phase during the data | Phases of 0° or 180° |
 # | One-bit training | DFT patterns, which need $R+1$ different phases | Patterns of ±1, the rows of a Hadamard matrix |
 #
@@ -148,22 +148,40 @@ show_rates(
 # **With short frames, the method survives four of the five steps.** After those it gives 4.5 bit/s/Hz, where perfect CSI gives 5.7 and random phases 2.1. Its two baselines do no better.
 # The last step takes it down to 2.5 bit/s/Hz, and them too.
 #
-# **Alone, it does not survive.** Even at the first step, its [channel error](13_moving.ipynb#the-books-four-rates) spoils the combining and the decoding, so that it gives less than random phases with short frames.
-# TDMA holds out until the crystal. The sample clocks then slip during the frame, which none of the three receivers undoes. So the short frames, which the paper does not have, decide the answer. We keep them from here on.
+# **Alone, and with the paper's receiver, it does not survive.** Its [channel error](13_moving.ipynb#the-books-four-rates) then also spoils the combining and the decoding, which costs about half the rate at every step. From the crystal on, it is below random phases.
+# TDMA holds out until the crystal. The sample clocks then slip during the frame, which none of the three receivers undoes.
+#
+# Two changes test this, after the first four steps. Better crystals save TDMA, but not the paper's method. [Joint least squares](09_anchored.ipynb#joint-least-squares), with its guard interval, undoes the slip and has far less error, and saves both.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+changes = {
+    "As above": "data_bit_alone",
+    "Crystals of 1 ppm": "alone_fine_crystal",
+    "Joint LS": "alone_joint",
+}
+show_rates(
+    ["", "Jeong et al., alone", "TDMA, alone"],
+    [[label, stored(x, "printed"), stored(x, "tdma")] for label, x in changes.items()],
+    "In bit/s/Hz",
+)
+
+# %% [markdown]
+# So the method needs one thing that the paper does not have: short frames, or a better receiver. We keep the short frames from here on.
 #
 # ## Why patterns of ±1 break it
 #
-# At this power, the CFO estimate is off by nearly two hundredths of a spacing, under either kind of pattern. The frame lasts over 350 times $N$ samples. So that error turns the phase through several whole cycles between the first block and the last.
+# The noise and the slipping clocks leave a CFO error of nearly two hundredths of a spacing, under either kind of pattern; see the table below. An error of 1 turns the phase by a cycle in $N = 48$ samples, and the frame has up to 264 blocks of 66 samples.
+# So this error turns it through several whole cycles between the first block and the last.
 # The puzzle is why this does so little harm under DFT patterns.
 #
 # **A DFT pattern is a beam.** Its phase grows by a fixed step from each element to the next, and so does that of a plane wave. The wave adds up only under the one or two patterns whose step cancels its own.
-# So nearly all that the receiver learns of the wave comes from one or two neighbouring blocks. The CFO error turns those by about the same angle, and one common angle does not change where the surface points.
+# So nearly all that the receiver learns of the wave comes from one or two neighbouring blocks, or from a few if the surface has several rows. The CFO error turns those by about the same angle, and one common angle does not change where the surface points.
 # This is [chapter 2's shift of the element index](02_cfo_impact.ipynb#a-cfo-moves-the-channel-to-another-element): a shifted plane wave is the same wave, times a constant.
 #
-# **A pattern of ±1 is no beam.** Every block hears a little of the wave. Undoing the patterns must add up all the blocks in phase, and the CFO error has turned them against each other.
+# **Our patterns of ±1 are no beams.** Very many blocks each hear a little of the wave. Undoing the patterns must add up all the blocks in phase, and the CFO error has turned them against each other.
 #
 # If that is the cause, it is not the two phases that matter. Deal the rows of the DFT matrix to the elements in a random order: the patterns stay orthogonal and keep all their phases, but are no beams. They should then fail too.
-# Here is one plane wave on a row of elements, without any noise.
+# And patterns of ±1 that are beams should work. Here is the first test, for one plane wave on a row of elements, without any noise.
 
 # %%
 R = 256
@@ -211,6 +229,7 @@ book.show(
 
 # %% [markdown]
 # The whole system bears this out. The table has the same three sets of patterns, after the first four steps. Its last column gives the receiver the true CFOs.
+# Its last row is the second test: the signs of the DFT patterns. These square waves are ±1, and still beams.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 cases = {
@@ -229,23 +248,27 @@ def cfo_error(name: str, kind: str) -> float:
 show_rates(
     ["Patterns", "CFO error (spacings)", "as estimated", "CFOs known"],
     [
-        [
-            label,
-            f"{cfo_error(name, kind):.3f}",
-            stored("cause", name, patterns=kind),
-            stored("cause_known_cfo", name, patterns=kind),
-        ]
-        for label, (name, kind) in cases.items()
+        *(
+            [
+                label,
+                f"{cfo_error(name, kind):.3f}",
+                stored("cause", name, patterns=kind),
+                stored("cause_known_cfo", name, patterns=kind),
+            ]
+            for label, (name, kind) in cases.items()
+        ),
+        ["Beams of ±1", "", stored("square_waves", "printed, beams"), ""],
     ],
     "The paper's method: the root of its median CFO MSE, and bit/s/Hz",
 )
 
 # %% [markdown]
-# The CFO errors are alike. Shuffled DFT patterns fail just as ±1 does, and with known CFOs none of the three fails. So it takes both: a CFO error, and patterns that spread the channel over the frame.
+# The CFO errors are alike. Shuffled DFT patterns fail just as ±1 does, and with known CFOs none of the three fails. Beams of ±1 keep most of the rate. So it takes both: a CFO error, and patterns that spread the channel over the frame.
+# Other Hadamard matrices than ours can be more like beams for some directions, and then lose less.
 #
 # ## The least repair
 #
-# [Chapter 9](09_anchored.ipynb#a-frame-with-anchors) made the CFO error small by sending block 0 three more times. That works on the paper's own frame, with its own channel estimator, and makes it about 1% longer.
+# [Chapter 9](09_anchored.ipynb#a-frame-with-anchors) made the CFO error small by sending block 0 three more times. That works on the paper's own frame, with its own channel estimator.
 # TDMA gets the same repeats. Beside them stand two designs that change more: [angular-domain estimation](12_less_training.ipynb#angular-domain-estimation), which always has repeats and random patterns of ±1, and OFDMA's pilots with
 # [joint least squares](09_anchored.ipynb#joint-least-squares).
 
@@ -264,7 +287,7 @@ rows.append(["Angular-domain", "", stored("repairs", "angular", patterns="hadama
 show_rates(["", "DFT patterns", "patterns of ±1"], rows, "In bit/s/Hz")
 
 # %% [markdown]
-# Three blocks bring the paper's method from 2.5 back to 4.9 bit/s/Hz. The angular-domain design gives 5.2 bit/s/Hz, since it is told that the channel is a few plane waves, and its frame is shorter.
+# Three blocks bring the paper's method from 2.5 back to 4.9 bit/s/Hz. The angular-domain design gives 5.2 bit/s/Hz. It differs in three more ways: it sends chapter 9's bursts, its frame is shorter, and it assumes a few plane waves.
 #
 # The same comparison runs live for your parameters, on a few trials:
 
@@ -305,14 +328,14 @@ book.table(["", "DFT patterns", "patterns of ±1"], rows, title, within=0.3)
 # $$
 #
 # The first undoes each user's own CFO, and combines the antennas. The second also takes off the leakage. Both are told each block's common phase and each subcarrier's mean gain, so the result is a
-# [net rate](13_moving.ipynb#the-books-four-rates), which is higher than the spectral efficiency.
+# [net rate](13_moving.ipynb#the-books-four-rates), which is higher than the spectral efficiency. As a check, the table's first row is the library's net rate, which is computed without sending any samples.
 #
 # **The data are weaker than the pilots.** A user's data fill a third of the subcarriers, each with the power that it has in the pilots. So they go at 18.2 dBm. The last row gives them the phone's full power.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 sent = {
-    "Retuned, as computed": "net_rate",
-    "Retuned, as sent": "retuned_rate",
+    "Retuned, the library's": "net_rate",
+    "Retuned, through send": "retuned_rate",
     "Not retuned, matched filter": "matched_rate",
     "Not retuned, LMMSE": "lmmse_rate",
     "Retuned, data at 23 dBm": "full_power_rate",
@@ -333,7 +356,7 @@ show_rates(
 )
 
 # %% [markdown]
-# Without retuning, the repaired method falls from 5.4 to 1.8 bit/s/Hz, and the equalizer brings it back to 4.3. A part of what is still missing comes from the sample clocks, which nobody has corrected either: the last column has exact ones.
+# Without retuning, the repaired method falls from 5.4 to 1.8 bit/s/Hz, and the equalizer brings it back to 4.3. A part of what is still missing comes from the sample clocks, which nobody has corrected either: with exact ones, the angular-domain design rises from 4.5 to 5.1 bit/s/Hz.
 #
 # **The direct path has a line of sight.** It has the loss of a path without one, but the paper's Rician factor, which puts most of its power into one fixed tap. That is kind to the direct path, and so unkind to the surface.
 # Behind our wall it hardly matters: the next table has a row without any direct path.
@@ -351,7 +374,10 @@ choices = {
     "15 m/s": "fast",
     "Long frame every 0.5 s": "seldom",
     "Phase noise": "phase_noise",
+    "Crystals of 1 ppm": "fine_crystal",
     "No direct path": "no_direct",
+    "One user at the mirror angle": "one_in_mirror",
+    "All at the mirror angle": "all_in_mirror",
     "No wall": "open",
     "Rich scattering": "scattered",
 }
@@ -376,11 +402,17 @@ show_rates(
 )
 
 # %% [markdown]
-# In the first eight rows the story is the same: the method beats random phases clearly under DFT patterns, hardly under ±1, and clearly again with repeats. But the repeats mend less at 13 dBm, where noise blurs them, and under
+# In the first nine rows the story is the same: the method beats random phases clearly under DFT patterns, loses most of that lead or all of it under ±1, and regains it with repeats. But the repeats mend less at 13 dBm, where noise blurs them, and under
 # [phase noise](09_anchored.ipynb#where-the-anchors-break), which they cannot follow. That row has a linewidth of a thousandth of a spacing.
 #
-# **The last two rows overturn it.** Without the wall, the direct path does most of the work, and no training adds much to random phases. In rich scattering, with 16 waves on each hop and a Rician factor of −10 dB, even perfect CSI gains little over random phases, and the method
-# gets less than half of that gain. So the findings above need a weak direct path, and a surface with a line of sight to both sides.
+# **The last four rows change it.**
+#
+# - The repeated block has all elements at +1, which is a flat mirror. With one user in the mirror direction, that user drowns the others in the repeats, and they mend only about half of the loss.
+# - With all users there, as in the paper's geometry, that first pattern is itself the right beam. Then ±1 does no harm.
+# - Without the wall, the direct path does most of the work, and no training adds much to random phases.
+# - In rich scattering, with 16 waves on each hop and a Rician factor of −10 dB, perfect CSI would still gain. But the method stays close to random phases, under any patterns.
+#
+# So the findings above need a weak direct path, a surface with a line of sight to both sides, and users to whom it must steer.
 #
 # ## All users on all subcarriers
 #
@@ -439,7 +471,7 @@ book.table(header, rows, "In bit/s/Hz. Stored means of 200 trials", is_stored=Tr
 #
 # `add_design` runs a scheme or an optimizer of yours through all five steps, on the same draws as seven stored designs. It has three sites: the *blocked* one of this chapter, an *open* one without the wall, and a
 # *distant* one, with the users 100 m away behind a thinner wall. Each design gets the best of 12 *timings*, which are the period of its long frame and the data blocks between two short ones. They are chosen on another seed.
-# Without `trials`, it runs all 100, and `book.export` writes its result as CSV and LaTeX.
+# The few trials here only show the table's form. Without `trials`, it runs all 100, and `book.export` writes its result as CSV and LaTeX.
 
 
 # %%
@@ -457,8 +489,8 @@ book.explore("timing", p)
 # ## What we learned
 #
 # - With short frames for the data, and users who retune, the paper's method sets a surface as well as its baselines do, at a phone's power.
-# - Its CFO error is then large. DFT patterns forgive that, as long as the channel is a few plane waves. Patterns of ±1 do not.
-# - Three repeats of one block take most of that loss away.
+# - Its CFO error is then large. DFT patterns forgive that, as long as the channel is a few plane waves. Patterns that are no beams, such as our Hadamard ones, do not.
+# - At our site, three repeats of one block take most of that loss away.
 #
 # The steps and the measurement through `send` are in `ris_book/studies/realities.py`, and the sites in `system.py` beside it. The short frame is in [`schemes/baselines.py`](../ris_lib/schemes/baselines.py).
 #
@@ -474,17 +506,19 @@ book.explore("timing", p)
 #
 # Each block carries the same share of the channel, turned by its own angle. So the factor is the mean of $e^{j\theta}$ over $\theta$ from 0 to $\Theta$, which has that size. The rest of the power lands on other elements.
 #
-# The factor is zero at one whole cycle, where the two curves of the plot first reach zero. An error $\tilde\epsilon$ turns the phase by $\tilde\epsilon$ cycles in $N$ samples, so that is at $\tilde\epsilon = 48/(264\cdot 66)$.
+# The factor is zero at one whole cycle, where the plot's curve for shuffled patterns first reaches zero. The patterns of ±1 spread the wave less evenly, and keep a little. An error $\tilde\epsilon$ turns the phase by $\tilde\epsilon$ cycles in $N$ samples, so that is at $\tilde\epsilon = 48/(264\cdot 66)$.
 # It comes to 0.003 spacings, which is far less than the error in the table.
 #
 # </details>
 
 # %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-input"]
 with book.folded():
-    frame = ris.get_scheme("printed").frame(ris.Scenario(**site, patterns="hadamard"))
+    (frame,) = ris.get_scheme("printed").frames(
+        ris.Scenario(**site, patterns="hadamard")
+    )
     one_cycle = frame.subcarriers / frame.samples
     print(
-        f"{one_cycle:.4f} spacings. Left of the beam: {kept_power(patterns['±1'], 1):.2f}"
+        f"{one_cycle:.4f} spacings. Left of the beam: {kept_power(patterns['DFT, shuffled'], 1):.2f}"
     )
 
 
@@ -508,8 +542,10 @@ book.quoted(
             mean("data_bit", "random phases"),
         ],
         "down to 2.5 bit/s/Hz": mean("training_bit", "printed"),
-        "over 350 times": frame.samples / frame.subcarriers,
-        "about 1% longer": 300 / frame.blocks,
+        "52 ppm": 0.5e6 * frame.clock_ratio,
+        "1 ppm": 1e6
+        * frame.clock_ratio
+        * np.sqrt(realities.CHOICES["fine_crystal"]["cfo_variance"]),
         "from 2.5 back to 4.9 bit/s/Hz": [
             mean("training_bit", "printed"),
             mean("repairs", "printed, repeats", patterns="hadamard"),
@@ -518,6 +554,10 @@ book.quoted(
         "at 18.2 dBm": 23 - book.db(3),
         "from 5.4 to 1.8 bit/s/Hz, and the equalizer brings it back to 4.3": [
             unretuned(x) for x in ("retuned_rate", "matched_rate", "lmmse_rate")
+        ],
+        "from 4.5 to 5.1 bit/s/Hz": [
+            mean("retuning", "angular", "lmmse_rate", clock=x)
+            for x in ("shared", "ideal")
         ],
         "42% of the rate, and TDMA 9%": lost[:2],
         "264 blocks of 66 samples": [frame.blocks, frame.period],

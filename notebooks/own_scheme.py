@@ -449,7 +449,7 @@ if M >= K:  # with fewer antennas than users, zero forcing leaves interference
 
 # %%
 sweep = {"bits": [1, 2, 3, 4], "data_snr_db": [-10, -5, 0, 5, 10]}
-bers = simulate(rich, "tdma", sweep, frontend=adc, metrics=[qam_ber])
+bers = simulate(rich, "tdma", sweep, frontend=adc, metrics=[qam_ber], known_cfo=True)
 
 fig, ax = book.figure(height=3.2)
 ax.set_yscale("log")  # before the curves, so that a point without errors is left out
@@ -459,12 +459,14 @@ for bits, dash in zip(sweep["bits"], (":", "-.", "--", "-"), strict=True):
 ax.set(xlabel="SNR of the data at one antenna (dB)", ylabel="Bit error rate")
 book.show(
     fig,
-    "Plot S.3. The BER of 16-QAM with zero forcing and TDMA's estimate, when the pilots and the data pass through the same ADCs. Points without an error are left out.",
+    "Plot S.3. The BER of 16-QAM with zero forcing, TDMA's channel estimate and known CFOs, when the pilots and the data pass through the same ADCs. Points without an error are left out.",
     "Four falling curves of BER against SNR, which lie lower with more bits.",
     bers.trials,
 )
 
 # %% [markdown]
+# We gave the receiver the true CFOs. Without `known_cfo`, the distortion spoils their estimate too, and the BER is far higher.
+#
 # The pilots keep the scenario's `snr_db` all along these curves. So their channel error leaves a floor, even behind a perfect front end. To give both the same noise, sweep
 # `snr_db`, and send with `noise_power=s.noise_power`.
 #

@@ -35,10 +35,9 @@ def _describe(p: Parameters) -> str:
 
 def _fingerprint(name: str, p: Parameters) -> str:
     """Identify the parameters that can change this figure. A stored run has its own seed."""
-    lists = {axis: x for axis, x in p.sweep.items() if axis in p.typed}
-    given = {
-        axis: x for axis, x in (p.changed | lists).items() if axis != "ebn0_db" or name == "fig11"
-    }
+    given = {axis: x for axis, x in p.fields.items() if x != FIELDS[axis].default} | p.sweep
+    if name != "fig11":
+        given.pop("ebn0_db", None)
     run = [p.options.get(x) for x in ("trials", "seed")] if given else []
     return hashlib.sha256(repr((sorted(given.items()), run)).encode()).hexdigest()[:16]
 
@@ -113,6 +112,10 @@ def _taken(folder: Path, name: str) -> ValueError:
 def _check_folder(folder: Path) -> None:
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"output must be a folder, but {str(folder)!r} is a file.")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise ValueError(f"output {str(folder)!r} cannot be made: {error.strerror}.") from None
 
 
 @message_alone()
@@ -139,7 +142,6 @@ def _write(files: dict[str, bytes], folder: Path, p: Parameters) -> None:
     same = theirs == _runs_in(files[table.name]) or {x for x, _ in theirs} == {_describe(p)}
     if (table.exists() or pdf.exists()) and not same:
         raise _taken(folder, table.stem)
-    folder.mkdir(parents=True, exist_ok=True)
     for name, content in files.items():
         write_atomically(folder / name, content)
 

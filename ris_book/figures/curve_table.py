@@ -5,6 +5,7 @@ import io
 import json
 import math
 import re
+import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -13,6 +14,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.category import UnitData
 from matplotlib.collections import PathCollection
 from matplotlib.container import BarContainer, ErrorbarContainer
 from matplotlib.figure import Figure
@@ -41,6 +43,7 @@ def record(
     (x_name, x_unit), (quantity, unit) = _name_and_unit(x_label), _name_and_unit(y_label)
     named = {"x_name": x_name, "x_unit": x_unit, "quantity": quantity, "unit": unit, "kind": kind}
     drawn = {"curve": line.get_label(), "x": line.get_xdata(), "value": line.get_ydata()}
+    drawn["as_drawn"] = repr(np.asarray(_points(line)["value"]).tolist())
     _RECORDS[line] = named | drawn | columns
 
 
@@ -48,33 +51,59 @@ def _name_and_unit(label: str) -> tuple[str, ...]:
     return re.fullmatch(r"(.*?)(?: [(\[](\D[^()]*)[)\]])?", " ".join(label.split())).groups("")
 
 
-def _error_bars(bars: ErrorbarContainer) -> dict[str, Any]:
-    """Return the points of `errorbar`, with the ends of any vertical bars."""
-    line, _, collections = bars.lines
-    points = {} if line is None else {"x": line.get_xdata(), "value": line.get_ydata()}
+def _error_bars(bars: ErrorbarContainer, count: int | None = None) -> dict[str, Any]:
+    """Return the x and the ends of vertical error bars, if each of `count` points has one."""
+    found = {}
     if bars.has_yerr:
-        segments = [
-            x if len(x) else np.full((2, 2), np.nan) for x in collections[-1].get_segments()
-        ]
-        x, ends = np.array(segments)[:, 0, 0], np.array(segments)[:, :, 1]
-        if line is None or len(x) == len(points["x"]):  # errorevery leaves some out
-            return {"x": x} | points | {"low": ends.min(axis=1), "high": ends.max(axis=1)}
-    return points
+        segments = bars.lines[2][-1].get_segments()
+        points = np.array([x if len(x) else np.full((2, 2), np.nan) for x in segments])
+        if count in (None, len(points)):
+            ends = points[:, :, 1]
+            found = {"x": points[:, 0, 0], "low": ends.min(axis=1), "high": ends.max(axis=1)}
+    if bars.has_xerr or (bars.has_yerr and not found):
+        message = "The CSV takes error bars only if they are vertical, and at every point."
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    return found
+
+
+def _points(line: Line2D) -> dict[str, Any]:
+    """Return a line's points in the units of its axes. What is masked becomes NaN."""
+    if line.axes and line.get_transform() is not line.axes.transData:  # as from axhline or axline
+        x, y = (line.get_transform() - line.axes.transData).transform(line.get_xydata()).T
+        return {"x": x, "value": y}
+    x, y = line.get_xdata(), line.get_ydata()
+    x, y = (np.ma.filled(v.astype(float), np.nan) if np.ma.isMaskedArray(v) else v for v in (x, y))
+    return {"x": x, "value": y}
+
+
+def _named(ax: Axes, x: Any) -> Any:
+    """Return the names at these places, if the horizontal axis has names."""
+    is_named = isinstance(ax.xaxis.get_units(), UnitData) and np.allclose(x, np.rint(x))
+    return ax.xaxis.get_major_formatter().format_ticks(x) if is_named else x
 
 
 def _labelled(ax: Axes) -> Iterator[tuple[Artist, str, dict[str, Any]]]:
     """Yield each line, and each set of dots, bars or error bars, with its label and points."""
     for line in ax.lines:
-        yield line, line.get_label(), {"x": line.get_xdata(), "value": line.get_ydata()}
+        yield line, line.get_label(), _points(line)
     for dots in (x for x in ax.collections if isinstance(x, PathCollection)):
         x, y = np.ma.filled(dots.get_offsets(), np.nan).T
-        yield dots, dots.get_label(), {"x": x, "value": y}
-    for group in ax.containers:
-        if isinstance(group, ErrorbarContainer) and (points := _error_bars(group)):
-            yield group.get_children()[0], group.get_label(), points
+        yield dots, dots.get_label(), {"x": _named(ax, x), "value": y}
+    for group in (x for x in ax.containers if not str(x.get_label()).startswith("_")):
+        if isinstance(group, ErrorbarContainer):
+            points = {} if group.lines[0] is None else _points(group.lines[0])
+            points = _error_bars(group, len(points["x"]) if points else None) | points
+            if points:
+                yield group.get_children()[0], group.get_label(), points
         elif isinstance(group, BarContainer) and group.orientation == "vertical" and len(group):
-            centres = [bar.get_center()[0] for bar in group]
-            yield group[0], group.get_label(), {"x": centres, "value": group.datavalues}
+            ends = _error_bars(group.errorbar, len(group)) if group.errorbar else {}
+            centres = _named(ax, [bar.get_center()[0] for bar in group])
+            yield group[0], group.get_label(), ends | {"x": centres, "value": group.datavalues}
+
+
+def _is_current(found: dict[str, Any], points: dict[str, Any]) -> bool:
+    """Tell whether a record of ours still describes its line, which the reader may have edited."""
+    return "as_drawn" in found and found["as_drawn"] == repr(np.asarray(points["value"]).tolist())
 
 
 def record_as_labelled(fig: Figure) -> None:
@@ -82,7 +111,7 @@ def record_as_labelled(fig: Figure) -> None:
     for ax in fig.axes:
         for artist, name, points in _labelled(ax):
             is_named = bool(name) and not name.startswith("_")
-            if is_named and _RECORDS.get(artist, {}).get("kind", "drawn") == "drawn":
+            if is_named and not _is_current(_RECORDS.get(artist, {}), points):
                 _RECORDS[artist] = {"kind": "drawn", **points}
             found = _RECORDS.get(artist, {})
             found["curve"] = name if is_named else found.get("curve")

@@ -27,11 +27,11 @@ def system() -> Figure:
 
     for height, name in ((2.3, "User 1, CFO ε₁"), (1.5, "User 2, CFO ε₂"), (0.7, "User K")):
         ax.plot(2.2, height, "o", color=COLOURS[0], ms=9)
-        ax.text(1.95, height, name, ha="right", va="center")
+        ax.text(1.8, height, name, ha="right", va="center")
         arrow((2.4, height), (5.3, 3.45), COLOURS[2], "-")
         arrow((2.4, height), (10.2, 1.1 + height / 4), COLOURS[1], "--")
     arrow((6.7, 3.45), (10.2, 1.9), COLOURS[2], "-")
-    ax.text(6.1, 2.25, "cascaded\nchannels\nr = 1 … R", color=COLOURS[2], ha="center")
+    ax.text(6.3, 2.2, "cascaded\nchannels\nr = 1 … R", color=COLOURS[2], ha="center")
     ax.text(6.4, 0.5, "direct path r = 0", color=COLOURS[1], ha="center")
     return fig
 

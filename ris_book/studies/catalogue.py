@@ -362,6 +362,11 @@ _reality(
     realities.alone(_ONE_BIT),
     sweep=_PATTERNS,
 )
+_reality("alone_joint", _THREE[:2], realities.alone(_ONE_BIT) | _WHOLE)
+_reality(
+    "alone_fine_crystal", _THREE[:2], realities.alone(_ONE_BIT) | realities.CHOICES["fine_crystal"]
+)
+_reality("square_waves", (system.held_after(realities.SQUARE_WAVES),), _ONE_BIT)
 _reality("repairs", (*_REPEATS, _ANGULAR), _ONE_BIT, sweep=_PATTERNS)
 _reality("repairs_ofdma", (system.GUARDED_OFDMA,), _ONE_BIT | _WHOLE, sweep=_PATTERNS)
 _reality(

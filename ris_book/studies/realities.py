@@ -39,6 +39,9 @@ CHOICES: dict[str, dict[str, Any]] = {
     "fast": {"speed_mps": 15},
     "seldom": {"refresh_period_s": 0.5},
     "phase_noise": {"linewidth": 1e-3},
+    "fine_crystal": {"cfo_variance": 1e-4},
+    "one_in_mirror": {"user_x_m": (21, 30, 21), "user_y_m": (-21, 0, 21)},
+    "all_in_mirror": {"user_x_m": (21.2, 21.2, 21.2), "user_y_m": (-20.2, -21.2, -22.2)},
 }
 """Choices of ours, to be changed one at a time."""
 
@@ -81,6 +84,18 @@ def _shuffled_frame(s: ris.Scenario) -> ris.Frame:
 
 SHUFFLED = replace(ris.get_scheme("printed"), name="printed, shuffled", frame=_shuffled_frame)
 """The paper's method, with the rows of its patterns dealt to the elements in a random order."""
+
+
+def _square_wave_frame(s: ris.Scenario) -> ris.Frame:
+    frame = ris.get_scheme("printed").frame(s.replace(patterns="dft"))
+    signs = np.where(frame.patterns.real + frame.patterns.imag >= 0, 1, -1)
+    # Patterns b and −b are the same beam, a quarter of a cycle apart, so they go side by side.
+    order = np.argsort(abs(np.fft.fftfreq(frame.blocks)), kind="stable")
+    return replace(frame, patterns=signs[:, order])
+
+
+SQUARE_WAVES = replace(ris.get_scheme("printed"), name="printed, beams", frame=_square_wave_frame)
+"""The paper's method with the signs of its DFT patterns. These are ±1, and still beams."""
 
 
 def sent_rate(one: ris.Realization, *, retuned: bool, equalizer: str, power: float = 1) -> float:

@@ -70,6 +70,8 @@ def test_a_chapter_at_the_ends_of_its_parameters(run, script, end):
 def test_a_folder_with_other_figures_is_refused_at_the_top(run):
     script, values = ROOT / "notebooks/05_complexity.py", {"output": "a", "users": 2}
     run(script, values)
-    run(script, values)
+    run(script, values | {"taps": 32})  # which is the default
+    with pytest.raises(ParameterError, match="cannot be made"):
+        run(script, {"output": "a/fig05.csv/b"}, cells=2)
     with pytest.raises(ParameterError, match="holds fig05 from other parameters"):
         run(script, values | {"users": 4}, cells=2)

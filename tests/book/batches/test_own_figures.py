@@ -128,3 +128,22 @@ def test_the_residual_cfos_plot_shows_what_its_sentence_quotes():
     fig, _ = book.figure()
     quoted = float(residual(fig, "tdma", 0).split("up to ")[1].split("°")[0])
     assert fig.axes[-1].get_ylim()[1] >= quoted > 90
+
+
+def test_the_csv_has_what_the_figure_shows(tmp_path, swept):
+    fig, (left, right) = book.figure(1, 2)
+    book.curves(left, swept, "cir_nmse", "snr_db", antennas=1, look={"label": "edited"})
+    left.lines[0].set_ydata([7, 8])
+    left.axhline(1.5, label="level")
+    left.plot([1, 2], np.ma.masked_greater([4, 999], 100), label="masked")
+    left.set_xlim(0, 10)
+    right.bar(["a", "b"], [1, 2], yerr=0.5, label="bars")
+    _, table = book.save_figure(fig, tmp_path / "f")
+    found = [" ".join(row[x] for x in ("curve", "x", "value", "high")) for row in rows(table)]
+    assert [line.strip() for line in found] == [
+        *("edited 0 7", "edited 10 8", "level 0 1.5", "level 10 1.5", "masked 1 4", "masked 2"),
+        *("bars a 1 1.5", "bars b 2 2.5"),
+    ]
+    right.errorbar([0], [1], xerr=0.1, label="sideways")
+    with pytest.warns(RuntimeWarning, match="only if they are vertical"):
+        book.save_figure(fig, tmp_path / "f")
