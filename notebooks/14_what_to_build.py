@@ -148,10 +148,10 @@ show_rates(
 # **With short frames, the method survives four of the five steps.** After those it gives 4.5 bit/s/Hz, where perfect CSI gives 5.7 and random phases 2.1. Its two baselines do no better.
 # The last step takes it down to 2.5 bit/s/Hz, and them too.
 #
-# **Alone, and with the paper's receiver, it does not survive.** Its [channel error](13_moving.ipynb#the-books-four-rates) then also spoils the combining and the decoding, which costs about half the rate at every step. From the crystal on, it is below random phases.
+# **Alone, and with the paper's receiver, it does not survive.** Its [channel error](13_moving.ipynb#the-books-four-rates) then also spoils the combining and the decoding, which costs about half the rate or more. From the crystal on, it is below random phases.
 # TDMA holds out until the crystal. The sample clocks then slip during the frame, which none of the three receivers undoes.
 #
-# Two changes test this, after the first four steps. Better crystals save TDMA, but not the paper's method. [Joint least squares](09_anchored.ipynb#joint-least-squares), with its guard interval, undoes the slip and has far less error, and saves both.
+# Two changes test this, after the first four steps. Crystals that are off by only 1 ppm save TDMA, but not the paper's method. [Joint least squares](09_anchored.ipynb#joint-least-squares), with its guard interval, undoes the slip and has far less error, and saves both.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 changes = {
@@ -407,7 +407,7 @@ show_rates(
 #
 # **The last four rows change it.**
 #
-# - The repeated block has all elements at +1, which is a flat mirror. With one user in the mirror direction, that user drowns the others in the repeats, and they mend only about half of the loss.
+# - The repeated block has all elements at +1, which is a flat mirror. With one user in the mirror direction, that user drowns the others in the repeats, and they mend only a part of the loss.
 # - With all users there, as in the paper's geometry, that first pattern is itself the right beam. Then ±1 does no harm.
 # - Without the wall, the direct path does most of the work, and no training adds much to random phases.
 # - In rich scattering, with 16 waves on each hop and a Rician factor of −10 dB, perfect CSI would still gain. But the method stays close to random phases, under any patterns.
