@@ -550,6 +550,9 @@ book.quoted(
             mean("training_bit", "printed"),
             mean("repairs", "printed, repeats", patterns="hadamard"),
         ],
+        "16 waves on each hop and a Rician factor of −10 dB": [
+            realities.CHOICES["scattered"][x] for x in ("rays", "kappa_db")
+        ],
         "gives 5.2 bit/s/Hz": mean("repairs", "angular", patterns="hadamard"),
         "at 18.2 dBm": 23 - book.db(3),
         "from 5.4 to 1.8 bit/s/Hz, and the equalizer brings it back to 4.3": [
