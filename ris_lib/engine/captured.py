@@ -8,10 +8,12 @@ other values holds another function, even if the few trials that we compare happ
 import dis
 import hashlib
 import numbers
+import os
 import random
 import sys
 import sysconfig
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from functools import cached_property, partial
 from itertools import islice, pairwise
 from types import CodeType, FunctionType, MemberDescriptorType, MethodType, ModuleType
@@ -24,6 +26,7 @@ from ..scenario import Scenario
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 _INSTALLED = tuple({sysconfig.get_path(x) for x in ("stdlib", "platstdlib", "purelib", "platlib")})
 _AFTER_A_WRITTEN_KEY = ("STORE_SUBSCR", "COPY")
+_WRAPPED = {"__wrapped__", "pyfunc"}  # where a decorator, or np.vectorize, keeps its function
 _DEEPEST = 12
 _MOST_ITEMS = 1000  # of a longer list or array, only a sample is looked at
 
@@ -60,6 +63,17 @@ def changes(old: Captured, new: Captured, kind: str) -> list[str]:
             how = "has changed" if is_digest else f"was {old[name].text}, and is {value.text}"
             found.append(f"{name} {how}")
     return found
+
+
+def latest_edit() -> int:
+    """Return when a module that the user has imported was last saved, in nanoseconds."""
+    latest = 0
+    for module in list(sys.modules.values()):
+        path = getattr(module, "__dict__", {}).get("__file__")
+        if isinstance(path, str) and not path.startswith(_INSTALLED):
+            with suppress(OSError):
+                latest = max(latest, os.stat(path).st_mtime_ns)
+    return latest
 
 
 class _Walk:
@@ -133,7 +147,7 @@ class _Walk:
         state = set().union(*(names[key].changed for key in called & names.keys()))
 
         members |= getattr(value, "__dict__", {})
-        read = used.union({"__wrapped__"}, *(x.read for x in names.values())) - state
+        read = used.union(_WRAPPED, *(x.read for x in names.values())) - state
         for key in sorted((read & members.keys()) - methods.keys()):
             is_slot = isinstance(members[key], MemberDescriptorType)
             yield f"{name}.{key}", getattr(value, key, None) if is_slot else members[key]

@@ -1,5 +1,8 @@
 """The warnings of `simulate`."""
 
+import dataclasses
+import warnings
+
 import numpy as np
 
 from .. import checks
@@ -7,6 +10,7 @@ from ..arrays import Array
 from ..estimation.pairs import cfo_from_pairs
 from ..schemes.receiver import warn_of_doubt, warn_of_receiver
 from ..training.frame import Frame
+from .cell import Cell
 from .job import Job
 from .memo import Memo
 from .realization import Realization
@@ -30,6 +34,37 @@ def warn_of_channels(job: Job) -> None:
             noise = cell.scenario.noise_power
             if warn_of_doubt(cell.scheme, g, noise / cell.scenario.paths, one.frame, noise):
                 warned.add(cell.scheme.name)
+
+
+def _loss_from_prior(job: Job, cell: Cell) -> float:
+    """Return the first trial's channel error, over that with a flat delay profile assumed."""
+    flat = np.full_like(cell.tap_powers, cell.tap_powers.mean())
+    errors = []
+    for each in (cell, dataclasses.replace(cell, tap_powers=flat)):
+        memo = Memo(job.seed, 0, job.channels, read_only=True)  # a new one, so nothing is shared
+        with warnings.catch_warnings(action="ignore"):  # the run itself will give them
+            errors.append(Realization.of(each, memo).squared_error.sum())
+    return float(errors[0] / max(errors[1], 1e-12))
+
+
+def warn_of_prior(job: Job) -> None:
+    """An LMMSE estimator drops the taps that it takes for empty, even if a model fills them."""
+    if job.model is None:
+        return
+    memo = Memo(job.seed, 0, job.channels, read_only=True)
+    for cell in (cell.long or cell for cell in job.cells):
+        drawn = np.sum(abs(Realization.of(cell, memo).g) ** 2, axis=(0, 1, 2))  # of each tap
+        is_unexpected = drawn * cell.tap_powers.sum() > 10 * cell.tap_powers * drawn.sum()
+        if is_unexpected.any() and (loss := _loss_from_prior(job, cell)) > 2:
+            flat_db = -10 * np.log10(cell.scenario.taps - 1)
+            checks.warn(
+                f"{checks.name_of(job.model)} puts power into tap {is_unexpected.argmax()}, which "
+                f"the scenario's kappa_db and profile leave nearly empty. The estimator of "
+                f"{cell.scheme.name!r} relies on those, and loses {10 * np.log10(loss):.0f} dB in "
+                f"the first trial. With the default profile, kappa_db={flat_db:z.1f} makes it "
+                "assume equal taps."
+            )
+            return
 
 
 def warn_of_unchecked(job: Job) -> None:
@@ -76,6 +111,28 @@ def warn_of_pairs(job: Job) -> None:
                 "not repeat at the two times of its pair, so its CFO estimate will be wrong. If "
                 "you have moved the pilots, move Frame(pairs=) with them."
             )
+
+
+def _has_unheard_pilots(frame: Frame) -> bool:
+    """A pilot sample is heard if the receiver keeps a time at which one of its echoes arrives."""
+    sent = np.flatnonzero(frame.pilots.any(axis=(0, 1)))
+    heard = np.subtract.outer(frame.listen, np.arange(frame.taps))
+    return not np.isin(sent, heard).all()
+
+
+def warn_of_listen(job: Job) -> None:
+    """A frame whose pilots were made longer may still keep only the samples of the old ones."""
+    sent = [x for cell in job.cells for x in cell.parts]
+    for cell in sent:
+        scheme = cell.scheme
+        has_own_frame = checks.is_own(scheme.frame) or checks.is_own(scheme.sync)
+        if has_own_frame and any(map(_has_unheard_pilots, cell.frames)):
+            checks.warn(
+                f"Some pilots of {scheme.name!r} cost airtime, but lie outside the samples that "
+                "its frame keeps. If you have made them longer, give Frame(listen=) the new times, "
+                "or None for all."
+            )
+            return
 
 
 def warn_of_wraps(job: Job) -> None:

@@ -12,6 +12,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from ..arrays import Array
+from .captured import latest_edit
 from .own_code import OwnCode, Sample, drawn_from, generator_states, sample_of
 from .source import CODE
 from .trial import finished_before, run_trials
@@ -190,7 +191,9 @@ def on_cores(
     from loky import get_reusable_executor
 
     one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    pool = get_reusable_executor(workers, timeout=10, env=one_thread)
+    # Loky keeps idle workers unless their environment changes, as it must after an edit.
+    environment = one_thread | {"RIS_LATEST_EDIT": str(latest_edit())}
+    pool = get_reusable_executor(workers, timeout=10, env=environment)
     task = _checked_task(
         "Its files have changed since the import, so restart Python.", on_dask=False
     )

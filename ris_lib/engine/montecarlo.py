@@ -16,7 +16,9 @@ from ..schemes import Scheme
 from . import executors
 from .cautions import (
     warn_of_channels,
+    warn_of_listen,
     warn_of_pairs,
+    warn_of_prior,
     warn_of_unchecked,
     warn_of_undefined,
     warn_of_wraps,
@@ -79,8 +81,9 @@ def simulate(
     frontend : function, optional
         `f(samples, rng)` returns what the receiver's hardware makes of signal plus noise, both as
         (antenna, sample). It acts on every training frame, and on `Realization.send`. In the
-        training it gets only the samples that the receiver keeps, so a model with memory needs
-        `receiver="whole"`. Within a trial, `rng` starts afresh at each call.
+        training it gets only the samples that the receiver keeps, so a model that has memory or
+        changes over time needs `receiver="whole"`. Within a trial, `rng` starts afresh at each
+        call.
     workers : int
         Processes on this machine; −1 takes every core that this process may use.
     scheduler : str or distributed.Client, optional
@@ -89,7 +92,7 @@ def simulate(
         A NetCDF checkpoint. The same call resumes it, and more trials extend it.
     interval_db : float, optional
         Stop once high over low is below this in every cell, for each of `metrics`,
-        or for cir_nmse if there are none.
+        or for cir_nmse if there are none. It takes a metric's values as linear, not as dB.
     bit_errors : int, optional
         Stop once every cell of "ber" has this many errors. Given both rules, both must hold.
     chunk : int, optional
@@ -136,6 +139,7 @@ def simulate(
     rule = StoppingRule(job, interval_db, bit_errors, list(job.asked) or ["cir_nmse"])
     warn_of_idle_fields(job, job.metrics)
     warn_of_pairs(job)
+    warn_of_listen(job)
     warn_of_wraps(job)
     warn_of_unchecked(job)
     warn_of_channels(job)
@@ -143,6 +147,8 @@ def simulate(
     file = None if store is None else Store(store, job)
     with file.locked() if file else nullcontext():
         own = checked_own_code(job, build_job, is_on_cluster=scheduler is not None)
+        if own:  # they have then run in this process
+            warn_of_prior(job)
         values = np.empty((*job.shape, 0))
         if file:
             file.own = own

@@ -117,7 +117,8 @@ class OwnCode:
             checks.warn(
                 f"Worker {name} may run another version of your functions than this process: "
                 f"{'; '.join(hints)}. Trial 0 is the same there. If the difference matters, pass "
-                "it with functools.partial, or restart the workers."
+                "it with functools.partial. After an edit, reload the module here, and restart "
+                "any Dask workers."
             )
 
 

@@ -175,7 +175,15 @@ class Steps:
             return patterns
         done = surface(told.copy(), self._memo.draws.rng("surface"))
         sizes = dict(zip(("element", "pattern"), told.shape, strict=True))
-        return np.vstack([patterns[:1], checks.returned("surface", surface, done, sizes)])
+        done = checks.returned("surface", surface, done, sizes)
+        is_off = told == 0
+        if is_off.any() and abs(done[is_off]).mean() > 0.5 * abs(done[~is_off]).mean():
+            checks.warn(
+                f"{checks.name_of(surface)} makes elements reflect that {self.scheme.name!r} has "
+                "switched off with a coefficient of 0. To keep them off, multiply the coefficients "
+                "by your amplitude, and do not rebuild them from their angles."
+            )
+        return np.vstack([patterns[:1], done])
 
     # 2. The pilots
 

@@ -48,8 +48,23 @@ def _takes_any_keyword(function: Any) -> bool:
     return False
 
 
+def _called_without(name: str, function: Any) -> list[Any]:
+    """Return the functions with this keyword that `function` calls without naming it."""
+    if not inspect.isfunction(function) or name in inspect.signature(function).parameters:
+        return []
+    code = function.__code__
+    is_named = any(isinstance(x, tuple) and name in x for x in code.co_consts)  # as in f(name=1)
+    if is_named or "metric" in code.co_names:  # `Realization.metric` passes it on
+        return []
+    with suppress(ValueError):  # a variable from outside that has not been assigned yet
+        outside = inspect.getclosurevars(function)
+        reached = [*outside.globals.values(), *outside.nonlocals.values()]
+        return [x for x in reached if inspect.isfunction(x) and name in keywords(x)]
+    return []
+
+
 def _warn_of_namesakes(name: str, functions: Iterable[Any]) -> None:
-    """Name the functions that have a default for this argument, but not behind a *."""
+    """Name the functions that keep a default for this argument, since it is not behind a *."""
     missed = []
     for function in filter(checks.is_own, functions):
         with suppress(TypeError, ValueError, KeyError):  # no signature, or no such argument
@@ -61,6 +76,9 @@ def _warn_of_namesakes(name: str, functions: Iterable[Any]) -> None:
                 missed.append(f"{checks.name_of(function)} keeps {name}={argument.default!r}")
         if name not in FIELDS and _takes_any_keyword(function) and name not in keywords(function):
             missed.append(f"{checks.name_of(function)} does not get it through **")
+        elif name not in FIELDS:
+            for inner in _called_without(name, function):
+                missed.append(f"{checks.name_of(function)} calls {inner.__name__} without it")
     if missed:
         checks.warn(
             f"The sweep of {name} does not reach every function: {', and '.join(missed)}. To sweep "

@@ -35,7 +35,7 @@ class Frame:
         CFO. The default CFO estimator correlates them.
     listen : (sample,), optional
         Rising times that the receiver keeps in each block; all but the guard by default.
-        Fewer run faster.
+        Fewer run faster. Like `pairs`, it must follow when you replace a frame's pilots.
     origin : int
         The time at which the first body starts.
     prefix_from : str

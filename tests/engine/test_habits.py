@@ -413,3 +413,88 @@ def test_a_sweep_that_misses_a_wrapper_is_named():
 
     with pytest.warns(RuntimeWarning, match="outer does not get it"):
         run({"level": [2, 3]}, 1, metrics=[inner, outer])
+
+
+def with_level(one, *, level=1):
+    return level
+
+
+@pytest.mark.parametrize(
+    "wrapper, levels",
+    [
+        (lambda one: one.perfect.metric(with_level), [2, 3]),
+        (lambda one, *, level: with_level(one.perfect, level=level), [2, 3]),
+        (lambda one: with_level(one, level=5), [5, 5]),
+    ],
+)
+def test_so_is_a_lambda_unless_it_sees_to_the_argument(wrapper, levels):
+    sweep = {"level": [2, 3]}
+    with pytest.warns(RuntimeWarning, match="<lambda> calls with_level without it"):
+        run(sweep, 1, metrics={"a": with_level, "b": lambda one: with_level(one.perfect)})
+    result = run(sweep, 1, metrics={"a": with_level, "b": wrapper})
+    assert result["b_trials"].values.ravel().tolist() == levels
+
+
+def flat_rayleigh(s, rng):
+    shape = (s.users, s.antennas, s.paths, s.taps, 2)
+    return rng.normal(size=shape) @ [1, 1j] / np.sqrt(2 * s.taps)
+
+
+@pytest.mark.parametrize("kappa_db, tap", [(-np.inf, 0), (np.inf, 1)])
+@pytest.mark.parametrize("scheme, receiver", [("anchored", "own"), ("tdma", "whole")])
+def test_a_model_that_contradicts_the_prior_is_named(kappa_db, tap, scheme, receiver):
+    s = S.replace(kappa_db=kappa_db, receiver=receiver, snr_db=30)
+    drawn = partial(ris.simulate, channels=flat_rayleigh, known_cfo=True, trials=5)
+    with pytest.warns(RuntimeWarning, match=f"into tap {tap}, .* kappa_db=-4.8 makes it"):
+        drawn(s, scheme)
+    assert db(drawn(s.replace(kappa_db=-4.8), scheme)["cir_nmse_trials"]).max() < -30
+    drawn(s.replace(receiver="own"), ["tdma", "printed"])  # these assume no profile
+
+
+@pytest.mark.parametrize("name", ["tdma", "ofdma", "printed", "rotated", "anchored"])
+def test_longer_pilots_that_nobody_listens_to_are_named(name):
+    scheme = ris.get_scheme(name)
+
+    def error(copies, **changes):
+        def frame(s):
+            built = scheme.frame(s)
+            return dataclasses.replace(built, pilots=np.tile(built.pilots, copies), **changes)
+
+        mine = dataclasses.replace(scheme, name="mine", frame=frame)
+        return ris.simulate(S, mine, known_cfo=True, trials=1)
+
+    error(1)
+    error(2, listen=None)
+    with pytest.warns(RuntimeWarning, match="pilots of 'mine' cost airtime"):
+        error(2)
+
+
+def test_a_surface_that_switches_elements_on_is_named():
+    ris.simulate(S, "on_off", surface=lambda x, rng: 0.2 * x + 0.01, trials=1)
+    with pytest.warns(RuntimeWarning, match="reflect that 'on_off' has switched off"):
+        ris.simulate(S, "on_off", surface=lambda x, rng: 0.2 * np.exp(1j * np.angle(x)), trials=1)
+
+
+def test_a_stop_on_a_metric_that_never_varied_is_named():
+    with pytest.warns(RuntimeWarning, match="floored was the same in all 50 trials"):
+        run(trials=160, metrics={"floored": lambda one: max(rare(one), 1e-6)}, interval_db=1)
+
+
+def test_a_vectorized_helper_is_walked_through():
+    def with_limit(limit):
+        is_bad = np.vectorize(lambda x: x > limit)
+        return captured({"metric": lambda one: is_bad(one.cfo).any()})
+
+    (change,) = changes(with_limit(3), with_limit(4), "setting")
+    assert change.endswith("was 3, and is 4")
+
+
+@pytest.mark.slow
+def test_local_workers_follow_an_edit_and_a_reload(module):
+    source = "def outage(one):\n    return one.cfo[0] > {}\n"
+    mine = module(source.format(1))
+    assert not run(trials=20, metrics=mine.outage, workers=2)["outage_trials"].any()
+    mine = importlib.reload(module(source.format(0.3)))
+    alone = run(trials=20, metrics=mine.outage)
+    assert alone["outage_trials"].any()
+    same_trials(run(trials=20, metrics=mine.outage, workers=2), alone)
