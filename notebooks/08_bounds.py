@@ -172,14 +172,14 @@ book.check("This error and ris.known_cfo_error", toy.noise_power * trace, librar
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 g, cfo = ris.draw_channel(s, rng), rng.uniform(-0.5, 0.5, K)
-paper, tdma = (ris.get_scheme(name).frame(s) for name in ("printed", "tdma"))
-guarded = [dataclasses.replace(x, guard=L - 1) for x in (paper, tdma)]
-again = np.r_[: paper.blocks, 0]
+printed, tdma = (ris.get_scheme(name).frame(s) for name in ("printed", "tdma"))
+guarded = [dataclasses.replace(x, guard=L - 1) for x in (printed, tdma)]
+again = np.r_[: printed.blocks, 0]
 repeating = dataclasses.replace(
-    guarded[0], pilots=paper.pilots[:, again], patterns=paper.patterns[:, again]
+    guarded[0], pilots=printed.pilots[:, again], patterns=printed.patterns[:, again]
 )
 cases = {
-    "Jeong et al.": (paper, "own"),
+    "Jeong et al.": (printed, "own"),
     "Its frame, all samples": (guarded[0], "whole"),
     "The same, block 0 again": (repeating, "whole"),
     "TDMA": (tdma, "own"),
@@ -238,18 +238,20 @@ book.show(
 # The last sum grows as $R^2$, since the frame lasts $R+1$ blocks. And $E_k$ grows as $R^2$ too, since there are more pairs, each with the power of more paths.
 # So on a larger surface the CFO error falls just as fast as its effect grows, and this term stays as it is.
 #
-# Here is the formula for TDMA in the paper's scenario. With a known CFO, a tap is the mean
+# Here is the formula for TDMA in the paper's scenario, whose mirror geometry puts [the line of sight into block 0](01_system_model.ipynb#the-line-of-sight-lands-in-block-0). With a known CFO, a tap is the mean
 # of $L$ samples in each of $R+1$ blocks, and a path has $L$ taps. So the first term is $\sigma^2/(R+1)$. That is $K$
 # times [OFDMA's](02_cfo_impact.ipynb#exercises), whose users send in all $N$ samples.
 
 # %%
-paper = ris.Scenario()
-blocks = paths = paper.elements + 1
-noise, subcarriers, lag = paper.noise_power, paper.subcarriers, paper.taps
-scattered = 1 / (1 + 10 ** (paper.kappa_db / 10))
+default = ris.Scenario()
+blocks = paths = default.elements + 1
+noise, subcarriers, lag = default.noise_power, default.subcarriers, default.taps
+scattered = 1 / (1 + 10 ** (default.kappa_db / 10))
 
 energy = blocks * paths  # a pair in each block, with the power of all paths
-angle_variance = (noise / energy + blocks * noise**2 / (2 * energy**2)) / paper.antennas
+angle_variance = (
+    noise / energy + blocks * noise**2 / (2 * energy**2)
+) / default.antennas
 cfo_mse = (subcarriers / (2 * np.pi * lag)) ** 2 * angle_variance  # step 1
 
 sum_over_blocks = 0
@@ -261,7 +263,7 @@ for b in range(blocks):
     sum_over_blocks += share * (2 * np.pi * time / subcarriers) ** 2
 nmse = noise / blocks + cfo_mse * sum_over_blocks  # step 2
 
-library = ris.predict(ris.Scenario(), "tdma")["cir_nmse"]
+library = ris.predict(default, "tdma")["cir_nmse"]
 book.check("This prediction and ris.predict", nmse, library, within=0.1)
 
 # %% [markdown]

@@ -337,7 +337,7 @@ book.show(
 # A given error of the angle is a CFO error in proportion to $1/t_b$, so the farthest anchor is the most
 # precise. But an angle is *ambiguous* by multiples of $2\pi$. The step works only if
 # $\lvert\tilde\epsilon_k\rvert < N/(2t_b)$ beforehand. So we go from near to far, and each anchor makes the
-# estimate good enough for the next.
+# estimate good enough for the next. The middle anchor lies at the geometric mean of the other two's times, so that both steps are longer by about the same factor.
 #
 # Here it is for one user and one antenna. `matrix` gives that of eq. (15), timed from the block's start.
 
@@ -526,14 +526,14 @@ stress(
 # %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-input"]
 with book.folded():
     levels_db, rows = [-10, -5, -3, 0], []
-    paper = ris.Scenario()
-    last_time = anchored.frames(paper)[0].starts[-1]
+    default = ris.Scenario()
+    last_time = anchored.frames(default)[0].starts[-1]
     run_of_three = ris.simulate(
-        paper, "anchored", {"snr_db": levels_db}, 20, p.seed, progress=False
+        default, "anchored", {"snr_db": levels_db}, 20, p.seed, progress=False
     )
     for level_db in levels_db:
         deviation = np.sqrt(
-            ris.predict(paper.replace(snr_db=level_db), "rotated")["cfo_mse"]
+            ris.predict(default.replace(snr_db=level_db), "rotated")["cfo_mse"]
         )
         chance = math.erfc(96 / (2 * np.sqrt(2) * last_time * deviation))
         wrong = run_of_three["cfo_mse_trials"].sel(snr_db=level_db) > 1e-5

@@ -57,8 +57,8 @@ K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 #
 # Without a line of sight the objective is rugged: each row's logarithm has a deep pit where that row's paths
 # cancel. The total received power $\lVert\boldsymbol H\boldsymbol\phi\rVert^2$ has no such pits, and favours
-# much the same phases. Its gradient is $\boldsymbol H^\mathsf{H}\boldsymbol H\boldsymbol\phi$, so the projected
-# step with an infinite step size is
+# much the same phases. Its gradient is $\boldsymbol H^\mathsf{H}\boldsymbol H\boldsymbol\phi$. A projected step adds a multiple of that to $\boldsymbol\phi$, and keeps only the phases.
+# With an infinite step size, $\boldsymbol\phi$ itself no longer counts in that sum, and the step is
 #
 # $$
 # \boldsymbol\phi \leftarrow \mathcal P(\boldsymbol H^\mathsf{H}\boldsymbol H\boldsymbol\phi) .

@@ -171,7 +171,7 @@ report(
 )
 
 # %% [markdown]
-# To see why, recall that the paper's receiver misses a share of every channel, even with known CFOs. Here the direct path has a thousand times an element's power, so a thirtieth of it is as much as half of all the elements together.
+# To see why, recall that the paper's receiver misses a share of every channel, even with known CFOs. That [error floor](04_proposed.ipynb#the-repair-a-ridge) is of the order of a thirtieth. Here the direct path has a thousand times an element's power, so a thirtieth of it is as much as half of all the elements together.
 # And undoing the patterns spreads a part of what is missed over the elements. Plain OFDMA fares alike, through the leakage between its users.
 #
 # For the other schemes, two effects nearly cancel: a strong direct path improves the CFO estimate, and the ramp smears

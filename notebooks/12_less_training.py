@@ -369,7 +369,7 @@ book.show(
 #
 # 1. **The frame.** It sends the bursts and the anchors of chapter 9 under the random patterns. They give the CFOs, and each block's effective channel.
 # 2. **The direct path.** That is the same in every block, so it takes off the mean over the blocks.
-# 3. **Many antennas and taps.** Each has its own $\boldsymbol z$, but all share the directions. So an SVD first reduces them to the few combinations that stand above the noise, and step 2 averages its numerator over those.
+# 3. **Many antennas and taps.** Each has its own $\boldsymbol z$, but all share the directions. Any weighted sum of those $\boldsymbol z$ is then made of the same directions. So an SVD first reduces them to the few sums that stand above the noise, and step 2 averages its numerator over those.
 # 4. **A finer grid.** A real wave lies between two directions of the grid. So it starts with twice as many directions along each axis, and then splits each one that is left into nine.
 #
 # Our example is the street of [chapter 11](11_realistic.ipynb#a-ray-traced-street-canyon), traced again for 32×32 elements, to depth 4. The elements lie at half a wavelength, and the surface faces halfway between the users and the base station.

@@ -31,7 +31,7 @@
 # `simulate` computes the first trial twice, and [warns if it does not](../book/large_runs.md#your-own-functions).
 #
 # **To sweep a parameter of your own,** put it after a `*`, as in `f(seen, cfo, *, decay=2)`. Then `sweep={"decay": [1, 8]}` passes it to
-# every function that has it, unless `functools.partial` has fixed it there.
+# every function that has it, unless `functools.partial` has fixed it there. A function that yours calls does not get it; in a metric, `one.perfect.metric(f)` passes it on to `f`.
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
 # Parameters
@@ -277,7 +277,8 @@ book.show(
 # ## Users dropped at random
 #
 # What a channel model returns is taken as it is, so users keep unequal gains. But scale it to a typical cascaded channel of power 1: the SNR refers to that,
-# and the estimators assume it, with the scenario's delay profile. Of the scenario's fields, only those that your model reads have an effect. Take the sizes from it, and they can be swept.
+# and the estimators assume it. Some also assume the delay profile of the scenario's `kappa_db` and `profile`, and you get a warning if that costs much. The channel's other fields act only if your model reads them.
+# Take the sizes from the scenario, and they can be swept.
 #
 # Ours drops the users evenly over a disc 60 m in front of the surface, and lets the power fall with the squared distance $d$. Over a disc of the radius $a$, the mean of
 # $(60/d)^2$ is $-\ln(1-x)/x$, with $x = (a/60)^2$.
@@ -318,7 +319,7 @@ book.show(
 # ## A surface whose amplitude depends on its phase
 #
 # A surface function turns the coefficients that were set into those that the elements really have. It acts in the training and in the data, and the
-# receiver is not told. Its `rng` starts afresh at each call of a trial, so a fault drawn as `rng.random((len(coefficients), 1))` stays with its element.
+# receiver is not told. An element that is switched off has the coefficient 0. The function's `rng` starts afresh at each call of a trial, so a fault drawn as `rng.random((len(coefficients), 1))` stays with its element.
 #
 # We use the model of [Abeywickrama, Zhang and Yuen](../book/bibliography.md), whose amplitude $\beta(\theta)$ dips to `least`. `phase_bits` rounds only the data's phases, so a one-bit
 # surface needs `patterns="hadamard"` too. Then an element is $\beta(0)$ or $-\beta(\pi)$. So its channel must come out scaled by the mean of the two amplitudes.
@@ -359,7 +360,7 @@ book.table(header, rows, "Cascaded-channel NMSE in dB, and bit/s/Hz", within=0.1
 # A *front end* is the hardware between the antennas and the estimators. Its function gets signal plus noise as (antenna, sample), and returns what the
 # hardware makes of them. It acts on every training frame and on `one.send`, and the receiver is not told. Within a trial, its `rng` starts afresh at each call, which suits a fault that stays.
 # IQ imbalance, for one, is `a * samples + b * samples.conj()`, with $a = (1+g\,e^{-j\varphi})/2$ and $b = (1-g\,e^{j\varphi})/2$ for the gain ratio $g$ and the phase error $\varphi$.
-# In the training it gets only the samples that the receiver keeps. So a model with memory, such as a filter, needs `receiver="whole"`.
+# In the training it gets only the samples that the receiver keeps. So a model that has memory or changes over time, such as a filter or phase noise, needs `receiver="whole"`.
 #
 # Ours has an analogue-to-digital converter (ADC) of one to four bits for each real and each imaginary part. A gain control first scales them to the power 1. The $2^b$ levels
 # are evenly spaced, with the step that [Max](../book/bibliography.md) found best for Gaussian samples. He also gives the mean square error $\rho$ that is left.

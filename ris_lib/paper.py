@@ -677,8 +677,14 @@ def trial(
         "printed", which is the paper's method, "tdma" or "ofdma".
     rng : numpy.random.Generator
         The source of all random numbers, such as `np.random.default_rng(0)`.
-    users, antennas, elements, taps : int
-        K, M, R and L. There are N = KL subcarriers.
+    users : int
+        K, each with one antenna.
+    antennas : int
+        M, at the base station.
+    elements : int
+        R, on the RIS.
+    taps : int
+        L, the length of a channel in samples. There are N = KL subcarriers.
     snr_db : float
         Of the training and of the rate: one path's power at one antenna, over the noise power.
     kappa_db : float
