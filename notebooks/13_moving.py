@@ -14,8 +14,8 @@
 #
 # **When users move, how often must the channel be estimated?**
 #
-# A long frame costs airtime, and the channel changes while it lasts. That *channel aging* is the paper's whole motive. This chapter models both costs. The best rate here comes from
-# setting the surface seldom, and estimating the effective channel often.
+# A long frame costs airtime, and the channel changes while it lasts. That *channel aging* is the paper's whole motive. This chapter models both costs. It pays to set the surface seldom, and to measure the effective channel often:
+# by short frames, or by pilots among the data.
 #
 # **This chapter assumes** the paper's SNR, which would take a transmitter far stronger than a phone, and users who retune their oscillators before the data. It builds on the data link of
 # [chapter 7](07_results.ipynb#one-trial-from-the-pilots-to-the-bits), and on the two hops of [chapter 12](12_less_training.ipynb#two-hops).
@@ -43,6 +43,8 @@ except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
         f"{error}. Get the book's repository, and run this in it: pip install '.[notebooks]'"
     ) from None
+
+from ris_book.studies.stored import load
 
 names = "users antennas elements taps snr_db kappa_db speed_mps trials seed"
 p = book.read_parameters(
@@ -194,6 +196,7 @@ book.show(
 # A decoder that knows $a$ gets Shannon's $\ln(1+\lvert a\rvert^2/\sigma_w^2)$ nats a symbol.
 #
 # But no receiver is told $a$. Its channel estimate predicts each subcarrier's gain. From its pilots and decisions, it then corrects that by one complex factor for each user and block. Call the result $\hat a$.
+# That is our choice, and [the last section](#a-travelling-pilot) tries another.
 # The decoder picks the codeword with the least sum of $\lvert r-\hat a\,s\rvert^2$, right or wrong. For a Gaussian code, [Lapidoth and Shamai](../book/bibliography.md) give the rate that this rule achieves, its *generalized mutual information*:
 #
 # $$
@@ -341,17 +344,46 @@ book.show(
 )
 
 # %% [markdown]
-# On its own and at its best, the paper's method gives 74% of TDMA's rate: its channel error costs more than its airtime saves. As the long frame, it leads TDMA by 5% at a
+# On its own and at its best, the paper's method gives 74% of TDMA's rate: with this decoder, its channel error costs more than its airtime saves. As the long frame, it leads TDMA by 5% at a
 # period of 10 ms, but by under 0.1% at the best period.
+#
+# ## A travelling pilot
+#
+# The channel error does harm in two places: in the weights that combine the antennas, and in the gains $\hat a$ that the decoder assumes. Slightly wrong weights only lose a little signal power. But a wrong gain acts as noise,
+# which grows with the signal. And one factor for each user cannot mend it, since each subcarrier has an error of its own.
+#
+# So let the decoder learn each subcarrier's gain from the data blocks. One of a user's two tracking pilots stays where it is, and gives each block's common phase $\theta$.
+# The other *travels*: in every block it moves to the user's next subcarrier. Where it stands, the symbol $s$ is known, and
+#
+# $$
+# \hat a = r\,s^*\,e^{-j\theta} .
+# $$
+#
+# After one round, of $L-1$ blocks, every subcarrier has its gain. We count the blocks of the first round as lost. The frame, the estimate, the phases, the combining and the number of pilots all stay as they were.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+decoders = {"from the estimate": "usable_rate", "travelling pilot": "travelling_rate"}
+rows = []
+for label, study in (("5 m/s", "decoders_in_street"), ("30 m/s", "decoders_at_speed")):
+    means = load(study).sel(stat="mean", data_blocks=20000)
+    for gains_from, metric in decoders.items():
+        rows.append((label, gains_from, *means[metric].values))
+header = ["", "the decoder's gains", *map(book.words, means.scheme.values)]
+title = "Each frame alone, in bit/s/Hz, with R = 64 and 20 000 data blocks. The settings are those of Plots 13.3 and 13.4. Stored means of 100 trials"
+book.table(header, rows, title, is_stored=True)
+
+# %% [markdown]
+# That changes both comparisons. At 5 m/s, the paper's frame alone now reaches 10.4 bit/s/Hz, about what two timescales gave. At 30 m/s, it has 98% of TDMA's rate.
+# So what it lost above was lost in the decoder, and hardly in the phases or the combining.
 #
 # ## What we learned
 #
 # - A receiver that tracks the phase takes away nearly all the harm of a residual CFO.
-# - A rate that is told the true gains hides the channel error.
-# - A two-timescale design beats every single frame. At this SNR, it does as well as a surface that is given the geometry.
+# - A decoder that takes its gains from the channel estimate pays in full for its error. A two-timescale design then beats every single frame, and at this SNR does as well as a surface that is given the geometry.
+# - A decoder that learns its gains from a travelling pilot needs no short frames, and hardly tells the paper's method from TDMA.
 #
 # In the library, this is [`transmission/tracking.py`](../ris_lib/transmission/tracking.py), [`transmission/decoding.py`](../ris_lib/transmission/decoding.py),
-# [`propagation/motion.py`](../ris_lib/propagation/motion.py) and [`engine/steps.py`](../ris_lib/engine/steps.py).
+# [`propagation/motion.py`](../ris_lib/propagation/motion.py) and [`engine/steps.py`](../ris_lib/engine/steps.py). The travelling pilot is in `ris_book/studies/travelling.py`.
 #
 # ## Exercises
 #
@@ -417,8 +449,14 @@ if not runs[0].fresh:
     )
     ours, tdma = (rate(as_long.data, long_frame=x)[0] for x in ("printed", "tdma"))
     best_alone = [rate(at_speed, scheme=x).max() for x in ("printed", "tdma")]
+    slower, faster = (
+        load(f"decoders_{x}")["travelling_rate"].sel(stat="mean", data_blocks=20000)
+        for x in ("in_street", "at_speed")
+    )
     book.quoted(
         {
+            "reaches 10.4 bit/s/Hz": slower[0],
+            "has 98%": 100 * faster[0] / faster[1],
             "costs 0.3 dB": book.db(32 / 30),
             "within 0.7 dB": needed_db(with_tracking) - needed_db(no_cfo),
             "is 200 Hz": 30 / 0.15,

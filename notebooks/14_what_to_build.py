@@ -15,9 +15,9 @@
 # **Does the paper's method survive a phone's power, walking users and real hardware?**
 #
 # As a way to set the surface, it survives all of them but one: training with the usual patterns of ±1, as a one-bit surface would. The cause is its CFO error, and three more blocks mend most of that.
-# As the only source of the channel that detects the data, and with the paper's own receiver, it does not survive. This chapter measures both, and says which of our choices they rest on.
+# Its estimate is too coarse to give the decoder its gains as well. Those must come from short frames, or from pilots among the data. This chapter measures all that, and says which of our choices it rests on.
 #
-# **This chapter assumes** the [two timescales](13_moving.ipynb#two-timescales) and the [spectral efficiency](13_moving.ipynb#spectral-efficiency) of chapter 13, and the
+# **This chapter assumes** the [spectral efficiency](13_moving.ipynb#spectral-efficiency), the [two timescales](13_moving.ipynb#two-timescales) and the [travelling pilot](13_moving.ipynb#a-travelling-pilot) of chapter 13, and the
 # [link budget](11_realistic.ipynb#a-link-budget) of chapter 11. Everything is simulated, at one site.
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
@@ -75,15 +75,16 @@ def show_rates(header: list[str], rows: list, title: str) -> None:
 # %% [markdown]
 # ## The site
 #
-# Three users stand 30 m from a surface of 256 elements, each of which loses 3 dB. The base station has 16 antennas. Each hop is a line of sight and two scattered plane waves,
+# Three users stand 30 m from a surface of 256 elements, each of which loses 3 dB. The base station has 16 antennas, and the band is 10 MHz wide at 2 GHz. Each hop is a line of sight and two scattered plane waves,
 # on 16 taps. The users stand away from the [mirror direction](01_system_model.ipynb#geometry-and-channel), so the surface must steer. A wall is in the way of the direct path, which loses 20 dB more than in [chapter 11](11_realistic.ipynb#a-link-budget).
 #
-# The paper's frame is sent every 0.1 s, and sets the phases. We try it in two roles:
+# The paper's frame is sent every 0.1 s, and sets the phases. We try it in three roles:
 #
 # - **With short frames,** as in chapter 13. Before every 750 data blocks, three more blocks measure the effective channel under those phases. They keep the long frame's CFOs, and correct them only if the error stands out from the noise.
-# - **Alone,** as in the paper. Its own estimate also combines the antennas, for all the data up to the next frame.
+# - **Alone,** as in the paper. Its own estimate also combines the antennas and gives the decoder its gains, for all the data up to the next frame.
+# - **Alone, with a travelling pilot.** The estimate still combines the antennas, but the decoder learns its gains. The noise is strong here, so it takes the mean of the last ten rounds.
 #
-# TDMA and OFDMA get the same two roles. The yardstick is the rate with perfect CSI and no training. The other end of the scale is *random phases*, with short frames. They need no channel estimate to set the surface,
+# TDMA and OFDMA get the same roles. The yardstick is the rate with perfect CSI and no training. The other end of the scale is *random phases*, with short frames. They need no channel estimate to set the surface,
 # and get their CFOs from a frame of a few dozen blocks.
 #
 # ## One reality at a time
@@ -105,23 +106,28 @@ labels = ["Ideal", "Power", "Walking", "Crystal", "One-bit data", "One-bit train
 steps = dict(zip(labels, realities.REALITIES, strict=True))
 three = ("printed", "tdma", "ofdma")
 
-fig, axes = book.figure(1, 2, 3.8, sharey=True)
-for ax, role, title in zip(
-    axes, ("", "_alone"), ("With short frames", "Alone"), strict=True
-):
+roles = {
+    "With short frames": ("", "usable_rate"),
+    "Alone": ("_alone", "usable_rate"),
+    "With a travelling pilot": ("_alone", "travelling_rate"),
+}
+
+fig, axes = book.figure(1, 3, 3.8, sharey=True)
+for ax, title in zip(axes, roles, strict=True):
     for name in (*three, "random phases"):
-        end = role if name in three else ""
+        end, metric = roles[title if name in three else "With short frames"]
         shares = [
-            100 * stored(x + end, name).mean() / perfect(x) for x in steps.values()
+            100 * stored(x + end, name, metric).mean() / perfect(x)
+            for x in steps.values()
         ]
         ax.plot(labels, shares, label=book.words(name), **book.style(name))
     ax.set(title=title, ylim=(0, 100), ylabel="Share of the rate with perfect CSI (%)")
-    ax.set_xticks(range(len(labels)), labels, rotation=35, ha="right")
+    ax.set_xticks(range(len(labels)), labels, rotation=50, ha="right")
     ax.label_outer()
 book.show(
     fig,
-    "Plot 14.1. The mean spectral efficiency as the realities are added, over the rate with perfect CSI at the same step. Random phases have short frames in both panels.",
-    "On the left, three curves stay high and then drop to that of random phases at the last step. On the right, they lie lower, and all fall below random phases at the step of the crystal.",
+    "Plot 14.1. The mean spectral efficiency as the realities are added, over the rate with perfect CSI at the same step. Random phases have short frames in all panels.",
+    "In the first and the last panel, three curves stay high and then drop to that of random phases at the last step. In the middle one, they lie far lower.",
     book.Run(load("reality_ideal")),
 )
 show_rates(
@@ -131,6 +137,7 @@ show_rates(
         "random phases",
         *map(book.words, three),
         "Jeong et al., alone",
+        "the same, travelling pilot",
     ],
     [
         [
@@ -138,20 +145,23 @@ show_rates(
             f"{perfect(x):.2f}",
             *(stored(x, name) for name in ("random phases", *three)),
             stored(f"{x}_alone", "printed"),
+            stored(f"{x}_alone", "printed", "travelling_rate"),
         ]
         for label, x in steps.items()
     ],
-    "In bit/s/Hz, with short frames except in the last column",
+    "In bit/s/Hz, with short frames except in the last two columns",
 )
 
 # %% [markdown]
 # **With short frames, the method survives four of the five steps.** After those it gives 4.5 bit/s/Hz, where perfect CSI gives 5.7 and random phases 2.1. Its two baselines do no better.
 # The last step takes it down to 2.5 bit/s/Hz, and them too.
 #
-# **Alone, and with the paper's receiver, it does not survive.** Its [channel error](13_moving.ipynb#the-books-four-rates) then also spoils the combining and the decoding, which costs about half the rate or more. From the crystal on, it is below random phases.
-# TDMA holds out until the crystal. The sample clocks then slip during the frame, which none of the three receivers undoes.
+# **Alone, it is the decoder that decides.** With gains from the channel estimate, the method loses about half the rate already under the paper's assumptions, and more after the later steps. With the travelling pilot, it
+# follows the short frames closely, and gives 4.4 bit/s/Hz after four steps. So the estimate is good enough to combine the antennas, but not to tell the decoder its gains.
 #
-# Two changes test this, after the first four steps. Crystals that are off by only 1 ppm save TDMA, but not the paper's method. [Joint least squares](09_anchored.ipynb#joint-least-squares), with its guard interval, undoes the slip and has far less error, and saves both.
+# TDMA's estimate is good enough for both, until the crystal. The sample clocks then slip during the frame, which none of the three receivers undoes. A higher carrier or a narrower band would slip less, for the same CFO in spacings.
+# Two changes test this, after the first four steps and without the travelling pilot. Crystals that are off by only 1 ppm save TDMA, but not the paper's method. [Joint least squares](09_anchored.ipynb#joint-least-squares), with its guard interval, undoes the slip and
+# has far less error, and saves both.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 changes = {
@@ -166,7 +176,7 @@ show_rates(
 )
 
 # %% [markdown]
-# So the method needs one thing that the paper does not have: short frames, or a better receiver. We keep the short frames from here on.
+# So the method needs one thing that the paper does not have: short frames, a travelling pilot, or a better estimator. We keep the short frames from here on.
 #
 # ## Why patterns of ±1 break it
 #
@@ -204,7 +214,7 @@ def kept_power(Phi: np.ndarray, cycles: float) -> float:
     return abs(np.sum(wave * phases)) ** 2 / R**2
 
 
-cycles = np.linspace(0, 5, 51)
+cycles = np.linspace(0, 8, 81)
 kept = {name: [kept_power(Phi, x) for x in cycles] for name, Phi in patterns.items()}
 book.check(
     "Without an error, all keep the whole beam", [x[0] for x in kept.values()], 1
@@ -223,13 +233,13 @@ right.set(
 book.show(
     fig,
     "Plot 14.2. One plane wave on 256 elements, under three sets of patterns. Left: when its power arrives. Right: what the phases from the estimate achieve.",
-    "On the left, one curve jumps from zero to one, and two rise steadily. On the right, the first stays near one, and the other two fall to zero.",
+    "On the left, one curve jumps from zero to one, and two rise over the whole frame. On the right, the first stays near one, and the other two fall to zero.",
     finding="Under DFT patterns, the power arrives all at once, and the beam survives the error.",
 )
 
 # %% [markdown]
 # The whole system bears this out. The table has the same three sets of patterns, after the first four steps. Its last column gives the receiver the true CFOs.
-# Its last row is the second test: the signs of the DFT patterns. These square waves are ±1, and still beams.
+# Its last row is the second test: the signs of the DFT patterns. These square waves are ±1, and still beams. Each has a lobe on both sides, so we send the two patterns with the same lobes one after the other.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 cases = {
@@ -288,16 +298,17 @@ show_rates(["", "DFT patterns", "patterns of ±1"], rows, "In bit/s/Hz")
 
 # %% [markdown]
 # Three blocks bring the paper's method from 2.5 back to 4.9 bit/s/Hz. The angular-domain design gives 5.2 bit/s/Hz. It differs in three more ways: it sends chapter 9's bursts, its frame is shorter, and it assumes a few plane waves.
+# OFDMA with joint least squares has no repeats. Its CFO error is smaller than the paper's, but still costs it a little under ±1.
 #
 # The same comparison runs live for your parameters, on a few trials:
 
 # %%
 s = ris.Scenario(**site | p.fields)
-paper = system.held_after("printed")  # as the long frame of two timescales
+printed = system.held_after("printed")  # as the long frame of two timescales
 repeats = system.held_after(realities.repeated("printed"))
 live = ris.simulate(
     s,
-    [system.RANDOM, paper, repeats],
+    [system.RANDOM, printed, repeats],
     {"patterns": ["dft", "hadamard"]},
     p.trials,
     p.seed,
@@ -328,7 +339,7 @@ book.table(["", "DFT patterns", "patterns of ±1"], rows, title, within=0.3)
 # $$
 #
 # The first undoes each user's own CFO, and combines the antennas. The second also takes off the leakage. Both are told each block's common phase and each subcarrier's mean gain, so the result is a
-# [net rate](13_moving.ipynb#the-books-four-rates), which is higher than the spectral efficiency. As a check, the table's first row is the library's net rate, which is computed without sending any samples.
+# [net rate](13_moving.ipynb#the-books-four-rates), which is higher than the spectral efficiency. As a check, the table's first row is the library's net rate, which is computed without sending any samples, and lies close to the second.
 #
 # **The data are weaker than the pilots.** A user's data fill a third of the subcarriers, each with the power that it has in the pilots. So they go at 18.2 dBm. The last row gives them the phone's full power.
 
@@ -412,7 +423,7 @@ show_rates(
 # - Without the wall, the direct path does most of the work, and no training adds much to random phases.
 # - In rich scattering, with 16 waves on each hop and a Rician factor of −10 dB, perfect CSI would still gain. But the method stays close to random phases, under any patterns.
 #
-# So the findings above need a weak direct path, a surface with a line of sight to both sides, and users to whom it must steer.
+# So the findings above need a weak direct path, a few strong waves on each hop, and users to whom it must steer.
 #
 # ## All users on all subcarriers
 #
@@ -488,7 +499,7 @@ book.explore("timing", p)
 # %% [markdown]
 # ## What we learned
 #
-# - With short frames for the data, and users who retune, the paper's method sets a surface as well as its baselines do, at a phone's power.
+# - With short frames or a travelling pilot for the data, and users who retune, the paper's method sets a surface as well as its baselines do, at a phone's power.
 # - Its CFO error is then large. DFT patterns forgive that, as long as the channel is a few plane waves. Patterns that are no beams, such as our Hadamard ones, do not.
 # - At our site, three repeats of one block take most of that loss away.
 #
@@ -531,7 +542,6 @@ def unretuned(metric: str) -> float:
     return mean("retuning", "printed, repeats", metric, clock="shared")
 
 
-assert mean("ideal_alone", "printed") < mean("ideal", "random phases")
 book.quoted(
     {
         "loses 3 dB": -book.db(system.lossy(1, None) ** 2),
@@ -541,6 +551,7 @@ book.quoted(
             perfect("data_bit"),
             mean("data_bit", "random phases"),
         ],
+        "gives 4.4 bit/s/Hz": mean("data_bit_alone", "printed", "travelling_rate"),
         "down to 2.5 bit/s/Hz": mean("training_bit", "printed"),
         "52 ppm": 0.5e6 * frame.clock_ratio,
         "1 ppm": 1e6

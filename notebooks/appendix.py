@@ -20,7 +20,7 @@
 # The book follows the most literal *reading* of that text: the waveform as printed, and a first tap whose phase
 # follows from the geometry. It adds the two repairs of chapter 4: [the true lag](04_proposed.ipynb#the-cfo-from-one-pair-of-samples) in (14), and [a ridge](04_proposed.ipynb#the-repair-a-ridge) in (16). **We chose the ridge, the other
 # readings below, the verdicts' rules and the PGM's stopping rules after seeing results.** They show what can give
-# the paper's curves, and not what its authors ran. Beyond the paper, the same goes for the best timings of chapter 13, the site, the order of the steps, the choices that are varied, the timings and the window of the receiver without retuning in chapter 14, and the thresholds and iteration counts of `angular`, which were set on the street that chapter 12 shows.
+# the paper's curves, and not what its authors ran. Beyond the paper, the same goes for the best timings of chapter 13, the travelling pilot and its rounds, the site, the order of the steps, the choices that are varied, the timings and the window of the receiver without retuning in chapter 14, and the thresholds and iteration counts of `angular`, which were set on the street that chapter 12 shows.
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
 # Parameters

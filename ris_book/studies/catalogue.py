@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from ris_lib.scenario import FIELDS, STAGES
 
 from . import realities, system
 from .rivals import BEAM_SWEEP, BEST_RANDOM
+from .travelling import travelling_rate
 from .variants import (
     AVERAGED,
     AVERAGED_PLAINLY,
@@ -209,6 +211,8 @@ AT_SPEED = {"speed_mps": 30, **_TRAVELLING}
 _MOVING = {"elements": [16, 64, 128], "speed_mps": [0.5, 1.5, 5, 15, 50]}
 _LONG_DATA = {"data_blocks": [16, 50, 150, 500, 1500, 5000, 20000]}
 _SHORT_DATA = {"data_blocks": [8, 16, 30, 60, 150, 400]}
+_LONGEST_DATA = {"data_blocks": [1500, 5000, 20000]}
+_BOTH_DECODERS = ("usable_rate", {"travelling_rate": partial(travelling_rate, rounds=1)})
 _PERIODS = {"refresh_period_s": [0.01, 0.1, 1, 10, 100]}
 
 _BEYOND = {
@@ -278,6 +282,10 @@ _BEYOND = {
         (FIXED_BRIEFLY,), _MOVING | _SHORT_DATA, fields=_TRAVELLING | _TWO_HOPS, **_USABLE
     ),
     "paper_at_speed": Study(_JUDGED, _TAPS | _LONG_DATA, ("usable_rate",), AT_SPEED, 200),
+    "decoders_at_speed": Study(("printed", "tdma"), _LONGEST_DATA, _BOTH_DECODERS, AT_SPEED, 100),
+    "decoders_in_street": Study(
+        ("printed", "tdma"), _LONGEST_DATA, _BOTH_DECODERS, _STREET | {"speed_mps": 5}, 100
+    ),
     "paper_at_speed_whole": Study(
         ("printed",), _LONG_DATA, ("usable_rate",), AT_SPEED | _WHOLE, 200
     ),
@@ -353,7 +361,8 @@ _PATTERNS = {"patterns": ["dft", "hadamard"]}
 for _step in realities.REALITIES:
     _fields = realities.up_to(_step)
     _reality(_step, (system.RANDOM, _PRINTED, _TDMA, _OFDMA), _fields)
-    _reality(f"{_step}_alone", _THREE, realities.alone(_fields))
+    _both = ("usable_rate", travelling_rate)
+    _reality(f"{_step}_alone", _THREE, realities.alone(_fields), metrics=_both)
 _reality("cause", (_PRINTED, _SHUFFLED), _ONE_BIT, sweep=_PATTERNS)
 _reality("cause_known_cfo", (_PRINTED, _SHUFFLED), _ONE_BIT, sweep=_PATTERNS, known_cfo=True)
 _reality(
