@@ -71,7 +71,8 @@ def real(
 ) -> float:
     """Return `value` as a float in [low, high], or (low, high) if `strict`, or one of `also`."""
     if _is_number(value):
-        inside = low < value < high if strict else low <= value <= high
+        number = value.item() if isinstance(value, np.generic) else value  # 1e300 is no float32
+        inside = low < number < high if strict else low <= number <= high
         if inside or value in also:
             return float(value)
     above, below = ("above", "below") if strict else ("at least", "at most")

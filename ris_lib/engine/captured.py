@@ -50,7 +50,11 @@ def captured(functions: Mapping[str, Any]) -> Captured:
     found: Captured = {}
     for role, function in functions.items():
         module = getattr(getattr(function, "func", function), "__module__", None) or ""
-        _Walk(role, module.partition(".")[0], found).visit("", function, set(), 0)
+        package = module.partition(".")[0]
+        # An object of settings may be handed on to a helper, so first see what all of them read.
+        first = _Walk(role, package, {}, set())
+        first.visit("", function, set(), 0)
+        _Walk(role, package, found, first.read - first.changed).visit("", function, set(), 0)
     return found
 
 
@@ -77,11 +81,17 @@ def latest_edit() -> int:
 
 
 class _Walk:
-    """A walk from one function through all that it refers to. `package` is where it lives."""
+    """A walk from one function through all that it refers to. `package` is where it lives.
 
-    def __init__(self, role: str, package: str, found: Captured) -> None:
+    The attributes in `read_anywhere` are noted for every object that has them.
+    """
+
+    def __init__(self, role: str, package: str, found: Captured, read_anywhere: set[str]) -> None:
         self.role, self.package, self.found = role, package, found
+        self.read_anywhere = read_anywhere
         self.visited: set[int] = set()
+        self.read: set[str] = set()  # by the functions that were visited
+        self.changed: set[str] = set()
 
     def note(self, name: str, text: str, kind: str) -> None:
         self.found.setdefault(f"{name} in {self.role}", Value(text, kind))
@@ -146,7 +156,9 @@ class _Walk:
             called = called.union(*(names[key].read for key in called & names.keys()))
         state = set().union(*(names[key].changed for key in called & names.keys()))
 
-        members |= getattr(value, "__dict__", {})
+        own_attributes = getattr(value, "__dict__", {})
+        members |= own_attributes
+        used = used | (self.read_anywhere & own_attributes.keys())
         read = used.union(_WRAPPED, *(x.read for x in names.values())) - state
         for key in sorted((read & members.keys()) - methods.keys()):
             is_slot = isinstance(members[key], MemberDescriptorType)
@@ -163,6 +175,8 @@ class _Walk:
         self.note(f"the Python {version} code of {title}", _digest(_instructions(code)), "hint")
 
         names = _names(code)
+        self.read |= names.read
+        self.changed |= names.changed
         values = {x: function.__globals__[x] for x in names.globals if x in function.__globals__}
         for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
             try:

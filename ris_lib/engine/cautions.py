@@ -8,6 +8,7 @@ import numpy as np
 from .. import checks
 from ..arrays import Array
 from ..estimation.pairs import cfo_from_pairs
+from ..propagation.channel import user_gains
 from ..schemes.receiver import warn_of_doubt, warn_of_receiver
 from ..training.frame import Frame
 from .cell import Cell
@@ -45,6 +46,23 @@ def _loss_from_prior(job: Job, cell: Cell) -> float:
         with warnings.catch_warnings(action="ignore"):  # the run itself will give them
             errors.append(Realization.of(each, memo).squared_error.sum())
     return float(errors[0] / max(errors[1], 1e-12))
+
+
+def warn_of_budget(job: Job) -> None:
+    """A link budget gives each user its own SNR, but a model need not draw the users so."""
+    cell = job.cells[0]
+    if job.model is None or cell.scenario.transmit_dbm is None:
+        return
+    g = Realization.of(cell, Memo(job.seed, 0, job.channels, read_only=True)).g
+    drawn = np.mean(abs(g[:, :, 1:]) ** 2, axis=(1, 2, 3)) * cell.scenario.taps
+    budget = user_gains(cell.scenario)[:, 1] ** 2
+    has_unequal_users = budget.max() > 4 * budget.min()
+    if has_unequal_users and ((drawn > 4 * budget) | (4 * drawn < budget)).any():
+        checks.warn(
+            f"In the first trial, {checks.name_of(job.model)} does not give the users the unequal "
+            "gains of the link budget. It is taken as it is, so user_snr_db holds only for a model "
+            "that draws those gains, as draw_channel does."
+        )
 
 
 def warn_of_prior(job: Job) -> None:

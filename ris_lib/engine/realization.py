@@ -55,7 +55,11 @@ class Realization(Steps):
         warn_of_receiver(cell.scheme, cell.frames[-1], cell.scenario.receiver)
 
     def metric(self, name: Any) -> float:
-        """Return this trial's value of a metric: a built-in one's name, or a function."""
+        """Return this trial's value of a metric: a built-in one's name, or a function.
+
+        Each call gives the same value, since the noise of `send` starts afresh. To send many
+        packets with new noise, call your function itself.
+        """
         if not callable(name):
             name = checks.choice("metric", name, METRICS)
             check_metric(name, self._cell)

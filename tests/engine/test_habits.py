@@ -344,6 +344,15 @@ def metric(one): return one.cfo[0] > cfg.limit""",
     "a table of rules": """
 RULES, rule = {"above": lambda x: x > LIMIT}, "above"
 def metric(one): return RULES[rule](one.cfo[0])""",
+    "an object that partial hands on": """
+import argparse, functools
+def above(one, cfg): return one.cfo[0] > cfg.limit
+metric = functools.partial(above, cfg=argparse.Namespace(limit=LIMIT, unread=LIMIT))""",
+    "an object that a lambda hands on": """
+import types
+args = types.SimpleNamespace(limit=LIMIT, unread=LIMIT)
+def above(one, cfg): return one.cfo[0] > cfg.limit
+metric = lambda one: above(one, args)""",
 }
 
 
@@ -498,3 +507,16 @@ def test_local_workers_follow_an_edit_and_a_reload(module):
     alone = run(trials=20, metrics=mine.outage)
     assert alone["outage_trials"].any()
     same_trials(run(trials=20, metrics=mine.outage, workers=2), alone)
+
+
+def test_a_model_that_ignores_the_budgets_gains_is_named():
+    s = S.replace(transmit_dbm=20, path_gain_db=[-110, -130])
+    ris.simulate(s, "tdma", channels=lambda s, rng: ris.draw_channel(s, rng), trials=1)
+    with pytest.warns(RuntimeWarning, match="flat_rayleigh does not give the users the unequal"):
+        ris.simulate(s, "tdma", channels=flat_rayleigh, trials=1)
+
+
+def test_a_number_in_single_precision_is_a_number():
+    one, x = ris.Realization(S, "tdma"), np.zeros((2, 4000))
+    assert np.var(one.send(x, noise_power=np.float32(3))) == pytest.approx(3, rel=0.05)
+    assert S.replace(snr_db=np.float32(5), cfo_drift=np.float32(0)).snr_db == 5
