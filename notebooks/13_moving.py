@@ -259,7 +259,7 @@ header = ["", *map(book.words, result.scheme.values)]
 book.table(header, rows, "In bit/s/Hz, at 0.5 m/s", within=0.2)
 
 # %% [markdown]
-# Most of the first fall is no real cost: eq. (23) counts each antenna as a channel of its own. By the net rate the two schemes are alike. Only the spectral efficiency makes the paper's method pay in full for its channel error, so we use that from here on.
+# Most of the first fall is no real cost: eq. (23) counts each antenna as a channel of its own. By the net rate the two schemes are alike. Only the spectral efficiency makes the paper's method pay in full for its channel error, so we use that from here on. What follows holds for its decoder, up to the last section.
 #
 # ## Two timescales
 #
@@ -297,7 +297,7 @@ book.show(
 )
 
 # %% [markdown]
-# At $R=64$ and 5 m/s, two timescales give 10.1 bit/s/Hz. The paper's method on its own gives 4.1 bit/s/Hz, less than the 4.5 bit/s/Hz with no RIS.
+# At $R=64$ and 5 m/s, two timescales give 10.1 bit/s/Hz. With this decoder, the paper's method on its own gives 4.1 bit/s/Hz, less than the 4.5 bit/s/Hz with no RIS.
 # [Chapter 14](14_what_to_build.ipynb) takes the two timescales to a phone's power.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
@@ -340,7 +340,7 @@ book.show(
     f"Plot 13.4. At {book.setting(alone, 'speed_mps'):g} m/s, with {book.sizes(alone)}.",
     "On the left, TDMA rises above the paper's method. On the right, three higher curves nearly coincide.",
     alone,
-    finding="On its own, the paper's method loses to TDMA. As the long frame it leads only at a period that is far too short.",
+    finding="On its own and with this decoder, the paper's method loses to TDMA. As the long frame it leads only at a period that is far too short.",
 )
 
 # %% [markdown]
@@ -349,17 +349,18 @@ book.show(
 #
 # ## A travelling pilot
 #
-# The channel error does harm in two places: in the weights that combine the antennas, and in the gains $\hat a$ that the decoder assumes. Slightly wrong weights only lose a little signal power. But a wrong gain acts as noise,
+# A frame's estimate is wrong from the start, and it ages while the users move. Both do harm in two places: in the weights that combine the antennas, and in the gains $\hat a$ that the decoder assumes. Slightly wrong weights only lose a little signal power. But a wrong gain acts as noise,
 # which grows with the signal. And one factor for each user cannot mend it, since each subcarrier has an error of its own.
 #
-# So let the decoder learn each subcarrier's gain from the data blocks. One of a user's two tracking pilots stays where it is, and gives each block's common phase $\theta$.
+# So let the decoder learn each subcarrier's gain from the data blocks. One of a user's two tracking pilots stays where it is, and its angle $\theta$ follows each block's common phase.
 # The other *travels*: in every block it moves to the user's next subcarrier. Where it stands, the symbol $s$ is known, and
 #
 # $$
 # \hat a = r\,s^*\,e^{-j\theta} .
 # $$
 #
-# After one round, of $L-1$ blocks, every subcarrier has its gain. We count the blocks of the first round as lost. The frame, the estimate, the phases, the combining and the number of pilots all stay as they were.
+# A *round* over all subcarriers takes $L-1$ blocks. Every visit renews a gain, so none is older than that. As before, one fitted factor for each user and block then corrects all its gains.
+# We count the blocks of the first round as lost. The frame, the estimate, the phases, the combining and the number of pilots all stay as they were.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 decoders = {"from the estimate": "usable_rate", "travelling pilot": "travelling_rate"}
@@ -374,13 +375,16 @@ book.table(header, rows, title, is_stored=True)
 
 # %% [markdown]
 # That changes both comparisons. At 5 m/s, the paper's frame alone now reaches 10.4 bit/s/Hz, about what two timescales gave. At 30 m/s, it has 98% of TDMA's rate.
-# So what it lost above was lost in the decoder, and hardly in the phases or the combining.
+# So what the frames lost above was lost in the decoder, and hardly in the phases or the combining.
+#
+# This rests on a strong line of sight. The 20 000 blocks last many coherence times, and the old weights still work only because the signal keeps its direction at the base station. Where scattering carries most of the power, the weights age too, and
+# only short frames renew them.
 #
 # ## What we learned
 #
 # - A receiver that tracks the phase takes away nearly all the harm of a residual CFO.
 # - A decoder that takes its gains from the channel estimate pays in full for its error. A two-timescale design then beats every single frame, and at this SNR does as well as a surface that is given the geometry.
-# - A decoder that learns its gains from a travelling pilot needs no short frames, and hardly tells the paper's method from TDMA.
+# - With a strong line of sight, a decoder that learns its gains from a travelling pilot needs no short frames. At this SNR, it hardly tells the paper's three schemes apart.
 #
 # In the library, this is [`transmission/tracking.py`](../ris_lib/transmission/tracking.py), [`transmission/decoding.py`](../ris_lib/transmission/decoding.py),
 # [`propagation/motion.py`](../ris_lib/propagation/motion.py) and [`engine/steps.py`](../ris_lib/engine/steps.py). The travelling pilot is in `ris_book/studies/travelling.py`.

@@ -15,7 +15,7 @@
 # **Does the paper's method survive a phone's power, walking users and real hardware?**
 #
 # As a way to set the surface, it survives all of them but one: training with the usual patterns of ±1, as a one-bit surface would. The cause is its CFO error, and three more blocks mend most of that.
-# Its estimate is too coarse to give the decoder its gains as well. Those must come from short frames, or from pilots among the data. This chapter measures all that, and says which of our choices it rests on.
+# Its estimate is too coarse to give the decoder its gains as well. That takes short frames, pilots among the data, or a better estimator. This chapter measures all that, and says which of our choices it rests on.
 #
 # **This chapter assumes** the [spectral efficiency](13_moving.ipynb#spectral-efficiency), the [two timescales](13_moving.ipynb#two-timescales) and the [travelling pilot](13_moving.ipynb#a-travelling-pilot) of chapter 13, and the
 # [link budget](11_realistic.ipynb#a-link-budget) of chapter 11. Everything is simulated, at one site.
@@ -159,7 +159,7 @@ show_rates(
 # **Alone, it is the decoder that decides.** With gains from the channel estimate, the method loses about half the rate already under the paper's assumptions, and more after the later steps. With the travelling pilot, it
 # follows the short frames closely, and gives 4.4 bit/s/Hz after four steps. So the estimate is good enough to combine the antennas, but not to tell the decoder its gains.
 #
-# TDMA's estimate is good enough for both, until the crystal. The sample clocks then slip during the frame, which none of the three receivers undoes. A higher carrier or a narrower band would slip less, for the same CFO in spacings.
+# TDMA's estimate serves the decoder far better, until the crystal. The sample clocks then slip during the frame, which none of the three receivers undoes. A higher carrier or a narrower band would slip less, for the same CFO in spacings.
 # Two changes test this, after the first four steps and without the travelling pilot. Crystals that are off by only 1 ppm save TDMA, but not the paper's method. [Joint least squares](09_anchored.ipynb#joint-least-squares), with its guard interval, undoes the slip and
 # has far less error, and saves both.
 
@@ -176,7 +176,8 @@ show_rates(
 )
 
 # %% [markdown]
-# So the method needs one thing that the paper does not have: short frames, a travelling pilot, or a better estimator. We keep the short frames from here on.
+# So the method needs one thing that the paper does not have: short frames, a travelling pilot, or a better estimator. The travelling pilot never renews the combining weights, so it needs a signal that keeps its direction. Without our wall, the direct path brings more scattering, and it falls somewhat behind the short frames.
+# We keep the short frames from here on.
 #
 # ## Why patterns of ±1 break it
 #
@@ -499,7 +500,7 @@ book.explore("timing", p)
 # %% [markdown]
 # ## What we learned
 #
-# - With short frames or a travelling pilot for the data, and users who retune, the paper's method sets a surface as well as its baselines do, at a phone's power.
+# - With short frames for the data, and users who retune, the paper's method sets a surface as well as its baselines do, at a phone's power. At our site, a travelling pilot can take the short frames' place.
 # - Its CFO error is then large. DFT patterns forgive that, as long as the channel is a few plane waves. Patterns that are no beams, such as our Hadamard ones, do not.
 # - At our site, three repeats of one block take most of that loss away.
 #

@@ -211,6 +211,7 @@ AT_SPEED = {"speed_mps": 30, **_TRAVELLING}
 _MOVING = {"elements": [16, 64, 128], "speed_mps": [0.5, 1.5, 5, 15, 50]}
 _LONG_DATA = {"data_blocks": [16, 50, 150, 500, 1500, 5000, 20000]}
 _SHORT_DATA = {"data_blocks": [8, 16, 30, 60, 150, 400]}
+_THREE = ("printed", "tdma", "ofdma")
 _LONGEST_DATA = {"data_blocks": [1500, 5000, 20000]}
 _BOTH_DECODERS = ("usable_rate", {"travelling_rate": partial(travelling_rate, rounds=1)})
 _PERIODS = {"refresh_period_s": [0.01, 0.1, 1, 10, 100]}
@@ -282,9 +283,9 @@ _BEYOND = {
         (FIXED_BRIEFLY,), _MOVING | _SHORT_DATA, fields=_TRAVELLING | _TWO_HOPS, **_USABLE
     ),
     "paper_at_speed": Study(_JUDGED, _TAPS | _LONG_DATA, ("usable_rate",), AT_SPEED, 200),
-    "decoders_at_speed": Study(("printed", "tdma"), _LONGEST_DATA, _BOTH_DECODERS, AT_SPEED, 100),
+    "decoders_at_speed": Study(_THREE, _LONGEST_DATA, _BOTH_DECODERS, AT_SPEED, 100),
     "decoders_in_street": Study(
-        ("printed", "tdma"), _LONGEST_DATA, _BOTH_DECODERS, _STREET | {"speed_mps": 5}, 100
+        _THREE, _LONGEST_DATA, _BOTH_DECODERS, _STREET | {"speed_mps": 5}, 100
     ),
     "paper_at_speed_whole": Study(
         ("printed",), _LONG_DATA, ("usable_rate",), AT_SPEED | _WHOLE, 200
@@ -351,7 +352,6 @@ def _reality(name: str, schemes: Any, fields: dict[str, Any], **options: Any) ->
     LARGE[f"reality_{name}"] = Study(tuple(schemes), fields=fields, surface=system.lossy, **options)
 
 
-_THREE = ("printed", "tdma", "ofdma")
 _PRINTED, _TDMA, _OFDMA = map(system.held_after, _THREE)
 _SHUFFLED, _ANGULAR = map(system.held_after, (realities.SHUFFLED, "angular"))
 _REPEATS = [system.held_after(realities.repeated(name)) for name in ("printed", "tdma")]

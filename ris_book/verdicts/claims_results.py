@@ -254,12 +254,13 @@ def _worth_at_speed() -> str:
     """What the saving of pilots is worth to moving users, in words."""
     shares = [_best_rate(MAIN, None) / _best_rate(MAIN, rival) for rival in ("tdma", "ofdma")]
     as_long = _best_held_rate(MAIN, None) / _best_held_rate(MAIN, "tdma")
-    learning = load("decoders_at_speed")["travelling_rate"].sel(stat="mean").values.max(axis=1)
+    learning = load("decoders_at_speed")["travelling_rate"].sel(stat="mean")
+    ours, tdma, ofdma = learning.max("data_blocks").values
     return (
         f"For users at 30 m/s, its spectral efficiency is {shares[0]:.0%} of TDMA's and "
-        f"{shares[1]:.0%} of OFDMA's, if the decoder takes its gains from the estimate. It gets "
-        f"{learning[0] / learning[1]:.0%} of TDMA's if the decoder learns them, and {as_long:.0%} "
-        "if the frame only sets the phases (chapter 13)."
+        f"{shares[1]:.0%} of OFDMA's, if the decoder takes its gains from the estimate. If it "
+        f"learns them, those are {ours / tdma:.0%} and {ours / ofdma:.0%}. If the frame only sets "
+        f"the phases, it gets {as_long:.0%} of TDMA's (chapter 13)."
     )
 
 
