@@ -27,6 +27,8 @@ _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 _INSTALLED = tuple({sysconfig.get_path(x) for x in ("stdlib", "platstdlib", "purelib", "platlib")})
 _AFTER_A_WRITTEN_KEY = ("STORE_SUBSCR", "COPY")
 _WRAPPED = {"__wrapped__", "pyfunc"}  # where a decorator, or np.vectorize, keeps its function
+# A dataclass has these methods, which read all of its fields and take no part in a trial.
+_CHORES = {f"__{x}__" for x in "init post_init repr eq hash lt le gt ge".split()}
 _DEEPEST = 12
 _MOST_ITEMS = 1000  # of a longer list or array, only a sample is looked at
 
@@ -146,7 +148,7 @@ class _Walk:
         members: dict[str, Any] = {}
         for kind in reversed(type(value).__mro__):
             members |= vars(kind)
-        methods = {key: _function_of(x) for key, x in members.items() if key != "__init__"}
+        methods = {key: _function_of(x) for key, x in members.items() if key not in _CHORES}
         methods = {key: x for key, x in methods.items() if x and self.is_users(x)}
         names = {key: _names(method.__code__) for key, method in methods.items()}
 
@@ -178,6 +180,7 @@ class _Walk:
         self.read |= names.read
         self.changed |= names.changed
         values = {x: function.__globals__[x] for x in names.globals if x in function.__globals__}
+        values |= {x: sys.modules[x] for x in names.imported if x in sys.modules}
         for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
             try:
                 values[name] = cell.cell_contents
@@ -205,6 +208,7 @@ class _Walk:
 
 class _Names(NamedTuple):
     globals: set[str]
+    imported: set[str]  # modules, within the function
     read: set[str]  # attributes, and texts that may be keys
     # The next two hold state, such as a count of calls, and no setting.
     assigned: set[str]  # variables from outside
@@ -253,7 +257,8 @@ def _names(code: CodeType) -> _Names:
     }
     return _Names(
         globals=named_by("LOAD_GLOBAL"),
-        read=named_by("LOAD_ATTR", "LOAD_METHOD", "LOAD_CONST"),
+        imported=named_by("IMPORT_NAME"),
+        read=named_by("LOAD_ATTR", "LOAD_METHOD", "LOAD_CONST", "IMPORT_FROM"),
         assigned=named_by("STORE_GLOBAL") | (named_by("STORE_DEREF") & set(code.co_freevars)),
         changed=named_by("STORE_ATTR") | keys_written,
     )

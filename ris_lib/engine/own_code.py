@@ -30,7 +30,10 @@ class Sample(NamedTuple):
 
 def sample_of(job: Job) -> Sample:
     """Take a sample in this process."""
-    return Sample(captured(job.own_functions()), run_trials(job, 0, 1))
+    before = captured(job.own_functions())
+    values = run_trials(job, 0, 1)
+    after = captured(job.own_functions())  # with any module that a function imports as it runs
+    return Sample(after | before, values)
 
 
 def generator_states(job: Job) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from .memo import Memo
-from .metrics import measure
+from .metrics import PERFECT_METRICS, measure
 from .realization import Realization
 from .work import Row, Work
 
@@ -62,7 +62,9 @@ def in_sharing_order(rows: list[Row]) -> list[tuple[int, Row]]:
         cell = numbered[1].cell
         largest_first = [-cell.scenario.antennas, -cell.scenario.elements]  # the rest reuse memory
         keys = [*(cell.long or cell).keys.values(), *cell.keys.values()]
-        return largest_first + [key.number for key in keys]
+        # These call an optimizer again, which would overwrite what it has noted for a metric.
+        is_perfect = numbered[1].metric in PERFECT_METRICS
+        return [*largest_first, *(key.number for key in keys), is_perfect]
 
     return sorted(enumerate(rows), key=position)
 

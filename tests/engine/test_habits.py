@@ -348,6 +348,14 @@ def metric(one): return RULES[rule](one.cfo[0])""",
 import argparse, functools
 def above(one, cfg): return one.cfo[0] > cfg.limit
 metric = functools.partial(above, cfg=argparse.Namespace(limit=LIMIT, unread=LIMIT))""",
+    "a dataclass": """
+import dataclasses
+@dataclasses.dataclass(order=True, frozen=True)
+class Config:
+    limit: int
+    trials: int
+cfg = Config(LIMIT, LIMIT)
+def metric(one): return one.cfo[0] > cfg.limit""",
     "an object that a lambda hands on": """
 import types
 args = types.SimpleNamespace(limit=LIMIT, unread=LIMIT)
@@ -520,3 +528,30 @@ def test_a_number_in_single_precision_is_a_number():
     one, x = ris.Realization(S, "tdma"), np.zeros((2, 4000))
     assert np.var(one.send(x, noise_power=np.float32(3))) == pytest.approx(3, rel=0.05)
     assert S.replace(snr_db=np.float32(5), cfo_drift=np.float32(0)).snr_db == 5
+
+
+@pytest.mark.slow
+def test_workers_that_miss_a_setting_which_a_function_imports_are_refused(module, tmp_path):
+    (tmp_path / "its_limits.py").write_text("LIMIT = 1\n", "utf-8")
+    mine = module(
+        "def above(one):\n    from its_limits import LIMIT\n    return one.cfo[0] > LIMIT\n"
+    )
+    importlib.import_module("its_limits").LIMIT = 2
+    with pytest.raises(ValueError, match="LIMIT in the metric 'above' was 1, and is 2"):
+        run(trials=6, metrics=mine.above, workers=2)
+
+
+def test_what_an_optimizer_notes_for_a_metric_is_of_the_estimate():
+    notes = {}
+
+    def noting(g, s, rng):
+        notes["energy"] = np.sum(abs(g) ** 2)
+        return np.ones(s.paths)
+
+    def missed(one):
+        _ = one.phases
+        return notes["energy"] - np.sum(abs(one.estimate.g) ** 2)
+
+    metrics = [missed, "rate", "rate_perfect", "array_gain"]
+    result = ris.simulate(S, searching(noting), {"snr_db": [-10, 0]}, 3, metrics=metrics)
+    assert abs(result["missed_trials"]).max() < 1e-3
