@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .. import checks
 from ..arrays import Array
 from ..estimation.observation import Observation
 from ..estimation.pairs import cfo_from_pairs
@@ -51,6 +52,11 @@ def solve_combs(seen: Observation, cfo: Array) -> ChannelEstimate:
     """Estimator (6), after undoing each user's own CFO. Other users' leakage stays in."""
     frame, users, taps = seen.frame, seen.frame.users, seen.frame.taps
     if not _has_combs(frame):
+        checks.warn(
+            "OFDMA's estimator (6) needs user k on the subcarriers k, k + K, …, and these pilots "
+            "are not. So all users are solved together, which also takes their leakage off. To "
+            "compare two sets of pilots, give both estimate_channel=least_squares."
+        )
         return solve_jointly(seen, cfo)
 
     # A user's K periods differ by one phase rotation each, so they are added up first.

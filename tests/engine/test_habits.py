@@ -478,6 +478,8 @@ def test_longer_pilots_that_nobody_listens_to_are_named(name):
             return dataclasses.replace(built, pilots=np.tile(built.pilots, copies), **changes)
 
         mine = dataclasses.replace(scheme, name="mine", frame=frame)
+        if name == "ofdma":  # its own estimator is for bodies of N samples
+            mine = dataclasses.replace(mine, estimate_channel=ris.least_squares)
         return ris.simulate(S, mine, known_cfo=True, trials=1)
 
     error(1)
@@ -555,3 +557,16 @@ def test_what_an_optimizer_notes_for_a_metric_is_of_the_estimate():
     metrics = [missed, "rate", "rate_perfect", "array_gain"]
     result = ris.simulate(S, searching(noting), {"snr_db": [-10, 0]}, 3, metrics=metrics)
     assert abs(result["missed_trials"]).max() < 1e-3
+
+
+def test_ofdma_says_when_other_subcarriers_get_another_estimator():
+    ofdma = ris.get_scheme("ofdma")
+
+    def swapped(s):
+        return dataclasses.replace(ofdma.frame(s), pilots=ofdma.frame(s).pilots[::-1])
+
+    mine = dataclasses.replace(ofdma, frame=swapped)
+    with pytest.warns(RuntimeWarning, match="all users are solved together"):
+        result = ris.simulate(S, mine, trials=3)
+    joint = dataclasses.replace(mine, estimate_channel=ris.least_squares)
+    same_trials(result, ris.simulate(S, joint, trials=3), rtol=1e-4)
