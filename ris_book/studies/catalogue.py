@@ -356,13 +356,13 @@ _PRINTED, _TDMA, _OFDMA = map(system.held_after, _THREE)
 _SHUFFLED, _ANGULAR = map(system.held_after, (realities.SHUFFLED, "angular"))
 _REPEATS = [system.held_after(realities.repeated(name)) for name in ("printed", "tdma")]
 _ONE_BIT, _LAST = realities.up_to("data_bit"), realities.up_to("training_bit")
+_ALONE_RATES = ("usable_rate", travelling_rate)
 _PATTERNS = {"patterns": ["dft", "hadamard"]}
 
 for _step in realities.REALITIES:
     _fields = realities.up_to(_step)
     _reality(_step, (system.RANDOM, _PRINTED, _TDMA, _OFDMA), _fields)
-    _both = ("usable_rate", travelling_rate)
-    _reality(f"{_step}_alone", _THREE, realities.alone(_fields), metrics=_both)
+    _reality(f"{_step}_alone", _THREE, realities.alone(_fields), metrics=_ALONE_RATES)
 _reality("cause", (_PRINTED, _SHUFFLED), _ONE_BIT, sweep=_PATTERNS)
 _reality("cause_known_cfo", (_PRINTED, _SHUFFLED), _ONE_BIT, sweep=_PATTERNS, known_cfo=True)
 _reality(

@@ -2,6 +2,7 @@
 
 import dataclasses
 import warnings
+from typing import Any
 
 import numpy as np
 
@@ -17,17 +18,31 @@ from .memo import Memo
 from .realization import Realization
 
 
+def _warn_of_powers(model: Any, one: Realization) -> None:
+    """A model is taken as it is, so it need not draw the powers that the scenario assumes."""
+    s = one.scenario
+    drawn = np.mean(abs(one.g[:, :, 1:]) ** 2, axis=(1, 2, 3)) * s.taps  # for each user
+    if not 0.01 < drawn.mean() < 100:
+        checks.warn(
+            f"{checks.name_of(model)} gives a cascaded channel the power {drawn.mean():.2g}. "
+            "The SNR, the link budget and the estimators' priors all take that to be 1."
+        )
+    budget = user_gains(s)[:, 1] ** 2  # all ones, without a link budget
+    has_unequal_users = budget.max() > 4 * budget.min()
+    if has_unequal_users and ((drawn > 4 * budget) | (4 * drawn < budget)).any():
+        checks.warn(
+            f"In the first trial, {checks.name_of(model)} does not give the users the unequal "
+            "gains of the link budget. It is taken as it is, so user_snr_db holds only for a model "
+            "that draws those gains, as draw_channel does."
+        )
+
+
 def warn_of_channels(job: Job) -> None:
     """Show each scheme the first trial's channel. It must add less error than the noise does."""
     memo, warned = Memo(job.seed, 0, job.channels, read_only=True), set()
     for cell in (cell.long or cell for cell in job.cells):
         if job.model and cell is (job.cells[0].long or job.cells[0]):
-            power = np.mean(abs(Realization.of(cell, memo).g[:, :, 1:]) ** 2) * cell.scenario.taps
-            if not 0.01 < power < 100:
-                checks.warn(
-                    f"{checks.name_of(job.model)} gives a cascaded channel the power {power:.2g}. "
-                    "The SNR, the link budget and the estimators' priors all take that to be 1."
-                )
+            _warn_of_powers(job.model, Realization.of(cell, memo))
         if (cell.scheme.doubt or cell.scheme.validate) and cell.scheme.name not in warned:
             one = Realization.of(cell, memo)
             # The users of then and now must suit it together.
@@ -46,23 +61,6 @@ def _loss_from_prior(job: Job, cell: Cell) -> float:
         with warnings.catch_warnings(action="ignore"):  # the run itself will give them
             errors.append(Realization.of(each, memo).squared_error.sum())
     return float(errors[0] / max(errors[1], 1e-12))
-
-
-def warn_of_budget(job: Job) -> None:
-    """A link budget gives each user its own SNR, but a model need not draw the users so."""
-    cell = job.cells[0]
-    if job.model is None or cell.scenario.transmit_dbm is None:
-        return
-    g = Realization.of(cell, Memo(job.seed, 0, job.channels, read_only=True)).g
-    drawn = np.mean(abs(g[:, :, 1:]) ** 2, axis=(1, 2, 3)) * cell.scenario.taps
-    budget = user_gains(cell.scenario)[:, 1] ** 2
-    has_unequal_users = budget.max() > 4 * budget.min()
-    if has_unequal_users and ((drawn > 4 * budget) | (4 * drawn < budget)).any():
-        checks.warn(
-            f"In the first trial, {checks.name_of(job.model)} does not give the users the unequal "
-            "gains of the link budget. It is taken as it is, so user_snr_db holds only for a model "
-            "that draws those gains, as draw_channel does."
-        )
 
 
 def warn_of_prior(job: Job) -> None:

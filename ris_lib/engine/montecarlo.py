@@ -15,7 +15,6 @@ from ..scenario import Scenario
 from ..schemes import Scheme
 from . import executors
 from .cautions import (
-    warn_of_budget,
     warn_of_channels,
     warn_of_listen,
     warn_of_pairs,
@@ -144,7 +143,6 @@ def simulate(
     warn_of_wraps(job)
     warn_of_unchecked(job)
     warn_of_channels(job)
-    warn_of_budget(job)
     size = None if chunk is None else checks.whole("chunk", chunk)
     file = None if store is None else Store(store, job)
     with file.locked() if file else nullcontext():

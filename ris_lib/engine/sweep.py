@@ -64,7 +64,7 @@ def _called_without(name: str, function: Any) -> list[Any]:
 
 
 def _warn_of_namesakes(name: str, functions: Iterable[Any]) -> None:
-    """Name the functions that keep a default for this argument, since it is not behind a *."""
+    """Name the functions that the sweep of this argument misses, so that a default stays."""
     missed = []
     for function in filter(checks.is_own, functions):
         with suppress(TypeError, ValueError, KeyError):  # no signature, or no such argument
@@ -74,9 +74,11 @@ def _warn_of_namesakes(name: str, functions: Iterable[Any]) -> None:
                 and argument.default is not argument.empty
             ):
                 missed.append(f"{checks.name_of(function)} keeps {name}={argument.default!r}")
-        if name not in FIELDS and _takes_any_keyword(function) and name not in keywords(function):
+        if name in FIELDS:
+            continue
+        if _takes_any_keyword(function) and name not in keywords(function):
             missed.append(f"{checks.name_of(function)} does not get it through **")
-        elif name not in FIELDS:
+        else:
             for inner in _called_without(name, function):
                 missed.append(f"{checks.name_of(function)} calls {inner.__name__} without it")
     if missed:
