@@ -176,7 +176,7 @@ show_rates(
 )
 
 # %% [markdown]
-# So the method needs one thing that the paper does not have: short frames, a travelling pilot, or a better estimator. The travelling pilot never renews the combining weights, so it needs a signal that keeps its direction. Without our wall, the direct path brings more scattering, and it falls somewhat behind the short frames.
+# So the method needs one thing that the paper does not have: short frames, a travelling pilot, or a better estimator. The travelling pilot never renews the combining weights, so it needs a signal that keeps its direction. Without our wall, the direct path brings more scattering, and the travelling pilot falls somewhat behind the short frames.
 # We keep the short frames from here on.
 #
 # ## Why patterns of ±1 break it
