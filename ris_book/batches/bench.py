@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 import ris_lib as ris
 from ris_lib import checks
-from ris_lib.engine.sweep import keywords
+from ris_lib.engine.arguments import keywords
 from ris_lib.scenario import FIELDS, STAGES
 
 from ..figures.display import figure, table

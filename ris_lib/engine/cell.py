@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,8 +17,8 @@ from ..schemes.baselines import follow_cfo
 from ..schemes.scheme import Scheme
 from ..training.frame import Frame
 from ..transmission.phases import choose_phases
+from .arguments import Bound, arguments_for
 from .sharing import Key, step_keys
-from .sweep import arguments_for
 
 SINGLE_PRECISION_LIMIT = 1e6
 """Received power over noise up to which rounding in single precision stays far below the noise."""
@@ -200,7 +200,7 @@ class CellMaker:
         """Give a function those of the swept parameters that it takes: one object for each case."""
         if not (taken := arguments_for(function, parameters)):
             return function
-        bound = partial(function, **taken)
+        bound = Bound(function, **taken)
         # Keeping the function too keeps its id from being reused.
         return self.functions.setdefault((id(function), repr(taken)), (function, bound))[1]
 

@@ -19,9 +19,9 @@ from ..transmission import data
 from ..transmission.decoding import decoded_rate
 from ..transmission.starts import loudest_phases
 from ..transmission.tracking import fitted, pilot_tones, tracked_phase
+from .arguments import Bound, arguments_for
 from .memo import shared
 from .steps import Steps
-from .sweep import arguments_for
 
 SAMPLED_BLOCKS = (8, 48)
 """With tracking or motion, a rate is taken from evenly spread data blocks: four for each period of
@@ -228,5 +228,5 @@ def measure(metric: Any, one: Steps, parameters: dict[str, Any]) -> float:
     """Return the value of a function, with its swept `parameters`, or of a built-in metric."""
     if not callable(metric):
         return float(METRICS[metric](one))
-    value = metric(one, **arguments_for(metric, parameters))
+    value = Bound(metric, **arguments_for(metric, parameters))(one)
     return float(checks.returned("A metric", metric, value, {}, real=True, finite=False))

@@ -1,11 +1,8 @@
 """A sweep's axes and its points, checked."""
 
-import inspect
 import itertools
 import math
-from collections.abc import Collection, Iterable, Mapping
-from contextlib import suppress
-from functools import partial
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,6 +10,7 @@ import numpy as np
 from .. import checks
 from ..files.channels import Channels
 from ..scenario import FIELDS, PER_USER, STAGES, Scenario, checked_field
+from .arguments import Label, copy_of, keywords, warn_of_namesakes
 
 MAX_POINTS = 100_000
 
@@ -32,75 +30,17 @@ def refuse_repeats(name: str, values: list[Any]) -> None:
         raise ValueError(f"{name} must not repeat a value, got {values}.")
 
 
-def keywords(function: Any) -> set[str]:
-    """Return a function's keyword-only arguments, without those that `partial` has fixed."""
-    try:
-        arguments = inspect.signature(function).parameters.values()
-    except (TypeError, ValueError):  # it is no function, or has no signature
-        return set()
-    names = {x.name for x in arguments if x.kind is x.KEYWORD_ONLY}
-    return names - set(function.keywords if isinstance(function, partial) else ())
-
-
-def _takes_any_keyword(function: Any) -> bool:
-    with suppress(TypeError, ValueError):
-        return any(x.kind is x.VAR_KEYWORD for x in inspect.signature(function).parameters.values())
-    return False
-
-
-def _called_without(name: str, function: Any) -> list[Any]:
-    """Return the functions with this keyword that `function` calls without naming it."""
-    if not inspect.isfunction(function) or name in inspect.signature(function).parameters:
-        return []
-    code = function.__code__
-    is_named = any(isinstance(x, tuple) and name in x for x in code.co_consts)  # as in f(name=1)
-    if is_named or "metric" in code.co_names:  # `Realization.metric` passes it on
-        return []
-    with suppress(ValueError):  # a variable from outside that has not been assigned yet
-        outside = inspect.getclosurevars(function)
-        reached = [*outside.globals.values(), *outside.nonlocals.values()]
-        return [x for x in reached if inspect.isfunction(x) and name in keywords(x)]
-    return []
-
-
-def _warn_of_namesakes(name: str, functions: Iterable[Any]) -> None:
-    """Name the functions that the sweep of this argument misses, so that a default stays."""
-    missed = []
-    for function in filter(checks.is_own, functions):
-        with suppress(TypeError, ValueError, KeyError):  # no signature, or no such argument
-            argument = inspect.signature(function).parameters[name]
-            if (
-                argument.kind is not argument.KEYWORD_ONLY
-                and argument.default is not argument.empty
-            ):
-                missed.append(f"{checks.name_of(function)} keeps {name}={argument.default!r}")
-        if name in FIELDS:
-            continue
-        if _takes_any_keyword(function) and name not in keywords(function):
-            missed.append(f"{checks.name_of(function)} does not get it through **")
-        else:
-            for inner in _called_without(name, function):
-                missed.append(f"{checks.name_of(function)} calls {inner.__name__} without it")
-    if missed:
-        checks.warn(
-            f"The sweep of {name} does not reach every function: {', and '.join(missed)}. To sweep "
-            "an argument, put it after a *, under a name that no scenario field has."
-        )
-
-
-def arguments_for(function: Any, parameters: dict[str, Any]) -> dict[str, Any]:
-    """Return those of the swept parameters that a function takes."""
-    return {name: x for name, x in parameters.items() if name in keywords(function)}
-
-
-def _storable(name: str, value: Any) -> Any:
+def _checked_argument(name: str, value: Any) -> Any:
+    """Return one value of a swept argument of the user's, as a result can hold it."""
     if checks.is_list(value):
         if len(value) > MAX_POINTS:
             raise ValueError(
                 f"A value of sweep[{name!r}] must hold at most {MAX_POINTS} numbers, got "
                 f"{len(value)}. To sweep a range, give it without the brackets around it."
             )
-        return tuple(_storable(name, x) for x in value)
+        label = Label(_checked_argument(name, x) for x in value)
+        label.given = copy_of(value)
+        return label
     value = value.item() if hasattr(value, "item") else value
     if not isinstance(value, str | int | float | None) or value != value:
         raise ValueError(
@@ -127,12 +67,17 @@ def split_sweep(
         if name in FIELDS and name in own:
             message = f"The sweep sets the scenario's {name}, and not your function's argument."
             checks.warn(f"{message} Rename that one to sweep it.")
-        _warn_of_namesakes(name, functions)
+        warn_of_namesakes(name, functions)
         values = as_list(f"sweep[{name!r}]", given)
         if name in PER_USER and not any(map(checks.is_list, values)):
             fixed[name] = given
             continue
-        axes[name] = [(checked_field if name in FIELDS else _storable)(name, x) for x in values]
+        if name in FIELDS:
+            axes[name] = [checked_field(name, x) for x in values]
+        else:
+            is_matrix = getattr(given, "ndim", 0) > 1  # whose rows stay arrays
+            values = list(np.asarray(given)) if is_matrix else values
+            axes[name] = [_checked_argument(name, x) for x in values]
         refuse_repeats(f"sweep[{name!r}]", axes[name])
     if (count := math.prod(map(len, axes.values()))) > MAX_POINTS:
         raise ValueError(f"sweep must have at most {MAX_POINTS} points, got {count}.")
