@@ -6,10 +6,11 @@ from functools import partial
 
 import numpy as np
 
+from .. import checks
 from ..arrays import Array
 from ..estimation.observation import Observation
 from ..estimation.pairs import repeat_products
-from ..estimation.shortcuts import Solver
+from ..estimation.shortcuts import ChannelEstimate, Solver
 from ..estimation.solving import block_inverse, solve_groups
 from ..scenario import Scenario, reads
 from ..training.frame import Frame
@@ -76,7 +77,19 @@ def follow_cfo(seen: Observation) -> Array:
     return cfo + trusted * angle * frame.subcarriers / (2 * np.pi * (last - first))
 
 
-_scheme = partial(Scheme, estimate_cfo=cfo_from_repeats, estimate_channel=Solver(solve_groups))
+def _solve_all_groups(seen: Observation, cfo: Array) -> ChannelEstimate:
+    """`solve_groups`, with a warning if an edited frame has too few patterns for its groups."""
+    patterns = seen.frame.patterns
+    switches = (patterns != patterns[:, :1]).any()
+    if switches and seen.frame.schedule is None:
+        groups = len({(row + 0).tobytes() for row in patterns})  # adding 0 makes −0 a zero
+        _, rank = seen.frame.unmixing
+        if rank < groups:
+            checks.warn(f"The patterns tell only {rank} of {groups} groups of paths apart.")
+    return solve_groups(seen, cfo)
+
+
+_scheme = partial(Scheme, estimate_cfo=cfo_from_repeats, estimate_channel=Solver(_solve_all_groups))
 SCHEMES = (
     _scheme("on_off", on_off_frame),
     _scheme("grouped", grouped_frame),

@@ -117,3 +117,18 @@ def test_ofdma_says_when_other_subcarriers_get_another_estimator():
         result = ris.simulate(S, mine, trials=3)
     joint = dataclasses.replace(mine, estimate_channel=ris.least_squares)
     same_trials(result, ris.simulate(S, joint, trials=3), rtol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["on_off", "grouped"])
+def test_too_few_patterns_for_the_groups_are_named(name):
+    scheme, s = ris.get_scheme(name), S.replace(elements=16)
+
+    def with_few_patterns(s):
+        frame = scheme.frame(s)
+        patterns = frame.patterns.copy()
+        patterns[:, 3:] = patterns[:, :1]
+        return dataclasses.replace(frame, patterns=patterns)
+
+    ris.simulate(s, [scheme, "fixed", "no_ris"], trials=1)
+    with pytest.warns(RuntimeWarning, match="tell only 2 of [35] groups of paths apart"):
+        ris.simulate(s, dataclasses.replace(scheme, frame=with_few_patterns), trials=1)
