@@ -31,7 +31,7 @@
 # `simulate` computes the first trial twice, and [warns if it does not](../book/large_runs.md#your-own-functions).
 #
 # **To sweep a parameter of your own,** put it after a `*`, as in `f(seen, cfo, *, decay=2)`. Then `sweep={"decay": [1, 8]}` passes it to
-# every function that has it, unless `functools.partial` has fixed it there. A function that yours calls does not get it; in a metric, `one.perfect.metric(f)` passes it on to `f`, and has the same noise at each call.
+# every function that has it, unless `functools.partial` has fixed it there. A value that is a list or an array arrives as one, in a copy for each call. A function that yours calls does not get it; in a metric, `one.perfect.metric(f)` passes it on to `f`, and has the same noise at each call.
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
 # Parameters
