@@ -36,12 +36,16 @@ def sample_of(job: Job) -> Sample:
     return Sample(after | before, values)
 
 
+def _numpys_state() -> tuple[Any, ...]:
+    _, key, *position = np.random.get_state()
+    return np.asarray(key).tobytes(), position
+
+
 def generator_states(job: Job) -> dict[str, Any]:
     """Return the state of NumPy's global generator, and of any that the functions have captured."""
-    _, key, *position = np.random.get_state()
     found = captured(job.own_functions()).items()
     states = {name: value.text for name, value in found if value.kind == "generator"}
-    return {"np.random": (np.asarray(key).tobytes(), position), **states}
+    return {"np.random": _numpys_state(), **states}
 
 
 def drawn_from(job: Job, states: dict[str, Any]) -> list[str]:
@@ -62,6 +66,7 @@ class OwnCode:
     captured: Captured
     unsteady: list[str]
     has_warned_of_draws: bool
+    seeded: list[str]  # "np.random", if each trial seeds it from `rng`
     has_warned_of_worker: bool = False
 
     @classmethod
@@ -69,11 +74,15 @@ class OwnCode:
         """Compute trial 0 twice, from the frames on, and warn unless it repeats."""
         states, pythons_state = generator_states(job), random.getstate()
         first = sample_of(job)
+        left_by_first = _numpys_state()
         with warnings.catch_warnings(action="ignore"):  # the first time has given them
             again = run_trials(build_again(), 0, 1)
         after = captured(job.own_functions())
 
-        used = drawn_from(job, states)
+        used, seeded = drawn_from(job, states), []
+        if "np.random" in used and _seeds_numpy_from_rng(job, left_by_first):
+            used.remove("np.random")
+            seeded.append("np.random")
         if random.getstate() != pythons_state:  # checked only here, since Dask draws from it too
             used.append("random")
         unsteady = differing(job, again, first.values)
@@ -84,10 +93,11 @@ class OwnCode:
             for name, value in first.captured.items()
             if after.get(name) == value and value.kind != "generator"
         }
-        return cls(job, first.values, constant, unsteady, bool(used or unsteady))
+        return cls(job, first.values, constant, unsteady, bool(used or unsteady), seeded)
 
     def check_draws(self, used: list[str]) -> None:
         """Warn of generators that only a later trial has drawn from."""
+        used = [name for name in used if name not in self.seeded]
         if used and not self.has_warned_of_draws:
             self.has_warned_of_draws = True
             _warn_of_randomness(self.job, used, [])
@@ -123,6 +133,15 @@ class OwnCode:
                 "it with functools.partial. After an edit, reload the module here, and restart "
                 "any Dask workers."
             )
+
+
+def _seeds_numpy_from_rng(job: Job, left_by_first: tuple[Any, ...]) -> bool:
+    """If so, trial 0 has left NumPy's global generator in one state twice, and trial 1 does not."""
+    if _numpys_state() != left_by_first:
+        return False
+    with warnings.catch_warnings(action="ignore"):  # the run itself will give them
+        run_trials(job, 1, 2)
+    return _numpys_state() != left_by_first
 
 
 def checked_own_code(

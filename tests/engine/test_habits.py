@@ -65,7 +65,28 @@ def test_random_numbers_from_elsewhere_are_named(options, message):
         run(trials=2, **options)
 
 
-def test_so_are_random_pilots():
+def seeding(seed_of):
+    def surface(coefficients, rng):
+        np.random.seed(seed_of(rng))
+        return coefficients * np.random.rand()
+
+    return surface
+
+
+@pytest.mark.parametrize("workers", [1, pytest.param(2, marks=pytest.mark.slow)])
+def test_numpys_generator_may_be_seeded_from_rng(workers):
+    surface = seeding(lambda rng: rng.integers(2**32))
+    first = run(trials=6, surface=surface)
+    same_trials(run(trials=6, surface=surface, workers=workers), first)
+
+
+def test_a_fixed_seed_is_named():
+    np.random.seed(1)
+    with pytest.warns(RuntimeWarning, match="from np.random"):
+        run(trials=2, surface=seeding(lambda rng: 0))
+
+
+def test_random_pilots_are_named():
     def frame(s):
         turned = TDMA.frame(s).pilots * np.exp(1j * np.random.default_rng().random())
         return dataclasses.replace(TDMA.frame(s), pilots=turned)
