@@ -22,6 +22,7 @@ from ris_lib.scenario import FIELDS
 
 from ..figures.curve_table import as_cell, csv_bytes, curve_rows, literal, record_as_labelled
 from ..figures.display import say, shared_legend
+from ..figures.drawn import all_axes
 from ..figures.plots import NO_ERRORS
 from .parameters import Parameters, message_alone
 
@@ -161,16 +162,22 @@ def downloads(fig: Figure, name: str, p: Parameters) -> None:
         say(f"Wrote to {output}: {', '.join(files)}")
 
 
-def _warn_of_missing(fig: Figure, table: bytes) -> None:
-    """Name whatever has a label in the figure, and no row in its CSV."""
+def _warn_of_missing(fig: Figure, table: bytes, left_out: list[str]) -> None:
+    """Name what was `left_out` of the CSV, and any other label that has no point there."""
     labels = [x.get_text() for legend in fig.findobj(Legend) for x in legend.get_texts()]
-    labels += [label for ax in fig.axes for label in ax.get_legend_handles_labels()[1]]
-    written = {row["curve"] for row in _rows(table)}
-    missing = [x for x in dict.fromkeys(labels) if as_cell(x) not in written and x != NO_ERRORS]
+    labels += [label for ax in all_axes(fig) for label in ax.get_legend_handles_labels()[1]]
+    written = {row["curve"] for row in _rows(table) if row["x"] or row["value"]}
+    unwritten = [x for x in labels if as_cell(x) not in written and x != NO_ERRORS]
+    missing = [
+        f"a part of {label!r}" if as_cell(label) in written else repr(label)
+        for label in dict.fromkeys([*unwritten, *left_out])
+    ]
+    if not written and not missing and any(ax.has_data() for ax in fig.axes):
+        missing = ["all that the figure shows"]
     if missing:
         message = (
-            f"The CSV lacks {', '.join(map(repr, missing))}. It takes what plot, errorbar, scatter "
-            "and bar have drawn with a label= of their own."
+            f"The CSV lacks {', '.join(missing)}. It takes the x and y of what plot, errorbar, "
+            "scatter and bar have drawn with a label= of their own."
         )
         warnings.warn(message, RuntimeWarning, stacklevel=3)
 
@@ -187,7 +194,7 @@ def save_figure(fig: Figure, path: str | os.PathLike[str]) -> list[Path]:
     name = path.stem if ending in (*_IMAGES, "csv") else path.name
     kind = ending if ending in _IMAGES else "pdf"
     shared_legend(fig)
-    record_as_labelled(fig)
+    left_out = record_as_labelled(fig)
     texts = [x for ax in fig.axes for x in (ax.xaxis.label, ax.yaxis.label, ax.title)]
     texts = [text for text in texts if text.get_text()]
     for text in texts:
@@ -196,7 +203,7 @@ def save_figure(fig: Figure, path: str | os.PathLike[str]) -> list[Path]:
     if kind != "pdf":
         del files[f"{name}.pdf"]
         files[f"{name}.{kind}"] = vector_image(fig, "", format=kind, dpi=300)
-    _warn_of_missing(fig, files[f"{name}.csv"])
+    _warn_of_missing(fig, files[f"{name}.csv"], left_out)
     fig.draw_without_rendering()
     corners = [x.get_window_extent().corners() for x in (*texts, *fig.findobj(Legend))]
     if not all(fig.bbox.padded(1).contains(*corner) for box in corners for corner in box):

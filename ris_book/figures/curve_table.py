@@ -5,7 +5,6 @@ import io
 import json
 import math
 import re
-import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -14,13 +13,12 @@ import numpy as np
 import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.category import UnitData
-from matplotlib.collections import PathCollection
-from matplotlib.container import BarContainer, ErrorbarContainer
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ris_lib.scenario import FIELDS
+
+from .drawn import all_axes, colour_scale_of, items_of, label_of, line_points, points_of
 
 COLUMNS = (
     "panel", "curve", "kind", "statistic", "x_name", "x_unit", "x", "quantity", "unit", "value",
@@ -43,7 +41,7 @@ def record(
     (x_name, x_unit), (quantity, unit) = _name_and_unit(x_label), _name_and_unit(y_label)
     named = {"x_name": x_name, "x_unit": x_unit, "quantity": quantity, "unit": unit, "kind": kind}
     drawn = {"curve": line.get_label(), "x": line.get_xdata(), "value": line.get_ydata()}
-    drawn["as_drawn"] = repr(np.asarray(_points(line)["value"]).tolist())
+    drawn["as_drawn"] = repr(np.asarray(line_points(line)["value"]).tolist())
     _RECORDS[line] = named | drawn | columns
 
 
@@ -51,76 +49,39 @@ def _name_and_unit(label: str) -> tuple[str, ...]:
     return re.fullmatch(r"(.*?)(?: [(\[](\D[^()]*)[)\]])?", " ".join(label.split())).groups("")
 
 
-def _error_bars(bars: ErrorbarContainer, count: int | None = None) -> dict[str, Any]:
-    """Return the x and the ends of vertical error bars, if each of `count` points has one."""
-    found = {}
-    if bars.has_yerr:
-        segments = bars.lines[2][-1].get_segments()
-        points = np.array([x if len(x) else np.full((2, 2), np.nan) for x in segments])
-        if count in (None, len(points)):
-            ends = points[:, :, 1]
-            found = {"x": points[:, 0, 0], "low": ends.min(axis=1), "high": ends.max(axis=1)}
-    if bars.has_xerr or (bars.has_yerr and not found):
-        message = "The CSV takes error bars only if they are vertical, and at every point."
-        warnings.warn(message, RuntimeWarning, stacklevel=2)
-    return found
-
-
-def _points(line: Line2D) -> dict[str, Any]:
-    """Return a line's points in the units of its axes. What is masked becomes NaN."""
-    if line.axes and line.get_transform() is not line.axes.transData:  # as from axhline or axline
-        x, y = (line.get_transform() - line.axes.transData).transform(line.get_xydata()).T
-        return {"x": x, "value": y}
-    x, y = line.get_xdata(), line.get_ydata()
-    x, y = (np.ma.filled(v.astype(float), np.nan) if np.ma.isMaskedArray(v) else v for v in (x, y))
-    return {"x": x, "value": y}
-
-
-def _named(ax: Axes, x: Any) -> Any:
-    """Return the names at these places, if the horizontal axis has names."""
-    is_named = isinstance(ax.xaxis.get_units(), UnitData) and np.allclose(x, np.rint(x))
-    return ax.xaxis.get_major_formatter().format_ticks(x) if is_named else x
-
-
-def _labelled(ax: Axes) -> Iterator[tuple[Artist, str, dict[str, Any]]]:
-    """Yield each line, and each set of dots, bars or error bars, with its label and points."""
-    for line in ax.lines:
-        yield line, line.get_label(), _points(line)
-    for dots in (x for x in ax.collections if isinstance(x, PathCollection)):
-        x, y = np.ma.filled(dots.get_offsets(), np.nan).T
-        yield dots, dots.get_label(), {"x": _named(ax, x), "value": y}
-    for group in (x for x in ax.containers if not str(x.get_label()).startswith("_")):
-        if isinstance(group, ErrorbarContainer):
-            points = {} if group.lines[0] is None else _points(group.lines[0])
-            points = _error_bars(group, len(points["x"]) if points else None) | points
-            if points:
-                yield group.get_children()[0], group.get_label(), points
-        elif isinstance(group, BarContainer) and group.orientation == "vertical" and len(group):
-            ends = _error_bars(group.errorbar, len(group)) if group.errorbar else {}
-            centres = _named(ax, [bar.get_center()[0] for bar in group])
-            yield group[0], group.get_label(), ends | {"x": centres, "value": group.datavalues}
-
-
 def _is_current(found: dict[str, Any], points: dict[str, Any]) -> bool:
     """Tell whether a record of ours still describes its line, which the reader may have edited."""
     return "as_drawn" in found and found["as_drawn"] == repr(np.asarray(points["value"]).tolist())
 
 
-def record_as_labelled(fig: Figure) -> None:
-    """Give the CSV the labels that the figure has now, and all points that have a label."""
-    for ax in fig.axes:
-        for artist, name, points in _labelled(ax):
-            is_named = bool(name) and not name.startswith("_")
-            if is_named and not _is_current(_RECORDS.get(artist, {}), points):
-                _RECORDS[artist] = {"kind": "drawn", **points}
-            found = _RECORDS.get(artist, {})
-            found["curve"] = name if is_named else found.get("curve")
-            for label, column, unit in (
-                (ax.get_xlabel(), "x_name", "x_unit"),
-                (ax.get_ylabel(), "quantity", "unit"),
-            ):
-                words, in_brackets = _name_and_unit(label)
-                found |= {column: words or found.get(column), unit: in_brackets or found.get(unit)}
+def _record_item(ax: Axes, artist: Artist, name: str, points: dict[str, Any]) -> None:
+    if name and not _is_current(_RECORDS.get(artist, {}), points):
+        _RECORDS[artist] = {"kind": "drawn", **points}
+    found = _RECORDS.get(artist, {})
+    found["curve"] = name or found.get("curve")
+    for label, column, unit in (
+        (ax.get_xlabel(), "x_name", "x_unit"),
+        (ax.get_ylabel(), "quantity", "unit"),
+    ):
+        words, in_brackets = _name_and_unit(label)
+        found |= {column: words or found.get(column), unit: in_brackets or found.get(unit)}
+
+
+def record_as_labelled(fig: Figure) -> list[str]:
+    """Give the CSV the labels that the figure has now, and all points that have a label.
+
+    Return the labels of whatever the CSV cannot hold.
+    """
+    left_out = [label_of(item) for item in (*fig.lines, *fig.patches, *fig.artists)]
+    for ax in all_axes(fig):
+        for item in items_of(ax):
+            left_out.append(colour_scale_of(item))
+            if (drawn := points_of(ax, item)) is None:
+                left_out.append(label_of(item))
+            else:
+                artist, points = drawn
+                _record_item(ax, artist, label_of(item), points)
+    return [label for label in left_out if label]
 
 
 def literal(text: object) -> str:
@@ -174,9 +135,11 @@ def as_cell(value: Any) -> Any:
 def curve_rows(fig: Figure, parameters: str) -> Iterator[Iterable[Any]]:
     """Yield the header, and a row for each point. `parameters` are for curves that name none."""
     yield COLUMNS
-    for ax in fig.axes:
+    for ax in all_axes(fig):
+        title = ax.get_title() or ax.get_title("left") or ax.get_title("right")
+        panel = title or ("" if ax in fig.axes else "inset")
         for line in filter(_RECORDS.__contains__, ax.get_children()):
-            found = {"panel": ax.get_title(), "parameters": parameters} | _RECORDS[line]
+            found = {"panel": panel, "parameters": parameters} | _RECORDS[line]
             columns = np.broadcast_arrays(*(np.asarray(found.get(name, "")) for name in COLUMNS))
             for row in zip(*(column.tolist() for column in columns), strict=True):
                 yield map(as_cell, row)

@@ -44,6 +44,13 @@ def test_labelled_error_bars_dots_and_bars_are_in_the_csv(tmp_path):
         lambda ax: ax.fill_between([0, 1], [0, 0], [1, 1], label="mine"),
         lambda ax: ax.hist([0, 1, 1], histtype="step", label="mine"),
         lambda ax: ax.legend(ax.plot([0, 1]), ["mine"]),
+        lambda ax: ax.boxplot([[1, 2, 4], [2, 3, 9]], label="mine"),
+        lambda ax: ax.boxplot([1, 2, 4], orientation="horizontal", showcaps=False, label="mine"),
+        lambda ax: ax.boxplot([1, 2, 4], patch_artist=True, label="mine"),
+        lambda ax: ax.inset_axes((0.5, 0.5, 0.4, 0.4)).stairs([1, 2], label="mine"),
+        lambda ax: ax.figure.add_subplot(projection="3d").plot([0], [1], [2], label="mine"),
+        lambda ax: ax.figure.colorbar(ax.imshow(np.eye(2)), label="mine"),
+        lambda ax: ax.plot(np.nan, np.nan, label="mine"),  # only there for the legend
     ],
 )
 def test_any_other_label_is_named(tmp_path, draw):
@@ -51,6 +58,48 @@ def test_any_other_label_is_named(tmp_path, draw):
     draw(ax)
     with pytest.warns(RuntimeWarning, match="The CSV lacks 'mine'"):
         book.save_figure(fig, tmp_path / "f")
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda ax: ax.fill_between([0, 1], [0, 0], [1, 1], label="mine"),
+        lambda ax: ax.hist([0, 1, 1], label="mine"),
+        lambda ax: ax.barh([0], [1], label="mine"),
+    ],
+)
+def test_a_label_that_a_line_shares_is_named_too(tmp_path, draw):
+    fig, ax = book.figure()
+    ax.plot([0, 1], [2, 3], label="mine")
+    draw(ax)
+    with pytest.warns(RuntimeWarning, match="The CSV lacks a part of 'mine'"):
+        _, table = book.save_figure(fig, tmp_path / "f")
+    assert [row["value"] for row in rows(table)] == ["2", "3"]
+
+
+def test_a_csv_without_a_point_is_named(tmp_path):
+    fig, ax = book.figure()
+    ax.plot([0, 1])
+    with pytest.warns(RuntimeWarning, match="The CSV lacks all that the figure shows"):
+        book.save_figure(fig, tmp_path / "f")
+
+
+def test_an_inset_is_a_panel_of_the_csv(tmp_path, swept):
+    fig, ax = book.figure()
+    ax.set_title("(a)", loc="left")
+    ax.plot([0, 1], [2, 2], label="mine")
+    inset = ax.inset_axes((0.5, 0.5, 0.4, 0.4))
+    inset.plot([0], [4], label="mine")
+    book.curves(inset, swept, "cir_nmse", "snr_db", antennas=1, look={"label": "run"})
+    ax.indicate_inset_zoom(inset)
+    _, table = book.save_figure(fig, tmp_path / "f")
+    found = [(row["panel"], row["curve"], float(row["value"])) for row in rows(table)]
+    means = book.db(swept["cir_nmse"].sel(scheme="tdma", antennas=1, stat="mean"))
+    assert found == [
+        *[("(a)", "mine", 2)] * 2,
+        ("inset", "mine", 4),
+        *[("inset", "run", pytest.approx(mean)) for mean in means],
+    ]
 
 
 @pytest.mark.parametrize("name, start", [("f.png", b"\x89PNG"), ("f.svg", b"<?xml")])
