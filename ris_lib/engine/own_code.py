@@ -6,7 +6,8 @@ module. A run with only built-in code skips it.
 
 import random
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -41,6 +42,22 @@ def _numpys_state() -> tuple[Any, ...]:
     return np.asarray(key).tobytes(), position
 
 
+@contextmanager
+def _numpy_moved_on() -> Iterator[None]:
+    """Take one draw from NumPy's global generator, and give it back unless more are taken.
+
+    A function that seeds it may have run before, and would then leave it just as it was found.
+    """
+    found = np.random.get_state()
+    np.random.random()
+    moved_on = _numpys_state()
+    try:
+        yield
+    finally:
+        if _numpys_state() == moved_on:
+            np.random.set_state(found)
+
+
 def generator_states(job: Job) -> dict[str, Any]:
     """Return the state of NumPy's global generator, and of any that the functions have captured."""
     found = captured(job.own_functions()).items()
@@ -72,14 +89,15 @@ class OwnCode:
     @classmethod
     def checked(cls, job: Job, build_again: Callable[[], Job]) -> "OwnCode":
         """Compute trial 0 twice, from the frames on, and warn unless it repeats."""
-        states, pythons_state = generator_states(job), random.getstate()
-        first = sample_of(job)
-        left_by_first = _numpys_state()
-        with warnings.catch_warnings(action="ignore"):  # the first time has given them
-            again = run_trials(build_again(), 0, 1)
+        with _numpy_moved_on():
+            states, pythons_state = generator_states(job), random.getstate()
+            first = sample_of(job)
+            left_by_first = _numpys_state()
+            with warnings.catch_warnings(action="ignore"):  # the first time has given them
+                again = run_trials(build_again(), 0, 1)
+            used, seeded = drawn_from(job, states), []
         after = captured(job.own_functions())
 
-        used, seeded = drawn_from(job, states), []
         if "np.random" in used and _seeds_numpy_from_rng(job, left_by_first):
             used.remove("np.random")
             seeded.append("np.random")
@@ -163,12 +181,16 @@ def checked_own_code(
 
 
 def _warn_of_randomness(job: Job, generators: list[str], unsteady: list[str]) -> None:
-    found = []
+    found, on_timing = [], ""
     if generators:
         found.append(f"Your functions draw random numbers from {' and '.join(generators)}.")
     own_metrics = [name for name in unsteady if name not in METRICS]
     if unsteady and own_metrics == unsteady:
         found.append(f"The metric {' and '.join(unsteady)} does not repeat in the same trial.")
+        on_timing = (
+            " A measured time need not repeat. But take it around a call of the estimator or "
+            "optimizer itself: in a run, one.estimate and one.phases may be computed beforehand."
+        )
     elif unsteady:
         found.append(
             f"The same trial gives another {unsteady[0]} when it is run again, so one of these "
@@ -176,6 +198,6 @@ def _warn_of_randomness(job: Job, generators: list[str], unsteady: list[str]) ->
         )
     checks.warn(
         f"{' '.join(found)} Draw only from the rng that a function is given, or from one.rng() in "
-        "a metric. Otherwise the seed does not repeat the run, and workers can repeat each other's "
-        "trials, which makes the intervals too narrow. A measured time is harmless."
+        "a metric, or seed np.random from that. Otherwise the seed does not repeat the run, and "
+        f"trials can repeat each other, which makes the intervals too narrow.{on_timing}"
     )

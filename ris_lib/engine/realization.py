@@ -15,7 +15,7 @@ from .steps import Steps
 
 
 class Realization(Steps):
-    """One of the trials that `simulate` runs. Each member is computed when first asked for.
+    """One of the trials that `simulate` runs. Each member is computed once, when first needed.
 
     The arguments are those of `simulate`. Further keywords go to the functions among them, as
     a `sweep` would. Times count samples from the end of the frame's first prefix.

@@ -65,25 +65,32 @@ def test_random_numbers_from_elsewhere_are_named(options, message):
         run(trials=2, **options)
 
 
-def seeding(seed_of):
-    def surface(coefficients, rng):
+def seeding(door, seed_of):
+    def scaled(value, rng):
         np.random.seed(seed_of(rng))
-        return coefficients * np.random.rand()
+        return value * (1 + np.random.rand())
 
-    return surface
+    return {door: scaled if door == "surface" else lambda s, r: scaled(ris.draw_channel(s, r), r)}
 
 
+@pytest.mark.parametrize("door", ["surface", "channels"])
 @pytest.mark.parametrize("workers", [1, pytest.param(2, marks=pytest.mark.slow)])
-def test_numpys_generator_may_be_seeded_from_rng(workers):
-    surface = seeding(lambda rng: rng.integers(2**32))
-    first = run(trials=6, surface=surface)
-    same_trials(run(trials=6, surface=surface, workers=workers), first)
+def test_numpys_generator_may_be_seeded_from_rng(door, workers):
+    options = seeding(door, lambda rng: rng.integers(2**32))
+    same_trials(run(trials=6, workers=workers, **options), run(trials=6, **options))
 
 
-def test_a_fixed_seed_is_named():
-    np.random.seed(1)
-    with pytest.warns(RuntimeWarning, match="from np.random"):
-        run(trials=2, surface=seeding(lambda rng: 0))
+@pytest.mark.parametrize("door", ["surface", "channels"])
+def test_a_fixed_seed_is_named_in_every_run(door):
+    for _ in range(2):
+        with pytest.warns(RuntimeWarning, match="from np.random"):
+            run(trials=2, **seeding(door, lambda rng: 0))
+
+
+def test_the_check_takes_none_of_the_users_random_numbers():
+    np.random.seed(3)
+    run(trials=2, metrics={"half": lambda one: 0.5})
+    assert np.random.rand() == np.random.RandomState(3).rand()
 
 
 def test_random_pilots_are_named():
@@ -206,7 +213,7 @@ def test_a_metric_may_run_the_scenarios_optimizer_with_a_checkpoint(tmp_path):
 
 def test_a_measured_time_is_said_not_to_repeat_and_resumes(tmp_path):
     for trials in (2, 3):
-        with pytest.warns(RuntimeWarning, match="The metric clock does not repeat"):
+        with pytest.warns(RuntimeWarning, match="clock does not repeat.*around a call of the"):
             metrics = {"clock": lambda one: time.perf_counter_ns() % 1000003}
             assert run(trials=trials, metrics=metrics, store=tmp_path / "a.nc").trials == trials
 
