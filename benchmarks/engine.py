@@ -43,7 +43,7 @@ def floors() -> Iterator[Row]:
         "The same at seven SNRs", f"{seven / floor:.2f} floors", "≤ 4.5", seven / floor <= 4.5
     )
     yield Row("Five values of κ against one", f"{kappas / one:.2f} times", "≤ 4", kappas / one <= 4)
-    what, slower = "`paper.trial` against the engine, both with rate and BER", plain * n / whole
+    what, slower = "Time of `paper.trial` over the engine's, with rate and BER", plain * n / whole
     yield Row(what, f"{slower:.1f} times", "≤ 20", slower <= 20)
     python = (
         sys.executable
@@ -163,7 +163,7 @@ def footprint() -> Iterator[Row]:
         schemes = ["printed", "tdma", "ofdma", "anchored"]
         peak = peak_gb(f"ris.simulate(ris.Scenario(3, 1000, 256), {schemes}, trials={trials})")
         yield Row(
-            f"Memory at M = 1000, R = 256: four schemes, {trials} trial(s)",
+            f"Memory at M = 1000, R = 256: four schemes, `trials={trials}`",
             f"{peak:.2f} GB",
             "≤ 2",
             peak <= 2,

@@ -37,7 +37,7 @@ def optimizers() -> Iterator[Row]:
         "pymanopt": lambda h: conjugate_gradient(h, 10.0),
     }
     for kind, change in (
-        ("Off-specular", {"bs_y_m": 0}),
+        ("Off the mirror direction", {"bs_y_m": 0}),
         ("No line of sight", {"kappa_db": -np.inf}),
     ):
         value, seconds = dict.fromkeys(methods, 0.0), dict.fromkeys(methods, 0.0)

@@ -14,13 +14,17 @@
 #
 # **Where is the paper unclear or wrong, what did we choose, and does it matter?**
 #
-# We had a manuscript's text, without its curves or its code, and the published text may differ. So we test what
+# The book rests on a manuscript's text, without its curves or its code, and the published text may differ. So we test what
 # it says, and never claim that a curve matches.
 #
 # The book follows the most literal *reading* of that text: the waveform as printed, and a first tap whose phase
 # follows from the geometry. It adds the two repairs of chapter 4: [the true lag](04_proposed.ipynb#the-cfo-from-one-pair-of-samples) in (14), and [a ridge](04_proposed.ipynb#the-repair-a-ridge) in (16). **We chose the ridge, the other
 # readings below, the verdicts' rules and the PGM's stopping rules after seeing results.** They show what can give
-# the paper's curves, and not what its authors ran. Beyond the paper, the same goes for the best timings of chapter 13, the travelling pilot and its rounds, the site, the order of the steps, the choices that are varied, the timings and the window of the receiver without retuning in chapter 14, and the thresholds and iteration counts of `angular`, which were set on the street that chapter 12 shows.
+# the paper's curves, and not what its authors ran. Beyond the paper, these too were chosen after seeing results:
+#
+# - In [chapter 12](12_less_training.ipynb#angular-domain-estimation): the thresholds and iteration counts of `angular`, which were set on the street that it shows.
+# - In [chapter 13](13_moving.ipynb): each scheme's best timing, and the travelling pilot with its number of rounds.
+# - In [chapter 14](14_what_to_build.ipynb): the site, the order of the steps, the choices that are varied, the timings, and the window of the receiver for users who do not retune.
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
 # Parameters
@@ -107,7 +111,7 @@ book.show(
 #
 # The paper calls the first tap deterministic, and gives no phase for it. The book takes it from the geometry. It could also be
 # *random*, drawn for each path and trial. That matters, since with geometric phases the line of sight adds up in block 0, where a
-# CFO has done no harm yet. This shelters TDMA most. Two first taps and three forms of the method make six readings.
+# CFO has done no harm yet. This shelters TDMA most. Two first taps, each with the printed waveform, the circular model or the rotated frame, make six readings.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 medians = xr.concat(

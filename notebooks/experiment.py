@@ -12,15 +12,8 @@
 # %% [markdown]
 # # The experiment notebook
 #
-# Run any scenario from the command line, and get tables and figures as files:
-#
-# ```
-# papermill notebooks/experiment.ipynb out.ipynb -p antennas 64 -p snr_db "0,10,20" -p schemes "printed,tdma" -p output runs/a
-# ```
-#
-# A field given as a list is swept. [Batch runs](../book/batch.md) explains the values and the
-# files, and the [API reference](../book/api.md#scenario-fields) explains every field.
-# In a copy of this notebook, `schemes`, `metrics`, `channels`, `surface` and `frontend` also take [your own functions](own_scheme.ipynb).
+# This notebook runs any scenario from the command line, and writes tables and figures as files.
+# [Batch runs](../book/batch.md) has the commands, and the [API reference](../book/api.md#scenario-fields) explains every field.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 try:
@@ -125,7 +118,7 @@ ebn0_db = -35
 # %% [markdown]
 # ## How the parameters were read
 #
-# Scenario fields that are not listed have the paper's values.
+# Scenario fields that are not listed have their defaults.
 
 # %%
 p = book.read_parameters(globals(), book.EVERY_PARAMETER, sweeps=book.EVERY_PARAMETER)

@@ -22,7 +22,7 @@
 # ```
 #
 # The first command writes what to send. The second reads what you recorded, and writes
-# `rx_estimate.mat`. It takes the scheme, its sizes and the receiver from the folder. To try another `receiver` or `clock`, give that, and it joins the file's name. Without a recording, this page simulates one.
+# `rx_estimate.mat`. It takes the scheme, its sizes and the receiver from the folder. You can give another `receiver` or `clock`, whose value is then added to the file's name. Without a recording, this page simulates one.
 #
 # In the library, this is [`radio/estimate.py`](../ris_lib/radio/estimate.py) and
 # [`radio/transmit.py`](../ris_lib/radio/transmit.py).

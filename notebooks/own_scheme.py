@@ -12,7 +12,7 @@
 # %% [markdown]
 # # Your own ideas
 #
-# This how-to is a small paper. Each section puts one idea through `simulate` as a plain function, and checks it against something
+# Each section of this how-to puts one idea through `simulate` as a plain function, and checks it against something
 # independent. Your function gets the same draws as the built-in schemes, and the same intervals, [workers and checkpoints](../book/large_runs.md).
 #
 # | You bring | Pass it as | It is called as | It returns |
@@ -27,11 +27,12 @@
 # | A receiver's front end | `simulate(…, frontend=f)` | `f(samples, rng)` | (antenna, sample) |
 # | Data and a detector | a metric that calls `one.send(x)` | `f(one)` | a number |
 #
-# Path 0 is the direct one, and path $r$ is the cascaded channel over element $r$. Draw random numbers from `rng` alone, or from `one.rng()` in a metric, so that a seed repeats.
-# `simulate` computes the first trial twice, and [warns if it does not](../book/large_runs.md#your-own-functions).
+# Path 0 is the direct one, and path $r$ is the cascaded channel over element $r$. Draw random numbers from `rng`, or from `one.rng()` in a metric, so that a seed repeats the run.
+# `simulate` [checks that](../book/large_runs.md#your-own-functions).
 #
 # **To sweep a parameter of your own,** put it after a `*`, as in `f(seen, cfo, *, decay=2)`. Then `sweep={"decay": [1, 8]}` passes it to
-# every function that has it, unless `functools.partial` has fixed it there. A value that is a list or an array arrives as one, in a copy for each call. A function that yours calls does not get it; in a metric, `one.perfect.metric(f)` passes it on to `f`, and has the same noise at each call.
+# every function that has it, unless `functools.partial` has fixed it there. A list stays a list and an array an array, and each call gets its own copy.
+# If your function calls a helper, pass the parameter on yourself. In a metric, `one.metric(f)` and `one.perfect.metric(f)` do that for you; each such call has the same noise.
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
 # Parameters
@@ -474,7 +475,7 @@ book.show(
 # ## A training set
 #
 # `Realization(scenario, scheme, seed, trial)` is the very trial that `simulate` runs, and it takes `channels=`, `surface=`, `frontend=` and your parameters too. Its
-# `observation` is what an estimator gets, at the times `frame.listen` of each block. With the truth, that makes a training set. Test on another seed.
+# `observation` is what an estimator gets, at the times `observation.frame.listen` of each block. With the truth, that makes a training set. Test on another seed.
 
 # %%
 trials = [ris.Realization(s, mine, p.seed + 1, trial) for trial in range(20)]

@@ -143,7 +143,7 @@ def array_gain(one: Steps) -> float:
 
 @shared("training", keep_all=True)
 def power_share(one: Steps) -> float:
-    """A user's received power if the RIS serves it alone, over that with perfect CSI."""
+    """A user's power if the RIS serves it alone, whatever the optimizer, over perfect CSI's."""
     shares = []
     for known, true in zip(one.estimate.g, one.g, strict=True):
         known, true = (x.swapaxes(1, 2).reshape(-1, x.shape[1]) for x in (known, true))
