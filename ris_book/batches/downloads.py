@@ -8,22 +8,19 @@ import io
 import os
 import re
 import textwrap
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from IPython.display import display
 from matplotlib.figure import Figure
-from matplotlib.legend import Legend
 
 from ris_lib.files.safe_files import write_atomically
 from ris_lib.scenario import FIELDS
 
-from ..figures.curve_table import as_cell, csv_bytes, curve_rows, literal, record_as_labelled
-from ..figures.display import say, shared_legend
-from ..figures.drawn import all_axes
-from ..figures.plots import NO_ERRORS
+from ..figures.curve_table import csv_bytes, curve_rows, literal, record_as_labelled
+from ..figures.display import say
+from ..figures.finishing import add_legend, shown_texts, warn_of_missing, warn_of_overflow
 from .parameters import Parameters, message_alone
 
 _IMAGES = ("pdf", "svg", "eps", "png", "jpg", "jpeg", "tif", "tiff", "webp")
@@ -162,53 +159,27 @@ def downloads(fig: Figure, name: str, p: Parameters) -> None:
         say(f"Wrote to {output}: {', '.join(files)}")
 
 
-def _warn_of_missing(fig: Figure, table: bytes, left_out: list[str]) -> None:
-    """Name what was `left_out` of the CSV, and any other label that has no point there."""
-    labels = [x.get_text() for legend in fig.findobj(Legend) for x in legend.get_texts()]
-    labels += [label for ax in all_axes(fig) for label in ax.get_legend_handles_labels()[1]]
-    written = {row["curve"] for row in _rows(table) if row["x"] or row["value"]}
-    unwritten = [x for x in labels if as_cell(x) not in written and x != NO_ERRORS]
-    missing = [
-        f"a part of {label!r}" if as_cell(label) in written else repr(label)
-        for label in dict.fromkeys([*unwritten, *left_out])
-    ]
-    if not written and not missing and any(ax.has_data() for ax in fig.axes):
-        missing = ["all that the figure shows"]
-    if missing:
-        message = (
-            f"The CSV lacks {', '.join(missing)}. It takes the x and y of what plot, errorbar, "
-            "scatter and bar have drawn with a label= of their own."
-        )
-        warnings.warn(message, RuntimeWarning, stacklevel=3)
-
-
 def save_figure(fig: Figure, path: str | os.PathLike[str]) -> list[Path]:
     """Write a figure at its true size as `path`.pdf, and its curves as `path`.csv.
 
     A `path` that ends like another image, such as .png or .svg, gets that in place of the PDF.
-    The CSV has the figure's own labels. Like `savefig`, this replaces files of those names.
-    It returns the two paths.
+    The CSV has the figure's own labels, and curves that lack a legend get one. Like `savefig`, this
+    replaces files of those names. It returns the two paths.
     """
     path = Path(path).expanduser()
     ending = path.suffix.lower().removeprefix(".")
     name = path.stem if ending in (*_IMAGES, "csv") else path.name
     kind = ending if ending in _IMAGES else "pdf"
-    shared_legend(fig)
+    add_legend(fig)
     left_out = record_as_labelled(fig)
-    texts = [x for ax in fig.axes for x in (ax.xaxis.label, ax.yaxis.label, ax.title)]
-    texts = [text for text in texts if text.get_text()]
-    for text in texts:
+    for text in shown_texts(fig):
         text.set_wrap(True)
     files = figure_files(fig, name, None)
     if kind != "pdf":
         del files[f"{name}.pdf"]
         files[f"{name}.{kind}"] = vector_image(fig, "", format=kind, dpi=300)
-    _warn_of_missing(fig, files[f"{name}.csv"], left_out)
-    fig.draw_without_rendering()
-    corners = [x.get_window_extent().corners() for x in (*texts, *fig.findobj(Legend))]
-    if not all(fig.bbox.padded(1).contains(*corner) for box in corners for corner in box):
-        message = "A label or the legend runs off the figure. Shorten it, or break it with \\n."
-        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    warn_of_missing(fig, _rows(files[f"{name}.csv"]), left_out)
+    warn_of_overflow(fig)
     path.parent.mkdir(parents=True, exist_ok=True)
     for file, content in files.items():
         write_atomically(path.with_name(file), content)

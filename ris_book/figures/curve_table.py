@@ -18,7 +18,7 @@ from matplotlib.lines import Line2D
 
 from ris_lib.scenario import FIELDS
 
-from .drawn import all_axes, colour_scale_of, items_of, label_of, line_points, points_of
+from . import drawn
 
 COLUMNS = (
     "panel", "curve", "kind", "statistic", "x_name", "x_unit", "x", "quantity", "unit", "value",
@@ -40,31 +40,32 @@ def record(
     """
     (x_name, x_unit), (quantity, unit) = _name_and_unit(x_label), _name_and_unit(y_label)
     named = {"x_name": x_name, "x_unit": x_unit, "quantity": quantity, "unit": unit, "kind": kind}
-    drawn = {"curve": line.get_label(), "x": line.get_xdata(), "value": line.get_ydata()}
-    drawn["as_drawn"] = repr(np.asarray(line_points(line)["value"]).tolist())
-    _RECORDS[line] = named | drawn | columns
+    points = {"curve": line.get_label(), "x": line.get_xdata(), "value": line.get_ydata()}
+    points["as_drawn"] = _as_text(drawn.line_points(line))
+    _RECORDS[line] = named | points | columns
 
 
 def _name_and_unit(label: str) -> tuple[str, ...]:
     return re.fullmatch(r"(.*?)(?: [(\[](\D[^()]*)[)\]])?", " ".join(label.split())).groups("")
 
 
-def _is_current(found: dict[str, Any], points: dict[str, Any]) -> bool:
-    """Tell whether a record of ours still describes its line, which the reader may have edited."""
-    return "as_drawn" in found and found["as_drawn"] == repr(np.asarray(points["value"]).tolist())
+def _as_text(points: dict[str, Any]) -> str:
+    """Return what tells whether the reader has edited a line since we recorded it."""
+    return repr([np.asarray(points[name]).tolist() for name in ("x", "value")])
 
 
 def _record_item(ax: Axes, artist: Artist, name: str, points: dict[str, Any]) -> None:
-    if name and not _is_current(_RECORDS.get(artist, {}), points):
-        _RECORDS[artist] = {"kind": "drawn", **points}
+    if name and _RECORDS.get(artist, {}).get("as_drawn") != _as_text(points):
+        x = drawn.as_the_axis_reads(ax, points["x"])
+        _RECORDS[artist] = {"kind": "drawn", **points, "x": x}
     found = _RECORDS.get(artist, {})
     found["curve"] = name or found.get("curve")
-    for label, column, unit in (
-        (ax.get_xlabel(), "x_name", "x_unit"),
-        (ax.get_ylabel(), "quantity", "unit"),
-    ):
+    columns = (("x_name", "x_unit"), ("quantity", "unit"))
+    for label, (column, unit) in zip(drawn.axis_labels(ax), columns, strict=True):
         words, in_brackets = _name_and_unit(label)
         found |= {column: words or found.get(column), unit: in_brackets or found.get(unit)}
+    if ax.name == "polar" and found.get("kind") == "drawn":
+        found["x_unit"] = "deg"
 
 
 def record_as_labelled(fig: Figure) -> list[str]:
@@ -72,16 +73,21 @@ def record_as_labelled(fig: Figure) -> list[str]:
 
     Return the labels of whatever the CSV cannot hold.
     """
-    left_out = [label_of(item) for item in (*fig.lines, *fig.patches, *fig.artists)]
-    for ax in all_axes(fig):
-        for item in items_of(ax):
-            left_out.append(colour_scale_of(item))
-            if (drawn := points_of(ax, item)) is None:
-                left_out.append(label_of(item))
+    left_out = [drawn.label_of(item) for item in (*fig.lines, *fig.patches, *fig.artists)]
+    for ax in drawn.all_axes(fig):
+        for item in drawn.items_of(ax):
+            left_out.append(drawn.colour_scale_of(item))
+            if (found := drawn.points_of(ax, item)) is None:
+                left_out.append(drawn.label_of(item))
             else:
-                artist, points = drawn
-                _record_item(ax, artist, label_of(item), points)
+                artist, points = found
+                _record_item(ax, artist, drawn.label_of(item), points)
     return [label for label in left_out if label]
+
+
+def has_curves(ax: Axes) -> bool:
+    """Tell whether anything in these axes goes into the CSV."""
+    return any(artist in _RECORDS for artist in ax.get_children())
 
 
 def literal(text: object) -> str:
@@ -123,10 +129,10 @@ def inert(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and value.lstrip()[:1] in tuple("=+-@") else value
 
 
-def as_cell(value: Any) -> Any:
+def as_cell(value: Any, digits: int = 7) -> Any:
     """Return a number or a label as the CSV holds it."""
     if isinstance(value, float):
-        return f"{value:.7g}" if math.isfinite(value) else ""
+        return f"{value:.{digits}g}" if math.isfinite(value) else ""
     return (
         inert(_as_typed(value).translate(_SPELLED)) if isinstance(value, str) and value else value
     )
@@ -135,11 +141,11 @@ def as_cell(value: Any) -> Any:
 def curve_rows(fig: Figure, parameters: str) -> Iterator[Iterable[Any]]:
     """Yield the header, and a row for each point. `parameters` are for curves that name none."""
     yield COLUMNS
-    for ax in all_axes(fig):
-        title = ax.get_title() or ax.get_title("left") or ax.get_title("right")
-        panel = title or ("" if ax in fig.axes else "inset")
+    for ax in drawn.all_axes(fig):
         for line in filter(_RECORDS.__contains__, ax.get_children()):
-            found = {"panel": panel, "parameters": parameters} | _RECORDS[line]
+            found = {"panel": drawn.panel_name(fig, ax), "parameters": parameters} | _RECORDS[line]
             columns = np.broadcast_arrays(*(np.asarray(found.get(name, "")) for name in COLUMNS))
+            # A reader's x may be a frequency in hertz, whose steps lie in the later digits.
+            digits = [12 if x == "x" and found["kind"] == "drawn" else 7 for x in COLUMNS]
             for row in zip(*(column.tolist() for column in columns), strict=True):
-                yield map(as_cell, row)
+                yield map(as_cell, row, digits)

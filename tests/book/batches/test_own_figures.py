@@ -3,9 +3,12 @@
 import csv
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import SMALL
 from IPython.core.formatters import DisplayFormatter
+from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 
 import ris_book as book
 import ris_lib as ris
@@ -77,11 +80,82 @@ def test_a_label_that_a_line_shares_is_named_too(tmp_path, draw):
     assert [row["value"] for row in rows(table)] == ["2", "3"]
 
 
-def test_a_csv_without_a_point_is_named(tmp_path):
-    fig, ax = book.figure()
-    ax.plot([0, 1])
-    with pytest.warns(RuntimeWarning, match="The CSV lacks all that the figure shows"):
+def test_a_panel_without_a_label_is_named(tmp_path):
+    fig, (left, right) = book.figure(1, 2)
+    left.plot([0, 1], label="mine")
+    right.plot([1, 0])
+    right.legend(["mine"])
+    with pytest.warns(RuntimeWarning, match="The CSV lacks what has no label in 'panel 2'"):
         book.save_figure(fig, tmp_path / "f")
+
+
+def saved(fig, folder, *columns):
+    _, table = book.save_figure(fig, folder / "f")
+    return [" ".join(row[name] for name in columns) for row in rows(table)]
+
+
+FRAME = pd.DataFrame({"a": [3, 4], "b": [5, 6]}, index=[-10, 20])
+
+
+@pytest.mark.parametrize(
+    "draw, points",
+    [
+        (lambda ax: FRAME.plot.bar(ax=ax), "-10 3, 20 4, -10 5, 20 6"),
+        (lambda ax: FRAME.plot.bar(ax=ax, stacked=True), "-10 3, 20 4, -10 5, 20 6"),
+        (lambda ax: pd.Series([3, 4, 5], list("pqr"), name="a").plot(ax=ax), "p 3, q 4, r 5"),
+        (
+            lambda ax: (ax.bar([0, 1], [3, 4], 0.2, label="a"), ax.set_xticks([0.2, 1.2], "pq")),
+            "p 3, q 4",
+        ),
+        (
+            lambda ax: (ax.plot([0, 0.4, 1], [3, 4, 5], label="a"), ax.set_xticks([0, 1], "pq")),
+            "0 3, 0.4 4, 1 5",
+        ),
+        (
+            lambda ax: (ax.plot([0.2, 1.2], [3, 4], label="a"), ax.set_xticks([0, 1])),
+            "0.2 3, 1.2 4",
+        ),
+        (lambda ax: ax.bar([0, 1], [30, 10], bottom=-40, label="a"), "0 -10, 1 -30"),
+        (lambda ax: ax.plot([28e9 + 15e3], [1], label="a"), "28000015000 1"),
+        (lambda ax: ax.figure.add_subplot(polar=True).plot([np.pi], [2], label="a"), "180 2"),
+    ],
+)
+def test_the_csv_has_what_a_reader_takes_from_the_axes(tmp_path, draw, points):
+    fig, ax = book.figure()
+    draw(ax)
+    assert ", ".join(saved(fig, tmp_path, "x", "value")) == points
+
+
+def test_panels_are_told_apart_and_share_their_labels(tmp_path, swept):
+    fig, (left, right) = book.figure(1, 2, sharey=True)
+    left.plot([1], label="a")
+    left.set(xlabel="Time (s)", ylabel="Gain (dB)")
+    right.plot([1], label="a")
+    book.curves(right.twinx(), swept, "cir_nmse", "snr_db", antennas=1, look={"label": "b"})
+    left.twinx().plot([1], label="c")
+    fig.axes[2].lines[0].set_xdata([3, 13])
+    assert saved(fig, tmp_path, "panel", "curve", "x_name", "x", "quantity") == [
+        "panel 1 a Time 0 Gain",
+        "panel 2 a SNR 0 Gain",
+        *(f"panel 2 b SNR {x} Channel NMSE" for x in (3, 13)),
+        "panel 1 c Time 0 ",
+    ]
+
+
+@pytest.mark.parametrize("layout", ["constrained", None])
+def test_a_missing_legend_is_added_and_kept_up_to_date(tmp_path, layout):
+    def legends():
+        book.save_figure(fig, tmp_path / "f")
+        return [[text.get_text() for text in x.get_texts()] for x in fig.findobj(Legend)]
+
+    fig = Figure(layout=layout)
+    ax = fig.subplots()
+    (line,) = ax.plot([0, 1], label="old")
+    assert legends() == [["old"]] and bool(fig.legends) == bool(layout)
+    line.set_label("new")
+    assert legends() == [["new"]]
+    ax.legend(handles=[line, *ax.twinx().plot([1, 0], label="twin")])
+    assert legends() == [["new", "twin"]]
 
 
 def test_an_inset_is_a_panel_of_the_csv(tmp_path, swept):
