@@ -216,9 +216,10 @@ def named_metrics(metrics: Any) -> dict[str, Any]:
             continue
         for name, f in ({checks.name_of(item): item} if callable(item) else item).items():
             if not callable(f) or name in (*METRICS, *named, "<lambda>"):
+                taken = ", which is a built-in metric's" if name in METRICS else ""
                 raise ValueError(
                     "A metric of your own must be a function with a name that no other has, as in "
-                    f"metrics={{'worst': f}}. Got {name!r}: {f!r}."
+                    f"metrics={{'worst': f}}. Got {f!r} with the name {name!r}{taken}."
                 )
             named[str(name)] = f
     return named

@@ -18,7 +18,8 @@ class Realization(Steps):
     """One of the trials that `simulate` runs. Each member is computed once, when first needed.
 
     The arguments are those of `simulate`. Further keywords go to the functions among them, as
-    a `sweep` would. Times count samples from the end of the frame's first prefix.
+    a `sweep` would. Do not write into its arrays: what has been computed from them would stay as it
+    is. Times count samples from the end of the frame's first prefix.
 
     >>> one = Realization(Scenario(), "tdma")
     >>> one.estimate.g.shape == one.g.shape, bool(abs(one.estimate.cfo - one.cfo).max() < 0.01)

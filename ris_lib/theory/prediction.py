@@ -154,8 +154,9 @@ def _terms(s: Scenario, scheme: str | Scheme) -> _Terms:
     checks.instance("scenario", s, Scenario)
     chosen = get_scheme(scheme)
     if chosen not in map(get_scheme, PREDICTED):
+        got = f"a changed {chosen.name!r}" if chosen.name in PREDICTED else repr(chosen.name)
         raise ValueError(
-            f"scheme must be one of {', '.join(PREDICTED)} for a prediction, got {chosen.name!r}."
+            f"scheme must be one of {', '.join(PREDICTED)} for a prediction, got {got}."
         )
     _refuse_the_unknown(s)
     (frame,) = chosen.frames(s)
