@@ -321,6 +321,7 @@ book.show(
 #
 # A surface function turns the coefficients that were set into those that the elements really have. It acts in the training and in the data, and the
 # receiver is not told. An element that is switched off has the coefficient 0. The function's `rng` starts afresh at each call of a trial, so a fault drawn as `rng.random((len(coefficients), 1))` stays with its element.
+# Draw such a fault before any numbers for each pattern, since their count differs between the pilots and the data.
 #
 # We use the model of [Abeywickrama, Zhang and Yuen](../book/bibliography.md), whose amplitude $\beta(\theta)$ dips to `least`. `phase_bits` rounds only the data's phases, so a one-bit
 # surface needs `patterns="hadamard"` too. Then an element is $\beta(0)$ or $-\beta(\pi)$. So its channel must come out scaled by the mean of the two amplitudes.
@@ -359,7 +360,7 @@ book.table(header, rows, "Cascaded-channel NMSE in dB, and bit/s/Hz", within=0.1
 # ## A front end and a detector of your own
 #
 # A *front end* is the hardware between the antennas and the estimators. Its function gets signal plus noise as (antenna, sample), and returns what the
-# hardware makes of them. It acts on every training frame and on `one.send`, and the receiver is not told. Within a trial, its `rng` starts afresh at each call, which suits a fault that stays.
+# hardware makes of them. It acts on every training frame and on `one.send`, and the receiver is not told. As for a surface, its `rng` starts afresh at each call, so draw a lasting fault first.
 # IQ imbalance, for one, is `a * samples + b * samples.conj()`, with $a = (1+g\,e^{-j\varphi})/2$ and $b = (1-g\,e^{j\varphi})/2$ for the gain ratio $g$ and the phase error $\varphi$.
 # In the training it gets only the samples that the receiver keeps. So a model that has memory or changes over time, such as a filter or phase noise, needs `receiver="whole"`.
 #

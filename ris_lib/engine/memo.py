@@ -20,6 +20,7 @@ class Memo:
         self.draws = Draws(seed, trial)
         self.other_draws = self.draws.earlier()  # for a second frame in the same trial
         self.results: dict[Hashable, tuple[int, Any]] = {}
+        self.hardware_draws: dict[Hashable, list[Any]] = {}  # see hardware.py
 
 
 def shared(step: str, keep_all: bool = False) -> Callable[[Callable[[Any], T]], Callable[..., T]]:

@@ -31,6 +31,7 @@ from ..transmission.phases import settable
 from ..transmission.tracking import pilot_tones, tracked_phase
 from .cell import Cell
 from .fast_link import received_samples
+from .hardware import call_hardware
 from .memo import Memo, shared
 
 
@@ -173,7 +174,7 @@ class Steps:
         surface, told = self._cell.surface, patterns[1:]
         if surface is None or not told.any() or np.isnan(told).any():  # zeros stand for no RIS
             return patterns
-        done = surface(told.copy(), self._memo.draws.rng("surface"))
+        done = call_hardware("surface", surface, told, self._memo)
         sizes = dict(zip(("element", "pattern"), told.shape, strict=True))
         done = checks.returned("surface", surface, done, sizes)
         is_off = told == 0
@@ -249,7 +250,7 @@ class Steps:
         if frontend is None or not np.isfinite(samples).all():  # as after a singular solve
             return samples
         streams = samples.reshape(-1, samples.shape[-1]).T  # (antenna, sample)
-        kept = frontend(streams.copy(), self._memo.draws.rng("frontend"))
+        kept = call_hardware("frontend", frontend, streams, self._memo)
         sizes = {"antenna": streams.shape[0], "sample": streams.shape[1]}
         kept = checks.returned("frontend", frontend, kept, sizes)
         return np.ascontiguousarray(kept.T, samples.dtype).reshape(samples.shape)

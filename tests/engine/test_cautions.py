@@ -1,5 +1,6 @@
 """A request that runs, but not as the user is likely to think, gets a warning."""
 
+import copy
 import dataclasses
 import warnings
 from functools import partial
@@ -7,6 +8,7 @@ from functools import partial
 import numpy as np
 import pytest
 from helpers import db, same_trials
+from scipy import stats
 
 import ris_lib as ris
 
@@ -132,3 +134,36 @@ def test_too_few_patterns_for_the_groups_are_named(name):
     ris.simulate(s, [scheme, "fixed", "no_ris"], trials=1)
     with pytest.warns(RuntimeWarning, match="tell only 2 of [35] groups of paths apart"):
         ris.simulate(s, dataclasses.replace(scheme, frame=with_few_patterns), trials=1)
+
+
+def jitter(x, rng):
+    return np.exp(0.01j * rng.normal(size=x.shape))
+
+
+def lasting(x, rng):
+    return np.exp(1j * rng.uniform(-1, 1, (len(x), 1)))
+
+
+def sends(one):
+    return abs(one.send(np.ones((2, 7)))).mean()
+
+
+@pytest.mark.parametrize("door", ["surface", "frontend"])
+def test_a_fault_that_does_not_last_from_the_pilots_to_the_data_is_named(door):
+    run = partial(ris.simulate, S, "tdma", {"elements": [4, 6]}, 2, metrics=sends)
+    run(**{door: lambda x, rng: x * lasting(x, rng) * jitter(x, rng)})
+    with pytest.warns(RuntimeWarning, match="rng.uniform after .* draw it first"):
+        run(**{door: lambda x, rng: x * jitter(x, rng) * lasting(x, rng)})
+
+
+@pytest.mark.parametrize("door", ["surface", "frontend"])
+def test_the_watched_trial_gets_the_numbers_of_a_plain_generator(door):
+    def draws(rng):
+        child = rng.spawn(1)[0]
+        scipys = stats.norm.rvs(random_state=rng)
+        return rng.random(), scipys, rng.choice(99), child.random(), copy.deepcopy(rng).random()
+
+    found = []
+    one = ris.Realization(S, "tdma", **{door: lambda x, rng: (found.append(draws(rng)), x)[1]})
+    _ = one.estimate
+    assert found == [draws(one.rng(door))]
