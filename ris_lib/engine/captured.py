@@ -5,6 +5,7 @@ it reads from outside, also through other functions of the user's. A checkpoint 
 other values holds another function, even if the few trials that we compare happen to agree.
 """
 
+import dataclasses
 import dis
 import hashlib
 import numbers
@@ -31,6 +32,7 @@ _WRAPPED = {"__wrapped__", "pyfunc"}  # where a decorator, or np.vectorize, keep
 _CHORES = {f"__{x}__" for x in "init post_init repr eq hash lt le gt ge".split()}
 _DEEPEST = 12
 _MOST_ITEMS = 1000  # of a longer list or array, only a sample is looked at
+_LARGEST_TABLE = 1e7  # bytes; xarray may have left a larger one in its file
 
 
 class Value(NamedTuple):
@@ -141,6 +143,8 @@ class _Walk:
             if not self.is_users(value) and hasattr(value, "__wrapped__"):
                 yield name, value.__wrapped__
         else:
+            if not self.is_users(type(value)) and _contents(value):
+                self.note(name or "self", _text(value), "hint")
             yield from self.attributes(name or "self", value, used)
 
     def attributes(self, name: str, value: Any, used: set[str]) -> Iterator[tuple[str, Any]]:
@@ -277,6 +281,26 @@ def _state(generator: Any) -> Any:
     return [_plain(part) for part in state]
 
 
+def _contents(value: Any) -> list[Any]:
+    """Return the data in a table, in one of SciPy's objects or in a dataclass, and else nothing.
+
+    Other objects may load their data only when asked, or hold caches that differ by process.
+    """
+    package = type(value).__module__.partition(".")[0]
+    if package == "pandas" and hasattr(value, "axes"):
+        return [np.asarray(part) for part in (value, *value.axes)]
+    if package == "xarray" and hasattr(value, "coords"):
+        tables = value.data_vars.values() if hasattr(value, "data_vars") else [value]
+        variables = [x.variable for x in (*tables, *value.coords.values())]
+        return [x.values for x in variables if x.nbytes <= _LARGEST_TABLE]
+    if package == "scipy":  # an interpolator, a distribution or a sparse matrix
+        names = ("x", "y", "c", "t", "grid", "values", "args", "kwds", "data", "indices", "indptr")
+        return [getattr(value, name) for name in names if hasattr(value, name)]
+    if dataclasses.is_dataclass(value) and package != "ris_lib":
+        return [getattr(value, field.name, None) for field in dataclasses.fields(value)]
+    return []
+
+
 def _plain(value: Any, depth: int = 0) -> Any:
     """Return a value in a form that is the same in every process, in which 5 equals 5.0."""
     if isinstance(value, np.ndarray):
@@ -301,6 +325,8 @@ def _plain(value: Any, depth: int = 0) -> Any:
         return [len(value), *(_plain(x, depth + 1) for x in value[:_MOST_ITEMS])]
     if depth < 4 and isinstance(value, set | frozenset):
         return sorted(repr(_plain(x, depth + 1)) for x in value)
+    if depth < 4 and (contents := _contents(value)):
+        return _plain(contents, depth)
     return type(value).__name__
 
 

@@ -1,11 +1,14 @@
 """What a function has captured is found wherever the user keeps it, and nothing else."""
 
+import dataclasses
 import sys
 import types
 
 import numpy as np
+import pandas as pd
 import pytest
-from scipy import stats
+import xarray as xr
+from scipy import interpolate, sparse, stats
 
 from ris_lib.engine.captured import captured, changes
 
@@ -100,3 +103,37 @@ def test_a_vectorized_helper_is_walked_through():
 
     (change,) = changes(with_limit(3), with_limit(4), "setting")
     assert change.endswith("was 3, and is 4")
+
+
+@dataclasses.dataclass
+class Level:
+    limit: float
+
+
+HOLDERS = {
+    "a series": lambda x: pd.Series({"limit": x}),
+    "a table": lambda x: pd.DataFrame({"name": ["QPSK"], "limit": [x]}),
+    "its index": lambda x: pd.Series([1], [x]),
+    "a labelled array": lambda x: xr.DataArray([1], {"snr_db": [x]}),
+    "a dataset": lambda x: xr.Dataset({"limit": x}),
+    "a curve": lambda x: interpolate.interp1d([0, 1], [0, x]),
+    "a spline": lambda x: interpolate.CubicSpline([0, 1], [0, x]),
+    "a B-spline": lambda x: interpolate.make_interp_spline([0, 1], [0, x], k=1),
+    "a grid": lambda x: interpolate.RegularGridInterpolator([[0, 1]], [0, x]),
+    "a distribution": lambda x: stats.norm(scale=x),
+    "a sparse matrix": lambda x: sparse.csr_array([[0, x]]),
+    "a list of tables": lambda x: [pd.Series([x])],
+    "a list of settings": lambda x: [Level(x)],
+}
+
+
+@pytest.mark.parametrize("holder", HOLDERS)
+def test_data_inside_another_librarys_object_are_compared(holder):
+    def with_limit(limit):
+        held = HOLDERS[holder](limit)
+        return captured({"metric": lambda one: held})
+
+    assert changes(with_limit(3), with_limit(3), "hint") == []
+    assert changes(with_limit(3), with_limit(4), "hint") == [
+        "<lambda>'s held in metric has changed"
+    ]
