@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 from ..arrays import Array
 from .captured import latest_edit
 from .own_code import OwnCode, Sample, drawn_from, generator_states, sample_of
+from .packing import dumps
 from .source import CODE
 from .trial import finished_before, run_trials
 from .work import Work
@@ -111,8 +112,6 @@ def _in_order(
 
 def _to_sample(own: OwnCode | None) -> bytes | None:
     """Pack the job that each worker is to sample. A token tells it from that of another call."""
-    from cloudpickle import dumps
-
     return dumps((uuid.uuid4().hex, own.job.slimmed(0, 1))) if own else None
 
 
@@ -187,7 +186,6 @@ def on_cores(
     job: Work, chunks: Chunks, workers: int, own: OwnCode | None = None
 ) -> Generator[Array, None, None]:
     """Run on worker processes. Loky neither re-imports the script nor needs schemes in a module."""
-    from cloudpickle import dumps
     from loky import get_reusable_executor
 
     one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -243,8 +241,6 @@ def on_cluster(
     job: Work, chunks: Chunks, scheduler: Any, own: OwnCode | None = None
 ) -> Generator[Array, None, None]:
     """Run on dask.distributed, which computes a lost worker's chunks again."""
-    from cloudpickle import dumps
-
     remedy = "Install the same version on every machine, and restart the workers."
     task = _checked_task(remedy, on_dask=True)
     pending: deque[Any] = deque()

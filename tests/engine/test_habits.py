@@ -4,7 +4,7 @@ import dataclasses
 import importlib
 import time
 import types
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -357,3 +357,13 @@ def test_what_an_optimizer_notes_for_a_metric_is_of_the_estimate():
     metrics = [missed, "rate", "rate_perfect", "array_gain"]
     result = ris.simulate(S, searching(noting), {"snr_db": [-10, 0]}, 3, metrics=metrics)
     assert abs(result["missed_trials"]).max() < 1e-3
+
+
+@pytest.mark.slow
+def test_a_helper_with_a_cache_travels_to_the_workers():
+    @cache
+    def factorial(n):
+        return n * factorial(n - 1) if n else 1
+
+    result = run(trials=4, metrics={"x": lambda one: factorial(4)}, workers=2)
+    assert (result["x_trials"] == 24).all()
