@@ -360,7 +360,7 @@ book.table(header, rows, "Cascaded-channel NMSE in dB, and bit/s/Hz", within=0.1
 # ## A front end and a detector of your own
 #
 # A *front end* is the hardware between the antennas and the estimators. Its function gets signal plus noise as (antenna, sample), and returns what the
-# hardware makes of them. It acts on every training frame and on `one.send`, and the receiver is not told. As for a surface, its `rng` starts afresh at each call, so draw a lasting fault first.
+# hardware makes of them. It acts on every training frame and on `one.send`, and the receiver is not told. As for a surface, its `rng` starts afresh at each call, so draw a lasting fault first. Noise that it draws is the same in each `send` of a trial, so send many blocks at once.
 # IQ imbalance, for one, is `a * samples + b * samples.conj()`, with $a = (1+g\,e^{-j\varphi})/2$ and $b = (1-g\,e^{j\varphi})/2$ for the gain ratio $g$ and the phase error $\varphi$.
 # In the training it gets only the samples that the receiver keeps. So a model that has memory or changes over time, such as a filter or phase noise, needs `receiver="whole"`.
 #
@@ -475,7 +475,7 @@ book.show(
 #
 # ## A training set
 #
-# `Realization(scenario, scheme, seed, trial)` is the very trial that `simulate` runs, and it takes `channels=`, `surface=`, `frontend=` and your parameters too. Its
+# `Realization(scenario, scheme, seed, trial)` is the very trial that `simulate` runs, and it takes `channels=`, `surface=`, `frontend=` and the parameters of those functions too. Its
 # `observation` is what an estimator gets, at the times `observation.frame.listen` of each block. With the truth, that makes a training set. Test on another seed.
 
 # %%

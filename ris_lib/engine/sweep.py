@@ -44,7 +44,8 @@ def _checked_argument(name: str, value: Any) -> Any:
     value = value.item() if hasattr(value, "item") else value
     if not isinstance(value, str | int | float | None) or value != value:
         raise ValueError(
-            f"sweep[{name!r}] must hold numbers, text or lists of them, got {value!r}."
+            f"sweep[{name!r}] must hold numbers, text or lists of them, got {value!r}. "
+            "Sweep a complex number by its two parts, and any other object by a name."
         )
     return value
 
