@@ -1,4 +1,5 @@
 import gc
+import warnings
 
 from hypothesis import settings
 from nbval.plugin import IPyNbCell
@@ -24,6 +25,9 @@ IPyNbCell.compare_outputs = _compare_outputs
 
 
 def pytest_runtest_setup(item):
+    # Finished kernels leave sockets behind. Those may be collected in any later test, which would
+    # fail if it makes warnings errors.
+    warnings.filterwarnings("ignore", "Unclosed (socket|context) <zmq", ResourceWarning)
     if isinstance(item, IPyNbCell):
         item.output_timeout = 300  # nbval's 5 s for a figure to arrive can pass on a busy machine
 
