@@ -143,8 +143,8 @@ class _Walk:
             if not self.is_users(value) and hasattr(value, "__wrapped__"):
                 yield name, value.__wrapped__
         else:
-            if not self.is_users(type(value)) and _contents(value):
-                self.note(name or "self", _text(value), "hint")
+            if not self.is_users(type(value)) and (contents := _contents(value)):
+                self.note(name or "self", _text(contents), "hint")
             yield from self.attributes(name or "self", value, used)
 
     def attributes(self, name: str, value: Any, used: set[str]) -> Iterator[tuple[str, Any]]:

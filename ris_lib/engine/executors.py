@@ -14,7 +14,6 @@ from typing import Any, NamedTuple
 from ..arrays import Array
 from .captured import latest_edit
 from .own_code import OwnCode, Sample, drawn_from, generator_states, sample_of
-from .packing import dumps
 from .source import CODE
 from .trial import finished_before, run_trials
 from .work import Work
@@ -112,6 +111,8 @@ def _in_order(
 
 def _to_sample(own: OwnCode | None) -> bytes | None:
     """Pack the job that each worker is to sample. A token tells it from that of another call."""
+    from .packing import dumps
+
     return dumps((uuid.uuid4().hex, own.job.slimmed(0, 1))) if own else None
 
 
@@ -188,6 +189,8 @@ def on_cores(
     """Run on worker processes. Loky neither re-imports the script nor needs schemes in a module."""
     from loky import get_reusable_executor
 
+    from .packing import dumps
+
     one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     # Loky keeps idle workers unless their environment changes, as it must after an edit.
     environment = one_thread | {"RIS_LATEST_EDIT": str(latest_edit())}
@@ -241,6 +244,8 @@ def on_cluster(
     job: Work, chunks: Chunks, scheduler: Any, own: OwnCode | None = None
 ) -> Generator[Array, None, None]:
     """Run on dask.distributed, which computes a lost worker's chunks again."""
+    from .packing import dumps
+
     remedy = "Install the same version on every machine, and restart the workers."
     task = _checked_task(remedy, on_dask=True)
     pending: deque[Any] = deque()

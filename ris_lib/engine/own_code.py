@@ -83,7 +83,7 @@ class OwnCode:
     captured: Captured
     unsteady: list[str]
     has_warned_of_draws: bool
-    seeded: list[str]  # "np.random", if each trial seeds it from `rng`
+    seeds_numpy: bool  # each trial seeds np.random from `rng`
     has_warned_of_worker: bool = False
 
     @classmethod
@@ -95,12 +95,12 @@ class OwnCode:
             left_by_first = _numpys_state()
             with warnings.catch_warnings(action="ignore"):  # the first time has given them
                 again = run_trials(build_again(), 0, 1)
-            used, seeded = drawn_from(job, states), []
+            used = drawn_from(job, states)
         after = captured(job.own_functions())
 
-        if "np.random" in used and _seeds_numpy_from_rng(job, left_by_first):
+        seeds_numpy = "np.random" in used and _seeds_numpy_from_rng(job, left_by_first)
+        if seeds_numpy:
             used.remove("np.random")
-            seeded.append("np.random")
         if random.getstate() != pythons_state:  # checked only here, since Dask draws from it too
             used.append("random")
         unsteady = differing(job, again, first.values)
@@ -111,11 +111,12 @@ class OwnCode:
             for name, value in first.captured.items()
             if after.get(name) == value and value.kind != "generator"
         }
-        return cls(job, first.values, constant, unsteady, bool(used or unsteady), seeded)
+        return cls(job, first.values, constant, unsteady, bool(used or unsteady), seeds_numpy)
 
     def check_draws(self, used: list[str]) -> None:
         """Warn of generators that only a later trial has drawn from."""
-        used = [name for name in used if name not in self.seeded]
+        if self.seeds_numpy:
+            used = [name for name in used if name != "np.random"]
         if used and not self.has_warned_of_draws:
             self.has_warned_of_draws = True
             _warn_of_randomness(self.job, used, [])

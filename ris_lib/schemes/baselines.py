@@ -79,11 +79,10 @@ def follow_cfo(seen: Observation) -> Array:
 
 def _solve_all_groups(seen: Observation, cfo: Array) -> ChannelEstimate:
     """`solve_groups`, with a warning if an edited frame has too few patterns for its groups."""
-    patterns = seen.frame.patterns
-    switches = (patterns != patterns[:, :1]).any()
-    if switches and seen.frame.schedule is None:
+    frame, patterns = seen.frame, seen.frame.patterns
+    rank = frame.unmixing[1] if frame.schedule is None else len(patterns)
+    if rank < len(patterns) and (patterns != patterns[:, :1]).any():  # and the surface switches
         groups = len({(row + 0).tobytes() for row in patterns})  # adding 0 makes −0 a zero
-        _, rank = seen.frame.unmixing
         if rank < groups:
             checks.warn(f"The patterns tell only {rank} of {groups} groups of paths apart.")
     return solve_groups(seen, cfo)
