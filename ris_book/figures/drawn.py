@@ -39,6 +39,8 @@ def panel_name(fig: Figure, ax: Axes) -> str:
     titles = [x.get_title(side) for x in twins_of(ax) for side in ("center", "left", "right")]
     if any(titles):
         return next(filter(None, titles))
+    if is_colour_bar(ax):
+        return "colour bar"
     if ax not in fig.axes:
         return "inset"
     panels = list(dict.fromkeys(twins_of(x)[0] for x in fig.axes if not is_colour_bar(x)))

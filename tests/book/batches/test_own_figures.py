@@ -126,6 +126,15 @@ def test_the_csv_has_what_a_reader_takes_from_the_axes(tmp_path, draw, points):
     assert ", ".join(saved(fig, tmp_path, "x", "value")) == points
 
 
+def test_a_line_on_a_colour_bar_is_in_the_csv(tmp_path):
+    fig, (left, right) = book.figure(1, 2)
+    left.plot([1], label="a")
+    fig.colorbar(right.imshow(np.eye(2)), label="Gain").ax.axhline(0.5, label="limit")
+    with pytest.warns(RuntimeWarning, match="The CSV lacks 'Gain'"):
+        found = saved(fig, tmp_path, "panel", "curve", "value")
+    assert found == ["panel 1 a 1", *["colour bar limit 0.5"] * 2]
+
+
 def test_panels_are_told_apart_and_share_their_labels(tmp_path, swept):
     fig, (left, right) = book.figure(1, 2, sharey=True)
     left.plot([1], label="a")
