@@ -36,6 +36,7 @@ parts:
       - file: book/notation
       - file: book/paper_index
       - file: book/api
+      - file: book/changelog
       - file: book/performance
       - file: book/crosscheck
       - file: book/contributing

@@ -1,6 +1,5 @@
 """The notebooks' chores: parameters, figures, stored results and explorers."""
 
-from . import released
 from .batches.batch import export, run_batch, show_batch
 from .batches.bench import add_design, design_figure, design_table, designs
 from .batches.downloads import check_output, downloads, save_figure
@@ -42,5 +41,3 @@ __all__ = [
     "save_estimate", "save_figure", "save_waveforms", "show", "show_batch", "show_channels",
     "show_verdict", "sizes", "style", "table", "words",
 ]  # fmt: skip
-
-__getattr__ = released.install().attribute

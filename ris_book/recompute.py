@@ -15,8 +15,7 @@ from .batches.downloads import figure_files
 from .batches.parameters import Parameters
 from .figures import paper
 from .figures.display import dress, encode
-from .studies.catalogue import FIGURES, RESULTS, RETIRED, STUDIES, Study, figures_by_trials
-from .studies.stored import stored_as
+from .studies.catalogue import FIGURES, RESULTS, STUDIES, Study, figures_by_trials
 from .studies.together import simulate_together
 
 CHECKPOINTS = RESULTS.parents[1] / ".checkpoints"
@@ -86,7 +85,7 @@ def studies(names: list[str], most_trials: int | None) -> None:
         result = ris.simulate(
             **study.arguments(), trials=trials, workers=-1, store=CHECKPOINTS / f"{name}.nc"
         )
-        publish(result, RESULTS / f"{stored_as(name) or name}.nc")
+        publish(result, RESULTS / f"{name}.nc")
         print(f"{name}: {trials} trials, {(time.monotonic() - began) / 60:.1f} min", flush=True)
 
 
@@ -102,7 +101,7 @@ def main() -> None:
             trials = Study.trials if options.trials is None else options.trials
             paper_figures(trials, Path("runs", "paper"))
         if not options.paper:
-            names = [x if x in RETIRED else choice("study", x, STUDIES) for x in options.studies]
+            names = [choice("study", x, STUDIES) for x in options.studies]
             studies(names or [x for x in STUDIES if x not in FIGURES], options.trials)
         if not options.studies and not options.paper:
             _write_headline()

@@ -4,7 +4,7 @@ The whole paper is in `paper.py`, to read and to copy. The other names below are
 which is tested against that file.
 """
 
-from . import paper, released
+from . import paper
 from .engine.montecarlo import simulate
 from .engine.realization import Realization
 from .estimation.observation import Observation
@@ -29,8 +29,7 @@ from .training.sequences import zadoff_chu
 from .transmission.data import psk_ber, tone_channels
 from .transmission.phases import PhaseResult, choose_phases, optimize_phases
 
-__version__ = "1.0.0"
-__getattr__ = released.install().attribute
+__version__ = "2.0.0"
 
 __all__ = [
     "Channels", "Estimate", "Frame", "Observation", "PhaseResult", "Realization",

@@ -15,9 +15,9 @@ from ris_lib.scenario import FIELDS
 # A module may import from its own folder and from those before it.
 ORDER = {
     "ris_lib": "paper arrays checks draws budget scenario training propagation estimation "
-    "diagnosis schemes transmission theory files radio engine released __init__",
+    "diagnosis schemes transmission theory files radio engine __init__",
     "ris_book": "studies figures explorers verdicts batches recompute refresh launch pages "
-    "released __init__",
+    "__init__",
 }
 MODULES = sorted(path.relative_to(ROOT) for name in ORDER for path in (ROOT / name).rglob("*.py"))
 

@@ -131,14 +131,12 @@ def check_output(p: Parameters, names: Iterable[str]) -> None:
 
 
 @message_alone()
-def _write(files: dict[str, bytes], folder: Path, p: Parameters) -> None:
+def _write(files: dict[str, bytes], folder: Path) -> None:
     """Write a figure's files, unless those already there come from other parameters."""
     _check_folder(folder)
     table, pdf = (folder / name for name in files)
     theirs = _runs_in(table.read_bytes() if table.exists() else b"")
-    # A table may also name the notebook's parameters alone.
-    same = theirs == _runs_in(files[table.name]) or {x for x, _ in theirs} == {_describe(p)}
-    if (table.exists() or pdf.exists()) and not same:
+    if (table.exists() or pdf.exists()) and theirs != _runs_in(files[table.name]):
         raise _taken(folder, table.stem)
     for name, content in files.items():
         write_atomically(folder / name, content)
@@ -155,7 +153,7 @@ def downloads(fig: Figure, name: str, p: Parameters) -> None:
     curves = len(next(iter(files.values())).splitlines()) - 1
     display({"text/html": page, "text/plain": f"{', '.join(files)}: {curves} points"}, raw=True)
     if (output := p.options.get("output")) is not None:
-        _write(files, Path(output).expanduser(), p)
+        _write(files, Path(output).expanduser())
         say(f"Wrote to {output}: {', '.join(files)}")
 
 

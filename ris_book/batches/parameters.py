@@ -106,10 +106,6 @@ _OPTIONS: dict[str, Callable[[str, Any], Any]] = {
 }
 EVERY_PARAMETER = (*FIELDS, *_OPTIONS, *_TEXT, "layout")
 _CHECKS = _OPTIONS | {"figures": _optional(_figures)}  # with what only a chapter takes
-# A reader's copy of an older experiment notebook may lack these, and gets their defaults.
-_ADDED = dict.fromkeys(("layout", "channel_taps", "surface", "frontend", "sweep")) | {
-    name: field.default for name, field in FIELDS.items() if field.kw_only
-}
 
 
 @dataclass
@@ -304,10 +300,11 @@ def _read(
     is_injected = len(assigned) < sum(name in namespace for name in names)
     p, said = Parameters(typed=set(assigned if is_injected else ())), []
     for name in names:
-        if name not in namespace and name not in _ADDED:
+        if name not in namespace:
+            if name in FIELDS:  # it keeps its default
+                continue
             raise ValueError(f"The parameter {name} is not set. Run the parameters cell first.")
-        typed = namespace[name] if name in namespace else _ADDED[name]
-        typed = as_typed(name, typed, name in _VERBATIM, name in FIELDS)
+        typed = as_typed(name, namespace[name], name in _VERBATIM, name in FIELDS)
         value = _VERBATIM.get(name, parse)(name, typed)
         if name not in FIELDS:
             value = p.options[name] = value if name in _VERBATIM else _CHECKS[name](name, value)
@@ -322,7 +319,7 @@ def _read(
             single = value[0] if _is_sweep(name, value) else value
             value = p.fields[name] = _field_value(name, single)
         ordinary = name in p.fields and FIELDS[name].kw_only and typed == FIELDS[name].default
-        if not ordinary or (name in namespace and not set(FIELDS) <= set(namespace)):
+        if not ordinary or not set(FIELDS) <= set(names):
             source = f"  (from {typed!r})" if isinstance(typed, str) and typed != value else ""
             said.append(f"{name} = {_shown(value)}{', swept' if name in p.sweep else ''}{source}")
     budgeted = p.fields.get("transmit_dbm") is not None or "transmit_dbm" in p.sweep

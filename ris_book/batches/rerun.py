@@ -1,7 +1,6 @@
 """A study's results for a chapter: the stored ones, or fresh ones if a parameter has changed."""
 
 import dataclasses
-import math
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -17,7 +16,7 @@ from ris_lib.scenario import FIELDS, scattered_share
 
 from ..figures.plots import db
 from ..studies.catalogue import FIGURES, LARGE, SIZES, STUDIES, Study
-from ..studies.stored import Run, load, stored_as
+from ..studies.stored import Run, load
 from .parameters import Parameters
 
 
@@ -91,8 +90,6 @@ def _adapted(study: Study, p: Parameters) -> Study:
         sweep["elements"] = [r for r in sweep["elements"] if r >= users - 1] or [s.elements]
     if "users" in sweep:
         sweep["users"] = [k for k in sweep["users"] if k <= s.paths]
-    if "scattered" in sweep.get("snr_reference", ()):  # a pure line of sight has no such power
-        sweep["kappa_db"] = [k for k in sweep["kappa_db"] if k < math.inf]
     channels = study.channels and (p.channels or study.channels)
     if "refresh" in study.schemes:
         _lengthen_refresh(fields, sweep, as_channels(channels))
@@ -117,20 +114,14 @@ def _run(study: Study, p: Parameters, **changes: Any) -> xr.Dataset:
         return ris.simulate(**{"progress": arguments["trials"] > 100} | arguments)
 
 
-def results(name: str, p: Parameters, live: bool = False) -> Run:
-    """Return a study for the reader's parameters. `live` adds a run at the smallest array."""
+def results(name: str, p: Parameters) -> Run:
+    """Return a study for the reader's parameters."""
     study = STUDIES[name] if name in LARGE else _adapted(STUDIES[name], p)
     _name_unswept_lists(study, p, f"The study {name!r}")
-    if study != STUDIES[name] or stored_as(name) is None:
-        cause = "Parameters changed" if stored_as(name) else "No longer stored"
-        print(f"{cause}: the study {name!r} is computed afresh from {p.trials} trials.")
-        return Run(_run(study, p).assign_attrs(study=name), fresh=True)
-    if not live:
+    if study == STUDIES[name]:
         return Run(load(name))
-    small = {
-        axis: values[:1] if axis == "antennas" else values for axis, values in study.sweep.items()
-    }
-    return Run(load(name), _run(study, p, sweep=small).assign_attrs(study=name))
+    print(f"Parameters changed: the study {name!r} is computed afresh from {p.trials} trials.")
+    return Run(_run(study, p).assign_attrs(study=name), fresh=True)
 
 
 def _stored_figure(asked: Study) -> str | None:

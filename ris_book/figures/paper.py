@@ -116,13 +116,10 @@ def _ring(size: float) -> dict[str, Any]:
     return {"markersize": size, "markerfacecolor": "none"}
 
 
-def fig09(search: xr.Dataset, rate: xr.Dataset | None = None) -> Figure:
-    """The rate of the PGM and of its benchmarks against R.
-
-    The curve of the estimated channel comes from `rate`, if `search` has only that of the true one.
-    """
+def fig09(search: xr.Dataset) -> Figure:
+    """The rate of the PGM and of its benchmarks against R."""
     _require(search, "Fig. 9", "optimizer", "rate_perfect")
-    _require(search if rate is None else rate, "Fig. 9", "elements", "rate")
+    _require(search, "Fig. 9", "elements", "rate")
     looks = {
         "elementwise": {"label": "Grid search, perfect CSI", "color": "#888888", "marker": "s"},
         "pgm": _TRUE_CHANNEL | {"label": "PGM, perfect CSI", "marker": "+", "markersize": 9},
@@ -139,9 +136,7 @@ def fig09(search: xr.Dataset, rate: xr.Dataset | None = None) -> Figure:
             at = place | {"scheme": scheme, "optimizer": optimizer}
             curves(ax, search, "rate_perfect", "elements", look=look, **at)
         look, at = {"label": "PGM, estimated CSI", "markersize": 4}, place | {"scheme": scheme}
-        if rate is not None:
-            curves(ax, rate, "rate", "elements", look=look, **at)
-        elif "pgm" in search.optimizer:
+        if "pgm" in search.optimizer:
             curves(ax, search, "rate", "elements", look=look, optimizer="pgm", **at)
     return _with_outer_labels(fig)
 

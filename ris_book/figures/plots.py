@@ -24,10 +24,8 @@ from ..studies.stored import Run
 from .curve_table import literal, record, settings_of
 from .display import dress, figure, table
 from .names import scheme_words, style
-from .plotted import loosely
 
 NO_ERRORS = "No errors: an upper limit"
-_FEW_ERRORS = 30  # a live BER from fewer is not drawn
 LABELS = {
     "snr_db": "SNR (dB)",
     "antennas": "Antennas M",
@@ -233,21 +231,13 @@ def curves(
     A scheme always looks the same, so give each of its curves a `linestyle` or a `color` there.
     `where` picks a value of each other axis, and perhaps one `scheme`.
     """
-    run = run if isinstance(run, Run) else Run(run)
-    where, look = _chosen(run.data, metric, x, stat, where), normalize_kwargs(look, Line2D)
-    chosen = run.data.sel(where)
+    result = run.data if isinstance(run, Run) else run
+    where, look = _chosen(result, metric, x, stat, where), normalize_kwargs(look, Line2D)
+    chosen = result.sel(where)
     for scheme in np.atleast_1d(chosen.scheme.values).tolist():
-        place = where | {"scheme": scheme} if "scheme" in run.data.dims else where
+        place = where | {"scheme": scheme} if "scheme" in result.dims else where
         line = style(scheme) | {"label": literal(scheme_words(scheme, chosen))} | look
-        curve(ax, run.data.sel(place), metric, x, stat, **line)
-        if run.live is not None and all(value in run.live[axis] for axis, value in place.items()):
-            live = run.live[metric].sel(place).sel(stat=stat)
-            look_of_live = {"ls": "", "marker": "x", "ms": 7, "mew": 0.9, "color": line["color"]}
-            if metric in BIT_METRICS:  # rounding flips a decision here and there
-                live = live.where(run.live[f"{metric}_errors"].sel(place) >= _FEW_ERRORS)
-                loosely(ax.plot(live[x], live, **look_of_live), share=0.1)
-            else:
-                ax.plot(live[x], _scale(metric)(live.where(live > 0)), **look_of_live)
+        curve(ax, result.sel(place), metric, x, stat, **line)
     xlabel, ylabel = _axis_labels(x, metric)
     ax.set(xlabel=xlabel, ylabel=ylabel)
     if x in _LOGARITHMIC and chosen[x].dtype.kind == "f":

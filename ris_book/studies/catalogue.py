@@ -416,13 +416,4 @@ LARGE["site_street_joint"] = replace(  # `angular` with the receiver of OFDMA
 _designs("site_phase_noise", _BLOCKED, {"linewidth": [1e-4, 1e-3]})
 _designs("site_known_cfo", _BLOCKED, {}, known_cfo=True)
 
-RETIRED: dict[str, Study] = {}
-"""The names that only earlier releases ask for. The folder `released` fills this in."""
-
-
-class _Catalogue(dict[str, Study]):
-    def __missing__(self, name: str) -> Study:
-        return RETIRED[name]
-
-
-STUDIES = _Catalogue(FIGURES | _AUDIT | _BEYOND | LARGE)
+STUDIES = FIGURES | _AUDIT | _BEYOND | LARGE

@@ -21,35 +21,9 @@ class Label(tuple[Any, ...]):
     given: Any
 
 
-class _List(list[Any]):
-    """A list that also serves as a tuple does: as a key, and beside a tuple in `==` and `+`.
-
-    Programs that were written when a swept list arrived as a tuple may rely on that.
-    """
-
-    def __hash__(self) -> int:  # type: ignore[override]
-        return hash(tuple(self))
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, list | tuple) and list(self) == list(other)
-
-    def __ne__(self, other: object) -> bool:
-        return not self == other
-
-    def __add__(self, other: Any) -> Any:
-        return (tuple(self) if isinstance(other, tuple) else list(self)) + other
-
-    def __radd__(self, other: Any) -> Any:
-        return other + (tuple(self) if isinstance(other, tuple) else list(self))
-
-
 def copy_of(value: Any) -> Any:
     """Return a copy of a swept value, so that no call can change it for the next one."""
-    if isinstance(value, Label):
-        return copy_of(value.given)
-    if isinstance(value, list):
-        return _List(map(copy_of, value))
-    return copy.deepcopy(value)
+    return copy.deepcopy(value.given if isinstance(value, Label) else value)
 
 
 class Bound(partial[Any]):

@@ -21,12 +21,10 @@ from .captured import Value, changes
 from .job import Job
 from .metrics import METRICS
 from .own_code import OwnCode
-from .recheck import differing, reproduces, same_arithmetic, same_estimates, same_searches
+from .recheck import differing, same_arithmetic, same_estimates, same_searches
 from .source import CODE
 from .summary import FORMAT_VERSION, package_versions, to_dataset
 from .trial import run_trials
-
-__all__ = ["Store", "differences", "read_result", "reproduces", "write_atomically"]
 
 _UNTOUCHED = "The file was left as it is; choose another path, or delete it to start again."
 

@@ -15,8 +15,6 @@ from .entry import Entry, entry_of
 from .hdf5_files import hdf5_entries, members
 from .matlab_files import matlab_entries
 
-__all__ = ["Entry", "open_arrays"]
-
 _FROM_OCTAVE = 'load it in Octave, and run save("-v7", "site.mat")'
 _FROM_PYTHON = 'load it in Python, and run np.savez("site.npz", g=g)'
 _OTHER_FORMATS = {

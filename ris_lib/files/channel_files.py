@@ -18,9 +18,6 @@ from .guessing import doubts, standard_layout, suggested_layout
 from .layout import AXES, Described, parse_layout, written
 from .tones import POOR_FIT
 
-__all__ = ["AXES", "Channels", "as_channels", "load_channels"]
-
-
 _EXPECTED = (
     "Expected g (user, antenna, path, tap), optionally with a leading realization axis; or "
     "user_ris (user, element, tap), ris_bs (element, antenna, tap) and optionally "

@@ -8,9 +8,7 @@ from typing import Any
 import numpy as np
 
 from .raw_samples import HOW_TO_READ, Recording, interleaved, looks_like_complex64, wav
-from .sigmf_files import import_sigmf, open_sigmf, streams
-
-__all__ = ["Recording", "import_sigmf", "open_recording"]
+from .sigmf_files import open_sigmf, streams
 
 _SIGMF = re.compile(r"\.sigmf(-meta|-data|\.gz|\.xz|\.zip)?$", re.IGNORECASE)
 

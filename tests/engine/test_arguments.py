@@ -79,16 +79,6 @@ def test_a_function_may_change_its_copy(kind):
     assert budget[0] == 5
 
 
-def test_a_swept_list_still_serves_as_the_tuple_of_the_releases():
-    def as_released(one, *, pair):
-        assert pair == (0, 1) and (0, 1) == pair and not pair != (0, 1)
-        assert pair + (2,) == (0, 1, 2) and (2,) + pair == (2, 0, 1)
-        assert pair + [2] == [0, 1, 2] and [2] + pair == [2, 0, 1]
-        return {(0, 1): 7}[pair]
-
-    assert run({"pair": [[0, 1]]}, 1, metrics=as_released)["as_released_trials"].item() == 7
-
-
 def test_a_namesake_that_the_sweep_misses_is_named():
     metrics = {"a": lambda one, *, gain: gain, "b": lambda one, gain=1: gain}
     with pytest.warns(RuntimeWarning, match="<lambda> keeps gain=1"):

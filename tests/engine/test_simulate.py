@@ -155,6 +155,6 @@ def test_stopping_at_an_error_count():
 
 
 def test_a_long_run_shows_progress(capsys, monkeypatch):
-    monkeypatch.setattr("ris_lib.montecarlo.PROGRESS_SECONDS", 0)
+    monkeypatch.setattr("ris_lib.engine.montecarlo.PROGRESS_SECONDS", 0)
     ris.simulate(SMALL, trials=3)
     assert "3/3" in capsys.readouterr().err

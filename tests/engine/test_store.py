@@ -67,7 +67,7 @@ def test_a_released_file_resumes(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("release", ["e09191f", "ba5ba67"])
+@pytest.mark.parametrize("release", ["e09191f", "ba5ba67", "85b87ae"])
 def test_a_released_file_with_the_later_schemes_resumes(tmp_path, release):
     path = shutil.copy(ROOT / f"tests/data/format1_{release}.nc", tmp_path)
     old = xr.load_dataset(path)
@@ -190,7 +190,7 @@ def hold(monkeypatch, path, times):
 
 
 def test_a_run_goes_on_while_a_viewer_holds_the_file(path, monkeypatch):
-    monkeypatch.setattr("ris_lib.montecarlo.CHECKPOINT_SECONDS", 0)
+    monkeypatch.setattr("ris_lib.engine.montecarlo.CHECKPOINT_SECONDS", 0)
     hold(monkeypatch, path, 1)
     with warnings.catch_warnings(action="error"):
         same_trials(run(path, 12, chunk=2), run(trials=12))

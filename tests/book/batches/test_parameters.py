@@ -124,7 +124,6 @@ def test_changed_parameters_are_computed_afresh(capsys):
     [
         ("anchored_users", {"users": 1, "elements": 1}, "users", [1, 2]),
         ("anchored_elements", {"users": 66, "elements": 65}, "elements", [65]),
-        ("kappa_snr", {"kappa_db": "inf", "elements": 2}, "kappa_db", [-10, -4, 4, 14, 20]),
     ],
 )
 def test_a_study_keeps_the_points_that_the_parameters_allow(study, typed, axis, expected):
@@ -210,7 +209,7 @@ def test_a_schemes_name_stays_text(tmp_path, monkeypatch):
     assert (tmp_path / "results.csv").read_text("utf-8").splitlines()[1].startswith(f"'{name},")
     shown = []
     monkeypatch.setattr(
-        "ris_book.display.display", lambda bundle, **_: shown.append(bundle["text/html"])
+        "ris_book.figures.display.display", lambda bundle, **_: shown.append(bundle["text/html"])
     )
     book.show_batch(result)
     assert "&lt;b&gt;" in shown[-1] and "<b>" not in shown[-1]

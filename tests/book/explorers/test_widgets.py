@@ -7,7 +7,8 @@ import pytest
 from helpers import ROOT, db
 
 import ris_lib as ris
-from ris_book.explorers import EXPLORERS, widgets
+from ris_book.explorers import widgets
+from ris_book.explorers.catalogue import EXPLORERS
 from ris_book.explorers.drawings import typical
 from ris_book.explorers.widgets import Explorer, Slider
 from ris_book.studies.catalogue import RIVALS
