@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 import ris_lib as ris
-from ris_book.studies import system
-from ris_book.studies.catalogue import CANYON_1024, SHORT_SEARCH, Study, figures_by_trials
+from ris_book.studies import site
+from ris_book.studies.catalogue import CANYON_1024, PAPER_TRIALS, figures_by_trials
 from ris_book.studies.together import bundled
 from ris_lib.engine.trial import run_trials
 
@@ -27,7 +27,7 @@ _floor = partial(np.random.default_rng(0).standard_normal, 2_500_000, np.float32
 def floors() -> Iterator[Row]:
     """One trial in floors, beside the plain file and Sionna."""
     rng, n, sweep = np.random.default_rng(0), 8, {"snr_db": range(0, 31, 5)}
-    every_metric = {"scenario": LARGE.replace(**SHORT_SEARCH), "metrics": ["rate", "ber"]}
+    every_metric = {"scenario": LARGE.replace(pgm_tolerance=1e-5), "metrics": ["rate", "ber"]}
     floor, one, seven, kappas, whole, plain = fastest(
         lambda: [_floor().size for _ in range(n)],
         lambda: _run(LARGE, trials=n),
@@ -85,8 +85,8 @@ def by_direction() -> Iterator[Row]:
 
 def realistic() -> Iterator[Row]:
     """One trial of chapter 14's system, with motion, one crystal and the longest frame."""
-    fields = system.HARDWARE | system.WALKING | system.SITES["blocked"] | system.USUAL_TIMING
-    s = ris.Scenario(**fields, elements=1024, patterns="hadamard", long_frame="anchored")
+    fields = site.after("One-bit training") | site.SHORT_FRAMES | {"elements": 1024}
+    s = ris.Scenario(**fields, long_frame="anchored")
     floor, three = fastest(
         _floor,
         partial(_run, s, schemes="held", metrics="usable_rate", trials=3),
@@ -118,8 +118,8 @@ def paper() -> Iterator[Row]:
     groups = figures_by_trials()
     jobs = [bundled(x.arguments() for x in group.values())[1] for group in groups.values()]
     floor, *pairs = fastest(_floor, *(partial(run_trials, job, 0, 2) for job in jobs), rounds=6)
-    cost = np.dot(pairs, list(groups)) / 2 / Study.trials / floor
-    what = f"All the paper's figures, for each of {Study.trials} realizations"
+    cost = np.dot(pairs, list(groups)) / 2 / PAPER_TRIALS / floor
+    what = f"All the paper's figures, for each of {PAPER_TRIALS} realizations"
     yield Row(what, f"{cost:.0f} floors", "≤ 50", cost <= 50)
 
 

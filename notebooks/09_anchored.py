@@ -14,7 +14,7 @@
 #
 # **How accurate can the CSI be, on about the paper's pilot overhead?**
 #
-# Far more than the paper's method, in two ways. Joint least squares gains 13 dB from the same pilots, at the cost of a guard interval.
+# Far more accurate than with the paper's method, in two ways. Joint least squares gains 13 dB from the same pilots, at the cost of a guard interval.
 # And a frame that repeats one pattern makes the CFO error too small to matter. Both are standard, and the second goes back to [Moose](../book/bibliography.md).
 #
 # **This chapter assumes** the paper's system, and a base station that knows the noise power and each tap's mean power. It builds on the stacked model and the repeated block of
@@ -28,7 +28,7 @@ elements = 64
 taps = 32
 snr_db = 10
 kappa_db = 4
-trials = 3  # of the live run, and when a parameter has changed
+trials = 3  # of the live runs, and when a parameter has changed
 seed = 1
 
 # %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
@@ -371,133 +371,54 @@ book.check("This estimate and ris_lib's", estimates[-1], library, within=5e-5)
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 run = book.results("anchored_snr", p)
-known, bounds = (
-    book.results("anchored_known_cfo", p),
-    book.results("anchored_bounds", p),
-)
 fig, axes = book.figure(1, 2, 3.8)
 for ax, metric in zip(axes, ("cir_nmse", "cfo_mse"), strict=True):
     book.curves(ax, run, metric, "snr_db")
-    book.bound_lines(ax, bounds.data, metric, "snr_db", "mean")
+    book.bound_lines(ax, run.data, metric, "snr_db", "mean", scheme=["anchored"])
 book.show(
     fig,
-    "Plot 9.5. Mean errors, and their bounds.",
-    "Anchored lies well below TDMA in channel error, and far below it in CFO error, except at the two lowest SNRs.",
+    "Plot 9.5. Mean errors, and the anchored scheme's bounds.",
+    "Anchored lies well below TDMA in channel error, and far below it in CFO error, except at the lowest SNR.",
     run,
-    finding="From an SNR of −10 dB up, the anchored scheme's CFO error stays within 3 dB of its bound. Below that, wrongly resolved ambiguities dominate the mean. The pale wedge is an interval that reaches zero.",
+    finding="From an SNR of −10 dB up, the anchored scheme's CFO error stays within 3 dB of its bound. At the lowest SNR, wrongly resolved ambiguities dominate the mean.",
 )
 
 # %% [markdown]
-# At ordinary SNRs, its channel error is within 0.5 dB of what it would be with known
-# CFOs. At a low SNR it even lies below the bound, which holds only for unbiased estimators. The ridge gives
-# up being unbiased, for less noise.
+# From an SNR of 10 dB up, the channel error is within 0.5 dB of the bound for *known* CFOs. So the CFO error no longer matters.
+# At a low SNR the channel error even lies below that bound, which holds only for unbiased estimators. The ridge gives up being unbiased, for less noise.
 #
-# ## What each part gives
-#
-# We go from the paper's method to the anchored scheme one change at a time. The first change is a standard cyclic prefix, which is the paper's staircase
-# [rotated by one slot](appendix.ipynb#three-other-forms-of-the-method). We also give the anchors to that frame, and to TDMA.
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-parts = book.results("anchored_parts", p)
-order = [
-    "printed",
-    "rotated",
-    "staircase",
-    "staircase+repeats",
-    "bursts",
-    "bursts+regularized",
-    "bursts+repeats",
-    "anchored",
-    "tdma",
-    "tdma+repeats",
-]
-fig, ax = book.figure(height=3.6)
-book.dots(ax, parts.data.sel(scheme=order), "cir_nmse", "median")
-book.show(
-    fig,
-    "Plot 9.6. The median channel error, part by part.",
-    "A dot plot of ten schemes, from the paper's method on the right to TDMA with anchors on the left.",
-    parts,
-    finding="The bursts and the anchors give the most.",
-)
-
-# %% [markdown]
-# Read from the top:
-#
-# - A standard prefix gives about 4 dB. The whole echo of every tap then falls into the body, and the CFO error does less harm.
-# - More samples give 2 dB. They are the end of the prefix, which holds no echo of the previous block.
-# - Next, the bursts give 5 dB, since they amplify less noise.
-# - The anchors give another 5 dB, by taking away the CFO error. Without the bursts they give only 2 dB, since the noise then hides that error.
-#
-# In all, the anchored scheme is 16 dB below the paper's method. TDMA with anchors is under 2 dB better still, and takes half as many samples again.
-#
-# ## Through to the data
-#
-# What a CFO estimate misses is the *residual CFO*. It keeps rotating the phase during the data, unless anchors have made it tiny.
-# But a real receiver [tracks the phase](13_moving.ipynb#tracking-the-phase) anyway, and TDMA then does as well.
+# What a CFO estimate misses is the *residual CFO*. It keeps rotating the phase during the data, unless anchors have made it tiny, as the explorer shows.
+# [Chapter 13](13_moving.ipynb#tracking-the-phase) takes it off by tracking.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 book.explore("residual", p)
 
 # %% [markdown]
-# ## Where the anchors break
+# ## Where they fail
 #
-# So far we have kept the paper's sizes. First we change those, and then we break the receiver's assumptions.
-
+# Both gains have premises: enough signal, a known noise power, and a phase that rotates at a steady rate over the whole frame. Each row of the table breaks one.
+# *Phase noise* adds a random walk to the phase. Its strength is the oscillator's *linewidth*, here a thousandth of a subcarrier spacing.
+# *Drift* changes the CFO steadily, here by a ten-thousandth of a spacing every $N$ samples.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-def stress(sweeps: dict[str, str], caption: str, alt: str, finding: str) -> None:
-    fig, axes = book.figure(1, 3, 3.1, sharey=True)
-    for ax, (study, axis) in zip(axes, sweeps.items(), strict=True):
-        stressed[study] = run = book.results(study, p)
-        where = {"taps": run.data.taps.values[-1]} if axis == "users" else {}
-        book.curves(ax, run, "cir_nmse", axis, **where)
-        ax.label_outer()
-    book.show(fig, caption, alt, run, finding)
-
-
-stressed = {}
-stress(
-    {
-        "anchored_antennas": "antennas",
-        "anchored_elements": "elements",
-        "anchored_users": "users",
-    },
-    "Plot 9.7. The mean error at other sizes.",
-    "Three panels in which the anchored scheme lies below TDMA throughout.",
-    finding="The last panel has fewer taps. Fewer antennas and more users hurt only TDMA much. A small surface averages less noise: at R = 2 the lead over TDMA shrinks to 5 dB.",
+failing = book.load("where_they_fail")
+levels = book.db(failing["cir_nmse"].sel(stat="median")).reshape(-1, 4)
+book.table(
+    ["", "Jeong et al.", "with joint LS", "Anchored", "with joint LS"],
+    [(case, *row) for case, row in zip(failing.case.values, levels, strict=True)],
+    f"Median channel NMSE in dB, from {failing.trials} stored trials",
+    is_stored=True,
 )
 
 # %% [markdown]
-# The anchors assume that the phase rotates at a steady rate. *Phase noise* adds a random walk, whose strength
-# is given by the oscillator's *linewidth*, in subcarrier spacings. *Drift* changes the CFO steadily, by so many
-# spacings every $N$ samples.
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-stress(
-    {
-        "anchored_wrong_noise": "noise_mismatch_db",
-        "anchored_phase_noise": "linewidth",
-        "anchored_drift": "cfo_drift",
-    },
-    "Plot 9.8. The mean error when an assumption is wrong.",
-    "Three panels in which the anchored scheme's curve rises towards the right. Only in the first does it cross TDMA's.",
-    finding="The anchored scheme loses its lead only when it is told of far too much noise.",
-)
-
-# %% [markdown]
-# - **A wrong noise level** costs almost nothing when it is too low, since the bursts have no weak directions.
-#   Too high a level shrinks the estimate
-#   towards zero: ten times too high costs 3 dB, and a hundred times costs 13 dB.
-# - **Phase noise** costs 1 dB at a linewidth of $10^{-5}$, and 5 dB at $10^{-4}$.
-# - **Drift** costs 2 dB at $10^{-5}$, and 17 dB at $10^{-4}$. Under both, TDMA does worse still, since it
-#   extends a short measurement over a longer frame.
+# - **A weak signal** shrinks both gains, whether it comes from a low SNR or from a small surface.
+# - **A wrong noise level** makes the ridge too large, which shrinks the estimate towards zero.
+# - **Unsteady oscillators** take away the whole gain of joint LS, whose model has one fixed CFO for each user. They cost the anchored scheme over 13 dB, though it stays ahead of the paper's method.
 #
 # ## What we learned
 #
 # - With joint LS the paper's method passes the paper's TDMA, and plain OFDMA pilots are better still. Both need a guard interval.
 # - Three extra blocks make the CFO error irrelevant, as long as the oscillators are steady over the frame.
-# - The anchors are not tied to our frame. They help TDMA too.
 #
 # In the library, this is [`estimation/whole.py`](../ris_lib/estimation/whole.py), with
 # [`estimation/block_model.py`](../ris_lib/estimation/block_model.py), and [`schemes/anchored.py`](../ris_lib/schemes/anchored.py).
@@ -547,19 +468,16 @@ with book.folded():
 # %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check", "code_prompt_show": "Show the check"} tags=["hide-cell"]
 if not run.fresh:
 
-    def mean_db(
-        study: book.Run, name: str = "anchored", metric: str = "cir_nmse"
-    ) -> np.ndarray:
-        return book.db(study.data[metric].sel(scheme=name, stat="mean"))
+    def mean_db(metric: str) -> np.ndarray:
+        return book.db(run.data[metric].sel(scheme="anchored", stat="mean"))
 
-    median = parts.data["cir_nmse"].sel(stat="median")
-    level = dict(zip(median.scheme.values, book.db(median), strict=True))
     no_stage = both.data["cfo_mse_trials"].sel(
         scheme="ofdma_uncorrected", receiver="whole"
     )
     assert no_stage.max() < 1e-6 and switched[1, 1] > switched[0, 1]
-    cost = {name: mean_db(study) - mean_db(parts) for name, study in stressed.items()}
-    small = stressed["anchored_elements"]
+    gains = levels[:, :1] - levels  # over the paper's method
+    assert (gains[1:3, 1:] < gains[0, 1:]).all() and (gains[:, 2] > 0).all()
+    assert (gains[4:, 1] < 1).all()
     book.quoted(
         {
             "gains 13 dB": own[0] - whole[0],
@@ -569,25 +487,9 @@ if not run.fresh:
             "within 1 dB of their": abs(book.db(limits["cfo_mse"] / limits["cfo_crb"])),
             "reaches −34 dB": book.db(limits["cir_nmse"][0, -1]),
             "24% longer": 100 * (L - 1) / printed.frame(s).period,
-            "4.6% longer": 100
-            * (frame.samples / ris.get_scheme("printed").samples(s) - 1),
-            "within 3 dB": (
-                mean_db(run, metric="cfo_mse") - mean_db(bounds, metric="cfo_crb")
-            )[2:],
-            "within 0.5 dB": abs(mean_db(run)[3:] - mean_db(known)),
-            "prefix gives about 4 dB": level["printed"] - level["rotated"],
-            "samples give 2 dB": level["rotated"] - level["staircase"],
-            "the bursts give 5 dB": level["staircase"] - level["bursts"],
-            "another 5 dB": level["bursts"] - level["bursts+repeats"],
-            "only 2 dB": level["staircase"] - level["staircase+repeats"],
-            "16 dB below": level["printed"] - level["anchored"],
-            "under 2 dB better": level["anchored"] - level["tdma+repeats"],
-            "shrinks to 5 dB": (mean_db(small, "tdma") - mean_db(small))[0],
-            "costs 3 dB": cost["anchored_wrong_noise"][2],
-            "costs 13 dB": cost["anchored_wrong_noise"][3],
-            "costs 1 dB": cost["anchored_phase_noise"][1],
-            "and 5 dB": cost["anchored_phase_noise"][2],
-            "costs 2 dB": cost["anchored_drift"][1],
-            "and 17 dB": cost["anchored_drift"][2],
+            "4.6% longer": 100 * (frame.samples / printed.samples(s) - 1),
+            "within 3 dB": (mean_db("cfo_mse") - mean_db("cfo_crb"))[2:],
+            "within 0.5 dB": (mean_db("cir_nmse") - mean_db("cir_crb"))[4:],
+            "over 13 dB": levels[4:, 2] - levels[0, 2],
         }
     )

@@ -122,9 +122,7 @@ book.show(
 )
 
 # %% [markdown]
-# It is still a local search. On seeded channels with $R$ from 2 to 64, its mean is at least that of the best of
-# eight PGM runs from random starts. [The performance page](../book/performance.md) compares it with the PGM and
-# with the library pymanopt, in objective and in time.
+# It is still a local search. [The performance page](../book/performance.md) compares it with the PGM and with the library pymanopt, in objective and in time.
 #
 # ## A proven bound
 #
@@ -244,7 +242,7 @@ book.explore("bits", p)
 # ## What we learned
 #
 # - With a strong line of sight, the PGM meets the bound, so it has found the best phases.
-# - Without one, starts from the received power and a race between them do as well as many runs of the PGM.
+# - Without one, starts from the received power and a race between them end a little above the PGM.
 # - Two bits for each element are nearly as good as any phase.
 #
 # In the library, this is [`transmission/starts.py`](../ris_lib/transmission/starts.py) and

@@ -140,8 +140,8 @@ report(
 
 # %% [markdown]
 # Without a line of sight, the power no longer [gathers in block 0](01_system_model.ipynb#the-line-of-sight-lands-in-block-0), before the CFO has acted.
-# So the phase ramp hurts more, and TDMA's long frame most. On these profiles the anchored scheme also gains a little
-# from being told which taps are nearly empty.
+# So the phase ramp hurts more, and TDMA's long frame most. The anchored scheme is told each profile's mean tap powers,
+# and the others are not.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 book.explore("profiles", p)
@@ -174,9 +174,6 @@ report(
 # To see why, recall that the paper's receiver misses a share of every channel, even with known CFOs. That [error floor](04_proposed.ipynb#the-repair-a-ridge) is of the order of a thirtieth. Here the direct path has a thousand times an element's power, so a thirtieth of it is as much as half of all the elements together.
 # And undoing the patterns spreads a part of what is missed over the elements. Plain OFDMA fares alike, through the leakage between its users.
 #
-# For the other schemes, two effects nearly cancel: a strong direct path improves the CFO estimate, and the ramp smears
-# more of it onto the elements.
-#
 # ## A ray-traced street canyon
 #
 # The last channel was ray-traced for this project with Sionna RT 2.2.0, in the scene `simple_street_canyon` from its
@@ -207,7 +204,7 @@ report(
 #
 # So far we have chosen the SNR. With `transmit_dbm`, it follows from the power, the paths' gains and `noise_figure_db`. An element has
 # [the loss of chapter 1](01_system_model.ipynb#the-link-budget). The direct path has that of an urban cell without a line of sight, from 3GPP TR 38.901, and a negative `direct_db` blocks it
-# further. A loaded file brings its own gains.
+# further. We still give it the paper's Rician factor, which is kind to it. A loaded file brings its own gains.
 #
 # In decibels, a path's SNR is the transmit power, plus the antennas' gains, minus the path's loss, minus the noise power. The noise power is the thermal −174 dBm/Hz, plus the bandwidth, plus the receiver's *noise figure*.
 # The transmit power is that of the pilots. A user's data fill only every $K$-th subcarrier. We keep each subcarrier's power, so the data have $1/K$ of the total. Here is the paper's scene at a phone's 23 dBm.
@@ -249,8 +246,8 @@ book.check("These SNRs and ris_lib's", by_hand, book.db(library), within=1e-3)
 # But the CFO estimate predicts the SFO. [Joint LS](09_anchored.ipynb#joint-least-squares) delays the pilots in each block's matrix to match, in simulations and on recordings. The data are taken to be resampled likewise.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-clocks = book.results("shared_clock", p)
-medians = clocks.data["cir_nmse"].sel(stat="median")
+clocks = book.load("shared_clock")
+medians = clocks["cir_nmse"].sel(stat="median")
 rows = [
     (book.words(name), r, *book.db(medians.sel(scheme=name, elements=r)).T.ravel())
     for r in medians.elements.values
@@ -260,7 +257,7 @@ header = ["", "R", "own", "own, SFO", "joint LS", "joint LS, SFO"]
 book.table(
     header,
     rows,
-    f"Median channel NMSE in dB with each frame's own receiver and with joint LS, from {clocks.data.trials} stored trials. Joint LS pays for a guard.",
+    f"Median channel NMSE in dB with each frame's own receiver and with joint LS, from {clocks.trials} stored trials. Joint LS pays for a guard.",
     is_stored=True,
 )
 
@@ -328,7 +325,7 @@ def lead(clock: str) -> float:
 
 def error(scheme: str, clock: str, receiver: str) -> float:
     where = {"scheme": scheme, "clock": clock, "receiver": receiver}
-    return book.db(clocks.data["cir_nmse"].sel(where).sel(elements=64, stat="median"))
+    return book.db(clocks["cir_nmse"].sel(where).sel(elements=64, stat="median"))
 
 
 shares = [

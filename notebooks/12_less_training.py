@@ -32,7 +32,7 @@ elements = 64
 taps = 32
 snr_db = 10
 kappa_db = 4
-channels = None  # a MATLAB, NumPy or HDF5 file for Plot 12.4 and the table after it
+channels = None  # a MATLAB, NumPy or HDF5 file for the table of refresh blocks
 layout = None  # what it holds, such as "g: H(antenna, user, path, tap)"
 channel_taps = None  # cuts or pads it
 trials = 4  # of the live runs
@@ -193,8 +193,8 @@ book.check("This and ris_lib's", element_1, np.fft.fft(library[0, :, 1])[:, n], 
 #
 # ## Accuracy against airtime
 #
-# Two simpler ways to train are common. *On/off patterns* switch on one element in each block, which
-# [Jensen and De Carvalho](../book/bibliography.md) showed to be far noisier than DFT patterns. *Grouping neighbours*, after
+# Two simpler ways to train are common. *On/off patterns*, the scheme `on_off`, switch on one element in each block, which
+# [Jensen and De Carvalho](../book/bibliography.md) showed to be far noisier than DFT patterns. *Grouping neighbours*, the scheme `grouped` after
 # [Yang and co-authors](../book/bibliography.md), sets a tile of adjacent elements alike and learns only their sum. We give both
 # the bursts and the anchors of chapter 9.
 
@@ -221,40 +221,29 @@ book.show(
 
 # %% [markdown]
 # With 12 blocks, the refresh frame reaches −23 dB on 1560 samples. The paper's method takes 8450 samples for −10 dB.
-# With 100 antennas, four blocks are enough: they reach −24 dB on 520 samples. On the full frame, the fit of rank one gains
-# 4.3 dB.
+# On the full frame, the fit of rank one gains 4.3 dB.
 #
-# Grouping is short too, but suits only a surface whose neighbouring elements are correlated.
+# Grouping is short too, but it learns only sums, and these elements have independent channels.
 #
-# ## Where it breaks
+# ## Where the refresh frame breaks
 #
 # The antennas can tell the members of a group apart only if their signatures differ. That takes *scattering* between the
 # RIS and the base station. Over a pure line of sight, a distant surface is one point, and all signatures are the same.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-sight, few = book.results("refresh_sight", p), book.results("refresh_few", p)
-canyon = book.results("refresh_canyon", p)
-fig, axes = book.figure(1, 3, 3.1, sharey=True)
-panels = (
-    (sight, "kappa_db", "Line of sight"),
-    (few, "antennas", "Few antennas"),
-    (canyon, "refresh_blocks", "Loaded channel" if p.channels else "Street canyon"),
-)
-for ax, (run, axis, title) in zip(axes, panels, strict=True):
-    book.curves(ax, run, "reflected_nmse", axis)
-    ax.set_title(title)
-    ax.label_outer()
+sight = book.results("refresh_sight", p)
+fig, ax = book.figure(height=3.1)
+book.curves(ax, sight, "reflected_nmse", "kappa_db")
 book.show(
     fig,
-    f"Plot 12.4. The refresh frame, with {book.setting(sight, 'refresh_blocks')} blocks in the first panel and {book.setting(few, 'refresh_blocks')} in the second.",
-    "In two panels the refresh frame's error rises far above a flat line. In the third it falls steeply beyond 18 blocks.",
+    f"Plot 12.4. The error against the line of sight of both hops. The refresh frame has {book.setting(sight, 'refresh_blocks')} blocks.",
+    "The refresh frame's error rises far above the nearly flat line of the full frame.",
     sight,
-    finding="The refresh frame suffers from a strong line of sight and from few antennas. In the street canyon, 12 blocks give only −6 dB, and 34 give −29 dB.",
+    finding="The stronger the line of sight, the less the refresh frame can tell the elements apart.",
 )
 
 # %% [markdown]
-# This matters, because a surface is often put up *so that* it sees the base station. The
-# [ray-traced canyon](11_realistic.ipynb#a-ray-traced-street-canyon) is such a place.
+# This matters, because a surface is often put up *so that* it sees the base station.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 book.explore("refresh", p)
@@ -262,7 +251,7 @@ book.explore("refresh", p)
 # %% [markdown]
 # ## How many refresh blocks does your channel need?
 #
-# Set `channels` to [your own file](../book/channels.md), and read this table. With a file,
+# The table is for the [ray-traced canyon](11_realistic.ipynb#a-ray-traced-street-canyon), whose surface sees the base station. Set `channels` to get it for [your own file](../book/channels.md). With a file,
 # the earlier frame sees the same channel, with other CFOs and noise. If the channel
 # lacks the structure, `rank_one` and `refresh` warn of it.
 
@@ -416,23 +405,13 @@ book.show(
 )
 
 # %% [markdown]
-# In the table, the users send 23 dBm, with the gains that the file gives them. It has three other ways to spend 51 blocks:
-#
-# - A *sweep* tries wide beams that together cover all directions. It is given continuous phases for that.
-# - The *best random pattern* tries the patterns of `angular`.
-# - *Grouping* sets runs of 22 elements alike.
-#
-# The first two estimate no channel. They note each user's strongest pattern, and the phase search takes that pattern in place of the user's channel.
-#
+# In the table, the users send 23 dBm, with the gains that the file gives them. Grouping gets the same 51 blocks, by setting runs of 22 elements alike.
 # The achievable rate (23) hardly depends on the CSI, so the last column shows the power that a user receives if the surface serves it alone. Both are against perfect CSI, and neither pays for the training.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-ours, rivals = (book.results(x, p).data for x in ("angular_canyon", "angular_rivals"))
-points = [ours.sel(scheme="angular", angular_blocks=n) for n in (51, 102)]
-points += [
-    rivals.sel(scheme=x)
-    for x in ("beam sweep", "best random", "grouped", "no_ris", "printed", "anchored")
-]
+ours, rivals = book.load("angular_canyon"), book.load("angular_rivals")
+points = [ours.sel(scheme="angular", angular_blocks=n) for n in ours.angular_blocks]
+points += [rivals.sel(scheme=name) for name in rivals.scheme]
 rows = [
     (
         book.words(at.scheme.item()),
@@ -455,48 +434,25 @@ book.table(
 # With a twentieth of the blocks, the angular-domain estimate gets 99.5% of the rate. But plain grouping gets 83%, and no surface at all 60%, so judge by the power.
 # The paper's method has a useless NMSE here, and yet nearly all the power. [Chapter 14](14_what_to_build.ipynb#why-patterns-of-1-break-it) shows how a beam can survive a large CFO error.
 #
-# How does the need grow with the surface? For that we take `profile="rays"`: each hop has a line of sight and two scattered plane waves, from random directions. There are 16 antennas and 16 taps, at an SNR of −5 dB.
+# ### Where it breaks
+#
+# The blocks must outnumber the waves. To see that, we take `profile="rays"`: each hop has a line of sight and some scattered plane waves, from random directions.
+# A wave over the first hop can go on along any wave of the second, so their numbers multiply.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-sizes = book.results("angular_sizes", p)
-fig, ax = book.figure(height=3.2)
-for r, name in zip(
-    sizes.data.elements.values, ("printed", "tdma", "angular"), strict=True
-):
-    look = book.style(name) | {"label": f"R = {r}"}
-    book.curves(ax, sizes, "reflected_nmse", "angular_blocks", look=look, elements=r)
+rich = book.Run(book.load("angular_scattering"))
+fig, ax = book.figure(height=3.1)
+book.curves(ax, rich, "reflected_nmse", "rays")
 book.show(
     fig,
-    "Plot 12.7. The error against the training blocks.",
-    "Three falling curves. That of the largest surface starts highest and ends lowest.",
-    sizes,
-    finding="The need follows the number of waves, and hardly that of the elements: 27 blocks give under −15 dB at every size.",
-)
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-rich, near, wrong = (
-    book.results(f"angular_{x}", p) for x in ("scattering", "near_field", "wrong_grid")
-)
-fig, axes = book.figure(1, 3, 3.1, sharey=True)
-panels = (
-    (rich.data, "rays", "Rich scattering"),
-    (near.data.assign_coords(user_x_m=[3, 10, 30, 100, 300]), "user_x_m", "Near field"),
-    (wrong.data, "angular_columns", "Wrong grid, in the street"),
-)
-for ax, (result, axis, title) in zip(axes, panels, strict=True):
-    book.curves(ax, result, "reflected_nmse", axis)
-    ax.set_title(title)
-    ax.label_outer()
-book.show(
-    fig,
-    "Plot 12.8. Where 51 blocks fail on 1024 elements.",
-    "The error rises with the number of waves, falls with the distance, and has its minimum at the true row length.",
+    "Plot 12.7. The error of 51 blocks on 1024 elements, with 16 antennas and 16 taps, at an SNR of −5 dB.",
+    "A curve that rises with the number of waves.",
     rich,
-    finding="Too many waves outnumber the blocks. A near user's wave is curved, and so spreads over many directions. The street's true row length is 32.",
+    finding="Rich scattering is not sparse, and the error rises.",
 )
 
 # %% [markdown]
-# A receiver can notice these failures without knowing the truth. The scheme fits the directions to five sixths of the patterns, and predicts what the other patterns should have received.
+# The scheme also presumes distant users, whose waves are plane, and the right length of a row. It tests its premises without knowing the truth: it fits the directions to five sixths of the patterns, and predicts what the others should have received.
 # If that misses over a fifth of their power, it warns.
 #
 # ## What we learned
@@ -549,8 +505,7 @@ with book.folded():
     )
 
 # %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check", "code_prompt_show": "Show the check"} tags=["hide-cell"]
-if not (full.fresh or canyon.fresh):
-    many = book.results("refresh_many", p)
+if not full.fresh:
     share = 100 * (ours["rate"] / ours["rate_perfect"]).sel(stat="mean")
 
     def mean_db(run: book.Run, **where: object) -> float:
@@ -566,10 +521,6 @@ if not (full.fresh or canyon.fresh):
             ],
             "8450 samples": full.data["samples"].sel(scheme="printed"),
             "for −10 dB": mean_db(full, scheme="printed"),
-            "−24 dB on 520 samples": [
-                mean_db(many, refresh_blocks=4),
-                many.data["samples"][0, 0],
-            ],
             "gains 4.3 dB": mean_db(full, scheme="anchored")
             - mean_db(full, scheme="rank_one"),
             "gets 99.5%": share.sel(angular_blocks=51),
@@ -581,10 +532,5 @@ if not (full.fresh or canyon.fresh):
             * (rivals["rate"] / rivals["rate_perfect"]).sel(
                 scheme="no_ris", stat="mean"
             ),
-            "under −15 dB": book.db(
-                sizes.data["reflected_nmse"].sel(stat="mean", angular_blocks=27)
-            ),
-            "only −6 dB": mean_db(canyon, refresh_blocks=12),
-            "give −29 dB": mean_db(canyon, refresh_blocks=34),
         }
     )

@@ -44,8 +44,6 @@ except ModuleNotFoundError as error:
         f"{error}. Get the book's repository, and run this in it: pip install '.[notebooks]'"
     ) from None
 
-from ris_book.studies.stored import load
-
 names = "users antennas elements taps snr_db kappa_db speed_mps trials seed"
 p = book.read_parameters(
     globals(),
@@ -61,7 +59,7 @@ K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 # %% [markdown]
 # ## Tracking the phase
 #
-# [Left alone](09_anchored.ipynb#through-to-the-data), the residual CFO ruins the data of all the paper's schemes. It rotates all subcarriers of a
+# What a CFO estimate misses, the *residual CFO*, goes on during the data. It rotates all subcarriers of a
 # user by one angle $\theta$, the *common phase error*, which grows from block to block. That is one unknown for $L$ subcarriers.
 #
 # After combining, subcarrier $n$ gives $r(n) \approx e^{j\theta}s(n)$ times a positive gain, where $s(n)$ is the symbol that was
@@ -104,27 +102,25 @@ book.check("This angle and ris_lib's", theta, library)
 # out of every rate.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-tracked, untracked = book.results("tracking_ber", p), book.results("residual_cfo", p)
-without_cfo = book.results("fig11_ber", p)
-fig, ax = book.figure(height=4)
-book.curves(ax, tracked, "ber", "ebn0_db")
-for run, label, dash in (
-    (untracked, "TDMA, not tracked", ":"),
-    (without_cfo, "TDMA, no CFO in the data", "-"),
-):
-    look = {"label": label, "color": "black", "marker": "", "linestyle": dash, "lw": 1}
-    book.curves(ax, run, "ber", "ebn0_db", look=look, scheme="tdma")
-ax.set_ylim(1e-7, 1)
+bits_run = book.results("tracking_ber", p)
+fig, axes = book.figure(1, 2, 3.8, sharey=True)
+for ax, tracking in zip(axes, (False, True), strict=True):
+    book.curves(ax, bits_run, "ber", "ebn0_db", tracking=tracking)
+    look = {"label": "Perfect CSI", "color": "black", "marker": "", "linestyle": ":"}
+    ideal = {"scheme": "tdma", "tracking": False}
+    book.curves(ax, bits_run, "ber_perfect", "ebn0_db", look=look, **ideal)
+    ax.set(title="Tracked" if tracking else "Not tracked", ylim=(1e-6, 1))
+    ax.label_outer()
 book.show(
     fig,
-    f"Plot 13.1. The bit error rate at {book.setting(tracked, 'speed_mps'):g} m/s, with the residual CFO and with tracking.",
-    "A dotted line stays flat at the top. TDMA and the anchored scheme fall just beside the ideal curve. The paper's method levels off.",
-    tracked,
-    finding="At a BER of one in a thousand, TDMA is within 0.7 dB of its curve without any CFO. The paper's method keeps its error floor.",
+    f"Plot 13.1. The bit error rate with the residual CFO, at {book.setting(bits_run, 'speed_mps'):g} m/s.",
+    "On the left, only the anchored scheme falls. On the right, TDMA falls with it, just beside the ideal curve, and the paper's method levels off.",
+    bits_run,
+    finding="Untracked, only the anchors keep the phase. Tracked, TDMA is within 0.7 dB of perfect CSI at a BER of one in a thousand.",
 )
 
 # %% [markdown]
-# So once tracked, a residual CFO favours no scheme.
+# So a receiver must track, and TDMA then does as well as the anchored scheme. All that follows has tracking.
 #
 # ## Moving users
 #
@@ -269,47 +265,41 @@ book.table(header, rows, "In bit/s/Hz, at 0.5 m/s", within=0.2)
 #
 # The scheme `held` does so. Every `refresh_period_s` it sends a *long frame*, the paper's unless `long_frame` names another. It sets the phases
 # from that estimate, and holds them. Before each $D$ data blocks, a *short frame* of one block for each user gives the CFOs and the effective channel. Both
-# frames count as airtime. Each trial looks at one random moment between two long frames. A CFO near ±0.5 can wrap in the short frame, which spoils that trial and widens its point's confidence interval.
+# frames count as airtime. Each trial looks at one random moment between two long frames.
 #
-# Two baselines send only that short frame. One has no RIS. The other has *location-based phases*: a mirror that faces the right way.
-# The refresh frame of chapter 12 pays for its earlier frame every 0.1 s.
+# Two baselines learn nothing of the elements, and send only that short frame. `no_ris` has the surface switched off. `fixed` leaves it a flat mirror, and here we put the base station where that mirror points.
+# That stands for *location-based phases*, which need no estimate. The refresh frame of chapter 12 pays for its earlier frame every 0.1 s.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-runs = [
-    book.results(name, p)
-    for name in ("two_timescales", "aimed_surface", "one_timescale", "no_surface")
-]
-held, aimed, single, no_ris = (book.at_best(run.data) for run in runs)
-top = max(run.data["usable_rate"].sel(stat="mean").max() for run in runs)
-fig, axes = book.figure(1, held.sizes["elements"], 4, sharey=True, squeeze=False)
-for ax, r in zip(axes[0], held.elements.values, strict=True):
-    for best in (held, aimed, single):
-        book.curves(ax, best, "usable_rate", "speed_mps", elements=r)
-    book.curves(ax, no_ris, "usable_rate", "speed_mps")
-    ax.set(title=f"R = {r}", ylim=(0, 1.1 * top))
-    ax.label_outer()
+studies = ("two_timescales", "short_frames_only", "one_timescale")
+runs = [book.results(name, p) for name in studies]
+held, baselines, single = (book.at_best(run.data) for run in runs)
+fig, ax = book.figure(height=4)
+for best in (held, baselines, single):
+    book.curves(ax, best, "usable_rate", "speed_mps")
+ax.set_ylim(bottom=0)
 book.show(
     fig,
-    f"Plot 13.3. Each scheme with its best timing, at an SNR of {book.setting(runs[0], 'snr_db'):g} dB for each element.",
-    "Three panels of falling curves. Two timescales and location-based phases coincide on top. The refresh frame and the full frames follow.",
+    f"Plot 13.3. Each scheme with the best of its timings, at {book.sizes(runs[0])}.",
+    "Falling curves. Two timescales and location-based phases coincide on top. The refresh frame and the full frames follow.",
     runs[0],
-    finding="Two timescales lead at every point, and match location-based phases.",
+    finding="Two timescales lead every single frame, and match location-based phases.",
 )
 
 # %% [markdown]
-# At $R=64$ and 5 m/s, two timescales give 10.1 bit/s/Hz. With this decoder, the paper's method on its own gives 4.1 bit/s/Hz, less than the 4.5 bit/s/Hz with no RIS.
-# [Chapter 14](14_what_to_build.ipynb) takes the two timescales to a phone's power.
+# At 5 m/s, two timescales give 10.1 bit/s/Hz. With this decoder, the paper's method on its own gives 4.1 bit/s/Hz, less than the 4.5 bit/s/Hz with no RIS.
+# The table answers the chapter's question. Up to 15 m/s, it is enough to set the surface once a second. But the faster the users, the more often the effective channel must be measured.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 rows = []
-for r in held.elements.values:
-    for speed in held.speed_mps.values:
-        at = held.sel(scheme="held", elements=r, speed_mps=speed)
-        mean, low, high = at["usable_rate"].sel(stat=["mean", "low", "high"]).values
-        timing = f"{at.refresh_period_s.item():g} s", f"{at.data_blocks.item()} blocks"
-        rows.append((r, f"{speed:g}", *timing, f"{mean:.2f} ± {(high - low) / 2:.2f}"))
-header = ["R", "m/s", "long frame every", "short frame every", "bit/s/Hz"]
-book.table(header, rows, "The best of the timings tried, with 95% intervals")
+for speed in held.speed_mps.values:
+    at = held.sel(scheme="held", speed_mps=speed)
+    mean, low, high = at["usable_rate"].sel(stat=["mean", "low", "high"]).values
+    timing = f"{at.refresh_period_s.item():g} s", f"{at.data_blocks.item()} blocks"
+    rows.append((f"{speed:g}", *timing, f"{mean:.2f} ± {(high - low) / 2:.2f}"))
+header = ["m/s", "long frame every", "short frame every", "bit/s/Hz"]
+title = "The best of 0.1, 1 or 10 s and 8 to 400 blocks, with 95% intervals"
+book.table(header, rows, title)
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 book.explore("moving", p)
@@ -318,34 +308,24 @@ book.explore("moving", p)
 # ## The claim of the paper
 #
 # The paper says that the longer frames of TDMA and OFDMA can outdate the estimate. It gives no
-# speed. We test this in its own scenario, by default at 30 m/s and with tracking. The motion raises TDMA's median error by 10 dB, so the claim holds.
-#
-# The paper also concludes that its method needs the fewest pilots, and [that count is right](05_complexity.ipynb#pilot-overhead). What the saving is worth to moving users is our own question.
+# speed. We test this in its own scenario, at 30 m/s.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-alone, as_long = (book.results(x, p) for x in ("paper_at_speed", "paper_as_long_frame"))
-fig, (left, right) = book.figure(1, 2, 3.6, sharey=True)
-for name in ("printed", "tdma", "ofdma"):
-    book.curves(
-        left, alone, "usable_rate", "data_blocks", scheme=name, first_tap="geometric"
-    )
-    look = book.style(name) | {"label": book.words(name)}
-    book.curves(
-        right, as_long, "usable_rate", "refresh_period_s", look=look, long_frame=name
-    )
-left.set(title="The frame alone", xticks=[16, 150, 1500, 20000])
-right.set(title="As the long frame of two timescales", ylabel="")
-book.show(
-    fig,
-    f"Plot 13.4. At {book.setting(alone, 'speed_mps'):g} m/s, with {book.sizes(alone)}.",
-    "On the left, TDMA rises above the paper's method. On the right, three higher curves nearly coincide.",
-    alone,
-    finding="On its own and with this decoder, the paper's method loses to TDMA. As the long frame it leads only at a period that is far too short.",
+decoders, three = book.load("decoders"), ["printed", "tdma", "ofdma"]
+at_rest = book.load("fig07_08_snr").sel(antennas=20, elements=64, snr_db=10)
+at_speed = decoders.isel(case=0, data_blocks=0)
+rest_db, moving_db = (
+    book.db(x["cir_nmse"].sel(scheme=three, stat="mean")) for x in (at_rest, at_speed)
+)
+book.table(
+    ["", *map(book.words, three)],
+    [("At rest", *rest_db), ("At 30 m/s", *moving_db)],
+    f"Mean channel NMSE in dB, from {at_rest.trials} and {at_speed.trials} stored trials",
+    is_stored=True,
 )
 
 # %% [markdown]
-# On its own and at its best, the paper's method gives 74% of TDMA's rate: with this decoder, its channel error costs more than its airtime saves. As the long frame, it leads TDMA by 5% at a
-# period of 10 ms, but by under 0.1% at the best period.
+# The motion raises TDMA's error by 10 dB, which is its whole lead over the paper's method. So the claim holds. What the shorter frame is worth in rate depends on the decoder, as we will now see.
 #
 # ## A travelling pilot
 #
@@ -363,22 +343,22 @@ book.show(
 # We count the blocks of the first round as lost. The frame, the estimate, the phases, the combining and the number of pilots all stay as they were.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-decoders = {"from the estimate": "usable_rate", "travelling pilot": "travelling_rate"}
-rows = []
-for label, study in (("5 m/s", "decoders_in_street"), ("30 m/s", "decoders_at_speed")):
-    means = load(study).sel(stat="mean", data_blocks=20000)
-    for gains_from, metric in decoders.items():
-        rows.append((label, gains_from, *means[metric].values))
-header = ["", "the decoder's gains", *map(book.words, means.scheme.values)]
-title = "Each frame alone, in bit/s/Hz, with R = 64 and 20 000 data blocks. The settings are those of Plots 13.3 and 13.4. Stored means of 100 trials"
+gains_from = {"the estimate": "usable_rate", "a travelling pilot": "travelling_rate"}
+at_best = decoders.sel(stat="mean").max("data_blocks")
+rows = [
+    (case, label, *at_best[metric].sel(case=case).values)
+    for case in decoders.case.values
+    for label, metric in gains_from.items()
+]
+header = ["", "gains from", *map(book.words, three)]
+title = f"Each frame alone in bit/s/Hz, with the best of 50 to 20 000 data blocks. Stored means of {decoders.trials} trials"
 book.table(header, rows, title, is_stored=True)
 
 # %% [markdown]
-# That changes both comparisons. At 5 m/s, the paper's frame alone now reaches 10.4 bit/s/Hz, about what two timescales gave. At 30 m/s, it has 98% of TDMA's rate.
+# The middle rows have the setting of Plot 13.3. There, the paper's frame alone now reaches 10.4 bit/s/Hz, about what two timescales gave. At 30 m/s, it goes from 74% of TDMA's rate to 98%.
 # So what the frames lost above was lost in the decoder, and hardly in the phases or the combining.
 #
-# This rests on a strong line of sight. The 20 000 blocks last many coherence times, and the old weights still work only because the signal keeps its direction at the base station. Where scattering carries most of the power, the weights age too, and
-# only short frames renew them.
+# The old weights still work because a line of sight keeps its direction at the base station. In the last rows, scattering carries most of the power. The weights then age too, and the travelling pilot wins back less.
 #
 # ## What we learned
 #
@@ -398,7 +378,7 @@ book.table(header, rows, title, is_stored=True)
 # 1. By how much does $F$ fall when the speed doubles? Use $c = (N-2K)/(L_\text{s}\ln 2)$, for the subcarriers without pilots.
 # 2. Let $D_0 = T/L_\text{s}$ be the training in blocks. Show that the spectral efficiency is largest where
 #    $D = D_0F/(2c) - D_0$. Since $F$ depends on $D$, this is not yet a solution.
-# 3. Evaluate it for two timescales at $R=64$ and 50 m/s, with $F$ at $D=16$, and compare it with the table.
+# 3. Evaluate it for two timescales at 50 m/s, with $F$ at $D=16$, and compare it with the table.
 #
 # <details><summary>Solution</summary>
 #
@@ -407,7 +387,7 @@ book.table(header, rows, title, is_stored=True)
 # Since $dF/dD = -2c/D$, the derivative of $DF/(D+D_0)$ is zero where $D_0F/(D+D_0)^2 = 2c/(D+D_0)$. That gives
 # $D + D_0 = D_0F/(2c)$.
 #
-# So the best $D$ is a few times the length of the training. For the short frame the formula gives about 9 data blocks. In the study, 16 did better than 8.
+# So the best $D$ is a few times the length of the training. For the short frame the formula gives about 9 data blocks. The table has 16, the next that was tried above 8.
 # At low speeds the noise outweighs the change, and longer runs pay.
 #
 # </details>
@@ -439,38 +419,23 @@ if not runs[0].fresh:
         return result["usable_rate"].sel(stat="mean", **where).values
 
     assert (rate(held) > rate(single)).all()
-    with_tracking = tracked.data["ber"].sel(scheme="tdma", stat="mean")
-    no_cfo = without_cfo.data["ber"].sel(scheme="tdma", stat="mean")
-    usual, at_speed = (
-        {"elements": 64, "speed_mps": 5},
-        alone.data.sel(first_tap="geometric"),
-    )
-    still = book.results("fig07_08_snr", p).data.sel(
-        antennas=20, elements=64, snr_db=10
-    )
-    aged, fresh = (
-        x["cir_nmse"].sel(scheme="tdma", stat="median") for x in (at_speed, still)
-    )
-    ours, tdma = (rate(as_long.data, long_frame=x)[0] for x in ("printed", "tdma"))
-    best_alone = [rate(at_speed, scheme=x).max() for x in ("printed", "tdma")]
-    slower, faster = (
-        load(f"decoders_{x}")["travelling_rate"].sel(stat="mean", data_blocks=20000)
-        for x in ("in_street", "at_speed")
-    )
+    tdma = bits_run.data.sel(scheme="tdma", stat="mean")
+    with_tracking = tdma["ber"].sel(tracking=True)
+    perfect = tdma["ber_perfect"].sel(tracking=False)
+    shares = 100 * at_best.sel(scheme="printed") / at_best.sel(scheme="tdma")
     book.quoted(
         {
-            "reaches 10.4 bit/s/Hz": slower[0],
-            "has 98%": 100 * faster[0] / faster[1],
             "costs 0.3 dB": book.db(32 / 30),
-            "within 0.7 dB": needed_db(with_tracking) - needed_db(no_cfo),
+            "within 0.7 dB": needed_db(with_tracking) - needed_db(perfect),
             "is 200 Hz": 30 / 0.15,
-            "give 10.1 bit/s/Hz": rate(held, **usual),
-            "gives 4.1 bit/s/Hz": rate(single, scheme="printed", **usual),
-            "the 4.5 bit/s/Hz": rate(no_ris, speed_mps=5),
-            "error by 10 dB": book.db(aged / fresh),
-            "gives 74%": 100 * best_alone[0] / best_alone[1],
-            "by 5%": 100 * (ours[0] / tdma[0] - 1),
-            "by under 0.1%": 100 * (ours.max() / tdma.max() - 1),
+            "give 10.1 bit/s/Hz": rate(held, speed_mps=5),
+            "gives 4.1 bit/s/Hz": rate(single, scheme="printed", speed_mps=5),
+            "the 4.5 bit/s/Hz": rate(baselines, scheme="no_ris", speed_mps=5),
+            "error by 10 dB": (moving_db - rest_db)[1],
+            "reaches 10.4 bit/s/Hz": at_best["travelling_rate"][1, 0],
+            "from 74% of TDMA's rate to 98%": [
+                shares[x][0] for x in gains_from.values()
+            ],
             "is 1.4 bit/s/Hz": 2 * c * np.log(2),
             "about 9 data blocks": best_blocks,
         }

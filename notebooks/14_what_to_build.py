@@ -15,7 +15,7 @@
 # **Does the paper's method survive a phone's power, walking users and real hardware?**
 #
 # As a way to set the surface, it survives all of them but one: training with the usual patterns of ±1, as a one-bit surface would. The cause is its CFO error, and three more blocks mend most of that.
-# Its estimate is too coarse to give the decoder its gains as well. That takes short frames, pilots among the data, or a better estimator. This chapter measures all that, and says which of our choices it rests on.
+# Its estimate is too coarse to give the decoder its gains as well. That takes short frames, or pilots among the data. This chapter measures all that, and says which of our choices it rests on.
 #
 # **This chapter assumes** the [spectral efficiency](13_moving.ipynb#spectral-efficiency), the [two timescales](13_moving.ipynb#two-timescales) and the [travelling pilot](13_moving.ipynb#a-travelling-pilot) of chapter 13, and the
 # [link budget](11_realistic.ipynb#a-link-budget) of chapter 11. Everything is simulated, at one site.
@@ -33,7 +33,6 @@ seed = 1
 
 # %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
 import numpy as np
-import xarray as xr
 
 try:
     import ris_book as book
@@ -44,25 +43,13 @@ except ModuleNotFoundError as error:
     ) from None
 
 from ris_book.batches.design_rows import with_interval
-from ris_book.studies import realities, system
-from ris_book.studies.stored import load
+from ris_book.studies import site
 
-site = realities.up_to("data_bit")
+usual = site.after("One-bit data") | site.SHORT_FRAMES
 names = "antennas elements taps transmit_dbm user_x_m direct_db trials seed"
 p = book.read_parameters(
-    globals(), names, defaults=site | {"trials": 3}, also={"tracking": True}
+    globals(), names, defaults=usual | {"trials": 3}, also={"tracking": True}
 )
-
-
-def stored(
-    study: str, scheme: str, metric: str = "usable_rate", **where: object
-) -> xr.DataArray:
-    """The trials of one scheme in one of this chapter's studies."""
-    return load(f"reality_{study}")[f"{metric}_trials"].sel(scheme=scheme, **where)
-
-
-def perfect(study: str) -> float:
-    return float(stored(study, "printed", "combining_rate_perfect").mean())
 
 
 def show_rates(header: list[str], rows: list, title: str) -> None:
@@ -78,7 +65,7 @@ def show_rates(header: list[str], rows: list, title: str) -> None:
 # Three users stand 30 m from a surface of 256 elements, each of which loses 3 dB. The base station has 16 antennas, and the band is 10 MHz wide at 2 GHz. Each hop is a line of sight and two scattered plane waves,
 # on 16 taps. The users stand away from the [mirror direction](01_system_model.ipynb#geometry-and-channel), so the surface must steer. A wall is in the way of the direct path, which loses 20 dB more than in [chapter 11](11_realistic.ipynb#a-link-budget).
 #
-# The paper's frame is sent every 0.1 s, and sets the phases. We try it in three roles:
+# As in the paper, each user sends its data on subcarriers of its own. The paper's frame is sent every 0.1 s, and sets the phases. We try it in three roles:
 #
 # - **With short frames,** as in chapter 13. Before every 750 data blocks, three more blocks measure the effective channel under those phases. They keep the long frame's CFOs, and correct them only if the error stands out from the noise.
 # - **Alone,** as in the paper. Its own estimate also combines the antennas and gives the decoder its gains, for all the data up to the next frame.
@@ -87,9 +74,12 @@ def show_rates(header: list[str], rows: list, title: str) -> None:
 # TDMA and OFDMA get the same roles. The yardstick is the rate with perfect CSI and no training. The other end of the scale is *random phases*, with short frames. They need no channel estimate to set the surface,
 # and get their CFOs from a frame of a few dozen blocks.
 #
+# Every scheme gets one thing for free: its users *retune* before the data. The base station sends each its CFO estimate, without error or airtime, and the user corrects its crystal.
+# The paper's system has no such feedback, and without it the users' subcarriers would [leak into each other](03_tdma.ipynb#the-ofdma-baseline).
+#
 # ## One reality at a time
 #
-# We start from the paper's assumptions, and add five realities. Each step keeps those before it.
+# We start from the paper's assumptions, and add five site. Each step keeps those before it.
 #
 # | Step | The paper assumes | We change it to |
 # |---|---|---|
@@ -102,54 +92,37 @@ def show_rates(header: list[str], rows: list, title: str) -> None:
 # A surface with one-bit elements takes both of the last two steps. We keep them apart to see which one does the harm.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-labels = ["Ideal", "Power", "Walking", "Crystal", "One-bit data", "One-bit training"]
-steps = dict(zip(labels, realities.REALITIES, strict=True))
-three = ("printed", "tdma", "ofdma")
-
+held, alone = book.load("five_steps"), book.load("five_steps_alone")
+steps, three = list(site.STEPS), ["printed", "tdma", "ofdma"]
+perfect = held["combining_rate_perfect"].sel(scheme="printed", stat="mean")
 roles = {
-    "With short frames": ("", "usable_rate"),
-    "Alone": ("_alone", "usable_rate"),
-    "With a travelling pilot": ("_alone", "travelling_rate"),
+    "With short frames": held["usable_rate_trials"],
+    "Alone": alone["usable_rate_trials"],
+    "With a travelling pilot": alone["travelling_rate_trials"],
 }
+random = held["usable_rate_trials"].sel(scheme="random phases")
 
 fig, axes = book.figure(1, 3, 3.8, sharey=True)
-for ax, title in zip(axes, roles, strict=True):
+for ax, (title, rates) in zip(axes, roles.items(), strict=True):
     for name in (*three, "random phases"):
-        end, metric = roles[title if name in three else "With short frames"]
-        shares = [
-            100 * stored(x + end, name, metric).mean() / perfect(x)
-            for x in steps.values()
-        ]
-        ax.plot(labels, shares, label=book.words(name), **book.style(name))
+        means = (rates.sel(scheme=name) if name in three else random).mean("trial")
+        ax.plot(
+            steps, 100 * means / perfect, label=book.words(name), **book.style(name)
+        )
     ax.set(title=title, ylim=(0, 100), ylabel="Share of the rate with perfect CSI (%)")
-    ax.set_xticks(range(len(labels)), labels, rotation=50, ha="right")
+    ax.set_xticks(range(len(steps)), steps, rotation=50, ha="right")
     ax.label_outer()
 book.show(
     fig,
     "Plot 14.1. The mean spectral efficiency as the realities are added, over the rate with perfect CSI at the same step. Random phases have short frames in all panels.",
     "In the first and the last panel, three curves stay high and then drop to that of random phases at the last step. In the middle one, they lie far lower.",
-    book.Run(load("reality_ideal")),
+    book.Run(held),
 )
+method = [rates.sel(scheme="printed").values for rates in roles.values()]
 show_rates(
-    [
-        "",
-        "perfect CSI",
-        "random phases",
-        *map(book.words, three),
-        "Jeong et al., alone",
-        "the same, travelling pilot",
-    ],
-    [
-        [
-            label,
-            f"{perfect(x):.2f}",
-            *(stored(x, name) for name in ("random phases", *three)),
-            stored(f"{x}_alone", "printed"),
-            stored(f"{x}_alone", "printed", "travelling_rate"),
-        ]
-        for label, x in steps.items()
-    ],
-    "In bit/s/Hz, with short frames except in the last two columns",
+    ["", "perfect CSI", "random phases", *map(str.lower, roles)],
+    zip(steps, perfect.values, random.values, *method, strict=True),
+    "The paper's method in its three roles, in bit/s/Hz",
 )
 
 # %% [markdown]
@@ -159,29 +132,12 @@ show_rates(
 # **Alone, it is the decoder that decides.** With gains from the channel estimate, the method loses about half the rate already under the paper's assumptions, and more after the later steps. With the travelling pilot, it
 # follows the short frames closely, and gives 4.4 bit/s/Hz after four steps. So the estimate is good enough to combine the antennas, but not to tell the decoder its gains.
 #
-# TDMA's estimate serves the decoder far better, until the crystal. The sample clocks then slip during the frame, which none of the three receivers undoes. A higher carrier or a narrower band would slip less, for the same CFO in spacings.
-# Two changes test this, after the first four steps and without the travelling pilot. Crystals that are off by only 1 ppm save TDMA, but not the paper's method. [Joint least squares](09_anchored.ipynb#joint-least-squares), with its guard interval, undoes the slip and
-# has far less error, and saves both.
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-changes = {
-    "As above": "data_bit_alone",
-    "Crystals of 1 ppm": "alone_fine_crystal",
-    "Joint LS": "alone_joint",
-}
-show_rates(
-    ["", "Jeong et al., alone", "TDMA, alone"],
-    [[label, stored(x, "printed"), stored(x, "tdma")] for label, x in changes.items()],
-    "In bit/s/Hz",
-)
-
-# %% [markdown]
-# So the method needs one thing that the paper does not have: short frames, a travelling pilot, or a better estimator. The travelling pilot never renews the combining weights, so it needs a signal that keeps its direction. Without our wall, the direct path brings more scattering, and the travelling pilot falls somewhat behind the short frames.
+# TDMA's estimate serves the decoder far better, until the crystal. The sample clocks then slip during the frame, which [none of the three receivers undoes](11_realistic.ipynb#sampling-frequency-offset).
 # We keep the short frames from here on.
 #
 # ## Why patterns of ±1 break it
 #
-# The noise and the slipping clocks leave a CFO error of nearly two hundredths of a spacing, under either kind of pattern; see the table below. An error of 1 turns the phase by a cycle in $N = 48$ samples, and the frame has up to 264 blocks of 66 samples.
+# After four steps, the paper's frame leaves a CFO error of nearly two hundredths of a spacing, under either kind of pattern; see the table below. An error of 1 turns the phase by a cycle in $N = 48$ samples, and the frame has up to 264 blocks of 66 samples.
 # So this error turns it through several whole cycles between the first block and the last.
 # The puzzle is why this does so little harm under DFT patterns.
 #
@@ -243,78 +199,49 @@ book.show(
 # Its last row is the second test: the signs of the DFT patterns. These square waves are ±1, and still beams. Each has a lobe on both sides, so we send the two patterns with the same lobes one after the other.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-cases = {
-    "DFT": ("printed", "dft"),
-    "DFT, shuffled": ("printed, shuffled", "dft"),
-    "±1": ("printed", "hadamard"),
-}
-
-
-def cfo_error(name: str, kind: str) -> float:
-    return float(
-        np.sqrt(stored("cause_alone", name, "cfo_mse", patterns=kind).median())
-    )
-
-
+causes = book.load("why_patterns_matter")
+cfo_errors = np.sqrt(causes["long_cfo_mse"].sel(case="CFOs estimated", stat="median"))
 show_rates(
-    ["Patterns", "CFO error (spacings)", "as estimated", "CFOs known"],
-    [
-        *(
-            [
-                label,
-                f"{cfo_error(name, kind):.3f}",
-                stored("cause", name, patterns=kind),
-                stored("cause_known_cfo", name, patterns=kind),
-            ]
-            for label, (name, kind) in cases.items()
-        ),
-        ["Beams of ±1", "", stored("square_waves", "printed, beams"), ""],
-    ],
+    ["Patterns", "CFO error (spacings)", *causes.case.values],
+    zip(
+        causes.scheme.values,
+        [f"{error:.3f}" for error in cfo_errors.values],
+        *causes["usable_rate_trials"].values,
+        strict=True,
+    ),
     "The paper's method: the root of its median CFO MSE, and bit/s/Hz",
 )
 
 # %% [markdown]
-# The CFO errors are alike. Shuffled DFT patterns fail just as ±1 does, and with known CFOs none of the three fails. Beams of ±1 keep most of the rate. So it takes both: a CFO error, and patterns that spread the channel over the frame.
-# Other Hadamard matrices than ours can be more like beams for some directions, and then lose less.
+# The CFO errors are alike. Shuffled DFT patterns fail just as ±1 does, and with known CFOs none fails. Beams of ±1 keep most of the rate. So it takes both: a CFO error, and patterns that spread the channel over the frame.
 #
 # ## The least repair
 #
 # [Chapter 9](09_anchored.ipynb#a-frame-with-anchors) made the CFO error small by sending block 0 three more times. That works on the paper's own frame, with its own channel estimator.
-# TDMA gets the same repeats. Beside them stand two designs that change more: [angular-domain estimation](12_less_training.ipynb#angular-domain-estimation), which always has repeats and random patterns of ±1, and OFDMA's pilots with
-# [joint least squares](09_anchored.ipynb#joint-least-squares).
+# TDMA gets the same repeats. Beside them stands [angular-domain estimation](12_less_training.ipynb#angular-domain-estimation), which changes more: it has repeats, bursts and a far shorter frame, and assumes a few plane waves.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-repairs = {
-    "Jeong et al.": ("cause", "printed"),
-    "Jeong et al., with repeats": ("repairs", "printed, repeats"),
-    "TDMA, with repeats": ("repairs", "tdma, repeats"),
-    "OFDMA, joint LS": ("repairs_ofdma", "guarded ofdma"),
-}
-rows = [
-    [label, *(stored(*run, patterns=kind) for kind in ("dft", "hadamard"))]
-    for label, run in repairs.items()
-]
-rows.append(["Angular-domain", "", stored("repairs", "angular", patterns="hadamard")])
-show_rates(["", "DFT patterns", "patterns of ±1"], rows, "In bit/s/Hz")
+repairs = book.load("least_repair")["usable_rate_trials"]
+rows = zip(map(book.words, repairs.scheme.values), repairs.values, strict=True)
+show_rates(["", "bit/s/Hz"], rows, "After all five steps")
 
 # %% [markdown]
-# Three blocks bring the paper's method from 2.5 back to 4.9 bit/s/Hz. The angular-domain design gives 5.2 bit/s/Hz. It differs in three more ways: it sends chapter 9's bursts, its frame is shorter, and it assumes a few plane waves.
-# OFDMA with joint least squares has no repeats. Its CFO error is smaller than the paper's, but still costs it a little under ±1.
+# Three blocks bring the paper's method from 2.5 back to 4.9 bit/s/Hz. All further changes of the angular-domain design bring 5.2 bit/s/Hz.
 #
-# The same comparison runs live for your parameters, on a few trials:
+# The repair runs live for your parameters, on a few trials:
 
 # %%
-s = ris.Scenario(**site | p.fields)
-printed = system.held_after("printed")  # as the long frame of two timescales
-repeats = system.held_after(realities.repeated("printed"))
+s = ris.Scenario(**usual | p.fields)
+printed = site.held_after("printed")  # as the long frame of two timescales
+repeats = site.held_after(site.repeated("printed"))
 live = ris.simulate(
     s,
-    [system.RANDOM, printed, repeats],
+    [site.RANDOM, printed, repeats],
     {"patterns": ["dft", "hadamard"]},
     p.trials,
     p.seed,
     metrics="usable_rate",
-    surface=system.lossy,
+    surface=site.lossy,
     progress=False,
 )["usable_rate"].sel(stat="mean")
 shown = ["Random phases", "Jeong et al.", "With repeats"]
@@ -323,167 +250,43 @@ title = f"In bit/s/Hz, from {p.trials} trials"
 book.table(["", "DFT patterns", "patterns of ±1"], rows, title, within=0.3)
 
 # %% [markdown]
-# ## What everyone is given
+# ## The choices that overturn it
 #
-# Three things hold for every scheme above, and no real system has them for free.
-#
-# **The users retune before the data.** The base station sends each user its CFO estimate, without error or airtime, and the user corrects its crystal. The paper's system has no such feedback. Without it, the whole CFOs stay in the data,
-# and the users' subcarriers leak into each other. To measure that, we send QPSK through [`one.send`](own_scheme.ipynb#a-front-end-and-a-detector-of-your-own), with and without retuning.
-#
-# A block's samples at all antennas are $\boldsymbol y = \boldsymbol A\boldsymbol s + \boldsymbol v$. Column $n$ of $\boldsymbol A$ is subcarrier $n$, shifted by its user's CFO and weighted by its channel, and the receiver builds it from its estimates. We try two receivers:
-#
-# $$
-# \begin{aligned}
-# \text{matched filter: } \hat{\boldsymbol s} &= \boldsymbol A^\mathsf{H}\boldsymbol y , \\
-# \text{LMMSE: } \hat{\boldsymbol s} &= (\boldsymbol A^\mathsf{H}\boldsymbol A + \sigma^2\boldsymbol I)^{-1}\boldsymbol A^\mathsf{H}\boldsymbol y .
-# \end{aligned}
-# $$
-#
-# The first undoes each user's own CFO, and combines the antennas. The second also takes off the leakage. Both are told each block's common phase and each subcarrier's mean gain, so the result is a
-# [net rate](13_moving.ipynb#the-books-four-rates), which is higher than the spectral efficiency. As a check, the table's first row is the library's net rate, which is computed without sending any samples, and lies close to the second.
-#
-# **The data are weaker than the pilots.** A user's data fill a third of the subcarriers, each with the power that it has in the pilots. So they go at 18.2 dBm. The last row gives them the phone's full power.
+# The site is ours. Each row changes one thing about it, after the first four steps.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-sent = {
-    "Retuned, the library's": "net_rate",
-    "Retuned, through send": "retuned_rate",
-    "Not retuned, matched filter": "matched_rate",
-    "Not retuned, LMMSE": "lmmse_rate",
-    "Retuned, data at 23 dBm": "full_power_rate",
+choices = book.load("site_choices")
+rates = choices["usable_rate_trials"]
+columns = {
+    "perfect CSI": choices["combining_rate_perfect"].sel(
+        scheme="printed", patterns="dft", stat="mean"
+    ),
+    "random phases": rates.sel(scheme="random phases", patterns="dft"),
+    "Jeong et al., DFT": rates.sel(scheme="printed", patterns="dft"),
+    "±1": rates.sel(scheme="printed", patterns="hadamard"),
+    "±1 with repeats": rates.sel(scheme="printed, repeats", patterns="hadamard"),
 }
-columns = [("printed, repeats", "shared"), ("angular", "shared"), ("angular", "ideal")]
-show_rates(
-    [
-        "",
-        "Jeong et al., with repeats",
-        "Angular-domain",
-        "the same, exact sample clocks",
-    ],
-    [
-        [label, *(stored("retuning", name, metric, clock=x) for name, x in columns)]
-        for label, metric in sent.items()
-    ],
-    "The net rate in bit/s/Hz, after all five steps",
-)
+rows = zip(choices.case.values, *(x.values for x in columns.values()), strict=True)
+show_rates(["", *columns], rows, "In bit/s/Hz")
 
 # %% [markdown]
-# Without retuning, the repaired method falls from 5.4 to 1.8 bit/s/Hz, and the equalizer brings it back to 4.3. A part of what is still missing comes from the sample clocks, which nobody has corrected either: with exact ones, the angular-domain design rises from 4.5 to 5.1 bit/s/Hz.
-#
-# **The direct path has a line of sight.** It has the loss of a path without one, but the paper's Rician factor, which puts most of its power into one fixed tap. That is kind to the direct path, and so unkind to the surface.
-# Behind our wall it hardly matters: the next table has a row without any direct path.
-#
-# ## Our other choices
-#
-# Each row changes one choice of ours, after the first four steps.
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-choices = {
-    "13 dBm": "weaker",
-    "33 dBm": "stronger",
-    "64 elements": "small",
-    "1024 elements": "large",
-    "15 m/s": "fast",
-    "Long frame every 0.5 s": "seldom",
-    "Phase noise": "phase_noise",
-    "Crystals of 1 ppm": "fine_crystal",
-    "No direct path": "no_direct",
-    "One user at the mirror angle": "one_in_mirror",
-    "All at the mirror angle": "all_in_mirror",
-    "No wall": "open",
-    "Rich scattering": "scattered",
-}
-
-
-def four_rates(study: str) -> list:
-    return [
-        stored(study, "random phases", patterns="dft"),
-        stored(study, "printed", patterns="dft"),
-        stored(study, "printed", patterns="hadamard"),
-        stored(study, "printed, repeats", patterns="hadamard"),
-    ]
-
-
-show_rates(
-    ["", "perfect CSI", "random phases", "Jeong et al., DFT", "±1", "±1 with repeats"],
-    [
-        [label, f"{perfect(f'if_{x}'):.2f}", *four_rates(f"if_{x}")]
-        for label, x in choices.items()
-    ],
-    "In bit/s/Hz",
-)
-
-# %% [markdown]
-# In the first nine rows the story is the same: the method beats random phases clearly under DFT patterns, loses most of that lead or all of it under ±1, and regains it with repeats. But the repeats mend less at 13 dBm, where noise blurs them, and under
-# [phase noise](09_anchored.ipynb#where-the-anchors-break), which they cannot follow. That row has a linewidth of a thousandth of a spacing.
-#
-# **The last four rows change it.**
-#
-# - The repeated block has all elements at +1, which is a flat mirror. With one user in the mirror direction, that user drowns the others in the repeats, and they mend only a part of the loss.
+# - At 13 dBm the repeats mend less. So they do under [phase noise](09_anchored.ipynb#where-they-fail), here with a linewidth of a thousandth of a spacing.
+# - The repeated block has all elements at +1, which is a flat mirror. With one user in the mirror direction, that user is far louder than the others in the repeats, and they mend only a part of the loss.
 # - With all users there, as in the paper's geometry, that first pattern is itself the right beam. Then ±1 does no harm.
 # - Without the wall, the direct path does most of the work, and no training adds much to random phases.
 # - In rich scattering, with 16 waves on each hop and a Rician factor of −10 dB, perfect CSI would still gain. But the method stays close to random phases, under any patterns.
 #
-# So the findings above need a weak direct path, a few strong waves on each hop, and users to whom it must steer.
-#
-# ## All users on all subcarriers
-#
-# So far each user has had its own subcarriers, as in the paper. *Multi-user MIMO* serves all users on all subcarriers, and separates them with its antennas. That needs a better estimate, since every error lets the other users through. For a subcarrier's estimated channel
-# $\hat{\boldsymbol H}$, antennas by users, *MMSE combining* has the weights
-#
-# $$
-# \boldsymbol W = \big(\hat{\boldsymbol H}^\mathsf H\hat{\boldsymbol H} + K\sigma^2\boldsymbol I\big)^{-1}\hat{\boldsymbol H}^\mathsf H .
-# $$
-#
-# The $K$ is there because a user spreads its power over $K$ times the subcarriers. Like the net rate, this metric is told the gains after combining.
-
-
-# %%
-def mmse_rate(one: ris.Realization) -> float:
-    s, starts = one.scenario, one.data_starts
-    K, N, bits = s.users, s.subcarriers, []
-    noise, known = K * s.noise_power, np.fft.fft(one.effective_estimate, N).T
-    for start in starts[np.arange(1, 8, 2) * len(starts) // 8, None]:
-        true = np.fft.fft(one.effective_channel(start)[0], N).T
-        kept = abs(np.exp(1j * one.residual_phase(start)[0]).mean(axis=0)) ** 2
-        for H_hat, H in zip(known, true, strict=True):
-            adjoint = H_hat.conj().T
-            W = np.linalg.solve(adjoint @ H_hat + noise * np.eye(K), adjoint)
-            power = abs(W @ H) ** 2
-            useful = kept * power.diagonal()  # the residual CFO makes the rest ICI
-            harmful = power.sum(axis=1) - useful + noise * np.sum(abs(W) ** 2, axis=1)
-            bits.append(np.log2(1 + useful / harmful).sum())
-    data_tones = N - s.tracking_pilots * K
-    return np.mean(bits) * data_tones / (N + s.prefix_length) * one.data_share
-
-
-one = ris.Realization(s, repeats, p.seed, surface=system.lossy)
-book.check("This rate and the studies'", mmse_rate(one), system.mmse_rate(one), 1e-4)
-
-# %% [markdown]
-# The table goes back to the paper's own sizes and SNR, with the base station off the mirror direction, and with so much data that the training is free.
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-shared = load("shared_tones").sel(stat="mean")
-lost = 100 - 100 * shared["mmse_rate"] / shared["mmse_rate_perfect"]
-rows = zip(
-    map(book.words, shared.scheme.values),
-    *(shared[x].values for x in ("net_rate", "mmse_rate", "mmse_rate_perfect")),
-    (f"{x:.0f}%" for x in lost.values),
-    strict=True,
-)
-header = ["", "own subcarriers", "all subcarriers", "with perfect CSI", "lost"]
-book.table(header, rows, "In bit/s/Hz. Stored means of 200 trials", is_stored=True)
-
-# %% [markdown]
-# On their own subcarriers, the schemes have about the same net rate. On all subcarriers, the channel error matters: the paper's method loses 42% of the rate, and TDMA 9%.
-# Our phases were chosen for the users' own subcarriers. Phases chosen to separate the users would give other rates, so this table does not say which way of sharing is better.
+# So the findings above need a weak direct path, a few strong waves on each hop, and users to whom the surface must steer.
 #
 # ## Your own design
 #
-# `add_design` runs a scheme or an optimizer of yours through all five steps, on the same draws as seven stored designs. It has three sites: the *blocked* one of this chapter, an *open* one without the wall, and a
-# *distant* one, with the users 100 m away behind a thinner wall. Each design gets the best of 12 *timings*, which are the period of its long frame and the data blocks between two short ones. They are chosen on another seed.
-# The few trials here only show the table's form. Without `trials`, it runs all 100, and `book.export` writes its result as CSV and LaTeX.
+# `add_design` runs a scheme or an optimizer of yours after all five steps, beside six designs of ours. It has three sites: the *blocked* one of this chapter, an *open* one without the wall, and a
+# *distant* one, with the users 100 m away behind a thinner wall.
+#
+# All rows are one call of `simulate`, so they have the same scenario, timing and draws, and a field that you pass applies to all. They have the same hardware too. The surface rounds whatever is set to ±1.
+# And every frame is scaled so that each user's mean power over it is the phone's. That makes a user who pauses louder while it sends, so these rates are not those of the tables above.
+#
+# The few trials here only show the table's form. Without `trials`, it runs 100, and `book.export` writes its result as CSV and LaTeX.
 
 
 # %%
@@ -491,11 +294,8 @@ def align_first_taps(g: np.ndarray, s: ris.Scenario, rng: object) -> np.ndarray:
     return np.exp(-1j * np.angle(g[0, 0, :, 0] / g[0, 0, 0, 0]))
 
 
-few = int(np.clip(p.trials, 2, 100))
+few = max(p.trials, 2)
 yours = book.add_design(align_first_taps, 64, "blocked", trials=few, workers=1)
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-book.explore("timing", p)
 
 # %% [markdown]
 # ## What we learned
@@ -504,7 +304,7 @@ book.explore("timing", p)
 # - Its CFO error is then large. DFT patterns forgive that, as long as the channel is a few plane waves. Patterns that are no beams, such as our Hadamard ones, do not.
 # - At our site, three repeats of one block take most of that loss away.
 #
-# The steps and the measurement through `send` are in `ris_book/studies/realities.py`, and the sites in `system.py` beside it. The short frame is in [`schemes/baselines.py`](../ris_lib/schemes/baselines.py).
+# The site and its designs are in `ris_book/studies/site.py`. The short frame is in [`schemes/baselines.py`](../ris_lib/schemes/baselines.py).
 #
 # ## Exercises
 #
@@ -526,7 +326,7 @@ book.explore("timing", p)
 # %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-input"]
 with book.folded():
     (frame,) = ris.get_scheme("printed").frames(
-        ris.Scenario(**site, patterns="hadamard")
+        ris.Scenario(**usual, patterns="hadamard")
     )
     one_cycle = frame.subcarriers / frame.samples
     print(
@@ -535,46 +335,25 @@ with book.folded():
 
 
 # %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check", "code_prompt_show": "Show the check"} tags=["hide-cell"]
-def mean(*arguments: str, **where: object) -> float:
-    return float(stored(*arguments, **where).mean())
-
-
-def unretuned(metric: str) -> float:
-    return mean("retuning", "printed, repeats", metric, clock="shared")
-
-
+short, _, travelling = (x.mean(axis=1) for x in method)
+repaired = repairs.mean("trial").values
 book.quoted(
     {
-        "loses 3 dB": -book.db(system.lossy(1, None) ** 2),
-        "loses 20 dB": -site["direct_db"],
+        "loses 3 dB": -book.db(site.lossy(1, None) ** 2),
+        "loses 20 dB": -usual["direct_db"],
         "gives 4.5 bit/s/Hz, where perfect CSI gives 5.7 and random phases 2.1": [
-            mean("data_bit", "printed"),
-            perfect("data_bit"),
-            mean("data_bit", "random phases"),
+            short[4],
+            perfect[4],
+            random[4].mean(),
         ],
-        "gives 4.4 bit/s/Hz": mean("data_bit_alone", "printed", "travelling_rate"),
-        "down to 2.5 bit/s/Hz": mean("training_bit", "printed"),
+        "gives 4.4 bit/s/Hz": travelling[4],
+        "down to 2.5 bit/s/Hz": short[5],
         "52 ppm": 0.5e6 * frame.clock_ratio,
-        "1 ppm": 1e6
-        * frame.clock_ratio
-        * np.sqrt(realities.CHOICES["fine_crystal"]["cfo_variance"]),
-        "from 2.5 back to 4.9 bit/s/Hz": [
-            mean("training_bit", "printed"),
-            mean("repairs", "printed, repeats", patterns="hadamard"),
-        ],
+        "from 2.5 back to 4.9 bit/s/Hz": repaired[:2],
+        "bring 5.2 bit/s/Hz": repaired[3],
         "16 waves on each hop and a Rician factor of −10 dB": [
-            realities.CHOICES["scattered"][x] for x in ("rays", "kappa_db")
+            book.setting(choices.isel(case=-1), x) for x in ("rays", "kappa_db")
         ],
-        "gives 5.2 bit/s/Hz": mean("repairs", "angular", patterns="hadamard"),
-        "at 18.2 dBm": 23 - book.db(3),
-        "from 5.4 to 1.8 bit/s/Hz, and the equalizer brings it back to 4.3": [
-            unretuned(x) for x in ("retuned_rate", "matched_rate", "lmmse_rate")
-        ],
-        "from 4.5 to 5.1 bit/s/Hz": [
-            mean("retuning", "angular", "lmmse_rate", clock=x)
-            for x in ("shared", "ideal")
-        ],
-        "42% of the rate, and TDMA 9%": lost[:2],
         "264 blocks of 66 samples": [frame.blocks, frame.period],
         "0.003 spacings": one_cycle,
     }

@@ -24,7 +24,7 @@
 #
 # - In [chapter 12](12_less_training.ipynb#angular-domain-estimation): the thresholds and iteration counts of `angular`, which were set on the street that it shows.
 # - In [chapter 13](13_moving.ipynb): each scheme's best timing, and the travelling pilot with its number of rounds.
-# - In [chapter 14](14_what_to_build.ipynb): the site, the order of the steps, the choices that are varied, the timings, and the window of the receiver for users who do not retune.
+# - In [chapter 14](14_what_to_build.ipynb): the site, the order of the steps, the choices that are varied, and the timing.
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
 # Parameters

@@ -1,7 +1,7 @@
 """The notebooks' chores: parameters, figures, stored results and explorers."""
 
 from .batches.batch import export, run_batch, show_batch
-from .batches.bench import add_design, design_figure, design_table, designs
+from .batches.designs import add_design
 from .batches.downloads import check_output, downloads, save_figure
 from .batches.parameters import EVERY_PARAMETER, read_parameters
 from .batches.radio import as_sent, save_estimate, save_waveforms
@@ -28,15 +28,14 @@ from .figures.plots import (
 from .figures.plotted import loosely
 from .figures.quoted import quoted
 from .studies.catalogue import CANYON, CANYON_1024
-from .studies.stored import Run
+from .studies.stored import Run, load
 from .verdicts.tables import show_verdict
 
 __all__ = [
     "CANYON", "CANYON_1024", "EVERY_PARAMETER", "Run",
     "as_sent", "at_best", "at_sizes", "simulator", "bound_lines", "check", "curves",
     "db", "db_table", "diagrams", "dots", "downloads", "explore", "export", "figure", "folded",
-    "loosely", "mark", "setting", "add_design", "designs", "design_figure", "design_table",
-    "check_output",
+    "loosely", "mark", "setting", "add_design", "check_output", "load",
     "overview", "paper", "quoted", "read_parameters", "record", "results", "run_batch",
     "save_estimate", "save_figure", "save_waveforms", "show", "show_batch", "show_channels",
     "show_verdict", "sizes", "style", "table", "words",

@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-import ris_lib as ris
 from ris_lib.checks import choice
 from ris_lib.files.safe_files import write_atomically
 
@@ -15,7 +14,7 @@ from .batches.downloads import figure_files
 from .batches.parameters import Parameters
 from .figures import paper
 from .figures.display import dress, encode
-from .studies.catalogue import FIGURES, RESULTS, STUDIES, Study, figures_by_trials
+from .studies.catalogue import FIGURES, PAPER_TRIALS, RESULTS, STUDIES, figures_by_trials
 from .studies.together import simulate_together
 
 CHECKPOINTS = RESULTS.parents[1] / ".checkpoints"
@@ -60,7 +59,7 @@ def paper_figures(trials: int, folder: Path) -> None:
     results = {}
     for full, group in figures_by_trials().items():
         runs = {CHECKPOINTS / f"{name}.nc": study.arguments() for name, study in group.items()}
-        count = trials if trials > Study.trials else min(trials, full)
+        count = trials if trials > PAPER_TRIALS else min(trials, full)
         results |= zip(group, simulate_together(runs, count), strict=True)
     figures = {"fig05": paper.fig05()}
     for name, study in _DRAWN_FROM.items():
@@ -71,7 +70,7 @@ def paper_figures(trials: int, folder: Path) -> None:
         for file, content in figure_files(fig, name, Parameters()).items():
             write_atomically(folder / file, content)
     print(f"Wrote a PDF and a CSV of {', '.join(sorted(figures))} to {folder}.")
-    if trials == Study.trials:
+    if trials == PAPER_TRIALS:
         for name, result in results.items():
             publish(result, RESULTS / f"{name}.nc")
         _write_headline()
@@ -82,9 +81,7 @@ def studies(names: list[str], most_trials: int | None) -> None:
     for name in names:
         study, began = STUDIES[name], time.monotonic()
         trials = min(study.trials, most_trials or study.trials)
-        result = ris.simulate(
-            **study.arguments(), trials=trials, workers=-1, store=CHECKPOINTS / f"{name}.nc"
-        )
+        result = study.run(trials, CHECKPOINTS / f"{name}.nc")
         publish(result, RESULTS / f"{name}.nc")
         print(f"{name}: {trials} trials, {(time.monotonic() - began) / 60:.1f} min", flush=True)
 
@@ -98,7 +95,7 @@ def main() -> None:
     options = parser.parse_args()
     try:
         if not options.studies:
-            trials = Study.trials if options.trials is None else options.trials
+            trials = PAPER_TRIALS if options.trials is None else options.trials
             paper_figures(trials, Path("runs", "paper"))
         if not options.paper:
             names = [choice("study", x, STUDIES) for x in options.studies]

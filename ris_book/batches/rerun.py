@@ -15,8 +15,9 @@ from ris_lib.files.channel_files import as_channels
 from ris_lib.scenario import FIELDS, scattered_share
 
 from ..figures.plots import db
-from ..studies.catalogue import FIGURES, LARGE, SIZES, STUDIES, Study
+from ..studies.catalogue import FIGURES, SIZES, STUDIES
 from ..studies.stored import Run, load
+from ..studies.study import Study
 from .parameters import Parameters
 
 
@@ -88,8 +89,6 @@ def _adapted(study: Study, p: Parameters) -> Study:
         if few := [r for r in sweep["elements"] if r < users - 1]:
             print(f"{users} users need at least {users - 1} elements, so R = {few} is left out.")
         sweep["elements"] = [r for r in sweep["elements"] if r >= users - 1] or [s.elements]
-    if "users" in sweep:
-        sweep["users"] = [k for k in sweep["users"] if k <= s.paths]
     channels = study.channels and (p.channels or study.channels)
     if "refresh" in study.schemes:
         _lengthen_refresh(fields, sweep, as_channels(channels))
@@ -110,13 +109,12 @@ def _run(study: Study, p: Parameters, **changes: Any) -> xr.Dataset:
     arguments = study.arguments() | {"seed": p.seed, "trials": p.trials} | changes
     with warnings.catch_warnings():  # a study is written for all its chapter's parameters
         warnings.filterwarnings("ignore", ".* has no effect|.*: cfo_(crb|nmse) of ofdma_uncorr")
-        warnings.filterwarnings("ignore", "Plain least squares .* frame of 'staircase")
         return ris.simulate(**{"progress": arguments["trials"] > 100} | arguments)
 
 
 def results(name: str, p: Parameters) -> Run:
     """Return a study for the reader's parameters."""
-    study = STUDIES[name] if name in LARGE else _adapted(STUDIES[name], p)
+    study = _adapted(STUDIES[name], p)
     _name_unswept_lists(study, p, f"The study {name!r}")
     if study == STUDIES[name]:
         return Run(load(name))
@@ -156,12 +154,13 @@ def simulator(p: Parameters) -> Callable[..., Run]:
         # A list of sizes that the call does not sweep becomes a new axis, and so a set of panels.
         axes = {name: typed.sweep[name] for name in SIZES if name in typed.sweep.keys() - sweep}
         axes |= {name: as_list(name, values) for name, values in sweep.items()}
-        names = tuple(as_list("schemes", schemes))
-        measured = tuple(metrics) if is_list(metrics) else (metrics,)
-        study = _adapted(Study(names, axes, measured, fields), typed)
+        names = as_list("schemes", schemes)
+        measured = list(metrics) if is_list(metrics) else [metrics]
+        asked = Study(schemes=names, fields=fields, sweep=axes, metrics=measured, trials=p.trials)
+        study = _adapted(asked, typed)
         _name_unswept_lists(study, typed, "This experiment")
         if not options and (name := _stored_figure(study)):
-            return Run(load(name).sel(scheme=list(names)))
+            return Run(load(name).sel(scheme=names))
         trials = options.get("trials", p.trials)
         print(f"No stored run has these settings, so {trials} trials are computed afresh.")
         return Run(_run(study, p, **options), fresh=True)

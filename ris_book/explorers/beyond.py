@@ -137,19 +137,17 @@ def short_frame(fig: Figure, blocks: int, kappa_db: float, s: ris.Scenario = PAP
 def _stored_rates() -> list[xr.DataArray]:
     """Each scheme's mean usable rate."""
     found = []
-    for name in ("one_timescale", "two_timescales", "aimed_surface", "no_surface"):
+    for name in ("one_timescale", "two_timescales", "short_frames_only"):
         rates = load(name)["usable_rate"].sel(stat="mean")
         found += [rates.sel(scheme=scheme) for scheme in rates.scheme.values]
     return found
 
 
-def net_rates(fig: Figure, speed_mps: float, elements: int, s: ris.Scenario = PAPER) -> str:
-    ax, best = fig.subplots(), {}
-    asked = {"speed_mps": np.clip(speed_mps, 0.5, 50), "elements": np.clip(elements, 16, 128)}
+def net_rates(fig: Figure, speed_mps: float, s: ris.Scenario = PAPER) -> str:
+    ax, best, speed_mps = fig.subplots(), {}, np.clip(speed_mps, 0.5, 50)
     for rates in _stored_rates():
-        name, axes = rates.scheme.item(), [axis for axis in asked if axis in rates.dims]
-        rates = rates.assign_coords({axis: np.log(rates[axis]) for axis in axes})
-        rates = rates.interp({axis: np.log(asked[axis]) for axis in axes})
+        name, rates = rates.scheme.item(), rates.assign_coords(speed_mps=np.log(rates.speed_mps))
+        rates = rates.interp(speed_mps=np.log(speed_mps))
         best[name] = top = rates.isel(rates.argmax(...))
         if name == "held":
             rates = rates.sel(refresh_period_s=top.refresh_period_s.item())
@@ -158,25 +156,11 @@ def net_rates(fig: Figure, speed_mps: float, elements: int, s: ris.Scenario = PA
     ax.set_yticks(range(0, 13, 3))
     ax.legend(loc="upper center", ncols=2, fontsize=8.5, labelspacing=0.2, borderaxespad=0)
     held = best["held"]
-    rival = max(("printed", "tdma", "rank_one", "refresh"), key=lambda name: best[name].item())
+    rival = max(("printed", "tdma", "refresh"), key=lambda name: best[name].item())
     return (
-        f"At {asked['speed_mps']:.3g} m/s and R = {asked['elements']:.0f}, two timescales give "
+        f"At {speed_mps:.3g} m/s, two timescales give "
         f"{held.item():.1f} bit/s/Hz, with a long frame every {held.refresh_period_s.item():g} s "
         f"and a short one every {held.data_blocks.item()} blocks. The best single frame, "
         f"“{words(rival)}”, gives {best[rival].item():.1f}. This interpolates the stored studies, "
-        "with 3 users, 20 antennas, 32 taps, an SNR of 10 dB and a Rician factor of 4 dB."
+        "which have the paper's sizes, SNR and Rician factor."
     )
-
-
-def timing(fig: Figure, site: str, elements: int, s: ris.Scenario = PAPER) -> str:
-    ax = fig.subplots()
-    rates = load(f"site_{site}")["usable_rate"].sel(
-        scheme="angular", stat="mean", elements=elements
-    )
-    for blocks, marker in zip(rates.data_blocks.values, "osv", strict=True):
-        look = {"label": f"{blocks} data blocks", "marker": marker}
-        ax.semilogx(rates.refresh_period_s, rates.sel(data_blocks=blocks), **look)
-    ax.set(xlabel=LABELS["refresh_period_s"], ylabel=LABELS["usable_rate"], ylim=(0, 9))
-    ax.legend(loc="lower left")
-    best, worst = rates.max().item(), rates.min().item()
-    return f"In the stored study, the timings give from {worst:.1f} to {best:.1f} bit/s/Hz."

@@ -8,7 +8,6 @@ import numpy as np
 import ris_lib as ris
 from ris_lib.scenario import PROFILES
 
-from ..studies.system import SITES, SIZES
 from . import beyond, drawings
 from .widgets import Explorer, Slider
 
@@ -136,7 +135,7 @@ EXPLORERS = {
         columns=1,
     ),
     "moving": _explorer(
-        "At this speed and this R, which scheme and how many data blocks give the most?",
+        "At this speed, which scheme and how many data blocks give the most?",
         beyond.net_rates,
         (
             "Speed (m/s)",
@@ -146,21 +145,6 @@ EXPLORERS = {
             "speed_mps",
             lambda v, s: 0.5 <= v <= 50,
         ),
-        (
-            "RIS elements R",
-            (16, 64, 128),
-            64,
-            range(16, 129, 4),
-            "elements",
-            lambda r, s: 16 <= r <= 128,
-        ),
-        columns=1,
-    ),
-    "timing": _explorer(
-        "What does a wrong timing cost the angular-domain design?",
-        beyond.timing,
-        ("Site", tuple(SITES), "blocked", tuple(SITES)),
-        ("RIS elements R", SIZES, 256, SIZES),
         columns=1,
     ),
 }

@@ -23,20 +23,13 @@ WORDS = {
     "fixed": "Fixed phases",
     "no_ris": "No RIS",
     "angular": "Angular-domain",
-    "beam sweep": "Sweep of beams",
-    "best random": "Best random pattern",
     "held": "Two-timescale",
     "fixed, short frame": "Location-based phases",
     "random phases": "Random phases",
-    "guarded ofdma": "OFDMA, joint LS",
     "ofdma, joint": "OFDMA, multi-user LS",
     "divided by L": "Circular model, divided by L",
-    "staircase": "Rotated, more samples",
-    "staircase+repeats": "Rotated with anchors",
-    "bursts": "Bursts",
-    "bursts+regularized": "Bursts with LMMSE",
-    "bursts+repeats": "Bursts with anchors",
-    "tdma+repeats": "TDMA with anchors",
+    "printed, repeats": "Jeong et al., with repeats",
+    "tdma, repeats": "TDMA, with repeats",
 }
 PROFILE_WORDS = {"paper": "The paper's", "two_hop": "Two hops", "rays": "Plane waves"}
 _ORDER = ("printed", "tdma", "ofdma_feedback", "ofdma", "anchored", "rotated", "ofdma_uncorrected")
@@ -53,7 +46,6 @@ _LOOKS = {
     "no_ris": ("#000000", "h", ":"),
     "angular": ("#AA4499", "*", "-"),
     "random phases": ("#888888", "x", "--"),
-    "guarded ofdma": ("#009E73", "v", "-."),
     "held": ("#332288", "D", "-"),
     "fixed, short frame": ("#888888", "<", "--"),
 }

@@ -100,7 +100,8 @@ def setting(run: Run | xr.Dataset, name: str) -> Any:
     result = run.data if isinstance(run, Run) else run
     if name in result.coords:
         return result[name].values.tolist()
-    return json.loads(result.settings)["scenario"].get(name, FIELDS[name].default)
+    settings = result["case_settings"].item() if "case" in result.coords else result.settings
+    return json.loads(settings)["scenario"].get(name, FIELDS[name].default)
 
 
 def sizes(run: Run) -> str:

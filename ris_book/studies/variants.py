@@ -1,4 +1,4 @@
-"""Schemes with one thing changed: the ingredients of `anchored`, and choices of ours."""
+"""Schemes with one thing changed: choices of ours, and baselines."""
 
 import dataclasses
 from collections.abc import Callable
@@ -8,14 +8,10 @@ import numpy as np
 
 from ris_lib import Frame, Observation, Scenario, Scheme, cfo_from_pairs, get_scheme, least_squares
 from ris_lib.estimation.solving import invert, solve_blocks
-from ris_lib.schemes.anchored import burst_frame, cfo_from_repeats, with_repeats
 from ris_lib.schemes.baselines import short_frame
 from ris_lib.schemes.ofdma import sync_frame
 from ris_lib.schemes.printed import ridge_for
-from ris_lib.schemes.proposed import rotated_frame
 from ris_lib.schemes.tdma import tdma_frame
-
-_plain_repeats = partial(cfo_from_repeats, regularize=False)
 
 
 def _changed(scheme: str, name: str, **changes: object) -> Scheme:
@@ -29,29 +25,6 @@ def _with_guard(build: Callable[[Scenario], Frame], s: Scenario) -> Frame:
 def guarded(name: str) -> Scheme:
     """Return a scheme that pays for the guard that the receiver "whole" really needs."""
     return _changed(name, name, frame=partial(_with_guard, get_scheme(name).frame))
-
-
-def _staircase(scenario: Scenario) -> Frame:
-    """The frame of `rotated`, with every clean sample kept."""
-    return dataclasses.replace(rotated_frame(scenario), listen=None)
-
-
-def _repeated(build: Callable[[Scenario], Frame], scenario: Scenario) -> Frame:
-    return with_repeats(build(scenario))
-
-
-STAIRCASE_REPEATS = Scheme("staircase+repeats", partial(_repeated, _staircase), _plain_repeats)
-TDMA_REPEATS = _changed(
-    "tdma", "tdma+repeats", frame=partial(_repeated, tdma_frame), estimate_cfo=_plain_repeats
-)
-VARIANTS = (
-    Scheme("staircase", _staircase),
-    STAIRCASE_REPEATS,
-    Scheme("bursts", burst_frame),
-    _changed("anchored", "bursts+regularized", frame=burst_frame, estimate_cfo=cfo_from_pairs),
-    Scheme("bursts+repeats", partial(_repeated, burst_frame), _plain_repeats),
-    TDMA_REPEATS,
-)
 
 
 def _tdma_with_prefix(scenario: Scenario) -> Frame:

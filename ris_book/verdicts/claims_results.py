@@ -3,7 +3,6 @@
 import math
 from functools import cache, partial
 
-from ..studies.catalogue import AT_SPEED, STUDIES
 from ..studies.stored import load
 from ..studies.variants import JOINT_OFDMA
 from .evidence import Measured, statistic
@@ -25,6 +24,7 @@ TDMA_UNIT_DB = 20 * math.log10(2)
 _CFO, _CHANNEL = "07_results.html#cfo-error", "07_results.html#channel-error"
 _RATE, _BER = "07_results.html#achievable-rate", "07_results.html#bit-errors"
 _MOVING = "13_moving.html#the-claim-of-the-paper"
+_AT_SPEED = "The paper's system, 30 m/s"
 _FALLS = "The median falls by over 0.5 dB from M = 20 to 100, and from R = 16 to 64."
 _SHRINKS = "By over 1 dB, from (M, R) = (20, 16) to (100, 64)."
 _WORKING = (
@@ -230,37 +230,22 @@ def every_rate_is_close(r: Reading) -> Outcome:
     _MOVING,
 )
 def long_frames_age(r: Reading) -> Outcome:
-    rise = r.error("cir_nmse", "tdma", **AT_SPEED) - r.error("cir_nmse", "tdma")
-    return Outcome(rise.low > 3, f"At 30 m/s, TDMA's {r.stat} error rises by {rise:dB}.")
-
-
-def _best_rate(r: Reading, scheme: str | None) -> Measured:
-    """The usable rate when the frame alone serves the data, with its best number of blocks."""
-    lengths = STUDIES["paper_at_speed"].sweep["data_blocks"]
-    rates = (r.measured("usable_rate", "mean", scheme, data_blocks=n, **AT_SPEED) for n in lengths)
-    return max(rates, key=lambda x: x.value)
-
-
-def _best_held_rate(r: Reading, scheme: str | None) -> Measured:
-    """The same when the frame only sets the phases, with its best period."""
-    study = STUDIES["paper_as_long_frame"]
-    rate = partial(r.measured, "usable_rate", "mean", "held", long_frame=scheme or r.scheme)
-    rates = (rate(refresh_period_s=x, **study.fields) for x in study.sweep["refresh_period_s"])
-    return max(rates, key=lambda x: x.value)
+    moving = load("decoders")["cir_nmse_trials"].sel(case=_AT_SPEED, scheme="tdma")[0]
+    rise = statistic(moving, "mean").in_db() - MAIN.error("cir_nmse", "tdma")
+    return Outcome(rise.low > 3, f"At 30 m/s, TDMA's mean error rises by {rise:dB}.")
 
 
 @cache
 def _worth_at_speed() -> str:
     """What the saving of pilots is worth to moving users, in words."""
-    shares = [_best_rate(MAIN, None) / _best_rate(MAIN, rival) for rival in ("tdma", "ofdma")]
-    as_long = _best_held_rate(MAIN, None) / _best_held_rate(MAIN, "tdma")
-    learning = load("decoders_at_speed")["travelling_rate"].sel(stat="mean")
-    ours, tdma, ofdma = learning.max("data_blocks").values
+    best = load("decoders").sel(case=_AT_SPEED, stat="mean").max("data_blocks")
+    estimated, learned = (
+        float(best[x].sel(scheme="printed") / best[x].sel(scheme="tdma"))
+        for x in ("usable_rate", "travelling_rate")
+    )
     return (
-        f"For users at 30 m/s, its spectral efficiency is {shares[0]:.0%} of TDMA's and "
-        f"{shares[1]:.0%} of OFDMA's, if the decoder takes its gains from the estimate. If it "
-        f"learns them, those are {ours / tdma:.0%} and {ours / ofdma:.0%}. If the frame only sets "
-        f"the phases, it gets {as_long:.0%} of TDMA's (chapter 13)."
+        f"For users at 30 m/s, its spectral efficiency is {estimated:.0%} of TDMA's if the decoder "
+        f"takes its gains from the estimate, and {learned:.0%} if it learns them (chapter 13)."
     )
 
 
@@ -290,15 +275,7 @@ def small_errors_cost(r: Reading) -> Outcome:
         f"The method's error raises the BER from {perfect:.2g} to {ber:.2g}, although it loses "
         f"{_lost(lost)} of the rate."
     )
-    study = load("shared_tones").sel(scheme="tdma")
-    shared = shortfall(
-        *(statistic(study[f"mmse_rate{x}_trials"], "mean") for x in ("", "_perfect"))
-    )
-    beside = (
-        "The paper blames the RIS phases, but this loss arises in combining the antennas. TDMA's "
-        "smaller error costs little, unless all users share all subcarriers: with MMSE combining "
-        f"it then loses {shared:.0%} of the rate (chapter 14)."
-    )
+    beside = "The paper blames the RIS phases, but this loss arises in combining the antennas."
     return Outcome(lost.low > CLOSE_RATE or ber.low > 2 * perfect.high, sentence, beside=beside)
 
 

@@ -7,9 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import ris_lib as ris
+from ris_lib.engine.metrics import DEFAULT_METRICS
+from ris_lib.scenario import FIELDS, STAGES
 
 from ..studies.catalogue import STUDIES
 from ..studies.stored import load
+from ..studies.study import Study
 
 _RESAMPLES, _TRIALS = 200, 5000
 
@@ -84,6 +87,23 @@ def statistic(trials: Any, stat: str) -> Measured:
     return Measured((ranked[lower] + ranked[upper]) / 2)
 
 
+def _locate(study: Study, scheme: Any, point: dict[str, Any], metric: str) -> dict[str, Any] | None:
+    """Return where a study's sweep holds the paper's scenario, changed by `point`, if it does."""
+    is_error = metric in DEFAULT_METRICS  # then nothing after the training matters
+    if scheme not in study.schemes or study.cases or study.channels or study.surface:
+        return None
+    if not is_error and metric not in study.metrics:
+        return None
+    place = {}
+    for name, about in FIELDS.items():
+        held = study.sweep.get(name, [study.fields.get(name, about.default)])
+        matters = not is_error or about.metadata["stage"] <= STAGES.index("training")
+        place[name] = point.get(name, about.default) if matters else held[0]
+        if place[name] not in held:
+            return None
+    return {name: place[name] for name in study.sweep}
+
+
 @cache
 def measure(
     metric: str, stat: str, scheme: str | ris.Scheme, live_trials: int = 0, **point: Any
@@ -94,7 +114,7 @@ def measure(
     """
     label = ris.get_scheme(scheme).name
     for name, study in sorted(STUDIES.items(), key=lambda item: -item[1].trials):
-        if (place := study.locate(scheme, point, metric)) is not None:
+        if (place := _locate(study, scheme, point, metric)) is not None:
             return statistic(load(name)[f"{metric}_trials"].sel(scheme=label, **place), stat)
     if not live_trials:
         raise NotStudied(f"No stored study holds the {metric} of {scheme} at {point}.")

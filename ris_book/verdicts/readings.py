@@ -6,9 +6,11 @@ from typing import Any
 
 import ris_lib as ris
 
-from ..studies.catalogue import OFF_MIRROR, SHORT_SEARCH, TRACKED
 from .evidence import Measured, measure
 
+SHORT_SEARCH = {"pgm_tolerance": 1e-5}
+TRACKED = {"residual_cfo": True, "tracking": True, **SHORT_SEARCH}
+OFF_MIRROR = {"bs_y_m": 0, **SHORT_SEARCH}
 SMALL, LARGE = {"antennas": 20, "elements": 16}, {"antennas": 100, "elements": 64}
 EBN0_DB = {"geometric": (-34, -30), "random": (-21, -17)}
 """Where BERs are compared: 14 and 18 dB after combining. Random taps add up to 13 dB less."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from ..arrays import Array
 from ..diagnosis.fit import Fit, cut
 from ..diagnosis.symptoms import EXCERPT_BLOCKS, has_no_signal, is_real
-from ..files.recordings import Recording
+from ..files.raw_samples import Recording
 from ..propagation.channel import tap_powers
 from ..scenario import Scenario
 from .causes import fitted, surface_rests

@@ -12,7 +12,8 @@ from .. import checks
 from ..arrays import Array
 from ..diagnosis.fit import Fit
 from ..estimation.whole import undoes_slip, without_slip
-from ..files.recordings import Recording, open_recording
+from ..files.raw_samples import Recording
+from ..files.recordings import open_recording
 from ..scenario import Scenario
 from ..schemes import get_scheme
 from ..schemes.receiver import run_estimators

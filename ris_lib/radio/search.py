@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from ..files.recordings import Recording
+from ..files.raw_samples import Recording
 from ..training.frame import Frame
 
 TRACE_POINTS = 2000

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..diagnosis.fit import Fit, cut, dc_offset, excerpt_model, fit
 from ..diagnosis.symptoms import EXCERPT_ANTENNAS, EXCERPT_BLOCKS
-from ..files.recordings import Recording
+from ..files.raw_samples import Recording
 from ..training.frame import Frame
 from .search import Detector
 

@@ -1,4 +1,8 @@
-"""Beyond the paper: short bursts, and a fine CFO estimate from repeats of one RIS pattern."""
+"""Beyond the paper: short bursts, and a fine CFO estimate from repeats of one RIS pattern.
+
+The repeats presume steady oscillators over the frame. At a very low SNR, they resolve the phase's
+ambiguity wrongly in some trials, and those then dominate the mean CFO error.
+"""
 
 import dataclasses
 import math

@@ -2,7 +2,8 @@
 
 The RIS and the base station do not move. So an earlier `rank_one` frame has already shown from
 which direction each element reaches the antennas. Several elements can then share one row of the
-patterns, and the antennas tell them apart.
+patterns, and the antennas tell them apart. That takes scattering on their hop, and clearly more
+antennas than elements in a row.
 """
 
 import math

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.signal import firwin, resample
 
 import ris_lib as ris
-from ris_lib.files.recordings import Recording
+from ris_lib.files.raw_samples import Recording
 from ris_lib.radio.search import Detector
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]

@@ -113,22 +113,15 @@ def test_a_chapter_takes_one_value():
 
 
 def test_changed_parameters_are_computed_afresh(capsys):
-    assert not book.results("anchored_elements", read(snr_db=10, trials=2, seed=0)).fresh
-    run = book.results("anchored_elements", read(taps=4, elements=3, trials=2, seed=0))
+    assert not book.results("fig02_variance", read(snr_db=10, trials=2, seed=0)).fresh
+    run = book.results("fig02_variance", read(taps=4, elements=3, trials=2, seed=0))
     assert run.fresh and "afresh" in capsys.readouterr().out
-    assert run.data["samples"].sel(scheme="tdma").values.tolist() == [24 * b for b in (3, 4, 5, 17)]
+    assert np.unique(run.data["samples"]).tolist() == [(3 * 4 + 6) * (3 + 1)]
 
 
-@pytest.mark.parametrize(
-    "study, typed, axis, expected",
-    [
-        ("anchored_users", {"users": 1, "elements": 1}, "users", [1, 2]),
-        ("anchored_elements", {"users": 66, "elements": 65}, "elements", [65]),
-    ],
-)
-def test_a_study_keeps_the_points_that_the_parameters_allow(study, typed, axis, expected):
-    run = book.results(study, read(**typed, antennas=1, taps=2, trials=1, seed=0))
-    assert run.data[axis].values.tolist() == expected
+def test_a_study_keeps_the_points_that_the_parameters_allow():
+    p = read(users=18, elements=20, antennas=1, taps=2, trials=1, seed=0)
+    assert book.results("fig10_schemes", p).data["elements"].values.tolist() == [20, 32, 64]
 
 
 def batch(folder, **typed):
@@ -290,7 +283,7 @@ def test_a_typed_value_is_used_or_refused_although_it_is_a_default(tmp_path):
     cell = {"speed_mps": "1, 5", "antennas": 20, "trials": 2, "seed": 1}
     given = injected(cell, speed_mps=0)
     p = book.read_parameters(given, cell, "speed_mps", {"speed_mps": "1, 5", "trials": 2})
-    run = book.results("no_surface", p)
+    run = book.results("short_frames_only", p)
     assert run.fresh and np.ravel(book.setting(run, "speed_mps")).tolist() == [0]
 
     np.savez(tmp_path / "g.npz", g=np.random.default_rng(0).normal(size=(2, 2, 4, 4, 2)) @ [1, 1j])
@@ -336,7 +329,7 @@ def test_a_link_budget_takes_the_place_of_the_cells_own_snr_and_reaches_the_tabl
 def test_a_list_that_a_study_does_not_sweep_is_named(capsys):
     cell = {"kappa_db": 4, "trials": 2, "seed": 1}
     p = book.read_parameters(injected(cell, kappa_db="0, 9"), cell, "kappa_db")
-    assert not book.results("anchored_elements", p).fresh
+    assert not book.results("grouped", p).fresh
     assert "does not sweep kappa_db, and keeps kappa_db = 4" in capsys.readouterr().out
 
 

@@ -11,7 +11,6 @@ from ris_book.explorers import widgets
 from ris_book.explorers.catalogue import EXPLORERS
 from ris_book.explorers.drawings import typical
 from ris_book.explorers.widgets import Explorer, Slider
-from ris_book.studies.catalogue import RIVALS
 from ris_book.studies.stored import load
 from ris_lib.schemes import SCHEMES
 
@@ -22,7 +21,7 @@ def test_every_chapter_has_its_own_explorer():
     used = [
         re.findall(r'book\.explore\("(\w+)", p\)', p.read_text("utf-8"))
         for p in NOTEBOOKS
-        if p.stem[0].isdigit()
+        if p.stem[0].isdigit() and p.stem != "14_what_to_build"  # it ends with `add_design`
     ]
     assert used == [[name] for name in EXPLORERS]
 
@@ -68,7 +67,7 @@ def test_an_explorer_shows_words_and_a_typical_result():
     for explorer in EXPLORERS.values():
         for control in explorer.widget().children[1 : 1 + len(explorer.sliders)]:
             assert not {label for label, _ in control.options} & {*SCHEMES, "two_hop"}
-    medians = db(load("fig07_08_snr")["cir_nmse"].sel(antennas=20, elements=64, snr_db=10))
+    errors = load("fig07_08_snr")["cir_nmse"].sel(antennas=20, elements=64, snr_db=10)
     for name in ("printed", "tdma"):
         shown = db(typical(ris.Scenario(), name).metric("cir_nmse"))
-        assert abs(shown - medians[RIVALS.index(name), -1]) < 1.5
+        assert abs(shown - db(errors.sel(scheme=name, stat="median"))) < 1.5

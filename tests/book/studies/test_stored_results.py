@@ -9,11 +9,11 @@ import pytest
 from helpers import db
 
 from ris_book.figures.plots import interval
-from ris_book.studies.catalogue import FIGURES, LARGE, RESULTS, STUDIES
+from ris_book.studies.catalogue import FIGURES, RESULTS, STUDIES
 from ris_book.studies.stored import load
 from ris_book.studies.together import bundled
 from ris_book.verdicts.evidence import measure
-from ris_lib import Scenario, predict
+from ris_lib import Scenario, predict, simulate
 from ris_lib.engine.job import Job
 from ris_lib.engine.recheck import reproduces, same_searches
 from ris_lib.engine.store import differences
@@ -24,25 +24,21 @@ def nmse(study, scheme, stat="mean", **where):
     return db(load(study)["cir_nmse"].sel(scheme=scheme, stat=stat, **where))
 
 
-@pytest.mark.parametrize("name", STUDIES)
-def test_stored_trials_come_out_the_same(name):
-    stored, job = load(name), Job(**STUDIES[name].arguments())
+@pytest.mark.parametrize(
+    "name, case", [(name, case) for name, x in STUDIES.items() for case in x.cases or [None]]
+)
+def test_stored_trials_come_out_the_same(name, case):
+    stored, job = load(name), Job(**STUDIES[name].arguments(case))
+    stored = stored.sel(case=case) if case else stored
+    settings = stored["case_settings"].item() if case else stored.settings
     assert stored.trials == STUDIES[name].trials, "run `make results`"
-    assert differences(json.loads(stored.settings), job) == []
+    assert differences(json.loads(settings), job) == []
     values = np.stack([stored[f"{metric}_trials"] for metric in job.metrics])
-    if name in LARGE:  # one point: the smallest surface, and the last of all else
-        sweep = STUDIES[name].sweep
-        at = {axis: slice(1) if axis == "elements" else slice(-1, None) for axis in sweep}
-        point = {axis: sweep[axis][at[axis]] for axis in sweep}
-        job, values = (
-            Job(**STUDIES[name].arguments() | {"sweep": point}),
-            values[:, :, *at.values()],
-        )
     assert reproduces(job, values, stored.trials - 1)
 
 
 def test_stale_trials_would_be_noticed():
-    job = Job(**STUDIES["anchored_elements"].arguments())
+    job = Job(**STUDIES["grouped"].arguments())
     assert not reproduces(job, run_trials(job, 0, 1) * 1.03, 0)
     job = Job(**STUDIES["search_exhaustive"].arguments())
     assert not reproduces(
@@ -73,60 +69,52 @@ def test_size():
 
 
 def test_bootstrap_and_order_statistic_intervals_agree():
-    _, low, high = interval(load("anchored_parts").sel(scheme="tdma"), "cir_nmse", "median")
+    usual = load("fig07_08_snr").sel(scheme="tdma", antennas=20, elements=64, snr_db=10)
+    _, low, high = interval(usual, "cir_nmse", "median")
     resampled = measure("cir_nmse", "median", "tdma").in_db()
     np.testing.assert_allclose([resampled.low, resampled.high], db([low, high]), atol=0.05)
 
 
 def test_anchored_meets_its_targets():
-    assert nmse("anchored_parts", "tdma") - nmse("anchored_parts", "anchored") >= 8
-    assert (
-        round(
-            nmse("anchored_parts", "printed", "median")
-            - nmse("anchored_parts", "anchored", "median")
-        )
-        == 16
+    assert np.diff(nmse("anchored_snr", ["anchored", "tdma"], snr_db=10)) >= 8
+    own = load("frames_and_receivers").sel(receiver="own", scheme=["anchored", "printed"])
+    assert np.diff(db(own["cir_nmse"].sel(stat="median"))).round() == 16
+    assert own["samples"][0] < 1.05 * own["samples"][1]
+    sweep = {"snr_db": [0, 10, 20, 30]}
+    found, known = (
+        db(simulate(None, "anchored", sweep, 5, known_cfo=x)["cir_nmse"].sel(stat="mean"))
+        for x in (False, True)
     )
-    assert (
-        abs(
-            nmse("anchored_snr", "anchored", snr_db=[0, 10, 20, 30])
-            - nmse("anchored_known_cfo", "anchored")
-        )
-        < 0.5
-    ).all()
-    samples = load("anchored_parts")["samples"]
-    assert samples.sel(scheme="anchored") < 1.05 * samples.sel(scheme="printed")
-    assert (nmse("anchored_users", "anchored") < nmse("anchored_users", "tdma")).all()
+    assert (abs(found - known) < 0.5).all()
 
 
-def test_where_anchored_keeps_its_lead():
-    def lead(study, **where):
-        return nmse(study, "tdma", **where) - nmse(study, "anchored", **where)
-
-    for study in (
-        "anchored_antennas",
-        "anchored_elements",
-        "anchored_phase_noise",
-        "anchored_drift",
-    ):
-        assert (lead(study) > 0).all()
-    assert round(lead("anchored_elements", elements=2)) == 5
-    assert (lead("anchored_wrong_noise") > 0).tolist() == [True, True, True, False]
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"antennas": 1},
+        {"elements": 2},
+        {"users": 6, "taps": 15},
+        {"users": 6, "taps": 16},
+        {"linewidth": 1e-4},
+        {"cfo_drift": 1e-5},
+        {"noise_mismatch_db": -20},
+    ],
+    ids=str,
+)
+def test_where_anchored_keeps_its_lead(fields):
+    anchored, tdma = simulate(fields, ["anchored", "tdma"], trials=20)["cir_nmse"].sel(stat="mean")
+    assert anchored < tdma
 
 
 def test_anchored_follows_its_bound_down_to_a_threshold():
-    error, bound = (
-        db(load(study)[metric].sel(scheme="anchored", stat="mean"))
-        for study, metric in (("anchored_snr", "cfo_mse"), ("anchored_bounds", "cfo_crb"))
-    )
-    gap = error - bound  # from −30 dB up
+    result = load("anchored_snr").sel(scheme="anchored", stat="mean")
+    gap = db(result["cfo_mse"] / result["cfo_crb"])  # from −30 dB up
     assert gap[0] > 30 and (gap[2:] > 0).all() and (gap[2:] < 3).all()
 
 
-def test_only_schemes_with_repeats_survive_the_residual_cfo():
-    result = load("residual_cfo").sel(stat="mean", ebn0_db=slice(None, -32))
-    repeats = ["anchored", "tdma+repeats"]
-    good, bad = result.sel(scheme=repeats), result.drop_sel(scheme=repeats)
+def test_without_tracking_only_repeats_survive_the_residual_cfo():
+    result = load("tracking_ber").sel(stat="mean", tracking=False, ebn0_db=slice(None, -32))
+    good, bad = result.sel(scheme="anchored"), result.drop_sel(scheme="anchored")
     np.testing.assert_allclose(good["ber"], good["ber_perfect"], rtol=0.2)
     assert bad["ber"].min() > 0.1
 
@@ -164,9 +152,10 @@ def test_the_short_frames_meet_their_targets():
 
     assert error("full_frames", scheme="anchored") - error("full_frames", scheme="rank_one") >= 4
     assert error("refresh", refresh_blocks=12) <= -22.5
-    assert error("refresh_many", refresh_blocks=4) <= -23
     assert load("refresh")["samples"].sel(refresh_blocks=12) == 1560
-    assert load("refresh_many")["samples"].sel(refresh_blocks=4) == 520
+    many = Scenario(antennas=100, profile="two_hop", refresh_blocks=4)
+    result = simulate(many, "refresh", trials=10, metrics="reflected_nmse").sel(stat="mean")
+    assert db(result["reflected_nmse"]) <= -23 and result["samples"] == 520
 
 
 def test_the_large_surface_and_the_shared_clock_meet_their_targets():

@@ -78,12 +78,13 @@ def test_our_own_measure_stands_beside_a_claim_that_holds(name, ours):
 
 
 def test_evidence_is_found_by_what_a_study_holds():
-    stored = load("anchored_drift")["cir_nmse"].sel(scheme="tdma", cfo_drift=1e-5, stat="mean")
-    found = measure("cir_nmse", "mean", "tdma", cfo_drift=1e-5, psk_order=4)  # data do not matter
+    stored = load("fig12_kappa")["cir_nmse"].sel(scheme="printed", kappa_db=9, stat="mean")
+    point = {"antennas": 100, "kappa_db": 9}
+    found = measure("cir_nmse", "mean", "printed", **point, psk_order=4)  # data do not matter
     assert found.value == pytest.approx(stored.item(), rel=1e-3)
-    for point in ({"cfo_drift": 2e-5}, {"cfo_drift": 1e-5, "guard": 1}):
+    for change in ({"kappa_db": 8}, {"guard": 1}):
         with pytest.raises(NotStudied):
-            measure("cir_nmse", "mean", "tdma", **point)
+            measure("cir_nmse", "mean", "printed", **point | change)
 
 
 def test_the_bootstrap_agrees_with_students_interval_and_keeps_the_pairing():

@@ -1,0 +1,153 @@
+"""A reader's own design beside ours, in one call of `simulate` for each of chapter 14's sites."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import ris_lib as ris
+from ris_lib import checks
+from ris_lib.arrays import Array
+from ris_lib.engine.arguments import keywords
+from ris_lib.scenario import FIELDS
+
+from ..figures.display import table
+from ..figures.names import words
+from ..studies import site
+from .design_rows import design_rows
+
+SITES: dict[str, dict[str, Any]] = {
+    "open": {"direct_db": 0},
+    "blocked": {},
+    "distant": {"user_x_m": (100, 100, 100), "direct_db": -10},
+}
+"""How each differs from chapter 14's site."""
+
+DESIGNS = (
+    site.NO_SURFACE,
+    site.RANDOM,
+    site.held_after("printed"),
+    site.held_after("tdma"),
+    site.held_after("anchored"),
+    site.held_after("angular"),
+)
+
+
+def one_bit(coefficients: Array, rng: np.random.Generator) -> Array:
+    """A surface that rounds whatever is set to ±1."""
+    return site.lossy(np.where(coefficients.real < 0, -1.0, 1.0), rng)
+
+
+def _scaled_frame(build: Callable[..., ris.Frame], s: ris.Scenario, **arguments: Any) -> ris.Frame:
+    """Give each user the mean power 1 over the frame's airtime."""
+    frame = build(s, **arguments)
+    power = np.mean(abs(frame.waveform()) ** 2, axis=1)
+    return replace(frame, pilots=frame.pilots / np.sqrt(power)[:, None, None])
+
+
+def _prepared(design: ris.Scheme, arguments: dict[str, Any]) -> ris.Scheme:
+    """Give a design's functions their `arguments`, and all its frames the same power."""
+    changes: dict[str, Any] = {}
+    for role, function in design.functions().items():
+        if taken := {name: arguments[name] for name in keywords(function) & arguments.keys()}:
+            function = partial(function, **taken)
+        changes[role] = partial(_scaled_frame, function) if role in ("frame", "sync") else function
+    if isinstance(design.long, ris.Scheme):
+        changes["long"] = _prepared(design.long, arguments)
+    return replace(design, **changes)
+
+
+def _as_two_timescales(design: Any, s: ris.Scenario) -> ris.Scheme:
+    """Return a reader's design as a copy of `held`, under a name that none of ours has."""
+    if callable(design):
+        name = checks.name_of(design)
+        design = replace(ris.get_scheme("angular"), name=name, choose_phases=design)
+    design = ris.get_scheme(design)
+    if design.long is None:
+        design = site.held_after(design)
+    is_taken = design.name in (ours.name for ours in DESIGNS)
+    return replace(design, name=design.name + " (yours)" * is_taken, long=design.long_scheme(s))
+
+
+def add_design(
+    design: str | ris.Scheme | Callable[..., Any],
+    elements: int = 256,
+    sites: str | Sequence[str] = ("open", "blocked", "distant"),
+    trials: int = 100,
+    workers: int = -1,
+    **fields: Any,
+) -> xr.DataArray:
+    """Run your own design beside six of ours in chapter 14's system, and display the table.
+
+    All rows have the same scenario, timing, draws and hardware. The surface rounds whatever is set
+    to ±1, also a 0, and loses 3 dB. Each frame is scaled so that every user's mean power over its
+    airtime is `transmit_dbm`. A user who sends in short bursts is therefore louder in them.
+
+    Parameters
+    ----------
+    design : Scheme or function
+        A long frame with its estimators, or a copy of `held`. A function is taken as the
+        `choose_phases` of the angular-domain design.
+    elements : int
+        R, on the surface.
+    sites : names
+        Of "open", "blocked" and "distant".
+    trials : int
+        At least 2.
+    workers : int
+        Processes; −1 takes every core.
+    fields
+        Scenario fields, which apply to every row, such as `data_blocks=250`. Any other name goes
+        to those of your functions that have it as a keyword-only argument.
+
+    Returns
+    -------
+    xarray.DataArray
+        The spectral efficiency in bit/s/Hz, as (site, scheme, trial). `export` writes it as CSV
+        and LaTeX.
+    """
+    trials = checks.whole("trials", trials, 2)
+    sites = [sites] if isinstance(sites, str) else sites
+    sites = [checks.choice("site", name, SITES) for name in sites]
+    if not sites:
+        raise ValueError(f"sites must name at least one of {list(SITES)}.")
+
+    arguments = {name: fields.pop(name) for name in fields.keys() - FIELDS.keys()}
+    system = site.after("One-bit training") | site.SHORT_FRAMES
+    system["elements"] = elements
+    scenarios = {name: ris.Scenario(**system | SITES[name] | fields) for name in sites}
+    s = scenarios[sites[0]]
+
+    yours = _as_two_timescales(design, s)
+    known = set().union(*map(keywords, yours.all_functions().values()))
+    for name in arguments.keys() - known:
+        raise checks.unknown("scenario field", name, [*FIELDS, *known])
+    designs = [*(_prepared(ours, {}) for ours in DESIGNS), _prepared(yours, arguments)]
+
+    columns = []
+    for scenario in scenarios.values():
+        with warnings.catch_warnings():  # this surface has no state in which an element is off
+            warnings.filterwarnings("ignore", "one_bit makes elements reflect")
+            result = ris.simulate(
+                scenario,
+                designs,
+                trials=trials,
+                metrics="usable_rate",
+                surface=one_bit,
+                workers=workers,
+                progress=trials * s.elements > 500,
+            )
+        columns.append(result["usable_rate_trials"])
+
+    rates = xr.concat(columns, xr.DataArray(list(scenarios), dims="site"))
+    timing = {"refresh_period_s": s.refresh_period_s, "data_blocks": s.data_blocks}
+    labels = [*(words(ours.name) for ours in DESIGNS), yours.name]
+    rates = rates.assign_coords(timing).assign_coords(elements=s.elements, label=("scheme", labels))
+    rates.attrs["parameters"] = "; ".join(f"{name}={x}" for name, x in (fields | arguments).items())
+    title = f"In bit/s/Hz: no RIS, and each gain over it. R = {s.elements}, {trials} trials"
+    table(["", *scenarios], design_rows(rates), title, within=0.3)
+    return rates
