@@ -12,10 +12,9 @@
 # %% [markdown]
 # # 8. Cramér-Rao bounds
 #
-# **How much more could a receiver get from the paper's frame? And what SNR, or how many
-# antennas, does a given accuracy need?**
+# **How much more could a receiver get from the paper's frame?**
 #
-# Much more: all its samples together could measure the CFOs far better than its pairs do. We show that with the *Cramér-Rao bound*, which says what no estimator can beat. It is also written Cramer-Rao lower bound, or CRLB. From here on the book goes beyond the paper.
+# Much more: all its samples together could measure the CFOs far better than its pairs do. We show that with the *Cramér-Rao bound*, which says what no estimator can beat. It is also written Cramer-Rao lower bound, or CRLB. Beside it we put a closed form for what the paper's own receiver gets. From here on the book goes beyond the paper.
 #
 # **This chapter assumes** the paper's system: users at rest, steady CFOs, and white Gaussian noise. It builds on [chapter 4](04_proposed.ipynb), and on least squares as a projection.
 

@@ -178,7 +178,7 @@ book.show(
 
 # %% [markdown]
 # **OFDMA's plain pilots then need no CFO stage at all.** From a first guess of zero, the steps found the CFOs in every trial, and the error is
-# −33 dB. Its users send all the time, while in the paper's method a user is silent for a third of it.
+# −33 dB. That is what [chapter 2](02_cfo_impact.ipynb#exercises) found without any CFO: its combs are orthogonal, and so amplify no noise.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 by_snr = book.results("receivers_and_bounds", p)
@@ -208,7 +208,7 @@ book.show(
     "Plot 9.3. Mean errors against the SNR. Joint LS pays for its guard.",
     "The paper's method levels off in channel error, while joint LS keeps falling. Its CFO errors meet the bounds.",
     by_snr,
-    finding="The refined CFOs are within 1 dB of their bounds. At an SNR of 30 dB, the paper's method reaches −34 dB.",
+    finding="The refined CFOs are within 1 dB of their bounds. At an SNR of 30 dB, the paper's frame with joint LS reaches −34 dB.",
 )
 
 # %% [markdown]
@@ -384,7 +384,7 @@ book.show(
 )
 
 # %% [markdown]
-# From an SNR of 10 dB up, the channel error is within 0.5 dB of the bound for *known* CFOs. So the CFO error no longer matters.
+# From an SNR of 10 dB up, the channel error is within 0.5 dB of the bound for *known* CFOs. So the anchors have taken the CFO error away, and the bursts set what is left.
 # At a low SNR the channel error even lies below that bound, which holds only for unbiased estimators. The ridge gives up being unbiased, for less noise.
 #
 # What a CFO estimate misses is the *residual CFO*. It keeps rotating the phase during the data, unless anchors have made it tiny, as the explorer shows.
@@ -430,7 +430,7 @@ book.table(
 #
 # 1. Show that the ambiguity is resolved wrongly with the probability
 #    $\operatorname{erfc}\big(N/(2\sqrt2\,t_b\,\sigma_\epsilon)\big)$.
-# 2. Take $\sigma_\epsilon$ from `ris.predict` for the rotated frame, whose pairs are the same. Up to which SNR
+# 2. Take $\sigma_\epsilon$ from `ris.predict` for [the rotated frame](appendix.ipynb#three-other-forms-of-the-method), whose pairs are the same. Up to which SNR
 #    would more than one estimate in a hundred go wrong?
 # 3. How many trials go wrong with all three repeats, at those SNRs?
 #

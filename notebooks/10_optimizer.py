@@ -12,7 +12,7 @@
 # %% [markdown]
 # # 10. Multi-start search, and a dual bound
 #
-# **How far is the PGM from the best phases, and what do real phase shifters cost?**
+# **How far is the PGM from the best phases?**
 #
 # The PGM climbs to a local maximum, and at $R=64$ no grid search can tell us whether a higher one exists. So this chapter proves an upper bound on the objective, and gives a second, multi-start search, `best`.
 # With a line of sight, the bound shows that the PGM is already at the top. Without one, the second search ends a little higher. Its parts are standard in [work on surfaces](../book/bibliography.md), and we claim no novelty.
@@ -92,7 +92,7 @@ assert from_power <= best.objective * (1 + 1e-6)
 # 3. The winner climbs on with L-BFGS, a method that learns the curvature as it goes. It works on the angles, so
 #    it needs no projection.
 # 4. It leaves $\phi_0$ free here as well. A rotation of all elements against the direct path is then one easy
-#    step, where the PGM needs hundreds.
+#    step.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 stages = {
@@ -118,7 +118,7 @@ book.show(
     fig,
     "Plot 10.1. One channel without a line of sight.",
     "A line rises in two steps to a dashed horizontal line, and stays just above it.",
-    finding="The cheap search for power does most of the work, and the race nearly all the rest. The PGM ends about as high, but takes hundreds of iterations.",
+    finding="The cheap search for power does most of the work, and the race nearly all the rest. The PGM ends about as high.",
 )
 
 # %% [markdown]
@@ -206,7 +206,7 @@ book.table(["", "PGM", "multi-start"], rows, title, within=0.5)
 #
 # ## Discrete phase shifts
 #
-# Real elements switch between 2, 4 or 8 phases. With `bits=`, the optimizer rounds its result to that grid, and
+# The bound is for any phases, but real elements switch between 2, 4 or 8 phases. With `bits=`, the optimizer rounds its result to that grid, and
 # then improves it element by element. In a simulation the field is `phase_bits`.
 
 # %%

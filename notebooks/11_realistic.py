@@ -12,10 +12,10 @@
 # %% [markdown]
 # # 11. Does it hold on realistic channels?
 #
-# **The paper's channel is simple. Does the ranking of the schemes survive standard delay profiles,
-# a correlated surface, a strong direct path, and a ray-traced street? And what is left with a phone's power and crystal?**
+# **Does the ranking of the schemes survive more realistic channels and radios?**
 #
-# The ranking survives, but a strong direct path defeats the paper's method. A real crystal adds a sampling frequency offset, which the receiver must undo.
+# It survives standard delay profiles, a correlated surface and a ray-traced street. But a strong direct path ruins the cascaded channels that the paper's method estimates, though not its achievable rate.
+# And a real crystal adds a sampling frequency offset, which the receiver must undo.
 #
 # A real direct path is often far stronger than one element's reflection, and would hide the cascaded channels in
 # an overall NMSE. So this chapter leaves it out of the error, and calls that the *cascaded-channel NMSE*. It also shows the achievable rate (23), with phases from [the search of chapter 10](10_optimizer.ipynb). To run the street on
@@ -167,12 +167,12 @@ report(
     },
     "Plot 11.3. Spatial correlation, and the direct path.",
     "With a strong direct path, the paper's method and OFDMA without feedback jump far to the right. The others barely move.",
-    finding="Correlation changes little. A strong direct path ruins the paper's method and plain OFDMA. Each misses a fixed share of it, and that error lands on the weak cascaded channels.",
+    finding="Correlation changes little. A strong direct path ruins the estimates of the paper's method and of plain OFDMA, but not their rates.",
 )
 
 # %% [markdown]
-# To see why, recall that the paper's receiver misses a share of every channel, even with known CFOs. That [error floor](04_proposed.ipynb#the-repair-a-ridge) is of the order of a thirtieth. Here the direct path has a thousand times an element's power, so a thirtieth of it is as much as half of all the elements together.
-# And undoing the patterns spreads a part of what is missed over the elements. Plain OFDMA fares alike, through the leakage between its users.
+# To see why, recall that the paper's receiver misses a share of the scattered taps, even with known CFOs: its [error floor](04_proposed.ipynb#the-repair-a-ridge). Here the direct path has a thousand times an element's power, so what is missed of it is large beside the elements.
+# And undoing the patterns spreads a part of that over the elements. Plain OFDMA fares alike, through the leakage between its users.
 #
 # ## A ray-traced street canyon
 #

@@ -275,6 +275,8 @@ rows = zip(needs.refresh_blocks.values, needs["samples"].values, errors_db, stri
 book.table(["Blocks", "samples", "cascaded-channel NMSE (dB)"], rows, title)
 
 # %% [markdown]
+# In the canyon, 12 blocks are far too few. It takes about twice as many to match the error of Plot 12.3.
+#
 # ## Angular-domain estimation
 #
 # For a large surface that sees the base station, the paper's frame is very long, and the refresh frame fails. But such a channel is *sparse* in the
@@ -432,11 +434,11 @@ book.table(
 
 # %% [markdown]
 # With a twentieth of the blocks, the angular-domain estimate gets 99.5% of the rate. But plain grouping gets 83%, and no surface at all 60%, so judge by the power.
-# The paper's method has a useless NMSE here, and yet nearly all the power. [Chapter 14](14_what_to_build.ipynb#why-patterns-of-1-break-it) shows how a beam can survive a large CFO error.
+# The paper's method has a useless NMSE here, and yet nearly all the power. A beam needs far less than the whole channel, as [chapter 14](14_what_to_build.ipynb#why-patterns-of-1-break-it) shows.
 #
 # ### Where it breaks
 #
-# The blocks must outnumber the waves. To see that, we take `profile="rays"`: each hop has a line of sight and some scattered plane waves, from random directions.
+# The more waves there are, the less sparse is the channel. To vary their number, we take `profile="rays"`: each hop has a line of sight and some scattered plane waves, from random directions.
 # A wave over the first hop can go on along any wave of the second, so their numbers multiply.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]

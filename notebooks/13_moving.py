@@ -120,7 +120,7 @@ book.show(
 )
 
 # %% [markdown]
-# So a receiver must track, and TDMA then does as well as the anchored scheme. All that follows has tracking.
+# So without anchors a receiver must track, and TDMA then does as well as the anchored scheme. All that follows has tracking.
 #
 # ## Moving users
 #
@@ -288,7 +288,7 @@ book.show(
 
 # %% [markdown]
 # At 5 m/s, two timescales give 10.1 bit/s/Hz. With this decoder, the paper's method on its own gives 4.1 bit/s/Hz, less than the 4.5 bit/s/Hz with no RIS.
-# The table answers the chapter's question. Up to 15 m/s, it is enough to set the surface once a second. But the faster the users, the more often the effective channel must be measured.
+# The table answers the chapter's question. The surface need be set only seldom. But the faster the users, the more often the effective channel must be measured.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 rows = []
@@ -325,7 +325,7 @@ book.table(
 )
 
 # %% [markdown]
-# The motion raises TDMA's error by 10 dB, which is its whole lead over the paper's method. So the claim holds. What the shorter frame is worth in rate depends on the decoder, as we will now see.
+# The motion raises TDMA's error by 10 dB, which is its whole lead over the paper's method. So the claim holds. But how much an outdated estimate costs depends on the decoder, as we will now see.
 #
 # ## A travelling pilot
 #
@@ -344,21 +344,27 @@ book.table(
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 gains_from = {"the estimate": "usable_rate", "a travelling pilot": "travelling_rate"}
-at_best = decoders.sel(stat="mean").max("data_blocks")
+means = decoders.sel(stat="mean")
+at_best, lengths = means.max("data_blocks"), means.idxmax("data_blocks")
 rows = [
-    (case, label, *at_best[metric].sel(case=case).values)
+    (
+        case,
+        label,
+        *at_best[metric].sel(case=case).values,
+        int(lengths[metric].sel(case=case)[0]),
+    )
     for case in decoders.case.values
     for label, metric in gains_from.items()
 ]
-header = ["", "gains from", *map(book.words, three)]
+header = ["", "gains from", *map(book.words, three), "best data blocks of Jeong et al."]
 title = f"Each frame alone in bit/s/Hz, with the best of 50 to 20 000 data blocks. Stored means of {decoders.trials} trials"
 book.table(header, rows, title, is_stored=True)
 
 # %% [markdown]
 # The middle rows have the setting of Plot 13.3. There, the paper's frame alone now reaches 10.4 bit/s/Hz, about what two timescales gave. At 30 m/s, it goes from 74% of TDMA's rate to 98%.
-# So what the frames lost above was lost in the decoder, and hardly in the phases or the combining.
+# So what the frames lost above was lost in the decoder, and hardly in the phases or the combining. With a travelling pilot, the longest run of data that we tried is then the best, and the length of the frame hardly matters.
 #
-# The old weights still work because a line of sight keeps its direction at the base station. In the last rows, scattering carries most of the power. The weights then age too, and the travelling pilot wins back less.
+# The old weights still work because a line of sight keeps its direction at the base station. In the last rows, scattering carries most of the power. The weights then age too, so the frame must come far more often, and the travelling pilot wins back less.
 #
 # ## What we learned
 #

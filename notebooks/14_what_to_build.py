@@ -79,7 +79,7 @@ def show_rates(header: list[str], rows: list, title: str) -> None:
 #
 # ## One reality at a time
 #
-# We start from the paper's assumptions, and add five site. Each step keeps those before it.
+# We start from the paper's assumptions, and add five realities. Each step keeps those before it.
 #
 # | Step | The paper assumes | We change it to |
 # |---|---|---|
@@ -280,10 +280,10 @@ show_rates(["", *columns], rows, "In bit/s/Hz")
 #
 # ## Your own design
 #
-# `add_design` runs a scheme or an optimizer of yours after all five steps, beside six designs of ours. It has three sites: the *blocked* one of this chapter, an *open* one without the wall, and a
+# `add_design` runs a scheme or an optimizer of yours after all five steps, beside seven designs of ours. It has three sites: the *blocked* one of this chapter, an *open* one without the wall, and a
 # *distant* one, with the users 100 m away behind a thinner wall.
 #
-# All rows are one call of `simulate`, so they have the same scenario, timing and draws, and a field that you pass applies to all. They have the same hardware too. The surface rounds whatever is set to ±1.
+# All rows are one call of `simulate`, so they have the same scenario, timing and draws, and all get any field that you pass. They have the same hardware too. The surface rounds whatever is set to ±1.
 # And every frame is scaled so that each user's mean power over it is the phone's. That makes a user who pauses louder while it sends, so these rates are not those of the tables above.
 #
 # The few trials here only show the table's form. Without `trials`, it runs 100, and `book.export` writes its result as CSV and LaTeX.

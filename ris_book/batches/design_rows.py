@@ -31,6 +31,14 @@ def _in_order(rates: xr.DataArray) -> list[xr.DataArray]:
     return [rates.sel(scheme=BASELINE), *sorted(others, key=lambda design: -float(design.mean()))]
 
 
+def caption(rates: xr.DataArray) -> str:
+    """Say what the table holds, and under which settings."""
+    settings = [f"R = {rates['elements'].item()}", f"{rates.sizes['trial']} trials"]
+    if passed := rates.attrs.get("parameters"):
+        settings.append(passed)
+    return f"In bit/s/Hz: no RIS, and each gain over it, with 95% intervals. {', '.join(settings)}"
+
+
 def design_rows(rates: xr.DataArray) -> Iterator[list[str]]:
     """Yield the baseline's rate at each site, and each other design's gain over it."""
     baseline, *others = _in_order(rates)
@@ -66,7 +74,7 @@ def _latex(rates: xr.DataArray) -> str:
         return " & ".join(cell.translate(_LATEX) for cell in cells) + r" \\"
 
     lines = [
-        "% bit/s/Hz with no RIS, and each gain over it, with its 95% interval",
+        "% " + caption(rates).translate(_LATEX),
         rf"\begin{{tabular}}{{l{'r' * rates.sizes['site']}}}",
         row(["", *rates.site.values.tolist()]),
         r"\hline",
@@ -78,7 +86,7 @@ def _latex(rates: xr.DataArray) -> str:
 
 def design_files(rates: xr.DataArray) -> dict[str, bytes]:
     """Return what `add_design` gave as CSV and as LaTeX, by file name."""
-    if rates.dims != ("site", "scheme", "trial"):
+    if rates.dims != ("site", "scheme", "trial") or BASELINE not in rates.scheme:
         raise ValueError(
             "export takes a whole result of simulate or of add_design, and not a part of one. "
             f"Got an array with the axes {rates.dims}."

@@ -18,7 +18,7 @@ from ris_lib.scenario import FIELDS
 from ..figures.display import table
 from ..figures.names import words
 from ..studies import site
-from .design_rows import design_rows
+from .design_rows import caption, design_rows
 
 SITES: dict[str, dict[str, Any]] = {
     "open": {"direct_db": 0},
@@ -31,6 +31,7 @@ DESIGNS = (
     site.NO_SURFACE,
     site.RANDOM,
     site.held_after("printed"),
+    site.held_after(site.repeated("printed")),
     site.held_after("tdma"),
     site.held_after("anchored"),
     site.held_after("angular"),
@@ -68,8 +69,13 @@ def _as_two_timescales(design: Any, s: ris.Scenario) -> ris.Scheme:
         design = replace(ris.get_scheme("angular"), name=name, choose_phases=design)
     design = ris.get_scheme(design)
     if design.long is None:
+        if not design.can_be_long:
+            raise ValueError(
+                f"{design.name!r} does not learn the elements from its own frame, so it cannot be "
+                "a design's long frame."
+            )
         design = site.held_after(design)
-    is_taken = design.name in (ours.name for ours in DESIGNS)
+    is_taken = any(design.name in (ours.name, words(ours.name)) for ours in DESIGNS)
     return replace(design, name=design.name + " (yours)" * is_taken, long=design.long_scheme(s))
 
 
@@ -81,7 +87,7 @@ def add_design(
     workers: int = -1,
     **fields: Any,
 ) -> xr.DataArray:
-    """Run your own design beside six of ours in chapter 14's system, and display the table.
+    """Run your own design beside seven of ours in chapter 14's system, and display the table.
 
     All rows have the same scenario, timing, draws and hardware. The surface rounds whatever is set
     to ±1, also a 0, and loses 3 dB. Each frame is scaled so that every user's mean power over its
@@ -101,8 +107,8 @@ def add_design(
     workers : int
         Processes; −1 takes every core.
     fields
-        Scenario fields, which apply to every row, such as `data_blocks=250`. Any other name goes
-        to those of your functions that have it as a keyword-only argument.
+        Scenario fields, such as `data_blocks=250`. All rows get them. Any other name goes to
+        those of your functions that have it as a keyword-only argument.
 
     Returns
     -------
@@ -116,6 +122,10 @@ def add_design(
     if not sites:
         raise ValueError(f"sites must name at least one of {list(SITES)}.")
 
+    if fields.get("phase_bits", 1) != 1:
+        raise ValueError("phase_bits must be 1 here, since the surface has only ±1.")
+
+    passed = "; ".join(f"{name}={value}" for name, value in fields.items())
     arguments = {name: fields.pop(name) for name in fields.keys() - FIELDS.keys()}
     system = site.after("One-bit training") | site.SHORT_FRAMES
     system["elements"] = elements
@@ -147,7 +157,6 @@ def add_design(
     timing = {"refresh_period_s": s.refresh_period_s, "data_blocks": s.data_blocks}
     labels = [*(words(ours.name) for ours in DESIGNS), yours.name]
     rates = rates.assign_coords(timing).assign_coords(elements=s.elements, label=("scheme", labels))
-    rates.attrs["parameters"] = "; ".join(f"{name}={x}" for name, x in (fields | arguments).items())
-    title = f"In bit/s/Hz: no RIS, and each gain over it. R = {s.elements}, {trials} trials"
-    table(["", *scenarios], design_rows(rates), title, within=0.3)
+    rates.attrs["parameters"] = passed
+    table(["", *scenarios], design_rows(rates), caption(rates), within=0.3)
     return rates

@@ -319,7 +319,7 @@ def _read(
             single = value[0] if _is_sweep(name, value) else value
             value = p.fields[name] = _field_value(name, single)
         ordinary = name in p.fields and FIELDS[name].kw_only and typed == FIELDS[name].default
-        if not ordinary or not set(FIELDS) <= set(names):
+        if not ordinary or not set(FIELDS) <= set(namespace):
             source = f"  (from {typed!r})" if isinstance(typed, str) and typed != value else ""
             said.append(f"{name} = {_shown(value)}{', swept' if name in p.sweep else ''}{source}")
     budgeted = p.fields.get("transmit_dbm") is not None or "transmit_dbm" in p.sweep

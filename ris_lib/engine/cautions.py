@@ -86,7 +86,7 @@ def warn_of_prior(job: Job) -> None:
 def warn_of_unchecked(job: Job) -> None:
     """Name the cases in which a scheme fails without a sign in its estimate."""
     sent = [x for cell in job.cells for x in cell.parts]
-    for cell in {(x.scheme.name, x.scenario.receiver): x for x in sent}.values():
+    for cell in {(x.scheme.name, x.long is None, x.scenario.receiver): x for x in sent}.values():
         warn_of_receiver(cell.scheme, cell.frames[-1], cell.scenario.receiver)
     lone_user = any(cell.earlier and cell.scenario.users == 1 for cell in job.cells)
     if lone_user and (job.channels or job.model):

@@ -3,8 +3,8 @@
 Over the surface, a channel is often a few plane waves. Random patterns then hear all of them at
 once. The estimator is told the surface's grid, and nothing else of the geometry.
 
-It fails where the waves outnumber the blocks, where a user is so near that its wave is curved, and
-with a wrong `angular_columns`, under which a plane wave is no single peak.
+Its error grows with the number of waves. It fails where a user is so near that its wave is curved,
+and with a wrong `angular_columns`, under which a plane wave is no single peak.
 """
 
 import math

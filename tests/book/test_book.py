@@ -133,7 +133,7 @@ def test_a_page_works_offline_on_a_phone(html, phone, name):
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
     assert page.evaluate(CUT_EQUATIONS) == []
     assert set(page.evaluate(FIGURE_WIDTHS)) <= {623, 624}  # the layout for phones
-    if name in CHAPTERS:  # here, since loading a page takes longer than all its checks
+    if name in CHAPTERS[:-1]:  # the last has no explorer
         move_every_slider(page)
     assert problems == []
 

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import ris_lib as ris
 from ris_lib.engine.fast_link import kept_samples
+from ris_lib.propagation import link
 from ris_lib.schemes import SCHEMES
-from ris_lib.training import link
 
 WAVEFORMS = [name for name in SCHEMES if name != "proposed"]
 

@@ -59,15 +59,7 @@ def test_ofdm_pilots_are_limited_by_their_mean_power_and_not_by_their_peak():
     assert np.allclose(sent[0].mean(axis=1), 1) and sent[0].max() > 2
 
 
-def test_finer_phases_gain_nothing():
-    def exact(g, s, rng):
-        return np.exp(-1j * np.angle(g[0, 0, :, 0] / g[0, 0, 0, 0]))
-
-    def signs(g, s, rng):
-        return np.sign(exact(g, s, rng).real)
-
-    fine, coarse = (rates_with(f, phase_bits=None)[-1] for f in (exact, signs))
-    np.testing.assert_allclose(fine, coarse, 1e-4)
+def test_the_surface_rounds_whatever_is_set():
     assert set((one_bit(np.array([0, 0.1j - 2, 3]), None) * 10**0.15).round(9)) == {1, -1}
 
 
@@ -77,19 +69,23 @@ def test_finer_phases_gain_nothing():
         ({"tracking_pilot": 1}, "Did you mean 'tracking_pilots'"),
         ({"sites": "blocke"}, "Did you mean 'blocked'"),
         ({"sites": []}, "at least one"),
+        ({"phase_bits": 2}, "only ±1"),
+        ({"design": "refresh"}, "cannot be a design's long frame"),
         ({"trials": 1}, "trials must be"),
     ],
 )
 def test_an_impossible_entry_is_refused(arguments, message):
     with pytest.raises(ValueError, match=message):
-        book.add_design("tdma", **arguments)
+        book.add_design(**{"design": "tdma"} | arguments)
 
 
 def test_no_surface_has_the_same_rate_whatever_its_size():
     small, large = (
         rates_with("tdma", elements=r, trials=3, transmit_dbm=33, kappa_db=np.inf) for r in (15, 64)
     )
-    assert small.sel(scheme="no_ris").mean() == pytest.approx(large[0].mean(), rel=0.03)
+    assert small.sel(scheme="no_ris").mean().item() == pytest.approx(
+        large.sel(scheme="no_ris").mean().item(), rel=0.03
+    )
 
 
 def test_the_angular_design_and_the_baselines_come_within_3_percent_of_known_cfos():
@@ -138,5 +134,7 @@ def test_the_table_is_exported_with_its_labels_as_text(tmp_path):
     assert (mine["site"], mine["data_blocks"], mine["trials"]) == ("blocked", "250", "2")
     latex = (tmp_path / "designs.tex").read_text("ascii")
     assert r"=mine\_1 \& 50\% \textbackslash{}input\{x\} & " in latex and "Jeong et al." in latex
-    with pytest.raises(ValueError, match="not a part of one"):
-        book.export(rates.mean("trial"), tmp_path)
+    assert r"R = 15, 2 trials, data\_blocks=250" in latex
+    for part in (rates.mean("trial"), rates.isel(scheme=[1, 2])):
+        with pytest.raises(ValueError, match="not a part of one"):
+            book.export(part, tmp_path)
