@@ -25,7 +25,7 @@ except ModuleNotFoundError as error:
 
 # %% tags=["parameters"]
 # Parameters
-schemes = "proposed, tdma"  # the paper's method is "printed"
+schemes = "printed, tdma"  # "printed" is the paper's method
 metrics = "cir_nmse"  # in addition to the defaults: rate, ber, cfo_crb, cir_crb, ...
 trials = 50
 seed = 0

@@ -125,12 +125,13 @@ print("true     ", cfo.round(3), "\nestimated", cfo_hat.round(3))
 # ## The taps
 #
 # Given the CFOs, a block's $N$ samples are linear in its $N$ unknown taps. Solve each block by least
-# squares, with a small *ridge* of ours that keeps the noise down. Then undo the patterns to separate the paths.
+# squares, with a small *ridge* of ours that keeps the noise down. The ridge spares the first taps, which hold the strong line of sight. Then undo the patterns to separate the paths.
 
 
 # %%
 def estimate_channel(offsets: np.ndarray) -> np.ndarray:
-    u, ridge = np.arange(N), noise_power * L / (R + 1)
+    u, ridge = np.arange(N), np.full(N, noise_power * L / (R + 1))
+    ridge[::L] = 0  # each user's first tap
     sums = np.zeros((K, M, R + 1, L), complex)  # sums[user, antenna, block, tap]
     for b in range(R + 1):
         X = np.zeros((N, N), complex)
@@ -138,7 +139,7 @@ def estimate_channel(offsets: np.ndarray) -> np.ndarray:
             rotation = np.exp(2j * np.pi * offsets[k] * (b * period + u) / N)
             for l in range(L):
                 X[:, k * L + l] = rotation * sent[k, b, L_cp + u - l]
-        normal = X.conj().T @ X + ridge * np.eye(N)
+        normal = X.conj().T @ X + np.diag(ridge)
         taps = np.linalg.solve(normal, X.conj().T @ y[:, b, L_cp:].T)
         sums[:, :, b] = taps.reshape(K, L, M).transpose(0, 2, 1)
     return np.linalg.inv(patterns.T) @ sums

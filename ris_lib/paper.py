@@ -336,6 +336,10 @@ def tdma_pilots(users: int, elements: int, taps: int) -> Array:
 
     Each user has a slot of 2L samples in every block. The estimators rely on that, and on its two
     periods being equal. The first one also serves as a prefix, so no other is sent.
+
+    All schemes here meet the same CFOs in hertz, counted in the spacings of N = KL subcarriers. The
+    paper's TDMA has N = 2KL, and so CFOs of half the hertz. For its Fig. 7, multiply the `cfo_nmse`
+    of TDMA by 4.
     """
     pilots = np.zeros((users, elements + 1, 2 * users * taps), complex)
     for k in range(users):
@@ -434,22 +438,25 @@ def staircase_channel(
     """Estimate g[user, antenna, path, tap] from y[antenna, block, sample]: eqs. (16) to (19).
 
     The paper's (16) inverts X. But its columns are nearly dependent, so that would drown the
-    channel in noise. Our second repair adds a ridge, the noise power over a tap's mean power.
-    That would be the linear MMSE estimate, if all taps had the same power. The average (17) over
-    the first t slots gains at most 0.1 dB at the paper's sizes, so we solve once, for all K slots.
+    channel in noise. Our second repair adds a ridge, the noise power over a tap's mean power. It
+    leaves out each user's first tap. That line of sight can be far stronger than the mean, and a
+    ridge would smear it over the other taps. The average (17) over the first t slots gains at most
+    0.1 dB at the paper's sizes, so we solve once, for all K slots.
     """
     users, blocks, _ = sent.shape
     antennas = len(y)
     N = users * taps
     prefix = prefix_length(taps)
     tap_power = len(patterns) / taps  # R + 1 paths of power 1 add up, and L taps share that
-    ridge = max(noise_power / tap_power, 1e-12 * taps)  # without noise, rounding takes its place
+    zeta = max(noise_power / tap_power, 1e-12 * taps)  # without noise, rounding takes its place
+    ridge = np.full(N, zeta)  # ridge[user × tap]
+    ridge[::taps] = 0  # each user's first tap
 
     g_bar = np.zeros((users, antennas, blocks, taps), complex)
     for b in range(blocks):
         X = block_matrix(sent, prefix, b, cfo, taps)
         body = y[:, b, prefix:].T  # body[sample, antenna]
-        normal = X.conj().T @ X + ridge * np.eye(N)
+        normal = X.conj().T @ X + np.diag(ridge)
         all_taps = np.linalg.solve(normal, X.conj().T @ body)  # (16): all_taps[user × tap, antenna]
         for k in range(users):
             g_bar[k, :, b] = all_taps[k * taps : (k + 1) * taps].T  # (18)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Self, TypeVar
@@ -60,6 +60,16 @@ def _psk_order(name: str, value: Any) -> int:
     return order
 
 
+def scheme_name(name: str, value: Any, allowed: Iterable[str]) -> str:
+    """Return the built-in scheme that `value` spells."""
+    if isinstance(value, str) and value.strip().lower() == "proposed":
+        raise ValueError(
+            f"The {name} 'proposed' could mean two things. Write 'printed' for the paper's method, "
+            "or 'circular' for its circular model, which version 1 called 'proposed'."
+        )
+    return checks.choice(name, value, allowed)
+
+
 _size = partial(checks.whole, high=1e18)
 _positive = partial(checks.real, low=0, strict=True)
 _fraction = partial(checks.real, low=0, high=1)
@@ -104,7 +114,7 @@ class Scenario:
         "blocks in a frame of the scheme 'refresh'; Hadamard patterns may need a few more")
     refresh_period_s: float = _field(0.1, "symbols", _positive,
         "time between two of the long frames that 'refresh' and 'held' build on")
-    long_frame: str = _field("printed", "symbols", partial(checks.choice, allowed=LONG_FRAMES),
+    long_frame: str = _field("printed", "symbols", partial(scheme_name, allowed=LONG_FRAMES),
         "the scheme from whose estimate 'held' sets the phases")
     carry_cfo: bool = _field(False, "symbols", checks.flag,
         "the short frame of 'held' starts from the long frame's CFOs, and corrects a clear drift")

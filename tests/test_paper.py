@@ -235,7 +235,7 @@ def test_alone_in_a_folder_it_prints_the_reference_values(tmp_path):
     assert code == 0, said
     rows = {name: list(map(float, row)) for name, *row in map(str.split, said.splitlines()[2:])}
     expected = {
-        "printed": [1.6e-6, 0.095, 219, 0.015],
+        "printed": [1.6e-6, 0.087, 219, 0.0045],
         "tdma": [2.6e-7, 0.019, 219, 0.0044],
         "ofdma": [2e-6, 0.39, 219, 0.21],
     }

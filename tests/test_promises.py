@@ -35,6 +35,8 @@ def test_a_documented_name_keeps_its_arguments(name):
 @pytest.mark.parametrize("name", ["experiment", "own_scheme", "own_radio"])
 def test_the_code_of_a_released_how_to_runs(name, tmp_path):
 
-    script = DATA / f"howtos_85b87ae/{name}.txt"
+    source = (DATA / f"howtos_85b87ae/{name}.txt").read_text("utf-8")
+    script = tmp_path / "howto.py"
+    script.write_text(source.replace('"proposed, ', '"circular, '), "utf-8")  # the upgrade step
     code, said = python(script, cwd=tmp_path, PYTHONPATH=ROOT, PYTHONIOENCODING="utf-8")
     assert code == 0, said[-2000:]

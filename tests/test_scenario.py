@@ -56,7 +56,9 @@ def test_bad_fields(fields, message):
 @pytest.mark.parametrize(
     "arguments, message",
     [
-        ({"schemes": ["propsed"]}, "Did you mean 'proposed'"),
+        ({"schemes": ["prnted"]}, "Did you mean 'printed'"),
+        ({"schemes": "Proposed"}, "'printed' for the paper's method, or 'circular'"),
+        ({"sweep": {"long_frame": ["proposed"]}}, "'printed' for the paper's method, or 'circ"),
         ({"schemes": []}, "schemes"),
         ({"schemes": ["tdma", "TDMA"]}, "repeat"),
         ({"sweep": {"snr": [1]}}, "Did you mean 'snr_db'"),

@@ -26,7 +26,6 @@ from .design_rows import design_files
 from .downloads import vector_image
 from .parameters import Parameters, message_alone
 
-_DEFAULT_SCHEMES = ["proposed", "tdma"]  # of the experiment notebook
 _COUNTS = ("undefined", "dominated")
 
 
@@ -123,11 +122,6 @@ def _with_reflected(metrics: list[str], store: Path | None) -> list[str]:
 def run_batch(p: Parameters) -> xr.Dataset:
     """Simulate what the experiment notebook was asked for, and write its files."""
     options = dict(p.options)
-    if "schemes" not in p.typed and options.get("schemes", _DEFAULT_SCHEMES) == _DEFAULT_SCHEMES:
-        print(
-            "The default scheme 'proposed' is not the method of the book's figures. For that one, "
-            'pass -p schemes "printed,tdma".'
-        )
     output = options.pop("output")
     options = {k: v for k, v in options.items() if k not in ("layout", "channel_taps")}
     store = (

@@ -7,7 +7,7 @@ from ris_lib.schemes import SCHEMES
 from .display import COLOURS, DASHES
 
 WORDS = {
-    "proposed": "Circular model",
+    "circular": "Circular model",
     "printed": "Jeong et al.",
     "printed_slots": "Solved slot by slot",
     "rotated": "Rotated frame",
@@ -35,7 +35,7 @@ PROFILE_WORDS = {"paper": "The paper's", "two_hop": "Two hops", "rays": "Plane w
 _ORDER = ("printed", "tdma", "ofdma_feedback", "ofdma", "anchored", "rotated", "ofdma_uncorrected")
 _LOOKS = {
     **dict(zip(_ORDER, zip(COLOURS, "osv^PDh", DASHES, strict=True), strict=True)),
-    "proposed": ("#332288", "X", "-"),
+    "circular": ("#332288", "X", "-"),
     "printed_slots": ("#882255", "*", ":"),
     "divided by L": ("#999933", ">", "--"),
     "rank_one": ("#117733", "d", "-."),

@@ -36,7 +36,7 @@ PROGRESS_SECONDS = 3.0
 
 def simulate(
     scenario: Scenario | Mapping[str, Any] | None = None,
-    schemes: str | Scheme | Sequence[str | Scheme] = ("proposed",),
+    schemes: str | Scheme | Sequence[str | Scheme] = ("printed",),
     sweep: Mapping[str, Any] | None = None,
     trials: int = 500,
     seed: int = 0,
@@ -62,7 +62,7 @@ def simulate(
         The paper's by default. A dict of fields is checked only together with the sweep
         and the channels, so it need not be a valid scenario on its own.
     schemes : names or Scheme objects
-        The paper's method is "printed". The default is its circular model.
+        The default, "printed", is the paper's method.
     sweep : dict, optional
         Scenario fields, each with a list of values. Every combination is run. Any other name goes
         to each of your own functions that has a keyword-only argument of that name.

@@ -38,6 +38,13 @@ def _checksum(settings: str, values: Array) -> str:
     return hashlib.sha256(settings.encode() + values.astype("<f8").tobytes()).hexdigest()
 
 
+def _renamed(old: Any, new: Any) -> Any:
+    """Read version 1's "proposed" as "circular", unless a user's own scheme has that name."""
+    if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        return list(map(_renamed, old, new))
+    return "circular" if (old, new) == ("proposed", "circular") else old
+
+
 def differences(stored: dict[str, Any], job: Job) -> list[str]:
     """Name each setting of `job` that differs from the stored ones."""
 
@@ -49,6 +56,7 @@ def differences(stored: dict[str, Any], job: Job) -> list[str]:
         return defaults | settings["scenario"] | sweep | rest | {"the sweep order": list(sweep)}
 
     old, new = flat(stored), flat(json.loads(json.dumps(job.settings())))
+    old |= {name: _renamed(old[name], new[name]) for name in ("schemes", "long_frame")}
     return [
         f"{k} is {old.get(k)!r} there and {new.get(k)!r} here"
         for k in old | new

@@ -48,6 +48,8 @@ def read_settings(
             raise ValueError(f"{saved['scheme']!r} is your own scheme; pass it to read_settings")
         if scheme is not None and get_scheme(scheme).name != saved["scheme"]:
             raise ValueError(f"it was written for the scheme {saved['scheme']!r}")
+        if saved["scenario"].get("long_frame") == "proposed":  # as version 1 called it
+            saved["scenario"]["long_frame"] = "circular"
         return get_scheme(scheme or saved["scheme"]), Scenario(**saved["scenario"])
     except (KeyError, TypeError, ValueError) as error:
         cause = error if isinstance(error, ValueError) else f"it is damaged ({error!r})"

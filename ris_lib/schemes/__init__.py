@@ -1,10 +1,9 @@
 """The built-in schemes. Each file holds one family's frames and estimators."""
 
-from .. import checks
 from ..estimation.shortcuts import Solver
 from ..estimation.solving import solve_groups
-from ..scenario import LONG_FRAMES, Scenario, reads
-from . import anchored, angular, baselines, ofdma, printed, proposed, rank_one, refresh, tdma
+from ..scenario import LONG_FRAMES, Scenario, reads, scheme_name
+from . import anchored, angular, baselines, circular, ofdma, printed, rank_one, refresh, tdma
 from .receiver import Estimate, assumed_noise, estimated_cfo, estimated_channel
 from .scheme import Scheme
 
@@ -19,7 +18,7 @@ def _long_frame(s: Scenario) -> Scheme:
     return SCHEMES[s.long_frame]
 
 
-_FAMILIES = (proposed, tdma, ofdma, anchored, printed, rank_one, refresh, baselines, angular)
+_FAMILIES = (circular, tdma, ofdma, anchored, printed, rank_one, refresh, baselines, angular)
 SCHEMES: dict[str, Scheme] = {s.name: s for family in _FAMILIES for s in family.SCHEMES}
 # The RIS keeps the phases from a long frame, and a short one follows the combined channel.
 SCHEMES["held"] = Scheme(
@@ -34,4 +33,4 @@ def get_scheme(name: str | Scheme) -> Scheme:
     >>> get_scheme("TDMA").name
     'tdma'
     """
-    return name if isinstance(name, Scheme) else SCHEMES[checks.choice("scheme", name, SCHEMES)]
+    return name if isinstance(name, Scheme) else SCHEMES[scheme_name("scheme", name, SCHEMES)]

@@ -18,7 +18,7 @@ from ..estimation.solving import block_inverse, solve_jointly
 from ..scenario import Scenario, reads
 from ..training.frame import Frame
 from ..training.sequences import fill_slots, queue_places, zadoff_chu
-from .proposed import leader_last
+from .circular import leader_last
 from .scheme import Scheme
 
 

@@ -13,28 +13,33 @@ from ..estimation.shortcuts import ChannelEstimate, Solver, solve_each_block
 from ..estimation.solving import invert, solve_jointly
 from ..scenario import Scenario, reads
 from ..training.frame import Frame
-from .proposed import proposed_frame
+from .circular import circular_frame
 from .scheme import Scheme
 
 
 @reads("prefix", "patterns")
 def printed_frame(s: Scenario, root_step: int = 1) -> Frame:
     """The paper's waveform: the staircase (10), behind a copy of its first samples."""
-    f = proposed_frame(s, root_step)
+    f = circular_frame(s, root_step)
     return Frame(f.pilots, f.patterns, f.taps, f.prefix, f.pairs, f.listen, prefix_from="start")
 
 
-def ridge_for(noise_power: float, tap_powers: Array) -> float:
-    """Return σ²L/P. P is the power of all paths together; how the taps share it is not used."""
+def ridge_size(noise_power: float, tap_powers: Array) -> float:
+    """Return ζ = σ²L/P. P is the power of all paths together; how the taps share it is not used."""
     noise_share = max(noise_power / tap_powers.sum(), 1e-12)  # rounding is noise too
     return float(noise_share * len(tap_powers))
+
+
+def has_ridge(users: int, taps: int) -> Array:
+    """Mark those of the (user × tap) that get ζ: all but each user's line of sight, in tap 0."""
+    return np.tile(np.arange(taps) > 0, users)
 
 
 @reads("noise_mismatch_db")
 def solve_with_ridge(seen: Observation, cfo: Array) -> ChannelEstimate:
     """Eq. (16) with the true matrix of the body's samples, and a ridge on the normal equations."""
     frame, body = seen.frame, seen.frame.body
-    ridge = np.full(frame.subcarriers, ridge_for(seen.noise_power, seen.tap_powers))
+    ridge = ridge_size(seen.noise_power, seen.tap_powers) * has_ridge(frame.users, frame.taps)
 
     def inverse(block: int) -> Array:
         return invert(frame.matrix(block, cfo, body), ridge)

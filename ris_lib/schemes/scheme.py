@@ -163,7 +163,7 @@ class Scheme:
         received : (antenna, sample)
             Starts with the first sample of `waveform`. Up to taps − 1 samples of echo may follow.
             With `feedback`, the second frame must have been sent with corrected oscillators.
-            For "proposed", they must follow eqs. (1) and (12). For the paper's waveform over a
+            For "circular", they must follow eqs. (1) and (12). For the paper's waveform over a
             real link, use "printed".
         scenario : Scenario
             Gives the frame's sizes, the `receiver`, and the assumed powers, whose ratio matters.

@@ -22,11 +22,11 @@ from ..propagation.channel import (
 )
 from ..scenario import FIELDS, STAGES, Scenario
 from ..schemes import Scheme, get_scheme
-from ..schemes.printed import ridge_for
+from ..schemes.printed import has_ridge, ridge_size
 from ..training.frame import Frame
 from .bounds import block_by_block_error
 
-PREDICTED = ("printed", "proposed", "rotated", "tdma")
+PREDICTED = ("printed", "circular", "rotated", "tdma")
 
 MODELLED = (
     "users antennas elements taps snr_db kappa_db prefix patterns guard snr_reference "
@@ -88,19 +88,28 @@ def _plain_error(s: Scenario, scheme: Scheme, noise: float) -> float:
 
 
 @lru_cache(maxsize=2)
-def _directions(s: Scenario) -> tuple[Array, Array]:
-    """The eigenvalues and eigenvectors of XᴴX for `printed`, by CFO draw and leader."""
+def _directions(s: Scenario) -> tuple[Array, Array, Array]:
+    """Return a, V and V⁻¹ for `printed`, by CFO draw and leader.
+
+    Let D mark the taps that get the ridge. Then Vᴴ XᴴX V = diag(a) and Vᴴ D V = diag(1 − a), so
+    the normal equations are diagonal for every ridge.
+    """
     (frame,), body = get_scheme("printed").frames(s), np.arange(s.subcarriers)
     X = np.array([[frame.matrix(b, x, body) for b in range(s.users)] for x in _typical_cfos(s, 4)])
-    return np.linalg.eigh(X.conj().swapaxes(-1, -2) @ X)
+    gram = X.conj().mT @ X
+    lower = np.linalg.cholesky(gram + np.diag(has_ridge(s.users, s.taps)))
+    whiten = np.linalg.inv(lower)
+    strengths, U = np.linalg.eigh(whiten @ gram @ whiten.conj().mT)
+    strengths[..., -s.users :] = 1  # exactly, for the first taps
+    return strengths.clip(0, 1), whiten.conj().mT @ U, (lower @ U).conj().mT
 
 
 def _ridge_error(s: Scenario, powers: Array, noise: float) -> float:
     """The known-CFO NMSE of `printed`: what the ridge holds back, plus the noise let through."""
-    strengths, V = _directions(_any_power(s))
+    strengths, V, V_inverse = _directions(_any_power(s))
     told = noise * 10 ** (s.noise_mismatch_db / 10)
-    ridge = ridge_for(told, tap_powers(s))
-    held_back = (V * (ridge / (strengths + ridge))[..., None, :]) @ V.conj().swapaxes(-1, -2)
+    ridge = ridge_size(told, tap_powers(s)) * (1 - strengths)
+    held_back = (V * (ridge / (strengths + ridge))[..., None, :]) @ V_inverse
     passed = abs(V) ** 2 @ (strengths / (strengths + ridge) ** 2)[..., None]
     held_back, passed = (abs(held_back) ** 2).mean(axis=0), passed.mean(axis=0)[..., 0]
     blocks, error = powers.shape[1], np.zeros(s.subcarriers)
@@ -175,12 +184,12 @@ def _terms(s: Scenario, scheme: str | Scheme) -> _Terms:
     return _Terms(pairs, energy, gain, levers, shares, error, with_ridge)
 
 
-def predict(scenario: Scenario, scheme: str | Scheme = "proposed") -> dict[str, float]:
+def predict(scenario: Scenario, scheme: str | Scheme = "printed") -> dict[str, float]:
     """Predict `cfo_mse`, `cir_nmse` and its part `known_cfo_nmse`, as linear values.
 
-    It covers "printed", "tdma", "proposed" and "rotated". It holds while no CFO estimate wraps,
+    It covers "printed", "tdma", "circular" and "rotated". It holds while no CFO estimate wraps,
     and the NMSE is below about −10 dB, or −4 dB for "printed". It predicts the mean. But for
-    "proposed" and "rotated" with random CFOs it predicts a typical draw, close to the median NMSE:
+    "circular" and "rotated" with random CFOs it predicts a typical draw, close to the median NMSE:
     rare near-singular draws put their mean several dB higher.
     """
     terms, noise = _terms(scenario, scheme), scenario.noise_power
@@ -192,11 +201,11 @@ def predict(scenario: Scenario, scheme: str | Scheme = "proposed") -> dict[str, 
 
 
 def required(
-    scenario: Scenario, field: str, nmse_db: float, scheme: str | Scheme = "proposed"
+    scenario: Scenario, field: str, nmse_db: float, scheme: str | Scheme = "printed"
 ) -> float:
     """Return the `snr_db` or the `antennas` at which `predict` reaches `nmse_db`.
 
-    For "proposed" and "rotated" with random CFOs, about half of the draws then reach it.
+    For "circular" and "rotated" with random CFOs, about half of the draws then reach it.
     The answer is inf if none will do: antennas lower only the CFO error, and "printed" levels off.
 
     >>> round(required(Scenario(), "snr_db", nmse_db=-20, scheme="tdma"))
@@ -218,6 +227,4 @@ def required(
         noise = scenario.replace(snr_db=0).noise_power * 10 ** (-snr_db / 10)
         return terms.nmse(noise, scenario.antennas) / target - 1
 
-    if excess(-300) <= 0:  # a ridge never does worse than guessing zero
-        return -math.inf
     return float(brentq(excess, -300, 300)) if excess(300) < 0 else math.inf

@@ -38,7 +38,7 @@ def test_a_search_that_no_scheme_runs_is_idle(sweep):
         ris.simulate(S, "fixed", sweep, 1, metrics="rate_perfect")
 
 
-@pytest.mark.parametrize("name", ["tdma", "printed", "proposed", "rotated", "anchored"])
+@pytest.mark.parametrize("name", ["tdma", "printed", "circular", "rotated", "anchored"])
 def test_pilots_that_have_left_their_pairs_behind_are_named(name):
     scheme = ris.get_scheme(name)
 

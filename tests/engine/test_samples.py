@@ -34,7 +34,7 @@ def convolved(x, taps, cfo, first_time, N):
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("receiver", ["own", "whole"])
 def test_the_identity_changes_no_result(receiver):
-    schemes = [name for name in SCHEMES if receiver == "own" or name != "proposed"]
+    schemes = [name for name in SCHEMES if receiver == "own" or name != "circular"]
     run = partial(ris.simulate, S.replace(receiver=receiver), schemes, trials=1)
     run = partial(run, metrics=["usable_rate", "ber"])
     same_trials(run(frontend=lambda samples, rng: samples), run(), rtol=0)

@@ -105,7 +105,7 @@ def test_a_cell_of_a_run_equals_that_cell_alone(field, random):
     random.seed(f"{field}{random.random()}")
     first, second, *needs = CHANGES[field]
     base = BASE | {name: x for more in needs for name, x in more.items()}
-    with_waveform = [name for name in SCHEMES if name != "proposed"]
+    with_waveform = [name for name in SCHEMES if name != "circular"]
     names = random.sample(with_waveform if field in ("receiver", "clock") else list(SCHEMES), 2)
     doors = {"frame", "estimate_cfo", "choose_phases", "channels", "surface", "frontend"}
     doors = {door for door in sorted(doors) if random.random() < 0.4}

@@ -11,7 +11,7 @@ from ris_lib.engine import job, summary
 
 
 def test_statistics():
-    result = ris.simulate(SMALL, ["proposed", "tdma"], {"snr_db": [0, 10]}, trials=30, seed=1)
+    result = ris.simulate(SMALL, ["circular", "tdma"], {"snr_db": [0, 10]}, trials=30, seed=1)
     assert result["cir_nmse"].dims == ("scheme", "snr_db", "stat")
     at = result.sel(scheme="tdma", snr_db=10)
     x = at["cir_nmse_trials"].values
@@ -63,7 +63,7 @@ def test_chunks_workers_and_trial_counts_change_nothing():
 
 def test_single_precision_agrees_with_double(monkeypatch):
     def run():
-        names = ["proposed", "tdma", "ofdma", "ofdma_feedback", "rotated", "anchored"]
+        names = ["circular", "tdma", "ofdma", "ofdma_feedback", "rotated", "anchored"]
         return ris.simulate(
             ris.Scenario(), names, {"snr_db": [0, 41]}, trials=4
         )  # 41 dB is the edge
@@ -108,18 +108,18 @@ def test_prefix_follows_the_taps_and_per_user_lists():
 
 def test_undefined_values_are_counted_and_named():
     with pytest.warns(
-        RuntimeWarning, match="cfo_nmse of proposed in 3 of 3.*cir_nmse of proposed in 3 of 3"
+        RuntimeWarning, match="cfo_nmse of circular in 3 of 3.*cir_nmse of circular in 3 of 3"
     ):
         result = ris.simulate(
             SMALL.replace(taps=6, cfo=[0, 0]),
-            ["proposed", "tdma"],
+            ["circular", "tdma"],
             trials=3,
             known_cfo=True,
             metrics=["rate", "ber"],
         )
     for metric in ("cir_nmse", "rate", "ber"):
         assert result[f"{metric}_undefined"].values.tolist() == [3, 0]
-    assert np.isnan(result["cir_nmse_trials"].sel(scheme="proposed")).all()
+    assert np.isnan(result["cir_nmse_trials"].sel(scheme="circular")).all()
 
 
 def test_a_dominated_mean_is_flagged():

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import h5py
@@ -56,7 +57,7 @@ def test_more_trials_extend_and_fewer_keep(path):
 def test_a_released_file_resumes(tmp_path):
     path = shutil.copy(ROOT / "tests/data/format1_cfac3ab.nc", tmp_path)
     options = {
-        "schemes": ["proposed", "anchored"],
+        "schemes": ["circular", "anchored"],
         "sweep": {"snr_db": [0, 10]},
         "metrics": "ber",
         "seed": 7,
@@ -66,16 +67,47 @@ def test_a_released_file_resumes(tmp_path):
     same_trials(resumed, run(trials=5, **options), rtol=1e-3)
 
 
+def call_that_wrote(path):
+    """Return that call with its upgrade steps, as a function of the trials."""
+    was = json.loads(xr.load_dataset(path).settings.replace('"proposed"', '"circular"'))
+    arguments = was["scenario"], was["schemes"], dict(was["sweep"])
+    return partial(ris.simulate, *arguments, seed=was["seed"], metrics=was["metrics"])
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("release", ["e09191f", "ba5ba67", "85b87ae"])
-def test_a_released_file_with_the_later_schemes_resumes(tmp_path, release):
-    path = shutil.copy(ROOT / f"tests/data/format1_{release}.nc", tmp_path)
-    old = xr.load_dataset(path)
-    was = json.loads(old.settings)
-    arguments = was["scenario"], was["schemes"], dict(was["sweep"]), 5, was["seed"]
-    resumed = ris.simulate(*arguments, metrics=was["metrics"], store=path)
+def test_a_released_file_with_the_later_schemes_resumes(tmp_path):
+    path = shutil.copy(ROOT / "tests/data/format1_ba5ba67.nc", tmp_path)
+    old, call = xr.load_dataset(path), call_that_wrote(path)
+    resumed = call(5, store=path)
     same_trials(resumed.isel(trial=slice(3)), old, rtol=0)
-    same_trials(resumed, ris.simulate(*arguments, metrics=was["metrics"]), rtol=1e-2)
+    same_trials(resumed, call(5), rtol=1e-2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("release", ["e09191f", "85b87ae"])
+def test_a_released_file_with_the_old_ridge_opens_and_is_not_extended(tmp_path, release):
+    path = Path(shutil.copy(ROOT / f"tests/data/format1_{release}.nc", tmp_path))
+    call, before = call_that_wrote(path), path.read_bytes()
+    with pytest.warns(RuntimeWarning, match="written by other ris_lib code"):
+        same_trials(call(3, store=path), xr.load_dataset(path), rtol=0)
+    with pytest.raises(ValueError, match="holds a different run"):
+        call(5, store=path)
+    assert path.read_bytes() == before
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("release", ["e09191f", "85b87ae"])
+def test_the_other_schemes_of_a_released_file_come_out_the_same(release):
+    path = ROOT / f"tests/data/format1_{release}.nc"
+    old, new = xr.load_dataset(path), call_that_wrote(path)(3)
+    kept = [i for i, name in enumerate(old.scheme) if name not in ("printed", "held")]
+    same_trials(new.isel(scheme=kept), old.isel(scheme=kept), rtol=1e-2)
+
+
+def test_a_users_own_scheme_may_still_be_called_proposed(tmp_path):
+    mine = dataclasses.replace(ris.get_scheme("tdma"), name="proposed")
+    run(tmp_path / "run.nc", schemes=mine)
+    assert run(tmp_path / "run.nc", 8, schemes=mine).scheme.item() == "proposed"
 
 
 @pytest.mark.parametrize(
@@ -84,7 +116,7 @@ def test_a_released_file_with_the_later_schemes_resumes(tmp_path, release):
         ({"seed": 1}, "seed is 0 there and 1 here"),
         ({"scenario": SMALL.replace(snr_db=3)}, "snr_db is 10.0 there and 3.0 here"),
         ({"sweep": {"snr_db": [10]}}, "different settings"),
-        ({"schemes": "proposed"}, "schemes"),
+        ({"schemes": "circular"}, "schemes"),
         ({"known_cfo": True}, "known_cfo"),
         ({"metrics": "rate"}, "metrics"),
         ({"channels": np.ones((2, 3, 5, 5))}, "channels"),
@@ -273,7 +305,7 @@ def test_a_run_with_searches_resumes_on_another_processor(tmp_path, monkeypatch,
 
 @pytest.mark.parametrize("snr_db", [40, np.inf])
 def test_nearly_singular_trials_resume_on_another_processor(tmp_path, monkeypatch, snr_db):
-    options = {"scenario": ris.Scenario(2, 2, 4, 6, snr_db, cfo=[0.1, 0.1]), "schemes": "proposed"}
+    options = {"scenario": ris.Scenario(2, 2, 4, 6, snr_db, cfo=[0.1, 0.1]), "schemes": "circular"}
     with warnings.catch_warnings(action="ignore"):
         run(tmp_path / "run.nc", 40, **options)
         replace_draw_channel("noise", monkeypatch.setattr)

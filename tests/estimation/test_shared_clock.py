@@ -68,7 +68,7 @@ def test_a_recording_gets_the_same_correction(guard, profile):
 
 def test_what_cannot_slip_or_slips_too_far_is_refused():
     with pytest.raises(ValueError, match="Use 'printed'"):
-        ris.simulate(S, "proposed")
+        ris.simulate(S, "circular")
     with pytest.raises(ValueError, match="Check carrier_hz"):
         ris.simulate(S.replace(carrier_hz=2e6, receiver="whole"), "anchored", trials=1)
 

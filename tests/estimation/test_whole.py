@@ -71,7 +71,7 @@ def test_the_sweeps_solve_a_long_frame_like_a_dense_matrix():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [name for name in SCHEMES if name != "proposed"])
+@pytest.mark.parametrize("name", [name for name in SCHEMES if name != "circular"])
 def test_no_scheme_loses_against_its_own_receiver(name):
     s = ris.Scenario(2, 8, 12, 8, profile="two_hop", refresh_blocks=8)
     sweep = {"receiver": ["own", "whole"], "snr_db": [0, 30]}
@@ -116,7 +116,7 @@ def test_a_readers_own_frame_gains_too():
 
 def test_what_it_cannot_serve_is_refused():
     with pytest.raises(ValueError, match="Use 'printed'"):
-        ris.simulate(WHOLE, "proposed")
+        ris.simulate(WHOLE, "circular")
     alike = ris.Scheme("alike", lambda s: ris.Frame(np.ones((2, 5, 12)), ris.dft_patterns(5), 5))
     with pytest.raises(ValueError, match="cannot tell its 10 taps apart"):
         ris.simulate(WHOLE, alike)

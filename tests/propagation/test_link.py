@@ -11,7 +11,7 @@ from ris_lib.engine.fast_link import kept_samples
 from ris_lib.propagation import link
 from ris_lib.schemes import SCHEMES
 
-WAVEFORMS = [name for name in SCHEMES if name != "proposed"]
+WAVEFORMS = [name for name in SCHEMES if name != "circular"]
 
 
 def sample_by_sample(frame, g, phase):
@@ -82,9 +82,9 @@ def test_phase_noise_and_drift():
 
 
 @given(scenarios(users=(1, 4)), seeds)
-def test_proposed_follows_equations_1_10_and_12(s, seed):
+def test_circular_follows_equations_1_10_and_12(s, seed):
     g, cfo = draw(s, seed)
-    K, L, N, (frame,) = s.users, s.taps, s.subcarriers, ris.get_scheme("proposed").frames(s)
+    K, L, N, (frame,) = s.users, s.taps, s.subcarriers, ris.get_scheme("circular").frames(s)
     roots, n = [q for q in range(1, 99) if np.gcd(q, L) == 1], np.arange(N)
     y = fast(frame, g, link.oscillators(s, cfo))
     for b in range(s.paths):

@@ -151,7 +151,7 @@ def test_other_waveforms_are_never_replaced(tmp_path):
     with pytest.raises(ValueError, match="holds another"):
         ris.write_waveforms(tmp_path, "tdma", S)
     with pytest.raises(ValueError, match="no waveform"):
-        ris.write_waveforms(tmp_path / "b", "proposed", S)
+        ris.write_waveforms(tmp_path / "b", "circular", S)
     assert [path.read_bytes() for path in paths] == before and not (tmp_path / "b").exists()
 
 

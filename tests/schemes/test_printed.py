@@ -54,6 +54,28 @@ def test_the_ridge_is_told_nothing_of_kappa():
     assert relative(weak, strong) < 1e-12
 
 
+@given(scenarios(), seeds)
+def test_a_line_of_sight_comes_through_the_ridge_whole(s, seed):
+    g, cfo = draw(s.replace(kappa_db=np.inf), seed)
+    found = PRINTED.estimate(ris.receive(PRINTED.frame(s), g, cfo), s, known_cfo=cfo)
+    assert relative(found.g, g) < 1e-9
+
+
+@pytest.mark.parametrize("sizes", [(2, 8, 32, 16), (4, 32, 100, 8), (3, 64, 36, 24)], ids=str)
+def test_its_ber_is_near_tdmas_at_other_sizes(sizes):
+    s = ris.Scenario(*sizes, pgm_tolerance=1e-5)
+    gain = s.antennas * s.paths**2 / (1 + 10 ** (-s.kappa_db / 10))  # of the lines of sight
+    s = s.replace(ebn0_db=16 - db(gain).item())
+    ours, tdma = ris.simulate(s, ["printed", "tdma"], trials=60, metrics="ber")["ber"][:, 0]
+    assert 0 < ours < 2 * tdma
+
+
+def test_it_is_the_default():
+    assert ris.simulate(SMALL, trials=1).scheme.item() == "printed"
+    assert ris.predict(SMALL) == ris.predict(SMALL, "printed")
+    assert ris.required(SMALL, "snr_db", -8) == ris.required(SMALL, "snr_db", -8, "printed")
+
+
 def test_without_noise_the_estimate_is_defined():
     result = ris.simulate(ris.Scenario(antennas=2, snr_db=np.inf), "printed", trials=3)
     assert (db(result["cir_nmse_trials"]) < -18).all()
@@ -65,7 +87,7 @@ def test_reference_values():
         None, ["printed", "printed_slots"], {"snr_db": [10, 30]}, 60, progress=False
     )
     medians = db(result["cir_nmse"].sel(stat="median"))
-    np.testing.assert_allclose(medians, [[-10.7, -16.1], [-3.7, -3.9]], atol=1)
+    np.testing.assert_allclose(medians, [[-11.0, -16.4], [-3.7, -3.9]], atol=1)
 
 
 def test_the_kind_of_prefix_is_checked_and_tells_frames_apart():

@@ -10,7 +10,7 @@ import ris_lib as ris
 from ris_book.figures.names import WORDS
 from ris_lib.schemes import SCHEMES
 
-EXACT = ["proposed", "tdma", "ofdma_feedback", "rotated", "anchored"]
+EXACT = ["circular", "tdma", "ofdma_feedback", "rotated", "anchored"]
 
 
 @pytest.mark.parametrize("name", EXACT)
@@ -60,7 +60,7 @@ def test_ofdma_keeps_the_other_users_leakage():
     assert result["cfo_mse_trials"] < 1e-24 and result["cir_nmse_trials"] > 0.01
 
 
-@pytest.mark.parametrize("name", ["proposed", "tdma", "rotated", "ofdma_feedback"])
+@pytest.mark.parametrize("name", ["circular", "tdma", "rotated", "ofdma_feedback"])
 def test_known_cfo_error_matches_its_closed_form(name):
     s = ris.Scenario(3, 20, 7, 8, kappa_db=np.inf, cfo=[0.3, -0.2, 0.05])  # every path has power 1
     frame, N = ris.get_scheme(name).frames(s)[-1], s.subcarriers
@@ -79,7 +79,7 @@ def test_known_cfo_error_matches_its_closed_form(name):
 @pytest.mark.slow
 def test_reference_values():
     """From a separate plain NumPy simulation of 1000 trials."""
-    names = ["proposed", "tdma", "ofdma", "ofdma_feedback", "rotated", "anchored"]
+    names = ["circular", "tdma", "ofdma", "ofdma_feedback", "rotated", "anchored"]
     result = ris.simulate(schemes=names, trials=200, seed=1, progress=False)
     np.testing.assert_allclose(
         db(result["cir_nmse"].sel(stat="median")), [-10.6, -17.7, -4.5, -13.8, -14.5, -26.9], atol=1
@@ -89,7 +89,7 @@ def test_reference_values():
     assert cfo[5] < -100
     assert result["samples"].values.tolist() == [8450, 12480, 12610, 12610, 8450, 8840]
     known = ris.simulate(
-        schemes=["proposed", "tdma", "anchored"],
+        schemes=["circular", "tdma", "anchored"],
         trials=200,
         seed=1,
         known_cfo=True,
@@ -150,9 +150,9 @@ def test_peak_power_is_one():
         ), f"The pilots of {scheme.name} must have the peak power 1."
 
 
-def test_proposed_has_no_waveform():
+def test_circular_has_no_waveform():
     with pytest.raises(ValueError, match="'printed' for the paper's waveform"):
-        ris.get_scheme("proposed").waveform(SMALL)
+        ris.get_scheme("circular").waveform(SMALL)
 
 
 def test_a_users_copy_gets_the_same_draws():
@@ -220,7 +220,7 @@ def test_a_built_in_estimator_returns_an_array():
 
 def test_a_frame_that_cannot_work_is_warned_of():
     with pytest.warns(RuntimeWarning, match="wraps at CFOs beyond ±0.25"):
-        ris.simulate(SMALL.replace(prefix=20), "proposed", trials=1)
+        ris.simulate(SMALL.replace(prefix=20), "circular", trials=1)
     frame = ris.get_scheme("tdma").frame(SMALL)
     short = dataclasses.replace(
         frame, pilots=frame.pilots[:, :3], patterns=frame.patterns[:, :3], pairs=None

@@ -69,7 +69,7 @@ def test_no_information_gives_an_infinite_bound():
         ris.cfo_bound(ris.get_scheme("ofdma_uncorrected").frames(TOY)[0], g, cfo, 0.1)
     ).all()
     assert np.isinf(ris.known_cfo_error(random_frame(2), cfo, 0.1)).all()
-    (even,) = ris.get_scheme("proposed").frames(TOY.replace(taps=4))
+    (even,) = ris.get_scheme("circular").frames(TOY.replace(taps=4))
     body = dataclasses.replace(even, pairs=None, listen=range(8))
     assert np.isinf(ris.known_cfo_error(body, [0.1, 0.1], 0.1)).all()
 
@@ -77,14 +77,14 @@ def test_no_information_gives_an_infinite_bound():
 @pytest.mark.slow
 def test_pair_estimators_reach_their_bound():
     s = ris.Scenario(3, 20, 8, 7, snr_db=20, cfo=[0.3, -0.2, 0.05])
-    mean = ris.simulate(s, ["proposed", "tdma"], trials=300, metrics="cfo_crb", progress=False).sel(
+    mean = ris.simulate(s, ["circular", "tdma"], trials=300, metrics="cfo_crb", progress=False).sel(
         stat="mean"
     )
     np.testing.assert_allclose(db(mean["cfo_mse"] / mean["cfo_crb"]), 0, atol=0.6)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["printed", "proposed", "rotated", "tdma"])
+@pytest.mark.parametrize("name", ["printed", "circular", "rotated", "tdma"])
 @pytest.mark.parametrize(
     "change", [{}, {"bs_y_m": 0, "users": 2}, {"first_tap": "random", "direct_db": 10}]
 )
@@ -108,7 +108,7 @@ def test_required_inverts_the_prediction():
     assert ris.required(s, "antennas", -30, "tdma") == np.inf
     with pytest.warns(RuntimeWarning, match="too pessimistic"):
         ris.required(s, "snr_db", -3, "tdma")
-    with pytest.raises(ValueError, match="printed, proposed, rotated, tdma"):
+    with pytest.raises(ValueError, match="printed, circular, rotated, tdma"):
         ris.predict(s, "ofdma")
 
 

@@ -56,7 +56,7 @@ def value(name, typed):
         ("known_cfo", 0, False),
         ("residual_cfo", "false, TRUE", [False, True]),
         ("schemes", "TDMA", ["tdma"]),
-        ("schemes", "['proposed', \"tdma\"]", ["proposed", "tdma"]),
+        ("schemes", "['circular', \"tdma\"]", ["circular", "tdma"]),
         ("profile", "tdl-a", "TDL-A"),
         ("cfo", "0.1,-0.2,0.3", (0.1, -0.2, 0.3)),
         ("cfo", "[0.1 0 0; 0 0 0]", [(0.1, 0, 0), (0, 0, 0)]),
@@ -171,7 +171,7 @@ def test_a_file_that_a_viewer_holds_is_named_and_the_others_are_written(tmp_path
     assert (tmp_path / "results.mat").exists() and (tmp_path / "cir_nmse.svg").exists()
 
 
-@pytest.mark.parametrize("schemes", ["proposed,tdma,anchored", "proposed,tdma"])
+@pytest.mark.parametrize("schemes", ["circular,tdma,anchored", "circular,tdma"])
 def test_the_matlab_lines_draw_one_line_for_each_scheme(tmp_path, schemes):
     octave = program("Octave is missing: apt install octave gnuplot-nox", "octave-cli")
     result = batch(tmp_path / "runs/a", schemes=schemes, snr_db="0,10,20")
@@ -361,16 +361,6 @@ def test_eb_n0_leaves_a_study_without_bit_errors_alone(ebn0_db, capsys):
 
 def test_the_readers_snr_joins_a_plots_own():
     assert [read(snr_db=x).snrs(0, 10) for x in (-5, 10, "inf")] == [[-5, 0, 10], [0, 10], [0, 10]]
-
-
-@pytest.mark.parametrize(
-    "typed, is_said",
-    [({}, True), ({"schemes": "proposed,tdma"}, False), ({"schemes": "tdma"}, False)],
-)
-def test_a_batch_that_falls_back_on_the_default_scheme_says_so(typed, is_said, capsys):
-    cell = {"schemes": "proposed, tdma", "trials": 1, "taps": 2, "output": None}
-    book.run_batch(book.read_parameters(injected(cell, trials=1, **typed), cell))
-    assert ("not the method of the book's figures" in capsys.readouterr().out) == is_said
 
 
 @pytest.mark.parametrize(

@@ -69,6 +69,11 @@ def test_fig_7_has_tdma_in_the_papers_unit(offered):
     np.testing.assert_allclose(
         column(table, "value") - db(stored.sel(stat="mean")), 6.02, atol=0.01
     )
+    assert {settings(row)["scheme"] for row in table} == {"tdma, times 4"}
+    plain = rows(
+        offered["fig07.csv"], panel="M = 20, R = 64", curve="TDMA, at the same CFOs in hertz"
+    )
+    np.testing.assert_allclose(column(plain, "value"), db(stored.sel(stat="mean")), atol=1e-4)
 
 
 def settings(row):

@@ -34,14 +34,14 @@ class EquationFrame(Frame):
     def waveform(self) -> Array:
         """Refuse, since no prefix gives both (1) and (12)."""
         raise ValueError(
-            "The scheme 'proposed' is the paper's equations (1) and (12), which need different "
+            "The scheme 'circular' is the paper's equations (1) and (12), which need different "
             "prefixes, so it has no waveform of its own. Use 'printed' for the paper's waveform, "
             "or 'rotated' for the same pilots behind a standard prefix."
         )
 
 
 @reads("prefix", "patterns")
-def proposed_frame(s: Scenario, root_step: int = 1) -> Frame:
+def circular_frame(s: Scenario, root_step: int = 1) -> Frame:
     """The paper's equations: the staircase, with the pair of samples (11) and (12)."""
     early, late = s.taps - 1 - s.prefix_length, s.taps - 1
     pairs, listen = leader_pairs(s, early, late), np.r_[early, : s.subcarriers]
@@ -69,6 +69,6 @@ def solve_body(seen: Observation, cfo: Array) -> ChannelEstimate:
 
 
 SCHEMES = (
-    Scheme("proposed", proposed_frame, cfo_from_pairs, Solver(solve_body)),
+    Scheme("circular", circular_frame, cfo_from_pairs, Solver(solve_body)),
     Scheme("rotated", rotated_frame, cfo_from_pairs, Solver(solve_body)),
 )
