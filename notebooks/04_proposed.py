@@ -45,7 +45,6 @@ import numpy as np
 try:
     import ris_book as book
     import ris_lib as ris
-    from ris_book.studies.stored import load
     from ris_lib import paper
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
@@ -207,6 +206,8 @@ book.mark()
 # The paper's prefix does not, so those samples are lost, and the circular [eq. (1)](01_system_model.ipynb#the-received-samples) holds only from $u=L-1$ on. The user who joins last suffers most, since it sends only in the last slot.
 # Its tap $l$ delivers $L$ samples, and only $L-l$ of them lie in the body. So half of its scattered energy arrives too late, which is 14% of its total.
 #
+# If you code eq. (1) as it stands, and add the early sample that we need next, you get the [circular model](appendix.ipynb#three-other-forms-of-the-method). It loses nothing, but no transmitter can send it.
+#
 # ## The CFO from one pair of samples
 #
 # The channel remembers $L$ samples. So sample $u_1 = L-1$ depends on the first slot and on nothing else, and hears only the leader $k$. Write $\tilde y$ for the leader's pilots after its channel:
@@ -231,7 +232,7 @@ book.mark()
 # \end{aligned} \tag{12}
 # $$
 #
-# There is just this one pair in a block. A sample before $u_2$ still holds the previous block's echo, and a sample after it hears the second user. So the timing must be right to the sample: the prefix's two spare samples, which the paper means as a margin, give none here.
+# There is just this one pair in a block. A sample before $u_2$ still holds the previous block's echo, and a sample after it hears the second user. So the timing must be right to the sample: the prefix's two spare samples, which the paper means as a margin, give none here. We take the timing as exact, up to [a later section](#timing-offsets).
 # The explorer shows who is heard when.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
@@ -371,7 +372,7 @@ book.show(
 # Against the 5000 trials of chapter 7, the formula is right within 0.2 dB. With equal powers it is about 4 dB too hopeful, because the weak users dominate the mean.
 #
 # It also explains why TDMA is 8 dB better. There, every user has a pair in every block. Three times the pairs gain 4.8 dB, and equal powers gain the rest, less a little for the shorter lag.
-# Our [Fig. 7](07_results.ipynb#cfo-error) shows a gap of only 2 dB, because it follows the paper in dividing each error by the size of the CFOs. TDMA's block is twice as long, so its subcarriers lie half as far apart,
+# By the paper's measure in [Fig. 7](07_results.ipynb#cfo-error), the gap is only 2 dB, because that divides each error by the size of the CFOs. TDMA's block is twice as long, so its subcarriers lie half as far apart,
 # and CFOs within half a spacing are half as large. That makes TDMA's ratio four times as large. Here, both meet the same CFOs.
 #
 # ## The channel by least squares
@@ -550,8 +551,8 @@ book.mark()
 # \hat{\bar{\boldsymbol g}}_{m,b} = \big(\hat{\boldsymbol{\mathcal X}}_b^\mathsf{H}\hat{\boldsymbol{\mathcal X}}_b + \zeta\boldsymbol I\big)^{-1}\hat{\boldsymbol{\mathcal X}}_b^\mathsf{H}\,\boldsymbol y_{m,b} .
 # $$
 #
-# The best ridge is the noise power over the mean power of a tap, as the homework shows. The solve is then the *linear minimum mean square error* (LMMSE) estimate for taps of equal power.
-# We know that block 0 is far stronger than the others, and tap 0 than the rest. The ridge ignores this, and takes the mean over all blocks and taps. A block's channel sums $R+1$ paths of power 1, and $L$ taps share that, so
+# A ridge is also called Tikhonov regularization. The best one is the noise power over the mean power of a tap, as the homework shows. The solve is then the *linear minimum mean square error* (LMMSE) estimate for taps of equal power.
+# For a start, take the mean over all blocks and taps. A block's channel sums $R+1$ paths of power 1, and $L$ taps share that, so
 #
 # $$
 # \zeta = \frac{\sigma^2 L}{R+1} .
@@ -560,15 +561,17 @@ book.mark()
 # The receiver must therefore know the SNR, though only roughly.
 
 # %%
-ridge = max(s.noise_power / (R + 1), 1e-12) * L  # rounding is noise too
+zeta = max(s.noise_power / (R + 1), 1e-12) * L  # rounding is noise too
+same_ridge = np.full(N, zeta)  # one for each tap of each user
 
 
-def solve(X: np.ndarray, samples: np.ndarray) -> np.ndarray:
-    normal = X.conj().T @ X + ridge * np.eye(X.shape[1])
+def solve(X: np.ndarray, samples: np.ndarray, ridge: np.ndarray) -> np.ndarray:
+    normal = X.conj().T @ X + np.diag(ridge)
     return np.linalg.solve(normal, X.conj().T @ samples)
 
 
-print(f"With the ridge, the NMSE is {error_db(solve(X, y[0, 0, L_cp:])):+.0f} dB")
+found = solve(X, y[0, 0, L_cp:], same_ridge)
+print(f"With this ridge, the NMSE of block 0 is {error_db(found):+.0f} dB")
 book.mark()
 
 # %% [markdown]
@@ -583,10 +586,10 @@ book.mark()
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 _, singular, directions = np.linalg.svd(X)
-missed = (ridge / (singular**2 + ridge)) ** 2 @ abs(directions) ** 2
+missed = (zeta / (singular**2 + zeta)) ** 2 @ abs(directions) ** 2
 fig, (left, right) = book.figure(1, 2)
 left.plot(range(1, N + 1), book.db(singular**2), ".", ls="", label="ψ²")
-left.axhline(book.db(ridge), color="black", ls=":", label="ridge ζ")
+left.axhline(book.db(zeta), color="black", ls=":", label="ridge ζ")
 left.set(xlabel="Direction i", ylabel="Squared singular value (dB)")
 left.legend(loc="lower left")
 for k, shares in enumerate(missed.reshape(K, L)):
@@ -601,7 +604,80 @@ book.show(
 )
 
 # %% [markdown]
-# More SNR lowers the ridge, but the last singular values fall so steeply that it wins few directions back. So the solve always misses a share of the scattered taps, and almost none of the line of sight. This will be the method's *error floor*.
+# More SNR lowers the ridge, but the last singular values fall so steeply that it wins few directions back. So the solve always misses a share of the scattered taps. This will be the method's *error floor*.
+#
+# ## The ridge must spare the first tap
+#
+# That NMSE looks good, but the estimate is there to detect data, so let us try that. In the paper's geometry, [the best setting of the surface is a flat mirror](06_pgm.ipynb#the-mirror-geometry), which is the pattern of block 0.
+# So the data meet just the channel that we have estimated. [Chapter 7](07_results.ipynb#one-trial-from-the-pilots-to-the-bits) explains the data link, which sends 16-PSK and combines the antennas with the estimate.
+# Here we only count its wrong bits, at a noise level at which the true channel leaves hardly any.
+
+# %%
+z_true = paper.responses(g) @ Phi[:, 0]  # z_true[antenna, subcarrier]
+points, _ = paper.psk_constellation()
+numbers = rng.integers(16, size=(R + 1, N))
+ebn0_db = 18 - book.db(np.sum(abs(z_true) ** 2) / N)  # 18 dB after combining
+r = paper.send_data(rng, points[numbers], z_true, ebn0_db)
+
+
+def estimated_response(ridge: np.ndarray) -> np.ndarray:
+    all_taps = solve(X, y[:, 0, L_cp:].T, ridge)  # all_taps[user × tap, antenna]
+    as_one_path = all_taps.reshape(K, L, M, 1).transpose(0, 2, 3, 1)
+    return paper.responses(as_one_path)[:, :, 0]
+
+
+def wrong_bits(z_hat: np.ndarray) -> str:
+    ber = paper.bit_error_rate(numbers, paper.combine(r, z_hat))
+    return f"{ber:.2%} of the bits are wrong"
+
+
+print("With the true channel,", wrong_bits(z_true))
+print("With the same ridge on all taps,", wrong_bits(estimated_response(same_ridge)))
+book.mark()
+
+# %% [markdown]
+# That is far too many. To see why, look at where the power of the first tap goes.
+#
+# 1. **It is far stronger than the ridge expects.** In block 0, [the lines of sight of all paths add up in amplitude](01_system_model.ipynb#the-line-of-sight-lands-in-block-0). That gives the first tap the power $(R+1)^2\kappa/(1+\kappa)$, which is 32 dB above the mean tap.
+# 2. **The ridge gives up a little of it.** The last user's first tap lies partly in the weak directions, and loses 4% of its power, as the right of Plot 4.5 shows. That is several times the power of all its scattered taps.
+# 3. **What is given up lands on the other taps.** A weak direction is a combination of many taps. Dropping it leaves false echoes of the line of sight, and those make the estimated response ripple over the subcarriers.
+# 4. **The antennas cannot average that out.** Unlike noise, the false echoes are the same share of the line of sight at every antenna. So each subcarrier's symbols are turned by a fixed angle, and 16-PSK tolerates only ±11.25°.
+#
+# The mend is to tell the solver what the paper says: the first tap is no small random one. So give it no ridge. A direction that is nearly invisible can then no longer be used to shrink it, and the receiver need not know $\kappa$.
+
+# %%
+ridge = np.full(N, zeta)
+ridge[::L] = 0  # each user's first tap
+
+found = solve(X, y[0, 0, L_cp:], ridge)
+print(f"The NMSE of block 0 is now {error_db(found):+.0f} dB")
+print("With the first taps spared,", wrong_bits(estimated_response(ridge)))
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+fig, (left, right) = book.figure(1, 2)
+true_block = Phi[:, 0] @ g[K - 1]  # true_block[antenna, tap]
+comb = np.arange(K - 1, N, K)
+for tried, label, look in (
+    (same_ridge, "The same ridge on all taps", "C1s--"),
+    (ridge, "First taps spared", "C0o-"),
+):
+    errors = solve(X, y[:, 0, L_cp:].T, tried)[N - L :].T - true_block
+    left.plot(book.db(np.mean(abs(errors) ** 2, axis=0)), look, ms=3, label=label)
+    turned = np.sum(estimated_response(tried).conj() * z_true, axis=0)
+    right.plot(comb, np.degrees(np.angle(turned[comb])), look, ms=3)
+right.axhspan(-11.25, 11.25, color="#e8e8e8", zorder=0, label="What 16-PSK tolerates")
+left.set(xlabel="Tap l", ylabel="Error power (dB)")
+right.set(xlabel="Subcarrier n", ylabel="Angle of the symbols' error (°)")
+book.show(
+    fig,
+    "Plot 4.6. The last user in block 0: the error of each tap, and what the errors do to its data.",
+    "On the left, the dashed curve lies well above the solid one. On the right, it swings out of a grey band, while the solid one stays near zero.",
+    finding="With the same ridge on all taps, some subcarriers are decided wrongly without any noise.",
+)
+
+# %% [markdown]
+# From here on, the ridge spares the first taps. Over many trials, that lowers the bit error rate about a thousandfold, and the NMSE of the whole channel by only 0.3 dB; see [the table of our choices](appendix.ipynb#the-table-of-our-choices).
+# The NMSE adds up the errors of all $R+1$ blocks, and the false echoes are in just one of them. But that one is all that the data meet.
 #
 # ## Averaging over slots
 #
@@ -618,18 +694,19 @@ total = np.zeros(N, complex)
 solves = np.zeros(N)  # in how many systems each tap appears
 for t in range(1, K + 1):
     size = t * L
-    total[:size] += solve(X[:size, :size], y[0, 0, L_cp : L_cp + size])  # (16)
+    total[:size] += solve(X[:size, :size], y[0, 0, L_cp : L_cp + size], ridge[:size])
     solves[:size] += 1
 averaged = total / solves  # (17)
-print(f"Averaged over the slots, the NMSE is {error_db(averaged):+.0f} dB")
+print(f"Averaged over the slots, the NMSE of block 0 is {error_db(averaged):+.0f} dB")
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-medians = load("averaging_slots")["cir_nmse"].sel(stat="median")
+slots = book.load("averaging_slots")
+medians = slots["cir_nmse"].sel(stat="median")
 once, by_slots = book.db(medians[:2])
 book.table(
     ["SNR (dB)", *medians.snr_db.values],
     [("One solve, t = K", *once), ("Averaged by (17)", *by_slots)],
-    "Median channel NMSE of whole frames in dB, with the ridge, from 300 trials",
+    f"Median channel NMSE of whole frames in dB, from {slots.trials} trials",
     is_stored=True,
 )
 
@@ -661,7 +738,7 @@ book.table(
 # %%
 G_bar = np.zeros((L, R + 1), complex)  # G_bar[tap, block]
 for b in range(R + 1):
-    all_taps = solve(matrix(b, cfo_hat), y[0, b, L_cp:])  # (16), with the ridge
+    all_taps = solve(matrix(b, cfo_hat), y[0, b, L_cp:], ridge)  # (16)
     G_bar[:, b] = all_taps[:L]  # (18)
 G_hat = G_bar @ Phi.conj().T / (R + 1)  # (19)
 
@@ -680,12 +757,15 @@ for ax, (title, offsets) in zip(axes, cases.items(), strict=True):
     ax.label_outer()
 book.show(
     fig,
-    "Plot 4.6. The taps from user 1 over element 1 to antenna 1, with three sets of CFOs. Each title gives the NMSE of all paths.",
+    "Plot 4.7. The taps from user 1 over element 1 to antenna 1, with three sets of CFOs. Each title gives the NMSE of all paths.",
     "In the first two panels the estimated taps are unrelated to the true ones. In the third they follow them.",
     finding="Only with the true lag in (14) does the estimate follow the scattered taps.",
 )
 
 # %% [markdown]
+# The whole channel's NMSE is far above that of block 0. Block 0 holds nearly all the line of sight, which is easy to estimate. The other blocks hold little but scattered taps, of which the solve misses a share.
+# And the CFO error has had time to turn them.
+#
 # ## How good it is
 #
 # We already have many trials of the method and of TDMA. We add the method with the true CFOs, to see how much of its error they cause.
@@ -702,7 +782,7 @@ look = {"label": "Jeong et al., CFOs known", "linestyle": ":", "marker": ""}
 book.curves(ax, known, "cir_nmse", "snr_db", look=look)
 book.show(
     fig,
-    "Plot 4.7. The mean channel NMSE, with its 95% interval.",
+    "Plot 4.8. The mean channel NMSE, with its 95% interval.",
     "TDMA keeps falling, while the paper's method flattens, with or without the true CFOs.",
     p.trials,
     finding="The method's error is about −10 dB at an SNR of 10 dB, and falls ever more slowly beyond it.",
@@ -714,6 +794,85 @@ book.show(
 #
 # What those directions lack is the echo that arrives after the body. It is not gone: it lies in the next block's prefix, and [chapter 9](09_anchored.ipynb#joint-least-squares) builds a receiver that uses it.
 #
+# ## Timing offsets
+#
+# So far all users have arrived on the same sample. The paper's users are only *quasi-synchronous*: their signals may be slightly late, and its prefix has two spare samples for that. So let each user be late by 0, 1 or 2 samples, without telling the receiver.
+#
+# A delay moves a user's taps to the right, so its channel now has up to $L+2$ of them. The receiver still estimates $L$, and takes the last two for zero.
+
+
+# %%
+def errors_when_late(delays: np.ndarray, noise_powers: list[float]) -> np.ndarray:
+    """Return one trial's errors[scheme, noise power, CFO or channel]."""
+    on_time = paper.draw_channel(rng, K, M, R, L, s.kappa_db)
+    g = np.zeros((K, M, R + 1, L + 2), complex)
+    for k in range(K):
+        g[k, :, :, delays[k] : delays[k] + L] = on_time[k]
+    cfo = paper.draw_cfo(rng, K)
+    scaled = cfo * (L + 2) / L  # since paper.receive takes N from the number of taps
+
+    turns = paper.tdma_pilots(K, R, L)
+    y_method = paper.receive(rng, sent, L_cp, Phi, g, scaled, noise_power=0)
+    y_tdma = paper.receive(rng, turns, 0, Phi, g, scaled, noise_power=0)
+
+    errors = np.zeros((2, len(noise_powers), 2))
+    for i, noise_power in enumerate(noise_powers):
+        y = y_method + paper.complex_gaussian(rng, y_method.shape, noise_power)
+        cfo_method = paper.staircase_cfo(y, K, L)
+        g_method = paper.staircase_channel(y, sent, Phi, cfo_method, L, noise_power)
+
+        y = y_tdma + paper.complex_gaussian(rng, y_tdma.shape, noise_power)
+        cfo_tdma = paper.tdma_cfo(y, K, L)
+        g_tdma = paper.tdma_channel(y, turns, Phi, cfo_tdma)
+
+        for j, (cfo_hat, g_hat) in enumerate(
+            [(cfo_method, g_method), (cfo_tdma, g_tdma)]
+        ):
+            padded = np.concatenate([g_hat, np.zeros((K, M, R + 1, 2))], axis=3)
+            errors[j, i] = np.mean((cfo_hat - cfo) ** 2), paper.cir_nmse(padded, g)
+    return errors
+
+
+few, snrs_db = min(p.trials, 9), [10, 20, 30]
+noise_powers = [10 ** (-level / 10) for level in snrs_db]
+trials_late = [
+    errors_when_late(rng.integers(3, size=K), noise_powers) for _ in range(few)
+]
+late_db = book.db(np.median(trials_late, axis=0))
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+fig, axes = book.figure(1, 2, 3.6)
+for i, (ax, metric) in enumerate(zip(axes, ("cfo_mse", "cir_nmse"), strict=True)):
+    for name, errors_db in zip(("printed", "tdma"), late_db[..., i], strict=True):
+        on_time = compared[metric].sel(scheme=name, snr_db=snrs_db, stat="median")
+        look, label = book.style(name), book.words(name)
+        thin = look | {"linestyle": ":", "marker": ""}
+        ax.plot(snrs_db, book.db(on_time), label=f"{label}, on time", **thin)
+        ax.plot(snrs_db, errors_db, label=f"{label}, late", **look | {"linestyle": "-"})
+    ax.set(xlabel="SNR (dB)", xticks=snrs_db)
+axes[0].set_ylabel("CFO MSE (dB)")
+axes[1].set_ylabel("Channel NMSE (dB)")
+book.show(
+    fig,
+    f"Plot 4.9. Median errors with timing offsets, from {few} trials, and without them.",
+    "In both panels the dotted curves fall with the SNR, and the solid ones above them are nearly flat.",
+    finding="With offsets, more SNR no longer helps. Both schemes lose, and the method stays behind TDMA.",
+)
+
+# %% [markdown]
+# **The pair is no longer clean.** For a late user, the early sample hears the end of the previous block. The late sample hears the end of the prefix, in which the second user sends too.
+# That *interference* is a fixed share of the signal, so it sets a floor under the CFO error. TDMA's early sample likewise hears the previous user, but it has three times the pairs, and loses less.
+#
+# **The channel suffers as well,** from that CFO error and from the two taps that the receiver lacks. And a late user's line of sight is no longer in the first tap, so the ridge acts on it again.
+#
+# The paper makes two claims about interference, and each holds in one of these two worlds:
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+book.show_verdict("accurate_cfo", "cfo_has_a_floor")
+
+# %% [markdown]
+# The rest of the book has no timing offsets. [The table of our choices](appendix.ipynb#the-table-of-our-choices) has a row for them, from more trials.
+#
 # ## The method in six steps
 #
 # Take $N=KL$, $L_\text{CP}=L+2$ and $L_\text{s}=N+L_\text{CP}$. The receiver knows when the frame starts, and the noise power $\sigma^2$ over the power of one path.
@@ -722,7 +881,7 @@ book.show(
 # 2. **Cut.** At each antenna, cut the samples into blocks $y_{m,b}(u)$, with $u$ from $-L_\text{CP}$ to $N-1$.
 # 3. **Correlate.** For each user, add up $y^*_{m,b}(L-1-L_\text{CP})\,y_{m,b}(L-1)$ over all antennas, and over the blocks with $b \bmod K = k-1$. The angle of the sum, times $N/(2\pi L_\text{CP})$, is $\hat\epsilon_k$ (14).
 # 4. **Build.** For each block, fill the $N\times N$ matrix $\hat{\boldsymbol{\mathcal X}}_b$. In row $u = 0,\dots,N-1$, the column of user $k$ and tap $l$ holds $e^{j2\pi\hat\epsilon_k(bL_\text{s}+u)/N}\,x_{k,b}(u-l)$ (15).
-# 5. **Solve.** For each block and antenna, solve for all users' taps from the $N$ samples of the body, with the ridge $\zeta=\sigma^2L/(R+1)$ (16).
+# 5. **Solve.** For each block and antenna, solve for all users' taps from the $N$ samples of the body, with the ridge $\zeta=\sigma^2L/(R+1)$ on all but each user's first tap (16).
 # 6. **Separate.** For each user and antenna, put the blocks' taps side by side, and multiply by $\boldsymbol\Phi^\mathsf{H}/(R+1)$ (19). Column $r$ is the channel of path $r$.
 #
 # In [`paper.py`](../ris_lib/paper.py), these are the four functions of section IV, which `train` calls.
@@ -755,7 +914,7 @@ with book.folded():
 #    $(\zeta^2 P_\text{tap} + \psi^2\sigma^2)/(\psi^2+\zeta)^2$.
 # 2. Find the $\zeta$ that minimizes it. Does it depend on $\psi$?
 # 3. `noise_mismatch_db` scales the ridge of `printed`. Simulate ridges from a thousandth to a thousand
-#    times the best. Which mistake is worse?
+#    times ours. Why is the best one larger than ours, and which mistake is worse?
 #
 # <details><summary>Solution</summary>
 #
@@ -763,32 +922,38 @@ with book.folded():
 # error is $(-\zeta g + \psi v)/(\psi^2+\zeta)$. Signal and noise are independent, so their powers add.
 #
 # The derivative by $\zeta$ is proportional to $\zeta P_\text{tap} - \sigma^2$. So the best ridge is
-# $\sigma^2/P_\text{tap}$ for every $\psi$, which is the one that this chapter used.
+# $\sigma^2/P_\text{tap}$ for every $\psi$.
 #
-# The simulation has its minimum there. Too small a ridge lets the noise of the weak taps through.
-# Too large a ridge shrinks all taps, but then the error can never exceed that of guessing zero.
+# Our ridge takes the mean power of all taps, but acts only on the scattered ones. Those have the share $1/(1+\kappa)$, so the best ridge is about 5 dB larger.
+# The simulation has its minimum near there, and it is flat: not knowing $\kappa$ costs under half a decibel. Too small a ridge lets the noise of the weak taps through.
+# Too large a ridge shrinks the scattered taps, but at worst that loses them.
 # So a ridge that is far too small is the worse mistake.
 #
 # </details>
 
 # %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the solution's code", "code_prompt_show": "Show the solution's code"} tags=["hide-input"]
 with book.folded():
-    mismatches = [-30, -20, -10, 0, 10, 20, 30]
+    mismatches = [-30, -20, -10, 0, 5, 10, 20, 30]
     sweep = {"noise_mismatch_db": mismatches}
     ridges = ris.simulate(ris.Scenario(), "printed", sweep, 10, p.seed, progress=False)
     errors_db = book.db(ridges["cir_nmse"].sel(scheme="printed", stat="median"))
     book.table(
-        ["Ridge over the best (dB)", *mismatches],
+        ["Ridge over ours (dB)", *mismatches],
         [("Median NMSE (dB)", *errors_db)],
         "Always at the paper's parameters",
     )
-    assert errors_db.argmin() == 3 and errors_db[0] > errors_db[-1]
+    assert 0 < errors_db[3] - errors_db.min() < 0.5 and errors_db[0] > errors_db[-1]
 
 # %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check", "code_prompt_show": "Show the check"} tags=["hide-cell"]
 level = book.db(compared["cir_nmse"].sel(snr_db=10, stat="mean"))
 with_known = book.db(known["cir_nmse"].sel(snr_db=10, stat="mean"))
-full_run = load("fig07_08_snr").sel(antennas=20, elements=64, snr_db=10, stat="mean")
+full_run = book.load("fig07_08_snr").sel(
+    antennas=20, elements=64, snr_db=10, stat="mean"
+)
 method_db, tdma_db = book.db(full_run["cfo_mse"].sel(scheme=["printed", "tdma"]))
+usual = {"scheme": "printed", "antennas": 20, "elements": 64, "stat": "mean"}
+by_ridge = book.load("choices").sel(usual)
+assert 500 < by_ridge["wrong_bits"][1] / by_ridge["wrong_bits"][0] < 2000
 largest_zero = max(abs(np.roots(z)), default=1)
 late_share = (
     1 - np.mean(np.sum(abs(X[:, N - L + 1 :]) ** 2, axis=0) / L) if L > 1 else 0
@@ -806,7 +971,13 @@ book.quoted(
         "over 180 dB": book.db(true_gain.sum()),
         "is 1.65, or 4.3 dB a tap": [largest_zero, 2 * book.db(largest_zero)],
         "4.3 dB a tap, which is the slope": np.ptp(book.db(true_gain[-11:])) / 10,
-        "About 10 directions": np.sum(singular**2 < ridge),
+        "About 10 directions": np.sum(singular**2 < zeta),
+        "32 dB above": book.db((R + 1) * L * (1 - scattered)),
+        "about 5 dB larger": book.db(1 / scattered),
+        "loses 4%": 100 * missed[N - L],
+        "only 0.3 dB": book.db(
+            by_ridge["channel_error"][1] / by_ridge["channel_error"][0]
+        ),
         "gains at most 0.1 dB": once - by_slots,
         "about −10 dB": level[0],
         "about 7 dB behind": level[0] - level[1],

@@ -83,7 +83,7 @@ book.check("These responses and paper.py's", h, by_antenna.reshape(M * N, R + 1)
 # z_i = \sum_{r=0}^R h_{i,r}\,\phi_r , \qquad \phi_0 = 1 .
 # $$
 #
-# A data symbol has the power 1, so row $i$ has the SNR $\lvert z_i\rvert^2/\sigma^2$. With $A_i = 1+\lvert z_i\rvert^2/\sigma^2$, it can carry
+# A data symbol has the power 1, which is the paper's factor $P/N$. So row $i$ has the SNR $\lvert z_i\rvert^2/\sigma^2$. With $A_i = 1+\lvert z_i\rvert^2/\sigma^2$, it can carry
 # $\log_2 A_i$ bits in each block, and a block lasts $N+L_\text{CP}$ samples. The
 # paper maximizes the sum, the *achievable rate* in bit/s/Hz. It also divides the SNR by a gap to capacity, which we
 # set to 1. This is its problem (P1):
@@ -357,23 +357,26 @@ for ax, (place, y) in zip(
 ):
     responses = ris.tone_channels(ris.draw_channel(s.replace(bs_y_m=y), rng))
     settings = {
-        "No RIS": np.eye(R + 1)[0],
-        "Random phases": np.exp(2j * np.pi * np.r_[0, rng.random(R)]),
-        "Flat mirror": np.ones(R + 1),
-        "PGM": ris.optimize_phases(responses, snr).phases,
+        "No RIS": np.eye(R + 1)[:1],
+        "Random phases": np.exp(2j * np.pi * rng.random((100, R + 1))),
+        "Flat mirror": np.ones((1, R + 1)),
+        "PGM": ris.optimize_phases(responses, snr).phases[None],
     }
-    gains = snr * abs(responses @ np.transpose(list(settings.values()))) ** 2
-    rates = np.log2(1 + gains.reshape(s.subcarriers, s.antennas, -1).sum(axis=1)).sum(
-        axis=0
+    rates = []
+    for tried in settings.values():
+        gains = snr * abs(responses @ tried.T) ** 2
+        combined = gains.reshape(s.subcarriers, s.antennas, -1).sum(axis=1)
+        rates.append(np.log2(1 + combined).sum(axis=0).mean())
+    ax.barh(
+        list(settings), np.divide(rates, s.subcarriers + s.prefix_length), height=0.6
     )
-    ax.barh(list(settings), rates / (s.subcarriers + s.prefix_length), height=0.6)
     ax.set(xlabel="Rate after MRC (bit/s/Hz)", title=place)
 ax.invert_yaxis()
 book.show(
     fig,
-    "Plot 6.4. One channel in each place, with perfect CSI.",
+    "Plot 6.4. One channel in each place, with perfect CSI. Random phases are the mean of 100 settings.",
     "Four bars in each of two panels. The bar of the flat mirror is as long as the PGM's in the first, and shorter in the second.",
-    finding="In the mirror geometry the PGM adds nothing to a flat mirror. On the surface's normal, the flat mirror is hardly better than random phases.",
+    finding="In the mirror geometry the PGM adds nothing to a flat mirror. On the surface's normal, it gains much, since a flat mirror there is near random phases.",
 )
 
 # %% [markdown]

@@ -17,13 +17,13 @@
 # Mostly. At an SNR of 10 dB, with 20 antennas and 64 elements:
 #
 # - The paper's method has a channel NMSE of −10 dB. That is 6 dB better than OFDMA, and 7 dB worse than TDMA.
-# - It does not catch up with TDMA as the array and the surface grow, in channel error or in bit errors.
+# - That error does not catch up with TDMA's as the array and the surface grow. But the method's bit errors are about as few.
 # - The PGM is as good as a grid search, and every scheme's estimate gets nearly the achievable rate of perfect CSI.
 #
 # This is section VII of the paper. We first take one trial from the pilots to the bits, and define all that is measured. Each of the paper's figures is then
 # a mean over many such trials. We test what the paper *says* of its figures, since we have its text and not its curves.
 #
-# Receivers that the paper does not have can change the ranking, and [chapter 9](09_anchored.ipynb#joint-least-squares) measures those.
+# [The table of our choices](appendix.ipynb#the-table-of-our-choices) shows what these findings rest on. Receivers that the paper does not have can change the ranking, and [chapter 9](09_anchored.ipynb#joint-least-squares) measures those.
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
 # Parameters
@@ -172,8 +172,8 @@ if whole_chapter:
     book.show(
         fig,
         "Plot 7.1. This trial's received symbols, with the same noise in both panels. The crosses are the points that can be sent.",
-        "Two rings of sixteen clouds. Those on the left are wider.",
-        finding="The error of the channel estimate spreads the clouds, whatever the noise.",
+        "Two rings of sixteen clouds, which look alike.",
+        finding="Combining with the estimate is nearly as good as with the true channel.",
     )
 
 # %% [markdown]
@@ -241,9 +241,9 @@ if 7 in p.figures:
     )
 
 # %% [markdown]
-# The figure multiplies TDMA's result by four, for this reason. `simulate` gives all schemes the same CFOs in hertz. The paper draws them within half a subcarrier spacing, and its TDMA block has $2KL$ samples, so its
+# The figure has TDMA twice, for this reason. `simulate` gives all schemes the same CFOs in hertz. The paper draws them within half a subcarrier spacing, and its TDMA block has $2KL$ samples, so its
 # subcarriers lie half as far apart. As we read it, TDMA there has CFOs of half as many hertz. Its error in hertz does not depend on their size, so the ratio $\eta_\epsilon$ is four times as large.
-# That flatters the method by 6 dB. [Chapter 4](04_proposed.ipynb#how-accurate-is-the-cfo) compares the two at the same CFOs.
+# That is the curve *in its own spacings*, by which we judge the claims. It flatters the method by 6 dB.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if 7 in p.figures:
@@ -251,9 +251,9 @@ if 7 in p.figures:
     book.show(
         fig,
         "Fig. 7 of the paper, our redrawing. The mean CFO error against the SNR.",
-        "Four panels, each with two close and parallel falling lines.",
+        "Four panels, each with three parallel falling lines, of which the upper two are close.",
         fig_7,
-        finding="The two errors fall in step, within 2.5 dB of each other.",
+        finding="The errors fall in step. In its own spacings, TDMA's is within 2.5 dB of the method's.",
     )
     book.downloads(fig, "fig07", p)
     book.show_verdict(
@@ -449,12 +449,17 @@ if 11 in p.figures:
     book.show(
         fig,
         f"Fig. 11 of the paper, our redrawing. The bit error rate of 16-PSK, with {book.sizes(fig_11)}.",
-        "Falling curves, with OFDMA flat at the top and the paper's method flattening near one in a hundred.",
+        "OFDMA is flat at the top. The other curves fall together.",
         fig_11,
-        finding="TDMA and OFDMA with feedback follow the curve of perfect CSI. The channel errors of the other two give them error floors.",
+        finding="The paper's method, TDMA and OFDMA with feedback follow the curve of perfect CSI. Plain OFDMA has an error floor.",
     )
     book.downloads(fig, "fig11", p)
     book.show_verdict("fewer_errors_than_ofdma", "similar_ber", briefly=True)
+
+# %% [markdown]
+# The method's channel error is five times TDMA's, so why do the bits not show it? The data meet only the sum of the paths under one setting, here nearly that of block 0.
+# In that sum the lines of sight add up in amplitude, and the errors only in power. That needs [the ridge to spare the first tap](04_proposed.ipynb#the-ridge-must-spare-the-first-tap).
+# It also needs the mirror geometry: elsewhere, [the method and TDMA both have to track the phase](appendix.ipynb#the-table-of-our-choices).
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if whole_chapter:
@@ -579,7 +584,7 @@ if whole_chapter and not any(x.fresh for x in (fig_7, fig_8, fig_10, fig_11)):
             "NMSE of −10 dB": ours,
             "6 dB better": ofdma - ours,
             "7 dB worse": ours - tdma,
-            "within 2.5 dB of each other": cfo_db[0] - cfo_db[1] - book.db(4),
+            "within 2.5 dB of the": cfo_db[0] - cfo_db[1] - book.db(4),
             "the method by 6 dB": book.db(4),
             "add 48 dB": book.db(combined_snr / 10),
             "about 45 dB": book.db(combined_snr / 20),

@@ -173,7 +173,7 @@ book.show(
     "Plot 9.2. Five frames with two receivers, and their samples on air without and with the guard.",
     "For each frame, a line runs left from its own receiver to joint LS. OFDMA ends furthest left.",
     both,
-    finding="The paper's method goes from −10.6 to −24 dB, and so passes the paper's TDMA. With the same receiver, TDMA is 5 dB ahead again.",
+    finding="The paper's method goes from −11 to −24 dB, and so passes the paper's TDMA. With the same receiver, TDMA is 5 dB ahead again.",
 )
 
 # %% [markdown]
@@ -481,7 +481,7 @@ if not run.fresh:
     book.quoted(
         {
             "gains 13 dB": own[0] - whole[0],
-            "from −10.6 to −24 dB": [own[0], whole[0]],
+            "from −11 to −24 dB": [own[0], whole[0]],
             "is 5 dB ahead": whole[0] - whole[1],
             "is −33 dB": whole[3],
             "within 1 dB of their": abs(book.db(limits["cfo_mse"] / limits["cfo_crb"])),

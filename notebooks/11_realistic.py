@@ -14,7 +14,7 @@
 #
 # **Does the ranking of the schemes survive more realistic channels and radios?**
 #
-# It survives standard delay profiles, a correlated surface and a ray-traced street. But a strong direct path ruins the cascaded channels that the paper's method estimates, though not its achievable rate.
+# It survives standard delay profiles, a correlated surface and a ray-traced street. But a strong direct path spoils the cascaded channels that the paper's method estimates, though not its achievable rate.
 # And a real crystal adds a sampling frequency offset, which the receiver must undo.
 #
 # A real direct path is often far stronger than one element's reflection, and would hide the cascaded channels in
@@ -167,7 +167,7 @@ report(
     },
     "Plot 11.3. Spatial correlation, and the direct path.",
     "With a strong direct path, the paper's method and OFDMA without feedback jump far to the right. The others barely move.",
-    finding="Correlation changes little. A strong direct path ruins the estimates of the paper's method and of plain OFDMA, but not their rates.",
+    finding="Correlation changes little. A strong direct path spoils the estimates of the paper's method and of plain OFDMA, but not their rates.",
 )
 
 # %% [markdown]

@@ -220,7 +220,7 @@ book.show(
 )
 
 # %% [markdown]
-# With 12 blocks, the refresh frame reaches −23 dB on 1560 samples. The paper's method takes 8450 samples for −10 dB.
+# With 12 blocks, the refresh frame reaches −23 dB on 1560 samples. The paper's method takes 8450 samples for −11 dB.
 # On the full frame, the fit of rank one gains 4.3 dB.
 #
 # Grouping is short too, but it learns only sums, and these elements have independent channels.
@@ -522,7 +522,7 @@ if not full.fresh:
                 frame.samples,
             ],
             "8450 samples": full.data["samples"].sel(scheme="printed"),
-            "for −10 dB": mean_db(full, scheme="printed"),
+            "for −11 dB": mean_db(full, scheme="printed"),
             "gains 4.3 dB": mean_db(full, scheme="anchored")
             - mean_db(full, scheme="rank_one"),
             "gets 99.5%": share.sel(angular_blocks=51),

@@ -114,13 +114,13 @@ for ax, tracking in zip(axes, (False, True), strict=True):
 book.show(
     fig,
     f"Plot 13.1. The bit error rate with the residual CFO, at {book.setting(bits_run, 'speed_mps'):g} m/s.",
-    "On the left, only the anchored scheme falls. On the right, TDMA falls with it, just beside the ideal curve, and the paper's method levels off.",
+    "On the left, only the anchored scheme falls. On the right, all three fall together, just beside the ideal curve.",
     bits_run,
     finding="Untracked, only the anchors keep the phase. Tracked, TDMA is within 0.7 dB of perfect CSI at a BER of one in a thousand.",
 )
 
 # %% [markdown]
-# So without anchors a receiver must track, and TDMA then does as well as the anchored scheme. All that follows has tracking.
+# So without anchors a receiver must track, and the paper's method and TDMA then do as well as the anchored scheme. All that follows has tracking.
 #
 # ## Moving users
 #
@@ -255,7 +255,7 @@ header = ["", *map(book.words, result.scheme.values)]
 book.table(header, rows, "In bit/s/Hz, at 0.5 m/s", within=0.2)
 
 # %% [markdown]
-# Most of the first fall is no real cost: eq. (23) counts each antenna as a channel of its own. By the net rate the two schemes are alike. Only the spectral efficiency makes the paper's method pay in full for its channel error, so we use that from here on. What follows holds for its decoder, up to the last section.
+# Most of the first fall is no real cost: eq. (23) counts each antenna as a channel of its own. By the net rate the two schemes are alike. Only the spectral efficiency makes each pay in full for its channel error, and the paper's method pays more. So we use that from here on. What follows holds for its decoder, up to the last section.
 #
 # ## Two timescales
 #
@@ -287,7 +287,7 @@ book.show(
 )
 
 # %% [markdown]
-# At 5 m/s, two timescales give 10.1 bit/s/Hz. With this decoder, the paper's method on its own gives 4.1 bit/s/Hz, less than the 4.5 bit/s/Hz with no RIS.
+# At 5 m/s, two timescales give 10.1 bit/s/Hz. With this decoder, the paper's method on its own gives 5.3 bit/s/Hz, little more than the 4.5 bit/s/Hz with no RIS.
 # The table answers the chapter's question. The surface need be set only seldom. But the faster the users, the more often the effective channel must be measured.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
@@ -361,8 +361,10 @@ title = f"Each frame alone in bit/s/Hz, with the best of 50 to 20 000 data block
 book.table(header, rows, title, is_stored=True)
 
 # %% [markdown]
-# The middle rows have the setting of Plot 13.3. There, the paper's frame alone now reaches 10.4 bit/s/Hz, about what two timescales gave. At 30 m/s, it goes from 74% of TDMA's rate to 98%.
-# So what the frames lost above was lost in the decoder, and hardly in the phases or the combining. With a travelling pilot, the longest run of data that we tried is then the best, and the length of the frame hardly matters.
+# With gains from the estimate, the method and TDMA are level at these speeds. TDMA's estimate starts better, but its frame takes longer and ages more.
+#
+# The middle rows have the setting of Plot 13.3. There, the travelling pilot takes the paper's frame alone to 10.4 bit/s/Hz, about what two timescales gave. It lifts even plain OFDMA to that.
+# So what the frames lost above was lost in the decoder, and hardly in the phases or the combining. The longest run of data that we tried is then the best, and the length of the frame hardly matters.
 #
 # The old weights still work because a line of sight keeps its direction at the base station. In the last rows, scattering carries most of the power. The weights then age too, so the frame must come far more often, and the travelling pilot wins back less.
 #
@@ -428,20 +430,18 @@ if not runs[0].fresh:
     tdma = bits_run.data.sel(scheme="tdma", stat="mean")
     with_tracking = tdma["ber"].sel(tracking=True)
     perfect = tdma["ber_perfect"].sel(tracking=False)
-    shares = 100 * at_best.sel(scheme="printed") / at_best.sel(scheme="tdma")
+    method, turns = at_best["usable_rate"].sel(scheme=["printed", "tdma"]).T
+    assert (abs(method / turns - 1) < 0.05).all()
     book.quoted(
         {
             "costs 0.3 dB": book.db(32 / 30),
             "within 0.7 dB": needed_db(with_tracking) - needed_db(perfect),
             "is 200 Hz": 30 / 0.15,
             "give 10.1 bit/s/Hz": rate(held, speed_mps=5),
-            "gives 4.1 bit/s/Hz": rate(single, scheme="printed", speed_mps=5),
+            "gives 5.3 bit/s/Hz": rate(single, scheme="printed", speed_mps=5),
             "the 4.5 bit/s/Hz": rate(baselines, scheme="no_ris", speed_mps=5),
             "error by 10 dB": (moving_db - rest_db)[1],
-            "reaches 10.4 bit/s/Hz": at_best["travelling_rate"][1, 0],
-            "from 74% of TDMA's rate to 98%": [
-                shares[x][0] for x in gains_from.values()
-            ],
+            "alone to 10.4 bit/s/Hz": at_best["travelling_rate"][1, 0],
             "is 1.4 bit/s/Hz": 2 * c * np.log(2),
             "about 9 data blocks": best_blocks,
         }

@@ -15,7 +15,7 @@
 # **Does the paper's method survive a phone's power, walking users and real hardware?**
 #
 # As a way to set the surface, it survives all of them but one: training with the usual patterns of ±1, as a one-bit surface would. The cause is its CFO error, and three more blocks mend most of that.
-# Its estimate is too coarse to give the decoder its gains as well. That takes short frames, or pilots among the data. This chapter measures all that, and says which of our choices it rests on.
+# Its estimate also gives the decoder usable gains, until the sample clocks slip. From then on, that takes short frames or pilots among the data. This chapter measures all that, and says which of our choices it rests on.
 #
 # **This chapter assumes** the [spectral efficiency](13_moving.ipynb#spectral-efficiency), the [two timescales](13_moving.ipynb#two-timescales) and the [travelling pilot](13_moving.ipynb#a-travelling-pilot) of chapter 13, and the
 # [link budget](11_realistic.ipynb#a-link-budget) of chapter 11. Everything is simulated, at one site.
@@ -115,7 +115,7 @@ for ax, (title, rates) in zip(axes, roles.items(), strict=True):
 book.show(
     fig,
     "Plot 14.1. The mean spectral efficiency as the realities are added, over the rate with perfect CSI at the same step. Random phases have short frames in all panels.",
-    "In the first and the last panel, three curves stay high and then drop to that of random phases at the last step. In the middle one, they lie far lower.",
+    "In the first and the last panel, three curves stay high and then drop to that of random phases at the last step. In the middle one, they already drop at the crystal.",
     book.Run(held),
 )
 method = [rates.sel(scheme="printed").values for rates in roles.values()]
@@ -129,10 +129,10 @@ show_rates(
 # **With short frames, the method survives four of the five steps.** After those it gives 4.5 bit/s/Hz, where perfect CSI gives 5.7 and random phases 2.1. Its two baselines do no better.
 # The last step takes it down to 2.5 bit/s/Hz, and them too.
 #
-# **Alone, it is the decoder that decides.** With gains from the channel estimate, the method loses about half the rate already under the paper's assumptions, and more after the later steps. With the travelling pilot, it
-# follows the short frames closely, and gives 4.4 bit/s/Hz after four steps. So the estimate is good enough to combine the antennas, but not to tell the decoder its gains.
+# **Alone, it survives a phone's power and walking, but not the crystal.** With gains from the channel estimate, it gives 4.5 bit/s/Hz to walking users, and 2.8 once their sample clocks slip during the frame.
+# [None of the three receivers undoes that slip](11_realistic.ipynb#sampling-frequency-offset), and TDMA's longer frame suffers more. Only at the paper's high power does TDMA's better estimate lead clearly.
 #
-# TDMA's estimate serves the decoder far better, until the crystal. The sample clocks then slip during the frame, which [none of the three receivers undoes](11_realistic.ipynb#sampling-frequency-offset).
+# With the travelling pilot, the method follows the short frames closely, and gives 4.4 bit/s/Hz after four steps. So the slipped estimate is still good enough to combine the antennas, but not to tell the decoder its gains.
 # We keep the short frames from here on.
 #
 # ## Why patterns of ±1 break it
@@ -266,17 +266,27 @@ columns = {
     "±1": rates.sel(scheme="printed", patterns="hadamard"),
     "±1 with repeats": rates.sel(scheme="printed, repeats", patterns="hadamard"),
 }
-rows = zip(choices.case.values, *(x.values for x in columns.values()), strict=True)
+rows = [
+    list(row)
+    for row in zip(
+        choices.case.values, *(x.values for x in columns.values()), strict=True
+    )
+]
+for row in rows:
+    if "no CFO" in row[0]:  # only the paper's method differs from the row above
+        row[2] = row[5] = "·"
 show_rates(["", *columns], rows, "In bit/s/Hz")
 
 # %% [markdown]
 # - At 13 dBm the repeats mend less. So they do under [phase noise](09_anchored.ipynb#where-they-fail), here with a linewidth of a thousandth of a spacing.
 # - The repeated block has all elements at +1, which is a flat mirror. With one user in the mirror direction, that user is far louder than the others in the repeats, and they mend only a part of the loss.
 # - With all users there, as in the paper's geometry, that first pattern is itself the right beam. Then ±1 does no harm.
+# - A phone that has locked to its base station is off by only about 0.1 ppm. The method's CFO error is then far larger than the CFO itself, and ±1 still breaks it. With no CFO estimate at all, the same frame gives 4.7 bit/s/Hz.
+#   So it is the estimate that does the harm there. The repeats avoid that, and need not know how good the crystals are.
 # - Without the wall, the direct path does most of the work, and no training adds much to random phases.
 # - In rich scattering, with 16 waves on each hop and a Rician factor of −10 dB, perfect CSI would still gain. But the method stays close to random phases, under any patterns.
 #
-# So the findings above need a weak direct path, a few strong waves on each hop, and users to whom the surface must steer.
+# So the findings above need a weak direct path, a few strong waves on each hop, and users to whom the surface must steer. And only crystals that run free need a CFO estimate at all.
 #
 # ## Your own design
 #
@@ -335,7 +345,7 @@ with book.folded():
 
 
 # %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the check", "code_prompt_show": "Show the check"} tags=["hide-cell"]
-short, _, travelling = (x.mean(axis=1) for x in method)
+short, by_itself, travelling = (x.mean(axis=1) for x in method)
 repaired = repairs.mean("trial").values
 book.quoted(
     {
@@ -346,8 +356,13 @@ book.quoted(
             perfect[4],
             random[4].mean(),
         ],
+        "4.5 bit/s/Hz to walking users, and 2.8": by_itself[2:4],
         "gives 4.4 bit/s/Hz": travelling[4],
         "down to 2.5 bit/s/Hz": short[5],
+        "about 0.1 ppm": 1e6
+        * frame.clock_ratio
+        * np.sqrt(book.setting(choices.isel(case=5), "cfo_variance")),
+        "gives 4.7 bit/s/Hz": columns["±1"][6].mean(),
         "52 ppm": 0.5e6 * frame.clock_ratio,
         "from 2.5 back to 4.9 bit/s/Hz": repaired[:2],
         "bring 5.2 bit/s/Hz": repaired[3],

@@ -89,7 +89,8 @@ def timeline(ax: Axes, frame: ris.Frame, block: int) -> None:
         ax.broken_barh(
             [(times[a], b - a) for a, b in edges], (k + 0.7, 0.6), color=COLOURS[5], label="pilot"
         )
-    for user, _, *pair in frame.pairs[frame.pairs[:, 1] == block]:
+    pairs = [] if frame.pairs is None else frame.pairs[frame.pairs[:, 1] == block]
+    for user, _, *pair in pairs:
         ax.plot(np.add(pair, 0.5), [user + 1] * 2, "o-", color="black", lw=1, label="CFO pair")
     for edge in range(0, times[-1] + 2, frame.taps):
         ax.axvline(edge, color="#888888", lw=0.6, ls=":")
@@ -108,7 +109,8 @@ def prefixes(frame: ris.Frame) -> Figure:
     body = frame.pilots.shape[2]
     kinds = (("start", 0, "As printed"), ("end", body - frame.prefix, "The standard cyclic prefix"))
     for ax, (prefix_from, first, title) in zip(axes, kinds, strict=True):
-        timeline(ax, dataclasses.replace(frame, prefix_from=prefix_from), 0)
+        pairs = frame.pairs if prefix_from == "start" else None  # the standard prefix leaves none
+        timeline(ax, dataclasses.replace(frame, prefix_from=prefix_from, pairs=pairs), 0)
         look = {"fill": False, "color": COLOURS[1], "ls": "--", "label": "copied into the prefix"}
         ax.axvspan(first, first + frame.prefix, 0.02, 0.98, **look)
         arrow = {"arrowstyle": "->", "color": COLOURS[1], "lw": 1.5}

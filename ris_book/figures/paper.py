@@ -77,17 +77,19 @@ def fig05(users: int = 3, antennas: int = 1000, taps: int = 32) -> Figure:
 def fig07(snr: xr.Dataset) -> Figure:
     """The CFO error against the SNR. Both kinds of OFDMA are left out, as in the paper."""
     _require(snr, "Fig. 7", "snr_db")
-    in_own_unit = snr.assign(cfo_nmse=4 * snr["cfo_nmse"])  # the paper's TDMA has half the spacing
     schemes = snr.scheme.values.tolist()
     shown = [x for x in schemes if x not in ("ofdma", "ofdma_feedback")] or schemes
     fig, panels = panel_grid(snr, "snr_db")
     for ax, place in panels:
         for scheme in shown:
-            if scheme == "tdma":
-                look = {"label": "TDMA, in its own spacings"}
-                curves(ax, in_own_unit, "cfo_nmse", "snr_db", look=look, scheme=scheme, **place)
-            else:
-                curves(ax, snr, "cfo_nmse", "snr_db", scheme=scheme, **place)
+            look = {"label": "TDMA, at the same CFOs in hertz"} if scheme == "tdma" else {}
+            curves(ax, snr, "cfo_nmse", "snr_db", look=look, scheme=scheme, **place)
+        if "tdma" in shown:  # the paper's has half the spacing, and so CFOs of half the hertz
+            tdma = snr.sel(scheme=["tdma"]).assign_coords(scheme=["tdma, times 4"])
+            tdma["cfo_nmse"] = 4 * tdma["cfo_nmse"]
+            look = style("tdma") | {"label": "TDMA, in its own spacings"}
+            look |= {"linestyle": ":", "markerfacecolor": "white"}
+            curves(ax, tdma, "cfo_nmse", "snr_db", look=look, **place)
     return _with_outer_labels(fig)
 
 

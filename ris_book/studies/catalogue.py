@@ -4,7 +4,7 @@ import math
 from functools import partial
 from pathlib import Path
 
-from . import site, variants
+from . import choices, site, variants
 from .site import held_after
 from .study import Study
 from .travelling import travelling_rate
@@ -70,124 +70,48 @@ FIGURES = {
 STUDIES = FIGURES | {
     # Chapter 4.
     "averaging_slots": Study(
-        schemes=["printed", variants.AVERAGED, variants.PLAIN_INVERSE, variants.AVERAGED_PLAINLY],
+        schemes=["printed", variants.AVERAGED],
         sweep={"snr_db": [0, 10, 20, 30]},
-        trials=300,
+        trials=200,
     ),
 
-    # The verdicts. Do the claims on rates hold where the phases must really be found?
-    "rate_off_mirror": Study(
-        schemes=["printed", "proposed", "rotated", "tdma", "ofdma"],
-        fields={"bs_y_m": 0, "pgm_tolerance": 1e-5},
-        sweep={"first_tap": ["geometric", "random"], "antennas": [20, 100], "elements": [4, 64]},
-        metrics=["rate", "rate_perfect"],
-        trials=200,
-    ),
-    "search_off_mirror": Study(
-        schemes=["printed"],
-        fields={"bs_y_m": 0, "pgm_tolerance": 1e-5, "antennas": 100},
-        sweep={"first_tap": ["geometric", "random"], "optimizer": ["pgm", "elementwise", "ones"]},
-        metrics=["rate_perfect"],
-        trials=200,
-    ),
+    # The verdicts.
     "search_exhaustive": Study(
         schemes=["printed"],
         fields={"bs_y_m": 0, "pgm_tolerance": 1e-5, "elements": 2},
-        sweep={"first_tap": ["geometric", "random"], "optimizer": ["pgm", "exhaustive"]},
+        sweep={"optimizer": ["pgm", "exhaustive"]},
         metrics=["rate_perfect"],
-        trials=1000,
-    ),
-    # Does a claim hold with our receiver, or on a larger surface?
-    "whole_sizes": Study(
-        schemes=["printed"],
-        fields={"receiver": "whole"},
-        sweep={"antennas": [20, 100], "elements": [16, 64], "snr_db": [10, 20, 30]},
         trials=200,
     ),
-    "whole_ber": Study(
-        schemes=["printed"],
-        fields={"receiver": "whole", "pgm_tolerance": 1e-5},
-        sweep={"ebn0_db": [-34, -30]},
-        metrics=["ber", "ber_perfect"],
-        trials=500,
+
+    # The appendix.
+    "other_forms": Study(
+        schemes=["printed", "printed_slots", "circular", "rotated", "tdma"],
+        sweep={"snr_db": [0, 10, 20, 30]},
+        trials=1000,  # for the tail of the distribution
     ),
-    "large_surface": Study(
-        schemes=["printed", "proposed", "rotated", "tdma"],
-        fields={"elements": 256},
-        sweep={"first_tap": ["geometric", "random"], "antennas": [20, 100]},
-        trials=1000,
-    ),
-    "large_surface_snr": Study(
-        schemes=["printed", "proposed", "rotated"],
-        fields={"antennas": 100, "elements": 256},
-        sweep={"first_tap": ["geometric", "random"], "snr_db": [20, 30]},
-        trials=200,
-    ),
-    # Does it hold against a better OFDMA?
-    "joint_ofdma": Study(
-        schemes=[variants.JOINT_OFDMA],
+    "choices": Study(
+        schemes=["printed", "tdma", "ofdma"],
         fields={"pgm_tolerance": 1e-5},
-        sweep={"ebn0_db": [-34, -30]},
-        metrics=["ber"],
-        trials=1000,
-    ),
-    # Does it hold under another reading of the paper?
-    "readings_snr": Study(
-        schemes=["printed", "proposed", "rotated", "tdma", "ofdma", "ofdma_feedback"],
-        sweep={"first_tap": ["geometric", "random"], "antennas": [20, 100], "elements": [16, 64],
-               "snr_db": [10, 20, 30]},
-        trials=1000,
-    ),
-    "readings_kappa": Study(
-        schemes=["printed", "proposed", "rotated"],
-        fields={"antennas": 100},
-        sweep={"first_tap": ["geometric", "random"], "kappa_db": [-10, -4, 14, 20]},
-        trials=1000,
-    ),
-    "readings_ber": Study(
-        schemes=["proposed", "rotated"],
-        fields={"pgm_tolerance": 1e-5},
-        sweep={"ebn0_db": [-34, -30]},
-        metrics=["ber", "ber_perfect"],
-        trials=1000,
-    ),
-    "readings_ber_random_tap": Study(
-        schemes=["printed", "proposed", "rotated", "tdma", "ofdma"],
-        fields={"first_tap": "random", "residual_cfo": True, "tracking": True,
-                "pgm_tolerance": 1e-5},
-        sweep={"ebn0_db": [-21, -17]},
-        metrics=["ber", "ber_perfect"],
-        trials=500,
-    ),
-    # The appendix. What is each of our smaller choices worth?
-    "roots_and_baselines": Study(
-        schemes=["printed", "proposed", "rotated", "tdma", "ofdma", "ofdma_feedback",
-                 *variants.OTHER_ROOTS, *variants.OTHER_BASELINES],
-        sweep={"first_tap": ["geometric", "random"]},
-        trials=1000,
-    ),
-    "roots_on_large_surface": Study(
-        schemes=["printed", "proposed", variants.OTHER_ROOTS[1], variants.OTHER_ROOTS[5], "tdma",
-                 variants.OTHER_BASELINES[0]],
-        fields={"antennas": 100, "elements": 256, "first_tap": "random"},
-        trials=500,
-    ),
-    "snr_of_all_paths": Study(
-        schemes=["printed", "tdma", "ofdma", "ofdma_feedback"],
-        fields={"snr_reference": "total"},
-        trials=1000,
-    ),
-    "snr_of_all_paths_sizes": Study(
-        schemes=["printed", "tdma"],
-        fields={"snr_reference": "total"},
         sweep={"antennas": [20, 100], "elements": [16, 64]},
-        trials=500,
+        metrics=[choices.cfo_error, choices.channel_error, choices.rate_kept, choices.wrong_bits],
+        cases=choices.CHOICES,
+        trials=200,
     ),
-    "kappa_other_receivers": Study(
-        schemes=["printed_slots", variants.DIVIDED_BY_L],
-        fields={"antennas": 100},
-        sweep={"kappa_db": [-10, -7, -4, 0, 4, 9, 14, 17, 20]},
-        trials=300,
+    "choices_over_snr": Study(
+        schemes=["printed", choices.PLAIN_INVERSE],
+        sweep={"antennas": [20, 100], "snr_db": [10, 20, 30]},
+        metrics=[choices.cfo_error, choices.channel_error],
+        cases=choices.CHOICES,
+        trials=50,
+    ),
+    "choices_cfo_ignored": Study(
+        schemes=["ofdma_uncorrected"],
+        fields={"cfo_variance": 1e-4, "pgm_tolerance": 1e-5},
+        sweep={"antennas": [20, 100]},
+        metrics=[choices.channel_error, choices.rate_kept, choices.wrong_bits],
+        cases=choices.CHOICES,
+        trials=100,
     ),
 
     # Chapter 9: joint least squares, and repeats.
@@ -396,6 +320,9 @@ STUDIES = FIGURES | {
             "One user at the mirror angle": {"user_x_m": (21, 30, 21), "user_y_m": (-21, 0, 21)},
             "All at the mirror angle":
                 {"user_x_m": (21.2, 21.2, 21.2), "user_y_m": (-20.2, -21.2, -22.2)},
+            "Crystals of 0.1 ppm": {"cfo_variance": 1e-6},
+            "The same, no CFO estimated":
+                {"cfo_variance": 1e-6, "schemes": [held_after(site.IGNORING)]},
             "No wall": {"direct_db": 0},
             "Rich scattering": {"kappa_db": -10, "rays": 16},
         },

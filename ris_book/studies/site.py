@@ -84,7 +84,7 @@ def repeated(name: str) -> ris.Scheme:
     )
 
 
-# The paper's method under other patterns
+# The paper's method under other patterns, and without its CFO estimate
 
 _PRINTED = ris.get_scheme("printed")
 
@@ -112,6 +112,9 @@ SHUFFLED = replace(_PRINTED, name="DFT, shuffled", frame=_shuffled_frame)
 """The rows of the DFT matrix are dealt to the elements in a random order."""
 SQUARE_WAVES = replace(_PRINTED, name="Beams of ±1", frame=_square_wave_frame)
 """The signs of the DFT patterns. These are ±1, and still beams."""
+
+IGNORING = replace(_PRINTED, estimate_cfo=ris.get_scheme("ofdma_uncorrected").estimate_cfo)
+"""It takes all CFOs for zero."""
 
 
 # Two baselines, which send the long frame of `angular` for its CFOs alone

@@ -17,9 +17,9 @@ from .variants import guarded
 class Study:
     """The arguments of `simulate`. `fields` change the paper's scenario.
 
-    A study with `cases` is a table. Each of its rows is the same call, with some other fields,
-    `schemes` of the same names, or `known_cfo`. With the receiver "whole", each scheme that is
-    given by its name pays for a guard.
+    A study with `cases` is a table. Each of its rows is the same call with some other fields,
+    with `known_cfo`, or with `schemes` that take the places of their namesakes. With the receiver
+    "whole", each scheme that is given by its name pays for a guard.
     """
 
     schemes: list[str | ris.Scheme]
@@ -34,7 +34,8 @@ class Study:
     def arguments(self, case: str | None = None) -> dict[str, Any]:
         """Return the keywords of `simulate`, apart from the trial count."""
         fields = self.fields | (self.cases[case] if case else {})
-        schemes = fields.pop("schemes", self.schemes)
+        instead = {scheme.name: scheme for scheme in fields.pop("schemes", [])}
+        schemes = [instead.get(ris.get_scheme(x).name, x) for x in self.schemes]
         known_cfo = fields.pop("known_cfo", False)
         if "whole" in self.sweep.get("receiver", [fields.get("receiver")]):
             schemes = [guarded(x) if isinstance(x, str) else x for x in schemes]

@@ -1,4 +1,4 @@
-"""Schemes with one thing changed: choices of ours, and baselines."""
+"""Schemes with one thing changed: the average over slots, a guard, and short baselines."""
 
 import dataclasses
 from collections.abc import Callable
@@ -6,12 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from ris_lib import Frame, Observation, Scenario, Scheme, cfo_from_pairs, get_scheme, least_squares
+from ris_lib import Frame, Observation, Scenario, Scheme, cfo_from_pairs, get_scheme
 from ris_lib.estimation.solving import invert, solve_blocks
 from ris_lib.schemes.baselines import short_frame
-from ris_lib.schemes.ofdma import sync_frame
-from ris_lib.schemes.printed import ridge_for
-from ris_lib.schemes.tdma import tdma_frame
+from ris_lib.schemes.printed import has_ridge, ridge_size
 
 
 def _changed(scheme: str, name: str, **changes: object) -> Scheme:
@@ -27,24 +25,11 @@ def guarded(name: str) -> Scheme:
     return _changed(name, name, frame=partial(_with_guard, get_scheme(name).frame))
 
 
-def _tdma_with_prefix(scenario: Scenario) -> Frame:
-    return dataclasses.replace(tdma_frame(scenario), prefix=scenario.prefix_length)
-
-
-def _sync_with_one_pattern(scenario: Scenario) -> Frame:
-    frame = sync_frame(scenario)
-    return dataclasses.replace(frame, patterns=np.ones_like(frame.patterns))
-
-
-def _divided_by_taps(seen: Observation) -> np.ndarray:
-    return cfo_from_pairs(seen) * seen.frame.prefix / seen.frame.taps
-
-
-def _averaged_over_slots(seen: Observation, cfo: np.ndarray, with_ridge: bool) -> np.ndarray:
+def _averaged_over_slots(seen: Observation, cfo: np.ndarray) -> np.ndarray:
     """Eq. (17): solve the first t slots for the users that have joined, and average over t."""
     frame, users, taps = seen.frame, seen.frame.users, seen.frame.taps
     body = np.arange(frame.subcarriers)
-    ridge = np.full(len(body), with_ridge * ridge_for(seen.noise_power, seen.tap_powers))
+    ridge = ridge_size(seen.noise_power, seen.tap_powers) * has_ridge(users, taps)
 
     def inverse(block: int) -> np.ndarray:
         matrix = frame.matrix(block, cfo, body)
@@ -58,26 +43,7 @@ def _averaged_over_slots(seen: Observation, cfo: np.ndarray, with_ridge: bool) -
     return solve_blocks(seen, cfo, inverse, seen.at(body))
 
 
-AVERAGED, AVERAGED_PLAINLY = (
-    _changed("printed", name, estimate_channel=partial(_averaged_over_slots, with_ridge=ridge))
-    for name, ridge in (("printed, averaged", True), ("printed, averaged, no ridge", False))
-)
-PLAIN_INVERSE = _changed(
-    "printed", "printed, no ridge", estimate_channel=get_scheme("proposed").estimate_channel
-)
-DIVIDED_BY_L = _changed("proposed", "divided by L", estimate_cfo=_divided_by_taps)
-ROOT_STEPS = (2, 4, 5, 7)
-"""At L = 32 these give the roots (1, 5, 9), (1, 9, 17), (1, 11, 21) and (1, 15, 29)."""
-OTHER_ROOTS = tuple(
-    _changed(name, f"{name}, step {step}", frame=partial(get_scheme(name).frame, root_step=step))
-    for name in ("printed", "proposed", "rotated")
-    for step in ROOT_STEPS
-)
-OTHER_BASELINES = (
-    _changed("tdma", "tdma, with a prefix", frame=_tdma_with_prefix),
-    _changed("ofdma", "ofdma, one pattern", sync=_sync_with_one_pattern),
-    _changed("ofdma_feedback", "ofdma_feedback, one pattern", sync=_sync_with_one_pattern),
-)
+AVERAGED = _changed("printed", "printed, averaged", estimate_channel=_averaged_over_slots)
 FIXED_BRIEFLY = _changed(
     "fixed", "fixed, short frame", frame=short_frame, estimate_cfo=cfo_from_pairs
 )
@@ -86,5 +52,3 @@ NO_RIS_BRIEFLY = _changed(
     "no_ris", "no_ris", frame=partial(short_frame, coefficient=0), estimate_cfo=cfo_from_pairs
 )
 """The same with no surface."""
-JOINT_OFDMA = _changed("ofdma", "ofdma, joint", estimate_channel=least_squares)
-"""OFDMA whose users are solved jointly, as in eq. (16)."""

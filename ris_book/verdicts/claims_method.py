@@ -16,7 +16,7 @@ from ris_lib.transmission.searches import Settings, search
 from ..studies.catalogue import STUDIES
 from .evidence import Measured
 from .readings import LARGE, Reading
-from .rules import CLOSE_RATE, Outcome, pilot_count, rule
+from .rules import CLOSE_RATE, WITH_OFFSETS, Change, Outcome, pilot_count, rule
 
 _PAPER = ris.Scenario()
 _FIG_2 = "02_cfo_impact.html#the-error-against-the-cfo-variance"
@@ -100,14 +100,16 @@ def no_extra_pilots(r: Reading) -> Outcome:
 @rule(
     "The CFOs are estimated accurately, free of other users' interference.",
     "abstract, IV",
-    "No floor: the CFO MSE falls by over 9 dB from 20 to 30 dB SNR. Eq. (14) divides by the true "
-    "lag, as everywhere in this book.",
-    "04_proposed.html#how-accurate-is-the-cfo",
+    "No floor: the median CFO error falls by over 9 dB from 20 to 30 dB SNR. Eq. (14) divides by "
+    "the true lag, as everywhere in this book.",
+    "04_proposed.html#timing-offsets",
+    WITH_OFFSETS,
 )
 def accurate_cfo(r: Reading) -> Outcome:
-    fall = r.error("cfo_mse", snr_db=20) - r.error("cfo_mse", snr_db=30)
+    low, high = (r.error("cfo_nmse", stat="median", snr_db=x) for x in (20, 30))
+    fall = low - high
     sentence = f"10 dB more SNR lowers the CFO error by {fall:dB}, so only noise causes it."
-    return Outcome(fall.low > 9, sentence)
+    return Outcome(fall.low > 9, sentence, f"by {fall:dB}")
 
 
 @cache
@@ -125,24 +127,27 @@ def _noise_variances(scheme: str | ris.Scheme, first_tap: str) -> Array:
     return np.mean(squares, axis=(0, 2))
 
 
-@rule(
-    "The variance formula describes the noise in each user's CFO estimate.",
-    "IV",
-    "The simulated variance is within 1 dB of the formula's for every user. As in the paper, the "
-    "formula takes the variance of the taps, which leaves out a fixed one.",
-    "04_proposed.html#how-accurate-is-the-cfo",
-)
-def variance_formula(r: Reading) -> Outcome:
+def _variance_formula(r: Reading, first_tap: str) -> Outcome:
     s = _PAPER
-    power = 1 if r.first_tap == "random" else scattered_share(s)
+    power = 1 if first_tap == "random" else scattered_share(s)
     K, M, noise = s.users, s.antennas, s.noise_power
     variance = 2 * K * noise * power / M + K * noise**2 / (M * s.paths)
-    misses = abs(10 * np.log10(_noise_variances(r.scheme, r.first_tap) / variance))
+    misses = abs(10 * np.log10(_noise_variances(r.scheme, first_tap) / variance))
     sentence = (
         f"It misses by {misses[0]:.0f} dB for user 1, who leads the block in which the line of "
         f"sight adds up, and by at most {misses[1:].max():.1f} dB for the others."
     )
     return Outcome(misses.max() < 1, sentence, f"by at most {misses.max():.1f} dB for any user")
+
+
+variance_formula = rule(
+    "The variance formula describes the noise in each user's CFO estimate.",
+    "IV",
+    "The simulated variance is within 1 dB of the formula's for every user. As in the paper, the "
+    "formula takes the variance of the taps, which leaves out a fixed one.",
+    "04_proposed.html#how-accurate-is-the-cfo",
+    Change("a random phase of the first tap", partial(_variance_formula, first_tap="random")),
+)(partial(_variance_formula, first_tap="geometric"))
 
 
 @cache
@@ -213,7 +218,7 @@ no_extra_cost = rule(
     "abstract",
     "Eq. (20) is within 10% of the cheapest method, at the paper's R = 64.",
     _ORDERS,
-    {"a far larger surface": partial(_cost, elements=9600)},
+    Change("a far larger surface", partial(_cost, elements=9600)),
 )(partial(_cost, elements=64))
 
 
@@ -232,9 +237,9 @@ class _Counted(Objective):
 
 
 @cache
-def _live_searches(first_tap: str, optimizer: str) -> Array:
+def _live_searches(optimizer: str) -> Array:
     """The worst of five channels, off the mirror direction, where there is something to find."""
-    s, rows = ris.Scenario(bs_y_m=0, first_tap=first_tap), []
+    s, rows = ris.Scenario(bs_y_m=0), []
     short = Settings.of(s.replace(pgm_tolerance=1e-5))  # as in the stored rates
     long = Settings.of(s.replace(pgm_tolerance=1e-12, pgm_iterations=1000))
 
@@ -264,7 +269,7 @@ def _live_searches(first_tap: str, optimizer: str) -> Array:
     "06_pgm.html#the-algorithm",
 )
 def pgm_climbs(r: Reading) -> Outcome:
-    falls, tangent, _, _ = _live_searches(r.first_tap, r.optimizer)
+    falls, tangent, _, _ = _live_searches(r.optimizer)
     climbs = f"{falls:.0f} steps go downhill" if falls else "No step goes downhill"
     ends = "is flat" if tangent < 0.01 else "still rises"
     sentence = f"{climbs}, and where the search ends, the objective {ends} along the constraint."
@@ -279,7 +284,7 @@ def pgm_climbs(r: Reading) -> Outcome:
     "06_pgm.html#against-grid-search",
 )
 def pgm_is_cheap(r: Reading) -> Outcome:
-    _, _, work, loss = _live_searches(r.first_tap, r.optimizer)
+    _, _, work, loss = _live_searches(r.optimizer)
     sentence = f"It needs at most {work:.1%} of a grid search's evaluations."
     return Outcome(work < 0.1 and loss < CLOSE_RATE, sentence)
 

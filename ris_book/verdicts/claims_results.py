@@ -4,13 +4,15 @@ import math
 from functools import cache, partial
 
 from ..studies.stored import load
-from ..studies.variants import JOINT_OFDMA
-from .evidence import Measured, statistic
+from .evidence import Measured, statistic, under_choice
 from .readings import LARGE, MAIN, SMALL, Reading
 from .rules import (
     CLOSE_DB,
     CLOSE_RATE,
+    USEFUL_DB,
+    WITH_OFFSETS,
     WORKING_BER,
+    Change,
     Outcome,
     is_useful,
     pilot_count,
@@ -53,21 +55,22 @@ def _beside(gap: Measured) -> str:
 
 
 def _gap_shrinks(r: Reading, metric: str) -> Outcome:
-    small, large = _gap(r, metric, **SMALL), _gap(r, metric, **r.large)
+    small, large = _gap(r, metric, **SMALL), _gap(r, metric, **LARGE)
     sentence = (
         f"The error is {_beside(small)} TDMA's at M = 20 and R = 16, and {_beside(large)} it at "
-        f"M = 100 and R = {r.large_surface}."
+        f"M = 100 and R = 64."
     )
-    return Outcome((small - large).low > 1, sentence, f"it goes from {small:dB} to {large:dB}")
+    return Outcome((small - large).low > 1, sentence)
 
 
 def _close_to_tdma(r: Reading, metric: str) -> Outcome:
-    gap, size = _gap(r, metric, **r.large), r.large_surface
-    sentence = f"With 100 antennas and {size} elements, its error is {_beside(gap)} TDMA's."
-    in_hertz = f"In hertz, it is {_beside(Measured(gap.values + TDMA_UNIT_DB))} TDMA's."
-    return Outcome(
-        gap.high < CLOSE_DB, sentence, _beside(gap), in_hertz if metric == "cfo_nmse" else ""
-    )
+    gap = _gap(r, metric, **LARGE)
+    sentence = f"With 100 antennas and 64 elements, its error is {_beside(gap)} TDMA's."
+    beside = {
+        "cfo_nmse": f"In hertz, it is {_beside(Measured(gap.values + TDMA_UNIT_DB))} TDMA's.",
+        "cir_nmse": "That SNR makes every estimate poor.",
+    }
+    return Outcome(gap.high < CLOSE_DB, sentence, _beside(gap), beside[metric])
 
 
 def _levels_off(r: Reading, metric: str, snr_db: int, scheme: str | None, **size: int) -> Outcome:
@@ -75,7 +78,9 @@ def _levels_off(r: Reading, metric: str, snr_db: int, scheme: str | None, **size
     sentence = (
         f"From {snr_db} to {snr_db + 10} dB of SNR, the median error falls by {low - high:dB}."
     )
-    return Outcome((low - high).high < CLOSE_DB and (bool(scheme) or is_useful(r)), sentence)
+    is_flat = (low - high).high < CLOSE_DB
+    works = high.high < USEFUL_DB  # an estimate that has failed altogether is flat too
+    return Outcome(is_flat and works, sentence, f"by {low - high:dB}")
 
 
 cfo_falls = rule("The CFO error falls with M and R.", "VII", _FALLS, _CFO)(
@@ -99,10 +104,11 @@ cfo_is_close = rule(
     "At large M and R, interference rather than noise sets the CFO error.",
     "VII",
     "The median falls by under 3 dB from 20 to 30 dB SNR.",
-    _CFO,
+    "04_proposed.html#timing-offsets",
+    WITH_OFFSETS,
 )
 def cfo_has_a_floor(r: Reading) -> Outcome:
-    return _levels_off(r, "cfo_nmse", 20, None, **r.large)
+    return _levels_off(r, "cfo_nmse", 20, None, **LARGE)
 
 
 channel_falls = rule("The channel error falls with M and R.", "VII", _FALLS, _CHANNEL)(
@@ -116,6 +122,7 @@ channel_is_close = rule(
     "VII, conclusion",
     "At most 3 dB above that of the paper's TDMA.",
     _CHANNEL,
+    Change("an SNR that counts all paths", "SNR of all paths"),
 )(partial(_close_to_tdma, metric="cir_nmse"))
 
 
@@ -130,17 +137,11 @@ def tdma_is_better(r: Reading) -> Outcome:
     "abstract, VII, conclusion",
     "OFDMA's NMSE is higher, with the estimator (6) and no feedback, as we read the paper.",
     _CHANNEL,
+    Change("multi-user least squares for OFDMA", "OFDMA, multi-user LS"),
 )
 def beats_ofdma(r: Reading) -> Outcome:
-    gap, to_feedback = (
-        r.error("cir_nmse") - r.error("cir_nmse", name) for name in (r.ofdma, "ofdma_feedback")
-    )
-    to_joint = MAIN.error("cir_nmse") - MAIN.error("cir_nmse", JOINT_OFDMA)
-    beside = (
-        f"It is {_beside(to_feedback)} that of OFDMA with feedback, and {_beside(to_joint)} that "
-        "of OFDMA with multi-user least squares."
-    )
-    return Outcome(gap.high < 0, f"Its error is {_beside(gap)} OFDMA's.", beside=beside)
+    gap = r.error("cir_nmse") - r.error("cir_nmse", "ofdma")
+    return Outcome(gap.high < 0, f"Its error is {_beside(gap)} OFDMA's.", _beside(gap))
 
 
 @rule(
@@ -154,7 +155,7 @@ def ofdma_has_a_floor(r: Reading) -> Outcome:
         "The paper blames what the CFO estimates miss. The floor is there with the true CFOs too, "
         "since it comes from their differences (chapter 3)."
     )
-    return _levels_off(r, "cir_nmse", 20, r.ofdma)._replace(beside=beside)
+    return _levels_off(r, "cir_nmse", 20, "ofdma")._replace(beside=beside)
 
 
 @rule(
@@ -217,7 +218,7 @@ def rate_approaches(r: Reading) -> Outcome:
 )
 def every_rate_is_close(r: Reading) -> Outcome:
     grid = r.rate("rate_perfect", "printed", optimizer="elementwise", **LARGE)
-    shares = [r.rate("rate", name, **LARGE) / grid for name in (None, "tdma", r.ofdma)]
+    shares = [r.rate("rate", name, **LARGE) / grid for name in (None, "tdma", "ofdma")]
     apart = max(abs(x.value - 1) for x in shares)
     sentence = f"The method, TDMA and OFDMA all come within {apart:.2%} of that rate."
     return Outcome(min(x.low for x in shares) > 1 - CLOSE_RATE, sentence)
@@ -256,9 +257,15 @@ def _worth_at_speed() -> str:
     "05_complexity.html#pilot-overhead",
 )
 def best_use_of_pilots(r: Reading) -> Outcome:
-    ours, ofdma, tdma = map(pilot_count, (r.scheme, r.ofdma, "tdma"))
+    ours, ofdma, tdma = map(pilot_count, (r.scheme, "ofdma", "tdma"))
     sentence = f"It needs {ours} pilots, against OFDMA's {ofdma} and TDMA's {tdma}."
     return Outcome(ours < min(ofdma, tdma), sentence, beside=_worth_at_speed())
+
+
+def _cost_off_the_mirror(r: Reading) -> Outcome:
+    ber = under_choice("Off the mirror direction", "wrong_bits", "mean", "printed")
+    perfect = r.bers("tdma", "ber_perfect")[1]  # at one Eb/N0 after combining, any place has this
+    return Outcome(ber.low > 2 * perfect.high, "", f"the BER is {ber:.2g}")
 
 
 @rule(
@@ -267,15 +274,16 @@ def best_use_of_pilots(r: Reading) -> Outcome:
     "We take the method's own error as a small one. By the paper's two measures, it "
     "must cost over 1% of the rate, or double the BER at 18 dB after combining.",
     _BER,
+    Change("the base station off the mirror direction", _cost_off_the_mirror),
 )
 def small_errors_cost(r: Reading) -> Outcome:
     lost = shortfall(r.rate("rate"), r.rate("rate_perfect", "tdma"))
     ber, perfect = r.bers()[1], r.bers("tdma", "ber_perfect")[1]
     sentence = (
-        f"The method's error raises the BER from {perfect:.2g} to {ber:.2g}, although it loses "
-        f"{_lost(lost)} of the rate."
+        f"The method's error loses {_lost(lost)} of the rate, and raises the BER from "
+        f"{perfect:.2g} to {ber:.2g}."
     )
-    beside = "The paper blames the RIS phases, but this loss arises in combining the antennas."
+    beside = "The paper blames the RIS phases. But the loss is an angle that tracking takes off."
     return Outcome(lost.low > CLOSE_RATE or ber.low > 2 * perfect.high, sentence, beside=beside)
 
 
@@ -300,13 +308,12 @@ def tdma_has_fewer_errors(r: Reading) -> Outcome:
 @rule("The method's BER is similar to TDMA's.", "conclusion", f"At most twice, {_WORKING}", _BER)
 def similar_ber(r: Reading) -> Outcome:
     ratios, works, sentence = _against(r, "tdma", "TDMA")
-    brief = "its own are {:.2g} and {:.2g}".format(*r.bers())
-    return Outcome(works and all(x.high < 2 for x in ratios), sentence, brief)
+    return Outcome(works and all(x.high < 2 for x in ratios), sentence)
 
 
 @rule("The method has a lower BER than OFDMA.", "abstract, VII", f"It is lower {_WORKING}", _BER)
 def fewer_errors_than_ofdma(r: Reading) -> Outcome:
-    ratios, works, sentence = _against(r, r.ofdma, "OFDMA")
-    words = "With multi-user least squares, OFDMA has {:.2g} and {:.2g}."
-    beside = words.format(*MAIN.bers(JOINT_OFDMA))
+    ratios, works, sentence = _against(r, "ofdma", "OFDMA")
+    joint = under_choice("OFDMA, multi-user LS", "wrong_bits", "mean", "ofdma")
+    beside = f"With multi-user least squares, OFDMA has {joint:.1g} at 18 dB."
     return Outcome(works and all(x.high < 1 for x in ratios), sentence, beside=beside)

@@ -10,7 +10,7 @@ import ris_lib as ris
 from ris_lib.engine.metrics import DEFAULT_METRICS
 from ris_lib.scenario import FIELDS, STAGES
 
-from ..studies.catalogue import STUDIES
+from ..studies.catalogue import FIGURES, STUDIES
 from ..studies.stored import load
 from ..studies.study import Study
 
@@ -90,7 +90,7 @@ def statistic(trials: Any, stat: str) -> Measured:
 def _locate(study: Study, scheme: Any, point: dict[str, Any], metric: str) -> dict[str, Any] | None:
     """Return where a study's sweep holds the paper's scenario, changed by `point`, if it does."""
     is_error = metric in DEFAULT_METRICS  # then nothing after the training matters
-    if scheme not in study.schemes or study.cases or study.channels or study.surface:
+    if scheme not in study.schemes:
         return None
     if not is_error and metric not in study.metrics:
         return None
@@ -110,13 +110,21 @@ def measure(
 ) -> Measured:
     """Return a figure for the paper's scenario, changed by `point`.
 
-    It comes from the longest study that holds it, or else from a run of `live_trials`.
+    It comes from a study that holds it, or else from a run of `live_trials`.
     """
     label = ris.get_scheme(scheme).name
-    for name, study in sorted(STUDIES.items(), key=lambda item: -item[1].trials):
-        if (place := _locate(study, scheme, point, metric)) is not None:
+    for name in (*FIGURES, "search_exhaustive"):
+        if (place := _locate(STUDIES[name], scheme, point, metric)) is not None:
             return statistic(load(name)[f"{metric}_trials"].sel(scheme=label, **place), stat)
     if not live_trials:
         raise NotStudied(f"No stored study holds the {metric} of {scheme} at {point}.")
     run = ris.simulate(point, scheme, trials=live_trials, metrics=metric, progress=False)
     return statistic(run[f"{metric}_trials"][0], stat)
+
+
+def under_choice(choice: str, quantity: str, stat: str, scheme: str, **point: Any) -> Measured:
+    """Return a figure from a row of the table of our choices."""
+    study = load("choices_over_snr" if "snr_db" in point else "choices")
+    place = {"antennas": 20, "elements": 64} | point
+    place = {axis: value for axis, value in place.items() if axis in study.dims}
+    return statistic(study[f"{quantity}_trials"].sel(case=choice, scheme=scheme, **place), stat)

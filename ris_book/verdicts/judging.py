@@ -1,13 +1,10 @@
-"""One verdict for each claim: it holds, holds with a named change, or holds under nothing tried."""
+"""One verdict for each claim: it holds, fails, or turns on the one change that we name."""
 
-from collections.abc import Iterator
-from contextlib import suppress
 from functools import cache
 from typing import NamedTuple
 
 from . import claims_method, claims_results
-from .evidence import NotStudied
-from .readings import MAIN, changed_readings
+from .readings import MAIN, Reading
 from .rules import Outcome, Rule
 
 RULES = {
@@ -19,44 +16,41 @@ RULES = {
 
 
 class Judgement(NamedTuple):
-    """A rule's outcome under the main reading, and the first change, if any, that mends it."""
+    """A rule's outcome under the main reading, and under its change, if it has one."""
 
     rule: Rule
     outcome: Outcome
-    change: str = ""
     changed: Outcome | None = None
 
     @property
     def rank(self) -> int:
-        """0 if the claim holds, 1 if it does with a change, and otherwise 2."""
-        return 0 if self.outcome.holds else 1 if self.change else 2
+        """0 if the claim holds, 1 if the change decides, and 2 if it fails."""
+        if self.changed and self.changed.holds != self.outcome.holds:
+            return 1
+        return 0 if self.outcome.holds else 2
 
     @property
     def words(self) -> str:
         """The verdict."""
-        changed = f"Not as it stands, but holds with {self.change}"
-        return ("Holds", changed, "Fails under all that we tried")[self.rank]
+        if self.rank == 1 and self.rule.change:
+            condition = "without" if self.outcome.holds else "with"
+            return f"Holds only {condition} {self.rule.change.words}"
+        return "Holds" if self.outcome.holds else "Fails"
 
     @property
     def sentence(self) -> str:
         """The quantity and its value, before and after any change."""
-        if self.changed is None or not self.changed.brief:
+        if not (self.changed and self.rule.change):
             return self.outcome.sentence
-        return f"{self.outcome.sentence[:-1]}; with that change, {self.changed.brief}."
-
-
-def _changes(rule: Rule) -> Iterator[tuple[str, Outcome]]:
-    for name, test in rule.changes.items():
-        yield name, test(MAIN)
-    for name, reading in changed_readings().items():
-        with suppress(NotStudied):
-            yield name, rule.test(reading)
+        return f"{self.outcome.sentence[:-1]}; with {self.rule.change.words}, {self.changed.brief}."
 
 
 @cache
 def judge(name: str) -> Judgement:
     """Judge one of the `RULES`."""
     rule = RULES[name]
-    if (outcome := rule.test(MAIN)).holds:
-        return Judgement(rule, outcome)
-    return Judgement(rule, outcome, *next((x for x in _changes(rule) if x[1].holds), ()))
+    if rule.change is None:
+        return Judgement(rule, rule.test(MAIN))
+    how = rule.change.how
+    changed = rule.test(Reading(choice=how)) if isinstance(how, str) else how(MAIN)
+    return Judgement(rule, rule.test(MAIN), changed)

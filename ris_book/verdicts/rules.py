@@ -1,7 +1,7 @@
 """What a rule is. Where a figure has an interval, the rule must hold over all of it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import ris_lib as ris
@@ -19,7 +19,7 @@ WORKING_BER = 0.02
 class Outcome(NamedTuple):
     """Whether a rule is met, and a sentence with the quantity and its value.
 
-    `brief` is the value alone, to compare with that under another reading. `beside` is what a
+    `brief` is the value alone, to compare with that under a change. `beside` is what a
     measure or a receiver of ours says. It never decides the verdict.
     """
 
@@ -32,26 +32,33 @@ class Outcome(NamedTuple):
 Test = Callable[[readings.Reading], Outcome]
 
 
+class Change(NamedTuple):
+    """One thing that is changed for a claim, in words. It is a row of our choices, or a test."""
+
+    words: str
+    how: str | Test
+
+
 @dataclass(frozen=True)
 class Rule:
-    """A claim of the paper in our words, where it stands, and how we judge it.
-
-    `changes` names other tests to try, beside the other readings, if the claim fails.
-    """
+    """A claim of the paper in our words, where it stands, and how we judge it."""
 
     claim: str
     source: str
     wording: str
     link: str
     test: Test
-    changes: dict[str, Test] = field(default_factory=dict)
+    change: Change | None = None
 
 
 def rule(
-    claim: str, source: str, wording: str, link: str, changes: dict[str, Test] | None = None
+    claim: str, source: str, wording: str, link: str, change: Change | None = None
 ) -> Callable[[Test], Rule]:
     """Make a `Rule` of the decorated test."""
-    return lambda test: Rule(claim, source, wording, link, test, changes or {})
+    return lambda test: Rule(claim, source, wording, link, test, change)
+
+
+WITH_OFFSETS = Change("timing offsets", "Timing offsets")
 
 
 def shortfall(rate: Measured, best: Measured) -> Measured:

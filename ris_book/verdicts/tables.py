@@ -1,27 +1,20 @@
 """The verdicts on a page. Their links work from the folders `book` and `notebooks`."""
 
-import itertools
 import re
-from dataclasses import replace
 from html import escape
 
 from IPython.display import display
 
-from ..figures.display import table
 from ..figures.marks import marked
-from ..figures.names import words
 from .judging import RULES, Judgement, judge
-from .readings import MAIN
 from .rules import Rule
 
 _MARKS = (("yes", "✓"), ("partly", "!"), ("no", "✕"))
 
 
 def _verdict(found: Judgement, briefly: bool) -> tuple[str, str]:
-    """Return the verdict and its evidence. `briefly` leaves out all that the paper lacks."""
-    if briefly:
-        return ("Holds", "Does not hold as it stands", "Fails")[found.rank], found.outcome.sentence
-    if found.outcome.beside:
+    """Return the verdict and its evidence. `briefly` leaves out what stands beside the claim."""
+    if found.outcome.beside and not briefly:
         return found.words, f"{found.sentence} Beside the claim: {found.outcome.beside}"
     return found.words, found.sentence
 
@@ -51,7 +44,7 @@ def _show(
 
 
 def show_verdict(*names: str, briefly: bool = False) -> None:
-    """Display some verdicts in a chapter. `briefly` leaves our own changes to the verdict page."""
+    """Display some verdicts in a chapter. `briefly` leaves our own measures to the verdict page."""
     _show({name: RULES[name].claim for name in names}, with_links=False, briefly=briefly)
 
 
@@ -64,16 +57,3 @@ def show_section(section: str | None = None) -> None:
     """Display the claims of one section of the paper, or all."""
     chosen = {name: x.claim for name, x in RULES.items() if section in (None, section_of(x))}
     _show(chosen, with_rules=True)
-
-
-def show_matrix() -> None:
-    """Display the claims on which the six readings disagree."""
-    pairs = list(itertools.product(("printed", "proposed", "rotated"), ("geometric", "random")))
-    readings = [replace(MAIN, scheme=scheme, first_tap=tap) for scheme, tap in pairs]
-    held = {x.claim: [x.test(r).holds for r in readings] for x in RULES.values()}
-    rows = [
-        [claim, *("✕✓"[int(x)] for x in row)] for claim, row in held.items() if len(set(row)) > 1
-    ]
-    totals = [f"Claims of {len(held)} that hold", *map(sum, zip(*held.values(), strict=True))]
-    header = ["Claim", *(f"{words(scheme)}, {tap} tap" for scheme, tap in pairs)]
-    table(header, [*rows, totals], "The claims on which the readings disagree", prose=True)

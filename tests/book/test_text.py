@@ -105,15 +105,6 @@ def test_the_circular_model_stays_in_the_appendix():
     naming = {
         path.stem
         for path in pages
-        if re.search(r"[`\"]proposed[`\",]|ircular model", path.read_text("utf-8"))
+        if re.search(r"[`\"]circular[`\",]|ircular model", path.read_text("utf-8"))
     }
-    # The cost functions and the experiment's default keep the name that they were released with.
-    assert naming <= {
-        "appendix",
-        "api",
-        "05_complexity",
-        "experiment",
-        "crosscheck",
-        "large_runs",
-        "notation",
-    }
+    assert naming <= {"appendix", "04_proposed", "api", "crosscheck", "large_runs", "notation"}

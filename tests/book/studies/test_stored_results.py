@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from helpers import db
+from helpers import ROOT, db
 
 from ris_book.figures.plots import interval
 from ris_book.studies.catalogue import FIGURES, RESULTS, STUDIES
@@ -61,6 +61,12 @@ def test_one_schemes_stale_rates_would_be_noticed(factor):
     new = old.copy()
     new[job.metrics.index("rate"), 1] *= factor
     assert same_searches(job, old, old) and not same_searches(job, new, old)
+
+
+@pytest.mark.parametrize("name", [name for name in STUDIES if name not in FIGURES])
+def test_a_page_reads_it(name):
+    pages = [*ROOT.glob("notebooks/*.py"), *ROOT.glob("ris_book/verdicts/*.py")]
+    assert any(f'"{name}"' in page.read_text("utf-8") for page in pages)
 
 
 def test_size():

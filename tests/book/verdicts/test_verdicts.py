@@ -41,22 +41,17 @@ def test_an_obviously_bad_method_fails_the_rule(name):
     assert not RULES[name].test(dataclasses.replace(bad, live_trials=6)).holds
 
 
-def test_a_broken_link_shows_nothing_about_bers(monkeypatch):
-    """Without tracking, the random tap gives both BERs near 0.1, and so within a factor of 2."""
-    monkeypatch.setattr("ris_book.verdicts.readings.TRACKED", {"pgm_tolerance": 1e-5})
-    broken = Reading(first_tap="random", live_trials=40)
-    assert (broken.bers()[1] / broken.bers("tdma")[1]).value < 2
-    assert not RULES["similar_ber"].test(broken).holds
-
-
 @pytest.mark.parametrize(
     "name, words, figure",
     [
         ("tiny_cfo_ruins", "Holds", "from −32.9 dB"),
-        ("variance_formula", "holds with a random phase of the first tap", "9 dB for user 1"),
-        ("channel_is_close", "holds with an SNR that counts all paths", "above TDMA's"),
-        ("similar_ber", "holds with joint least squares for this method alone", "its own are"),
-        ("cfo_has_a_floor", "Fails under all", "falls by 10.0 dB"),
+        ("variance_formula", "Holds only with a random phase of the first tap", "9 dB for user 1"),
+        ("channel_is_close", "Holds only with an SNR that counts all paths", "above TDMA's"),
+        ("similar_ber", "Holds", "against TDMA's"),
+        ("accurate_cfo", "Holds only without timing offsets", "by 10.0 dB"),
+        ("cfo_has_a_floor", "Holds only with timing offsets", "falls by 10.0 dB"),
+        ("beats_ofdma", "Holds only without multi-user least squares", "below OFDMA's"),
+        ("channel_gap_shrinks", "Fails", "above TDMA's"),
     ],
 )
 def test_a_verdict_names_its_change_and_its_figure(name, words, figure):
@@ -69,8 +64,7 @@ def test_a_verdict_names_its_change_and_its_figure(name, words, figure):
         ("invertible", "NMSE of +16"),
         ("most_users", "swaps the two names"),
         ("half_the_pilots", "0.68 of TDMA's airtime"),
-        ("beats_ofdma", "above that of OFDMA with feedback"),
-        ("best_use_of_pilots", "74% of TDMA's"),
+        ("best_use_of_pilots", "if it learns them"),
     ],
 )
 def test_our_own_measure_stands_beside_a_claim_that_holds(name, ours):
@@ -99,30 +93,48 @@ def test_the_verdict_page_has_every_claim():
     page = (ROOT / "book/verdicts.md").read_text("utf-8")
     assert len(RULES) == 34
     assert all(f'show_section("{section_of(rule)}")' in page for rule in RULES.values())
-    ranks = [judge(name).rank for name in RULES]
-    assert "{} hold, {} hold with a change, and {} fail".format(*np.bincount(ranks)) in page
 
 
 def test_the_findings_of_the_first_pages_are_what_was_measured():
     def level(scheme, **point):
         return Reading().error("cir_nmse", scheme, **point).value
 
-    ours, ranks = level("printed"), [judge(name).rank for name in RULES]
-    ignored = level("ofdma_uncorrected", cfo_variance=1e-4)
     without = 10 * np.log10(0.1 / (3 * 65))  # chapter 2 derives this, and checks it
-    bers = load("fig11_ber")["ber"].sel(scheme="printed", stat="mean")
     phrases = {
-        "from −33 dB to −3 dB": [without, ignored],
-        "error is −10 dB": ours,
-        "6 dB better": level("ofdma") - ours,
-        "7 dB worse": ours - level("tdma"),
-        "grows to 11 dB": level("printed", antennas=100) - level("tdma", antennas=100),
-        "about 0.7%": 100 * bers[-1],
-        "68% of its airtime": 100 * np.divide(*load("fig11_ber")["samples"][:2, 0]),
-        "34 checkable claims, 27 hold, 5 hold only": [len(ranks), *np.bincount(ranks)[:2]],
-        "those 2 fail": ranks.count(2),
+        "from −33 dB to −3 dB": [without, level("ofdma_uncorrected", cfo_variance=1e-4)],
+        "−10 dB lies between OFDMA's −4 dB and TDMA's −17 dB": [
+            level(name) for name in ("printed", "ofdma", "tdma")
+        ],
     }
     readme = " ".join((ROOT / "README.md").read_text("utf-8").split())
     assert [x for x, values in phrases.items() if x not in readme or not agrees(x, values)] == []
-    failed = [name for name in RULES if judge(name).rank == 2]
-    assert failed == ["cfo_gap_shrinks", "cfo_has_a_floor"]
+    assert max(Reading().bers(name)[1].high for name in ("printed", "tdma")) < 1e-5
+
+
+def test_the_first_pages_name_every_choice_that_overturns_a_finding():
+    """If a row joins or leaves one of these sets, the README's conditions must change with it."""
+
+    def rows(is_overturned):
+        return set(is_overturned.case.values[is_overturned.values]) - {"Four at once"}
+
+    sizes = load("choices").sel(stat="mean", elements=64)
+    usual, medians = sizes.sel(antennas=20), load("choices_over_snr").sel(stat="median")
+    ours, tdma, ofdma = 10 * np.log10(usual["channel_error"].T)
+    ber, tdma_ber, _ = usual["wrong_bits"].T
+    ignored = load("choices_cfo_ignored").sel(stat="mean", antennas=20).squeeze("scheme")
+    plain = medians["channel_error"].sel(scheme="no ridge", antennas=20, snr_db=10)
+    cfo = medians["cfo_error"].sel(scheme="printed", antennas=20)
+
+    assert rows((ignored["channel_error"] < 0.4) | (ignored["rate_kept"] < 0.88)) == set()
+    assert rows(plain < 1) == {"Circular prefix", "Rotated frame"}
+    assert rows(ours > ofdma - 1) == {
+        "OFDMA, multi-user LS",
+        "OFDMA with feedback",
+        "Timing offsets",
+    }
+    assert rows(ours < tdma + 1) == {"Rotated frame", "SNR of all paths"}
+    assert rows((ber > 2 * tdma_ber) | (ber > 1e-5)) == {
+        *("The ridge on all taps", "Timing offsets", "Hadamard patterns", "SNR of all paths"),
+        *("Off the mirror direction", "Random first tap"),
+    }
+    assert rows(cfo.sel(snr_db=30) > cfo.sel(snr_db=10) / 50) == {"Timing offsets"}

@@ -1,0 +1,134 @@
+"""The appendix's table: each of our choices, changed alone, and the quantities that it can move."""
+
+from dataclasses import replace
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+
+import ris_lib as ris
+from ris_lib import paper
+from ris_lib.arrays import Array
+from ris_lib.estimation.solving import invert
+from ris_lib.schemes.printed import ridge_size
+
+from .offsets import LateTrial
+
+# The rows
+
+_METHOD, _TDMA, _OFDMA = map(ris.get_scheme, ("printed", "tdma", "ofdma"))
+_CIRCULAR, _ROTATED = map(ris.get_scheme, ("circular", "rotated"))
+
+PLAIN_INVERSE = replace(_METHOD, name="no ridge", estimate_channel=_CIRCULAR.estimate_channel)
+
+
+def _same_ridge(seen: ris.Observation, cfo: Array) -> Array:
+    frame = seen.frame
+    ridge = np.full(frame.subcarriers, ridge_size(seen.noise_power, seen.tap_powers))
+
+    def inverse(block: int) -> Array:
+        return invert(frame.matrix(block, cfo, frame.body), ridge)
+
+    return ris.solve_blocks(seen, cfo, inverse, seen.at(frame.body))
+
+
+def _ridge_from_kappa(seen: ris.Observation, cfo: Array) -> Array:
+    return ris.least_squares(seen, cfo, seen.frame.body, regularize=True)
+
+
+def _on_frame(frame: Any) -> list[ris.Scheme]:
+    """Return the method on another frame, with and without its ridge."""
+    return [replace(_METHOD, frame=frame), replace(PLAIN_INVERSE, frame=frame)]
+
+
+def _with_prefix(s: ris.Scenario) -> ris.Frame:
+    return replace(_TDMA.frame(s), prefix=s.prefix_length)
+
+
+class Late(ris.Scheme):
+    """Marks a scheme whose users are late. Only this file's metrics see that."""
+
+
+_ALL = (_METHOD, PLAIN_INVERSE, _TDMA, _OFDMA, ris.get_scheme("ofdma_uncorrected"))
+_SPREAD_ROOTS = {"root_step": 4}  # 1, 9 and 17
+
+CHOICES: dict[str, dict[str, Any]] = {
+    "As in the book": {},
+    "The ridge on all taps": {"schemes": [replace(_METHOD, estimate_channel=_same_ridge)]},
+    "A ridge from κ": {"schemes": [replace(_METHOD, estimate_channel=_ridge_from_kappa)]},
+    "Circular prefix": {"schemes": _on_frame(_CIRCULAR.frame)},
+    "Rotated frame": {"schemes": _on_frame(_ROTATED.frame)},
+    "Roots 1, 9, 17": {"schemes": _on_frame(partial(_METHOD.frame, **_SPREAD_ROOTS))},
+    "Random first tap": {"first_tap": "random"},
+    "Off the mirror direction": {"bs_y_m": 0},
+    "Hadamard patterns": {"patterns": "hadamard"},
+    "SNR of all paths": {"snr_reference": "total"},
+    "Timing offsets": {"schemes": [Late(**vars(scheme)) for scheme in _ALL]},
+    "TDMA with a prefix": {"schemes": [replace(_TDMA, frame=_with_prefix)]},
+    "OFDMA, multi-user LS": {"schemes": [replace(_OFDMA, estimate_channel=ris.least_squares)]},
+    "OFDMA with feedback": {"schemes": [replace(_OFDMA, feedback=True)]},
+    "Four at once": {
+        "first_tap": "random",
+        "schemes": [
+            *_on_frame(partial(_CIRCULAR.frame, **_SPREAD_ROOTS)),
+            replace(_TDMA, frame=_with_prefix),
+        ],
+    },
+}
+
+
+# The columns
+
+
+@lru_cache(maxsize=4)
+def _late_trial(s: ris.Scenario, scheme: ris.Scheme, seed: int) -> LateTrial:
+    """The metrics of one trial share this. The same seed gives all schemes the same draws."""
+    return LateTrial(ris.Realization(s, scheme, seed))
+
+
+def _trial(one: ris.Realization) -> ris.Realization | LateTrial:
+    if isinstance(one.scheme, Late):
+        return _late_trial(one.scenario, one.scheme, int(one.rng("seed").integers(2**62)))
+    return one
+
+
+def _on_combs(g: Array, phases: Array, subcarriers: int) -> Array:
+    """Return the channel of the data under these phases, as (subcarrier, antenna)."""
+    tones = np.arange(subcarriers)
+    return np.fft.fft(phases @ g, subcarriers)[tones % len(g), :, tones]
+
+
+def cfo_error(one: ris.Realization) -> float:
+    """The paper's NMSE of the CFOs."""
+    trial = _trial(one)
+    return paper.cfo_nmse(trial.estimate.cfo, trial.cfo)
+
+
+def channel_error(one: ris.Realization) -> float:
+    """The paper's NMSE of the channel."""
+    trial = _trial(one)
+    return paper.cir_nmse(trial.estimate.g, trial.g)
+
+
+def rate_kept(one: ris.Realization) -> float:
+    """The achievable rate (23), over that with perfect CSI."""
+    trial, s = _trial(one), one.scenario
+    found, best = (
+        np.log1p(abs(_on_combs(trial.g, phases, s.subcarriers)) ** 2 / s.noise_power).sum()
+        for phases in (trial.phases, trial.perfect.phases)
+    )
+    return found / best
+
+
+def wrong_bits(one: ris.Realization) -> float:
+    """The BER of 16-PSK, at an Eb/N0 of 18 dB after beamforming and combining with perfect CSI."""
+    trial, rng, N = _trial(one), one.rng("data"), one.scenario.subcarriers
+    z = _on_combs(trial.g, trial.phases, N)
+    z_hat = _on_combs(trial.estimate.g, trial.phases, N)
+    array_gain = np.sum(abs(_on_combs(trial.g, trial.perfect.phases, N)) ** 2) / N
+
+    weights = z_hat.conj() / np.linalg.norm(z_hat, axis=1, keepdims=True)
+    points, _ = paper.psk_constellation()
+    sent = rng.integers(len(points), size=(260, N))  # about 100 000 bits
+    noise = paper.complex_gaussian(rng, sent.shape, array_gain / (paper.PSK_BITS * 10**1.8))
+    return paper.bit_error_rate(sent, np.sum(weights * z, axis=1) * points[sent] + noise)
