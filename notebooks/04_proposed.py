@@ -855,7 +855,7 @@ axes[1].set_ylabel("Channel NMSE (dB)")
 book.show(
     fig,
     f"Plot 4.9. Median errors with timing offsets, from {few} trials, and without them.",
-    "In both panels the dotted curves fall with the SNR, and the solid ones above them are nearly flat.",
+    "In both panels the dotted curves fall with the SNR, and the solid ones above them do not. The method's channel error even rises.",
     finding="With offsets, more SNR no longer helps. Both schemes lose, and the method stays behind TDMA.",
 )
 
@@ -864,6 +864,7 @@ book.show(
 # That *interference* is a fixed share of the signal, so it sets a floor under the CFO error. TDMA's early sample likewise hears the previous user, but it has three times the pairs, and loses less.
 #
 # **The channel suffers as well,** from that CFO error and from the two taps that the receiver lacks. And a late user's line of sight is no longer in the first tap, so the ridge acts on it again.
+# More SNR even makes that worse: the ridge shrinks with the noise, and then lets these errors through.
 #
 # The paper makes two claims about interference, and each holds in one of these two worlds:
 
@@ -973,7 +974,7 @@ book.quoted(
         "4.3 dB a tap, which is the slope": np.ptp(book.db(true_gain[-11:])) / 10,
         "About 10 directions": np.sum(singular**2 < zeta),
         "32 dB above": book.db((R + 1) * L * (1 - scattered)),
-        "about 5 dB larger": book.db(1 / scattered),
+        "about 5 dB larger": -book.db(scattered),
         "loses 4%": 100 * missed[N - L],
         "only 0.3 dB": book.db(
             by_ridge["channel_error"][1] / by_ridge["channel_error"][0]

@@ -325,7 +325,7 @@ book.table(
 )
 
 # %% [markdown]
-# The motion raises TDMA's error by 10 dB, which is its whole lead over the paper's method. So the claim holds. But how much an outdated estimate costs depends on the decoder, as we will now see.
+# The motion raises TDMA's error by 10 dB, which is more than its whole lead over the paper's method. So the claim holds. But how much an outdated estimate costs depends on the decoder, as we will now see.
 #
 # ## A travelling pilot
 #

@@ -15,7 +15,7 @@
 # **Does the paper's method survive a phone's power, walking users and real hardware?**
 #
 # As a way to set the surface, it survives all of them but one: training with the usual patterns of ±1, as a one-bit surface would. The cause is its CFO error, and three more blocks mend most of that.
-# Its estimate also gives the decoder usable gains, until the sample clocks slip. From then on, that takes short frames or pilots among the data. This chapter measures all that, and says which of our choices it rests on.
+# At that power, its estimate also gives the decoder usable gains, until the sample clocks slip. From then on, that takes short frames or pilots among the data. This chapter measures all that, and says which of our choices it rests on.
 #
 # **This chapter assumes** the [spectral efficiency](13_moving.ipynb#spectral-efficiency), the [two timescales](13_moving.ipynb#two-timescales) and the [travelling pilot](13_moving.ipynb#a-travelling-pilot) of chapter 13, and the
 # [link budget](11_realistic.ipynb#a-link-budget) of chapter 11. Everything is simulated, at one site.

@@ -113,6 +113,7 @@ book.show(
 # | TDMA with a prefix | Its first period serves as one. | It also sends the method's. |
 # | OFDMA, multi-user LS | The estimator (6), for one user at a time. | All users are solved together, as in (16). |
 # | OFDMA with feedback | The base station corrects the CFOs. | The users retune after the CFO stage. |
+# | The flat mirror last | The paper gives no order of the patterns. Ours starts with all ones, which is a flat mirror. | That pattern comes last, when a CFO error has turned it most. |
 # | Four at once | | The circular prefix, those roots, a random first tap, and TDMA's prefix. |
 #
 # The errors are NMSEs in dB, at an SNR of 10 dB. The BERs are at an Eb/N0 of 18 dB after combining. *Ignored* is OFDMA that ignores CFOs of 1%, and its rate is a share of that with perfect CSI.
@@ -183,8 +184,8 @@ for name in three.scheme.values:
     print(f"{name}: a median NMSE of {book.db(median):.0f} dB")
 
 # %% [markdown]
-# **The low BERs** of the method and of TDMA rest on the mirror geometry. There the data's channel is that of block 0, which a CFO error has had no time to turn.
-# Off the mirror direction, or with a random first tap, the estimate of that channel comes from later blocks, and is turned as a whole. A receiver that [tracks the phase](13_moving.ipynb#tracking-the-phase) takes that angle off:
+# **The low BERs** of the method and of TDMA rest on the mirror geometry, and on the order of the patterns. With both, the data's channel is that of block 0, which a CFO error has had no time to turn.
+# Far off the mirror direction, with a random first tap or with the flat mirror last, the estimate of that channel comes from later blocks, and is turned as a whole. A receiver that [tracks the phase](13_moving.ipynb#tracking-the-phase) takes that angle off:
 
 # %%
 off_mirror = {"bs_y_m": 0, "ebn0_db": -30, "pgm_tolerance": 1e-5}
@@ -234,7 +235,7 @@ book.table(
 # | $M$ and $R$ in most figures | 20 and 100; 16 and 64, or 4 to 64 for the rates. | [7: Results](07_results.ipynb) |
 # | When the PGM stops | At a relative gain of $10^{-5}$; `ris.simulate` goes on to $10^{-9}$ by default. The verdicts name their own. | [6: Exercises](06_pgm.ipynb#exercises) |
 # | The speed at which an estimate is outdated | 30 m/s, at a bandwidth of 10 MHz, with phase tracking. | [13: The claim of the paper](13_moving.ipynb#the-claim-of-the-paper) |
-# | The receiver, $E_b/N_0$, and the CFO in the data | Maximum-ratio combining; per path; none. | [7: Bit errors](07_results.ipynb#bit-errors) |
+# | The receiver, $E_b/N_0$, and the CFO in the data | Maximum-ratio combining; per path; none, as if the users had retuned. Otherwise their subcarriers [leak into each other](03_tdma.ipynb#the-ofdma-baseline). | [7: Bit errors](07_results.ipynb#bit-errors) |
 #
 # | A misprint in the paper | In this book | Shown in |
 # |---|---|---|

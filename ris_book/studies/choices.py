@@ -45,6 +45,16 @@ def _with_prefix(s: ris.Scenario) -> ris.Frame:
     return replace(_TDMA.frame(s), prefix=s.prefix_length)
 
 
+def _rolled(build: Any, s: ris.Scenario) -> ris.Frame:
+    frame = build(s)
+    return replace(frame, patterns=np.roll(frame.patterns, -1, axis=1))
+
+
+def _mirror_last(scheme: ris.Scheme) -> ris.Scheme:
+    """Return a scheme that sends the pattern of all ones last, and not first."""
+    return replace(scheme, frame=partial(_rolled, scheme.frame))
+
+
 class Late(ris.Scheme):
     """Marks a scheme whose users are late. Only this file's metrics see that."""
 
@@ -67,6 +77,7 @@ CHOICES: dict[str, dict[str, Any]] = {
     "TDMA with a prefix": {"schemes": [replace(_TDMA, frame=_with_prefix)]},
     "OFDMA, multi-user LS": {"schemes": [replace(_OFDMA, estimate_channel=ris.least_squares)]},
     "OFDMA with feedback": {"schemes": [replace(_OFDMA, feedback=True)]},
+    "The flat mirror last": {"schemes": list(map(_mirror_last, _ALL))},
     "Four at once": {
         "first_tap": "random",
         "schemes": [

@@ -79,7 +79,8 @@ def _levels_off(r: Reading, metric: str, snr_db: int, scheme: str | None, **size
         f"From {snr_db} to {snr_db + 10} dB of SNR, the median error falls by {low - high:dB}."
     )
     is_flat = (low - high).high < CLOSE_DB
-    works = high.high < USEFUL_DB  # an estimate that has failed altogether is flat too
+    # An estimate that has failed altogether is flat too. For the CFOs, guessing zero gives 1/K.
+    works = high.high < USEFUL_DB - 10 * math.log10(3) * (metric == "cfo_nmse")
     return Outcome(is_flat and works, sentence, f"by {low - high:dB}")
 
 

@@ -33,8 +33,8 @@ class Judgement(NamedTuple):
     def words(self) -> str:
         """The verdict."""
         if self.rank == 1 and self.rule.change:
-            condition = "without" if self.outcome.holds else "with"
-            return f"Holds only {condition} {self.rule.change.words}"
+            turn = "Holds, but not" if self.outcome.holds else "Fails, but holds"
+            return f"{turn} with {self.rule.change.words}"
         return "Holds" if self.outcome.holds else "Fails"
 
     @property

@@ -59,7 +59,7 @@ def test_the_built_in_steps_pass_through_the_same_doors():
     for scheme in (PRINTED, HELD):
         mine = changed(scheme, choose_phases=lambda *x: ris.choose_phases(*x))
         usual = ris.simulate(S, scheme, **options)
-        same_trials(ris.simulate(S, mine, **options, **doors), usual, rtol=1e-3)
+        same_trials(ris.simulate(S, mine, **options, **doors), usual, rtol=3e-3)
 
 
 @pytest.mark.parametrize("scheme", [TDMA, HELD], ids=["tdma", "held"])

@@ -42,7 +42,7 @@ def test_stale_trials_would_be_noticed():
     assert not reproduces(job, run_trials(job, 0, 1) * 1.03, 0)
     job = Job(**STUDIES["search_exhaustive"].arguments())
     assert not reproduces(
-        job, run_trials(job, 0, 1) * np.array([1, 1, 1, 1.02])[:, None, None, None, None], 0
+        job, run_trials(job, 0, 1) * np.array([1, 1, 1, 1.02])[:, None, None, None], 0
     )
 
 

@@ -45,12 +45,16 @@ def test_an_obviously_bad_method_fails_the_rule(name):
     "name, words, figure",
     [
         ("tiny_cfo_ruins", "Holds", "from −32.9 dB"),
-        ("variance_formula", "Holds only with a random phase of the first tap", "9 dB for user 1"),
-        ("channel_is_close", "Holds only with an SNR that counts all paths", "above TDMA's"),
+        (
+            "variance_formula",
+            "Fails, but holds with a random phase of the first tap",
+            "9 dB for user 1",
+        ),
+        ("channel_is_close", "Fails, but holds with an SNR that counts all paths", "above TDMA's"),
         ("similar_ber", "Holds", "against TDMA's"),
-        ("accurate_cfo", "Holds only without timing offsets", "by 10.0 dB"),
-        ("cfo_has_a_floor", "Holds only with timing offsets", "falls by 10.0 dB"),
-        ("beats_ofdma", "Holds only without multi-user least squares", "below OFDMA's"),
+        ("accurate_cfo", "Holds, but not with timing offsets", "by 10.0 dB"),
+        ("cfo_has_a_floor", "Fails, but holds with timing offsets", "falls by 10.0 dB"),
+        ("beats_ofdma", "Holds, but not with multi-user least squares", "below OFDMA's"),
         ("channel_gap_shrinks", "Fails", "above TDMA's"),
     ],
 )
@@ -135,6 +139,6 @@ def test_the_first_pages_name_every_choice_that_overturns_a_finding():
     assert rows(ours < tdma + 1) == {"Rotated frame", "SNR of all paths"}
     assert rows((ber > 2 * tdma_ber) | (ber > 1e-5)) == {
         *("The ridge on all taps", "Timing offsets", "Hadamard patterns", "SNR of all paths"),
-        *("Off the mirror direction", "Random first tap"),
+        *("Off the mirror direction", "Random first tap", "The flat mirror last"),
     }
     assert rows(cfo.sel(snr_db=30) > cfo.sel(snr_db=10) / 50) == {"Timing offsets"}
