@@ -12,8 +12,8 @@ import numpy as np
 
 from ris_book.explorers.catalogue import EXPLORERS
 from ris_book.figures.display import say
-from ris_lib.engine.executors import cores
 from ris_lib.engine.trial import one_thread
+from ris_lib.engine.workers import cores
 
 from .engine import (
     ROOT,

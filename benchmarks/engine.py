@@ -11,8 +11,8 @@ import numpy as np
 
 import ris_lib as ris
 from ris_book.studies import site
-from ris_book.studies.catalogue import CANYON_1024, PAPER_TRIALS, figures_by_trials
-from ris_book.studies.together import bundled
+from ris_book.studies.catalogue import CANYON_1024, FIGURES, PAPER_TRIALS
+from ris_lib.engine.plan import Plan
 from ris_lib.engine.trial import run_trials
 
 from .timing import Row, fastest, peak_bytes, peak_gb, printed_number
@@ -28,21 +28,19 @@ def floors() -> Iterator[Row]:
     """One trial in floors, beside the plain file and Sionna."""
     rng, n, sweep = np.random.default_rng(0), 8, {"snr_db": range(0, 31, 5)}
     every_metric = {"scenario": LARGE.replace(pgm_tolerance=1e-5), "metrics": ["rate", "ber"]}
-    floor, one, seven, kappas, whole, plain = fastest(
+    floor, one, seven, whole, plain = fastest(
         lambda: [_floor().size for _ in range(n)],
         lambda: _run(LARGE, trials=n),
         lambda: _run(LARGE, sweep=sweep, trials=n),
-        lambda: _run(LARGE, sweep={"kappa_db": [-10, -4, 4, 14, 20]}, trials=n),
         lambda: _run(**every_metric, trials=n),
         lambda: ris.paper.trial("printed", rng, antennas=LARGE.antennas),
         rounds=15,  # many short rounds, so that each call meets a quiet spell
     )
     yield Row("One floor", f"{floor / n * 1e3:.0f} ms")
-    yield Row("One `printed` trial", f"{one / floor:.2f} floors", "≤ 1.7", one / floor <= 1.7)
+    yield Row("One `printed` trial", f"{one / floor:.2f} floors", "≤ 1.5", one / floor <= 1.5)
     yield Row(
         "The same at seven SNRs", f"{seven / floor:.2f} floors", "≤ 4.5", seven / floor <= 4.5
     )
-    yield Row("Five values of κ against one", f"{kappas / one:.2f} times", "≤ 4", kappas / one <= 4)
     what, slower = "Time of `paper.trial` over the engine's, with rate and BER", plain * n / whole
     yield Row(what, f"{slower:.1f} times", "≤ 20", slower <= 20)
     python = (
@@ -115,12 +113,11 @@ def every_sample() -> Iterator[Row]:
 
 def paper() -> Iterator[Row]:
     """All that `make paper` runs, over the paper's 5000 realizations."""
-    groups = figures_by_trials()
-    jobs = [bundled(x.arguments() for x in group.values())[1] for group in groups.values()]
-    floor, *pairs = fastest(_floor, *(partial(run_trials, job, 0, 2) for job in jobs), rounds=6)
-    cost = np.dot(pairs, list(groups)) / 2 / PAPER_TRIALS / floor
+    plans = [Plan(**study.arguments()) for study in FIGURES.values()]
+    floor, *pairs = fastest(_floor, *(partial(run_trials, plan, 0, 2) for plan in plans), rounds=6)
+    cost = np.dot(pairs, [study.trials for study in FIGURES.values()]) / 2 / PAPER_TRIALS / floor
     what = f"All the paper's figures, for each of {PAPER_TRIALS} realizations"
-    yield Row(what, f"{cost:.0f} floors", "≤ 50", cost <= 50)
+    yield Row(what, f"{cost:.0f} floors", "≤ 42", cost <= 42)
 
 
 def long_sweep() -> Iterator[Row]:

@@ -266,8 +266,8 @@ library = ris.predict(default, "tdma")["cir_nmse"]
 book.check("This prediction and ris.predict", nmse, library, within=0.1)
 
 # %% [markdown]
-# `ris.predict` does the same with the exact power of each block. For the paper's method it also counts
-# [what the ridge gives up](04_proposed.ipynb#the-repair-a-ridge), and does not take the angles as small.
+# `ris.predict` does the same with the exact power of each block, and does not take the angles as small. For the paper's method it also counts
+# [what the ridge gives up](04_proposed.ipynb#the-repair-a-ridge).
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 snrs, misses = p.snrs(0, 10, 20, 30), []
@@ -285,14 +285,14 @@ for name in ("printed", "tdma"):
         **book.style(name) | {"marker": "", "label": f"{book.words(name)}, predicted"},
     )
     misses.append(
-        abs(predicted - book.db(run["cir_nmse"].sel(scheme=name, stat="mean")))[1:]
+        abs(predicted - book.db(run["cir_nmse"].sel(scheme=name, stat="mean")))
     )
 book.show(
     fig,
     "Plot 8.3. The predicted and the simulated mean error.",
     "A straight line and one that levels off, with simulated points on them.",
     p.trials,
-    finding="From an SNR of 10 dB up, they agree within 1 dB. Below that, TDMA's angles are no longer small, and its prediction is too pessimistic.",
+    finding="They agree within 1 dB.",
 )
 
 # %% [markdown]

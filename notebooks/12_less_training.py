@@ -252,7 +252,7 @@ book.explore("refresh", p)
 # ## How many refresh blocks does your channel need?
 #
 # The table is for the [ray-traced canyon](11_realistic.ipynb#a-ray-traced-street-canyon), whose surface sees the base station. Set `channels` to get it for [your own file](../book/channels.md). With a file,
-# the earlier frame sees the same channel, with other CFOs and noise. If the channel
+# the earlier frame sees the same signatures, but other gains on the users' side. If the channel
 # lacks the structure, `rank_one` and `refresh` warn of it.
 
 # %%

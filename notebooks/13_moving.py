@@ -375,7 +375,7 @@ book.table(header, rows, title, is_stored=True)
 # - With a strong line of sight, a decoder that learns its gains from a travelling pilot needs no short frames. At this SNR, it hardly tells the paper's three schemes apart.
 #
 # In the library, this is [`transmission/tracking.py`](../ris_lib/transmission/tracking.py), [`transmission/decoding.py`](../ris_lib/transmission/decoding.py),
-# [`propagation/motion.py`](../ris_lib/propagation/motion.py) and [`engine/steps.py`](../ris_lib/engine/steps.py). The travelling pilot is in `ris_book/studies/travelling.py`.
+# [`propagation/motion.py`](../ris_lib/propagation/motion.py) and [`engine/trial.py`](../ris_lib/engine/trial.py). The travelling pilot is in `ris_book/studies/travelling.py`.
 #
 # ## Exercises
 #

@@ -111,9 +111,9 @@ pgm_iterations = 2000
 psk_order = 16
 data_blocks = None
 residual_cfo = False
-tracking = False
+tracking = None
 tracking_pilots = 2
-ebn0_db = -35
+ebn0_db = None
 
 # %% [markdown]
 # ## How the parameters were read

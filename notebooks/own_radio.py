@@ -49,7 +49,6 @@ kappa_db = 4
 seed = 1
 
 # %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
-import warnings
 
 import numpy as np
 
@@ -140,7 +139,6 @@ signs = ris.hadamard_patterns(s.paths)  # (path, block)
 blocks = signs.shape[1]
 book.check("ΦΦᴴ and a multiple of I", signs @ signs.conj().T, blocks * np.eye(s.paths))
 
-warnings.filterwarnings("ignore", "bandwidth_hz has no effect")  # it has, elsewhere
 both = ris.simulate(
     s, "anchored", {"patterns": ["dft", "hadamard"]}, 20, p.seed, progress=False
 ).sel(scheme="anchored", stat="mean")

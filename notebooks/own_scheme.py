@@ -24,15 +24,13 @@
 # | A metric | `simulate(…, metrics=[f])` | `f(one)` | a number |
 # | A channel model | `simulate(…, channels=f)` | `f(scenario, rng)` | (user, antenna, path, tap) |
 # | A real surface | `simulate(…, surface=f)` | `f(coefficients, rng)` | (element, pattern) |
-# | A receiver's front end | `simulate(…, frontend=f)` | `f(samples, rng)` | (antenna, sample) |
+# | A receiver's front end | `simulate(…, frontend=f)` | `f(samples, rng)`, or `f(samples, rng, times)` | (antenna, sample) |
 # | Data and a detector | a metric that calls `one.send(x)` | `f(one)` | a number |
 #
-# Path 0 is the direct one, and path $r$ is the cascaded channel over element $r$. Draw random numbers from `rng`, or from `one.rng()` in a metric, so that a seed repeats the run.
-# `simulate` [checks that](../book/large_runs.md#your-own-functions).
+# Path 0 is the direct one, and path $r$ is the cascaded channel over element $r$. Random numbers come from `rng`, or from `one.rng()` in a metric.
 #
-# **To sweep a parameter of your own,** put it after a `*`, as in `f(seen, cfo, *, decay=2)`. Then `sweep={"decay": [1, 8]}` passes it to
-# every function that has it, unless `functools.partial` has fixed it there. A list stays a list and an array an array, and each call gets its own copy.
-# If your function calls a helper, pass the parameter on yourself. In a metric, `one.metric(f)` and `one.perfect.metric(f)` do that for you; each such call has the same noise.
+# **To sweep a parameter of your own,** give your function an argument, as in `f(seen, cfo, decay=2)`. Then `sweep={"decay": [1, 8]}` passes it to
+# every function that has it, unless `functools.partial` has fixed it there.
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
 # Parameters
@@ -182,8 +180,7 @@ by_chance = max(0.1, 5 / np.sqrt(p.trials * s.users * s.antennas * s.paths))
 book.check("The ratio of means and the formula", nmse, formula, within=by_chance)
 
 # %% [markdown]
-# With `receiver="whole"`, the library's joint least squares takes the place of `estimate_channel`, and warns of that. To work on its result, pass `refine=`.
-# That receiver also refines the CFOs, so `cfo_mse` is then no longer the error of your `estimate_cfo`.
+# `receiver="whole"` puts the library's joint least squares in the place of `estimate_channel`, and refines the CFOs. To work on the result of either receiver, pass `refine=`.
 #
 # ## Phases for the strongest tap
 #
@@ -277,8 +274,7 @@ book.show(
 # %% [markdown]
 # ## Users dropped at random
 #
-# What a channel model returns is taken as it is, so users keep unequal gains. But scale it to a typical cascaded channel of power 1: the SNR refers to that,
-# and the estimators assume it. Some also assume the delay profile of the scenario's `kappa_db` and `profile`, and you get a warning if that costs much. The channel's other fields act only if your model reads them.
+# What a channel model returns keeps its scale, so users keep unequal gains. The SNR refers to a cascaded channel of power 1.
 # Take the sizes from the scenario, and they can be swept.
 #
 # Ours drops the users evenly over a disc 60 m in front of the surface, and lets the power fall with the squared distance $d$. Over a disc of the radius $a$, the mean of
@@ -320,8 +316,7 @@ book.show(
 # ## A surface whose amplitude depends on its phase
 #
 # A surface function turns the coefficients that were set into those that the elements really have. It acts in the training and in the data, and the
-# receiver is not told. An element that is switched off has the coefficient 0. The function's `rng` starts afresh at each call of a trial, so a fault drawn as `rng.random((len(coefficients), 1))` stays with its element.
-# Draw such a fault before any numbers for each pattern, since their count differs between the pilots and the data.
+# receiver is not told. An element that is switched off has the coefficient 0. Within a trial, each of its draws repeats from the pilots to the data. So a fault drawn as `rng.random((len(coefficients), 1))` stays with its element.
 #
 # We use the model of [Abeywickrama, Zhang and Yuen](../book/bibliography.md), whose amplitude $\beta(\theta)$ dips to `least`. `phase_bits` rounds only the data's phases, so a one-bit
 # surface needs `patterns="hadamard"` too. Then an element is $\beta(0)$ or $-\beta(\pi)$. So its channel must come out scaled by the mean of the two amplitudes.
@@ -360,9 +355,9 @@ book.table(header, rows, "Cascaded-channel NMSE in dB, and bit/s/Hz", within=0.1
 # ## A front end and a detector of your own
 #
 # A *front end* is the hardware between the antennas and the estimators. Its function gets signal plus noise as (antenna, sample), and returns what the
-# hardware makes of them. It acts on every training frame and on `one.send`, and the receiver is not told. As for a surface, its `rng` starts afresh at each call, so draw a lasting fault first. Noise that it draws is the same in each `send` of a trial, so send many blocks at once.
+# hardware makes of them. It gets every sample of the pilots and of the data, a frame at a time, and the receiver is not told. Its draws repeat like a surface's, except that one with a number for each sample is new noise every time.
+# A model that changes over time takes `times`, which counts samples from the end of the first prefix. For phase noise, draw the whole walk up to `abs(times).max()`, and index it with `abs(times)`.
 # IQ imbalance, for one, is `a * samples + b * samples.conj()`, with $a = (1+g\,e^{-j\varphi})/2$ and $b = (1-g\,e^{j\varphi})/2$ for the gain ratio $g$ and the phase error $\varphi$.
-# In the training it gets only the samples that the receiver keeps. So a model that has memory or changes over time, such as a filter or phase noise, needs `receiver="whole"`.
 #
 # Ours has an analogue-to-digital converter (ADC) of one to four bits for each real and each imaginary part. A gain control first scales them to the power 1. The $2^b$ levels
 # are evenly spaced, with the step that [Max](../book/bibliography.md) found best for Gaussian samples. He also gives the mean square error $\rho$ that is left.
@@ -404,7 +399,7 @@ rows = [("Simulated", *book.db(nmse)), ("Formula", *book.db(formula))]
 book.table(["", "1 bit", "2 bits", "3 bits", "4 bits"], rows, "Channel NMSE in dB")
 
 # %% [markdown]
-# **The data.** The built-in rates and BER start from the combined signal, so they see a front end only through the estimate, and warn of that. To send your own data,
+# **The data.** The built-in `ber` sends PSK through the front end. To send your own data,
 # call `one.send(x)` in a metric. It takes any waveform as (user, sample) through the true channel under the chosen phases, adds noise, and applies the front end.
 # It returns (antenna, sample). As for the built-in data, the users have retuned, so no CFO is left; `retuned=False` leaves them all.
 #
@@ -470,8 +465,7 @@ book.show(
 # %% [markdown]
 # We gave the receiver the true CFOs. Without `known_cfo`, the distortion spoils their estimate too, and the BER is far higher.
 #
-# The pilots keep the scenario's `snr_db` all along these curves. So their channel error leaves a floor, even behind a perfect front end. To give both the same noise, sweep
-# `snr_db`, and send with `noise_power=s.noise_power`.
+# The pilots keep the scenario's `snr_db` all along these curves. So their channel error leaves a floor, even behind a perfect front end. Without `noise_power`, `send` gives the data the pilots' noise.
 #
 # ## A training set
 #

@@ -14,8 +14,7 @@ from .batches.downloads import figure_files
 from .batches.parameters import Parameters
 from .figures import paper
 from .figures.display import dress, encode
-from .studies.catalogue import FIGURES, PAPER_TRIALS, RESULTS, STUDIES, figures_by_trials
-from .studies.together import simulate_together
+from .studies.catalogue import FIGURES, PAPER_TRIALS, RESULTS, STUDIES
 
 CHECKPOINTS = RESULTS.parents[1] / ".checkpoints"
 _DRAWN_FROM = {
@@ -55,12 +54,11 @@ def _write_headline() -> None:
 
 
 def paper_figures(trials: int, folder: Path) -> None:
-    """Run the paper's studies together, and write each figure. Only a full run is published."""
+    """Run the paper's studies, and write each figure. Only a full run is published."""
     results = {}
-    for full, group in figures_by_trials().items():
-        runs = {CHECKPOINTS / f"{name}.nc": study.arguments() for name, study in group.items()}
-        count = trials if trials > PAPER_TRIALS else min(trials, full)
-        results |= zip(group, simulate_together(runs, count), strict=True)
+    for name, study in FIGURES.items():
+        count = trials if trials > PAPER_TRIALS else min(trials, study.trials)
+        results[name] = study.run(count, CHECKPOINTS / f"{name}.nc")
     figures = {"fig05": paper.fig05()}
     for name, study in _DRAWN_FROM.items():
         figures[name] = getattr(paper, name)(results[study])

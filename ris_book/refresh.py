@@ -8,7 +8,7 @@ import jupytext
 import nbformat
 from nbclient import NotebookClient
 
-from ris_lib.engine.executors import cores
+from ris_lib.engine.workers import cores
 
 NOTEBOOKS = Path(__file__).parents[1] / "notebooks"
 

@@ -5,8 +5,8 @@ which is tested against that file.
 """
 
 from . import paper
-from .engine.montecarlo import simulate
-from .engine.realization import Realization
+from .engine.simulate import simulate
+from .engine.trial import Realization
 from .estimation.observation import Observation
 from .estimation.pairs import cfo_from_pairs
 from .estimation.solving import least_squares, solve_blocks

@@ -130,15 +130,20 @@ def fits_memory(what: str, size: float) -> None:
         )
 
 
+def _innermost(function: Any) -> Any:
+    """Return the function inside any `partial`."""
+    return _innermost(function.func) if hasattr(function, "func") else function
+
+
 def name_of(function: Any) -> str:
     """Return what to call a function in a message or a result."""
-    function = getattr(function, "func", function)  # of a `partial`
+    function = _innermost(function)
     return str(getattr(function, "__name__", type(function).__name__))
 
 
 def is_own(function: Any) -> bool:
     """Tell a function of the user's from one of this library, or from None."""
-    module = getattr(getattr(function, "func", function), "__module__", None) or ""
+    module = getattr(_innermost(function), "__module__", None) or ""
     return function is not None and not module.startswith("ris_lib.")
 
 

@@ -43,6 +43,7 @@ names the axes of an array.
 
 import math
 import numbers
+import warnings
 from typing import Any
 
 import numpy as np
@@ -638,6 +639,7 @@ def train(
         raise ValueError(f"The prefix must have at least taps = {taps} samples, got {prefix}.")
 
     if scheme == "printed":
+        warn_of_wrapping(users * taps, lag=prefix)
         pilots = staircase_pilots(users, elements, taps)
         sent = add_prefix(pilots, prefix, copied_from="start")
         y = receive(rng, sent, prefix, patterns, g, cfo, noise_power)
@@ -674,7 +676,7 @@ def trial(
     taps: int = 32,
     snr_db: float = 10,
     kappa_db: float = 4,
-    ebn0_db: float = -35,
+    ebn0_db: float | None = None,
 ) -> dict[str, float]:
     """Draw a channel, train, set the RIS, and send R + 1 blocks of data.
 
@@ -696,9 +698,9 @@ def trial(
         Of the training and of the rate: one path's power at one antenna, over the noise power.
     kappa_db : float
         κ, the Rician factor. −inf leaves no line of sight, and inf no scattering.
-    ebn0_db : float
+    ebn0_db : float, optional
         Eb/N0 of the data, also over one path. At the default sizes, the RIS and the antennas
-        add 48 dB to it.
+        add 48 dB to it. Without it, the data have the noise of `snr_db`.
 
     Returns
     -------
@@ -709,7 +711,10 @@ def trial(
         raise ValueError(f"rng must be a generator, such as np.random.default_rng(0), got {rng!r}.")
     check_decibels("snr_db", snr_db)
     check_decibels("kappa_db", kappa_db, also=(-math.inf, math.inf))
-    check_decibels("ebn0_db", ebn0_db, also=(math.inf,))
+    if ebn0_db is None:
+        ebn0_db = snr_db - 10 * math.log10(PSK_BITS)
+    else:
+        check_decibels("ebn0_db", ebn0_db, also=(math.inf,))
     noise_power = 10 ** (-snr_db / 10)
 
     # The truth, and what the base station learns of it.
@@ -786,6 +791,13 @@ def check_spectrum(spectrum: Array, user: int) -> None:
         )
 
 
+def warn_of_wrapping(subcarriers: int, lag: int) -> None:
+    """Say so if a pair of samples lies too far apart to show every CFO up to ±0.5."""
+    if lag > subcarriers:
+        message = f"The estimate wraps at CFOs beyond ±{subcarriers / (2 * lag):.2f}"
+        warnings.warn(f"{message}: its lag exceeds N.", RuntimeWarning, stacklevel=3)
+
+
 def check_decibels(name: str, value: Any, also: tuple[float, ...] = ()) -> None:
     """Refuse anything but one number from −200 to 200, or one of `also`."""
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
@@ -795,12 +807,12 @@ def check_decibels(name: str, value: Any, also: tuple[float, ...] = ()) -> None:
 
 
 def main() -> None:
-    """Print a small table of the three schemes, at the defaults of `trial`."""
+    """Print a small table of the three schemes, at the paper's sizes."""
     trials = 20
-    print(f"Means of {trials} trials. 'printed' is the paper's method.")
+    print(f"Means of {trials} trials, at an Eb/N0 of -35 dB. 'printed' is the paper's method.")
     print("scheme     CFO MSE   channel NMSE   rate (bit/s/Hz)       BER")
     for scheme in SCHEMES:
-        mean = average(scheme, trials)
+        mean = average(scheme, trials, ebn0_db=-35)
         errors = f"{mean['cfo_mse']:9.1e} {mean['cir_nmse']:14.3f}"
         print(f"{scheme:8} {errors} {mean['rate']:17.1f} {mean['ber']:9.4f}")
 

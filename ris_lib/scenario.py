@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
 
@@ -21,7 +21,6 @@ LONG_FRAMES: list[str] = []
 OPTIMIZERS = ("pgm", "best", "elementwise", "exhaustive")
 
 Check = Callable[[str, Any], Any]
-F = TypeVar("F", bound=Callable[..., Any])
 
 
 class _Unset(float):
@@ -91,13 +90,13 @@ class Scenario:
     elements: int = _field(64, "channel", _size, "R, RIS elements; at least users − 1")
     taps: int = _field(32, "channel", _size, "L, channel length in samples")
     snr_db: float | None = _field(_Unset(10), "training", _decibels(math.inf),
-        "training SNR; inf is no noise; with transmit_dbm it follows from the link budget")
+        "SNR of the pilots and the data; inf is no noise; with transmit_dbm the budget sets it")
     kappa_db: float = _field(4.0, "channel", _decibels(math.inf, -math.inf),
         "κ, the Rician factor: first tap over all others; −inf is no line of sight")
     _: dataclasses.KW_ONLY
 
     prefix: int | None = _field(None, "link", _size,
-        "prefix length in samples, at least taps; None is taps + 2",
+        "prefix length in samples, at least taps; None is taps + 2; the pilots of 'tdma' have none",
         heading="Training")
     patterns: str = _field("dft", "link", _words("dft", "hadamard"),
         "RIS patterns of the training: 'dft', or 'hadamard', which needs only ±1")
@@ -109,7 +108,7 @@ class Scenario:
         "the power that the SNR refers to: one 'path', the 'total' of R+1 paths, "
         "or the 'scattered' taps of one path")
     noise_mismatch_db: float = _field(0.0, "training", _decibels(),
-        "noise power that the estimator is told, over the true one")
+        "noise power that an estimator with a ridge is told, over the true one")
     refresh_blocks: int = _field(12, "link", _size,
         "blocks in a frame of the scheme 'refresh'; Hadamard patterns may need a few more")
     refresh_period_s: float = _field(0.1, "symbols", _positive,
@@ -137,14 +136,16 @@ class Scenario:
         "the users' sample clocks: 'ideal', or 'shared': a sampling frequency offset with each CFO")
 
     first_tap: str = _field("geometric", "channel", _words("geometric", "equal", "random"),
-        "phase of the deterministic tap: 'geometric', 'equal' on all paths, or 'random'",
+        "phase of the line of sight: 'geometric', 'equal' on all paths, or 'random'",
         heading="Multipath")
     profile: str = _field("paper", "channel", _words(*PROFILES),
         "delay profile: 'paper', 'two_hop', 'rays', or 'TDL-A' to 'TDL-E', which ignore kappa_db")
     rays: int = _field(2, "channel", partial(checks.whole, high=64),
         "plane waves on each hop of the profile 'rays', beside its line of sight")
-    delay_spread_ns: float = _field(100.0, "channel", _positive, "RMS delay spread of a TDL")
-    bandwidth_hz: float = _field(10e6, "channel", _positive, "sample rate")
+    delay_spread_ns: float = _field(100.0, "channel", _positive,
+        "RMS delay spread of a TDL profile")
+    bandwidth_hz: float = _field(10e6, "channel", _positive,
+        "sample rate, for a TDL profile, motion, a shared clock, a link budget or a period")
     ris_correlation: float = _field(0.0, "channel", _fraction,
         "correlation of the scattered taps of neighbouring elements")
     direct_db: float = _field(0.0, "channel", _decibels(-math.inf),
@@ -152,7 +153,8 @@ class Scenario:
     speed_mps: float = _field(0.0, "link", partial(checks.real, low=0, high=1e4),
         "speed of the users in m/s; their scattered taps then change from block to block")
     heading_deg: float | None = _field(None, "link", partial(checks.real, low=-360, high=360),
-        "where the users travel: 0 is along x, and 90 along y; None keeps the line of sight still")
+        "where the users travel at speed_mps: 0 is along x, and 90 along y; "
+        "None keeps the line of sight still")
 
     carrier_hz: float = _field(2e9, "channel", _positive, "f, carrier frequency",
         heading="Geometry and link budget")
@@ -167,37 +169,42 @@ class Scenario:
     transmit_dbm: float | None = _field(None, "channel", partial(checks.real, low=-100, high=150),
         "power of a user's pilots; it gives every path its true gain, and sets the SNR")
     noise_figure_db: float = _field(5.0, "training", partial(checks.real, low=0, high=100),
-        "of the base station, in the link budget")
+        "of the base station; it needs transmit_dbm")
     path_gain_db: tuple[float, ...] | None = _field(None, "channel",
         _each(partial(checks.real, low=-300, high=200)),
-        "each user's gain over one element, in the link budget; None takes it from the geometry")
-    transmit_gain: float = _field(2.0, "channel", _positive, "antenna gain in the link budget")
-    receive_gain: float = _field(2.0, "channel", _positive, "antenna gain in the link budget")
+        "each user's gain over one element; None takes it from the geometry; it needs transmit_dbm")
+    transmit_gain: float = _field(2.0, "channel", _positive, "antenna gain; it needs transmit_dbm")
+    receive_gain: float = _field(2.0, "channel", _positive, "antenna gain; it needs transmit_dbm")
 
     optimizer: str = _field("pgm", "phases", _words(*OPTIMIZERS, "ones", "random"),
-        "passive beamforming for the data: a method of optimize_phases, 'ones' or 'random'",
+        "passive beamforming for a rate or a BER: a method of optimize_phases, 'ones' or 'random'",
         heading="RIS phases for the data")
     phase_bits: int | None = _field(None, "phases", partial(checks.whole, high=8),
-        "resolution of the data-phase RIS phases; None is continuous")
-    rate_gap: float = _field(1.0, "phases", partial(checks.real, low=1), "Υ, gap to capacity")
-    pgm_step: float = _field(1000.0, "phases", _positive, "μ₀, first step of the line search")
+        "resolution of the RIS phases for a rate or a BER; None is continuous")
+    rate_gap: float = _field(1.0, "phases", partial(checks.real, low=1),
+        "Υ, a rate's gap to capacity")
+    pgm_step: float = _field(1000.0, "phases", _positive, "μ₀, first step of the PGM's line search")
     pgm_shrink: float = _field(0.5, "phases", partial(_fraction, strict=True),
         "ϱ, factor by which a refused step shrinks")
     pgm_margin: float = _field(1e-5, "phases", _positive, "δ, gain that a step must show")
     pgm_tolerance: float = _field(1e-9, "phases", _fraction, "relative gain that ends a search")
     pgm_iterations: int = _field(2000, "phases", _size, "most iterations of a search")
 
-    psk_order: int = _field(16, "symbols", _psk_order, "points of the PSK constellation",
+    psk_order: int = _field(16, "symbols", _psk_order,
+        "points of the PSK constellation, for a BER or for tracking",
         heading="Data")
-    data_blocks: int | None = _field(None, "symbols", _size, "data blocks a trial; None is R+1")
+    data_blocks: int | None = _field(None, "symbols", _size,
+        "data blocks a trial, for a BER or a rate; None is R+1")
     residual_cfo: bool = _field(False, "symbols", checks.flag,
-        "leave what the estimate missed of the oscillator's phase in the data blocks")
-    tracking: bool = _field(False, "symbols", checks.flag,
-        "follow each user's phase through the data, from pilots and decisions")
+        "leave the CFO that the estimate missed in the data, as usable_rate always does; "
+        "phase noise and drift reach them in any case")
+    tracking: bool | None = _field(None, "symbols", checks.flag,
+        "follow each user's phase through the data, from pilots and decisions; "
+        "None tracks for usable_rate alone")
     tracking_pilots: int = _field(2, "symbols", _size,
-        "subcarriers of each user's data block that carry the pilots for that")
-    ebn0_db: float = _field(-35.0, "detection", _decibels(math.inf),
-        "Eb/N0 of the data over one path at one antenna")
+        "subcarriers of each user's data block that carry the pilots for tracking")
+    ebn0_db: float | None = _field(None, "detection", _decibels(math.inf),
+        "Eb/N0 of the BER's data over one path at one antenna; None gives them the pilots' noise")
     # fmt: on
 
     def __new__(cls, *args: Any, **fields: Any) -> Self:
@@ -311,30 +318,6 @@ def checked_field(name: str, value: Any) -> Any:
         raise ValueError(f"{error} ({name}: {field.metadata['meaning']})") from None
 
 
-def reads(*names: str) -> Callable[[F], F]:
-    """Declare which fields a scheme's function uses, beside the four sizes.
-
-    `simulate` then warns of such a field if no scheme of a run reads it. An estimator with a ridge
-    reads "noise_mismatch_db". A function that declares nothing is taken to read all that it can.
-    """
-    for name in names:
-        checks.choice("scenario field", name, FIELDS)
-
-    def declared(function: F) -> F:
-        vars(function)["scenario_fields"] = frozenset(names)
-        return function
-
-    return declared
-
-
-def fields_read_by(function: Any) -> frozenset[str] | None:
-    """Return what a function has declared with `reads`. A user's wrapper declares nothing."""
-    function = getattr(function, "func", function)  # of a `partial`
-    function = getattr(function, "solve", function)  # of a `Solver`
-    is_wrapper = hasattr(function, "__wrapped__")  # `functools.wraps` copies the declaration
-    return None if is_wrapper else getattr(function, "scenario_fields", None)
-
-
 def scattered_share(scenario: Scenario) -> float:
     """Return 1 / (1 + κ), the share of a path's power that is not the line of sight."""
     return 1 / (1 + 10 ** (scenario.kappa_db / 10))
@@ -343,14 +326,3 @@ def scattered_share(scenario: Scenario) -> float:
 def data_block_count(scenario: Scenario) -> int:
     """Return the data blocks of one trial."""
     return scenario.data_blocks or scenario.paths
-
-
-def stage_keys(scenario: Scenario, without: str = "") -> dict[str, tuple[Any, ...]]:
-    """For each step of a trial, the values of all the fields that it depends on."""
-    values = [
-        (f.metadata["stage"], getattr(scenario, n)) for n, f in FIELDS.items() if n != without
-    ]
-    return {
-        stage: tuple(value for first, value in values if first <= rank)
-        for rank, stage in enumerate(STAGES)
-    }

@@ -14,7 +14,7 @@ from ris_lib.scenario import FIELDS
 
 # A module may import from its own folder and from those before it.
 ORDER = {
-    "ris_lib": "paper arrays checks draws budget scenario training propagation estimation "
+    "ris_lib": "paper arrays checks draws budget scenario own_code training propagation estimation "
     "diagnosis schemes transmission theory files radio engine __init__",
     "ris_book": "studies figures explorers verdicts batches recompute refresh launch pages "
     "__init__",
@@ -43,8 +43,8 @@ def test_imports_run_one_way(path):
         if package == "ris_lib":
             assert first != "ris_book"
             assert first not in ("xarray", "distributed", "loky") or place == "engine"
-        elif first == "ris_lib" and path.stem != "together":
-            assert not {"memo", "cell", "job", "shortcuts"} & set(rest), rest
+        elif first == "ris_lib":
+            assert "shortcuts" not in rest, rest
 
 
 def test_no_modules_import_each_other():

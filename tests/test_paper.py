@@ -251,3 +251,11 @@ def test_the_script_in_its_opening_draws_the_figures(tmp_path):
     (tmp_path / "figures.py").write_text(script.replace("trials = 10", "trials = 1"), "utf-8")
     assert python("figures.py", cwd=tmp_path) == (0, "")
     assert (tmp_path / "figures.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_a_wrapping_cfo_is_named_and_the_ber_follows_the_snr():
+    small = {"antennas": 4, "elements": 16, "taps": 8}
+    with pytest.warns(RuntimeWarning, match="wraps at CFOs beyond ±0.40"):
+        paper.average("printed", 1, users=1, **small)
+    low, high = (paper.average("tdma", 10, users=2, snr_db=x, **small)["ber"] for x in (0, 20))
+    assert 0.005 < low < 0.05 and high == 0

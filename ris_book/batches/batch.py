@@ -4,7 +4,6 @@ import io
 import itertools
 import json
 import warnings
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +13,12 @@ from scipy.io import savemat
 
 import ris_lib as ris
 from ris_lib.engine.metrics import METRICS, named_metrics
-from ris_lib.engine.store import read_result
+from ris_lib.engine.results import read_result
 from ris_lib.files.safe_files import FileInUse, write_atomically
 
 from ..figures.curve_table import csv_bytes, inert, settings_of
 from ..figures.display import say, show, table
-from ..figures.loaded import FLATTERING_DB, flattery_db, show_channels
+from ..figures.loaded import show_channels
 from ..figures.plots import LABELS, overview
 from ..studies.catalogue import SIZES
 from .design_rows import design_files
@@ -109,15 +108,6 @@ def _claim(folder: Path, metrics: list[Any]) -> Path:
     return folder / "results.nc"
 
 
-def _with_reflected(metrics: list[str], store: Path | None) -> list[str]:
-    """Add `reflected_nmse`, unless a run without it is being resumed."""
-    with suppress(Exception):  # no file yet, or a damaged one, of which `simulate` will tell
-        if store and "reflected_nmse" not in (*metrics, *measured(read_result(store))):
-            print("This folder's run lacks reflected_nmse. Choose another folder to get it.")
-            return metrics
-    return [*metrics, "reflected_nmse"]
-
-
 @message_alone()
 def run_batch(p: Parameters) -> xr.Dataset:
     """Simulate what the experiment notebook was asked for, and write its files."""
@@ -138,8 +128,6 @@ def run_batch(p: Parameters) -> xr.Dataset:
         direct_db = max(p.sweep.get("direct_db", [p.fields.get("direct_db", 0)]))
         show_channels(channels, direct_db)
         options["channels"] = channels
-        if flattery_db(channels, direct_db) > FLATTERING_DB:
-            options["metrics"] = _with_reflected(options.get("metrics", []), store)
     fields = {name: x for name, x in p.fields.items() if channels is None or name not in SIZES}
     result = ris.simulate(fields, sweep=sweep, store=store, progress=p.trials > 100, **options)
     if store is None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ris_lib.engine.summary import statistics
+from ris_lib.engine.results import statistics
 
 from ..figures.curve_table import csv_bytes, inert
 

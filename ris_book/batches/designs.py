@@ -12,7 +12,7 @@ import xarray as xr
 import ris_lib as ris
 from ris_lib import checks
 from ris_lib.arrays import Array
-from ris_lib.engine.arguments import keywords
+from ris_lib.own_code import arguments_of
 from ris_lib.scenario import FIELDS
 
 from ..figures.display import table
@@ -54,7 +54,7 @@ def _prepared(design: ris.Scheme, arguments: dict[str, Any]) -> ris.Scheme:
     """Give a design's functions their `arguments`, and all its frames the same power."""
     changes: dict[str, Any] = {}
     for role, function in design.functions().items():
-        if taken := {name: arguments[name] for name in keywords(function) & arguments.keys()}:
+        if taken := {name: arguments[name] for name in arguments_of(function) & arguments.keys()}:
             function = partial(function, **taken)
         changes[role] = partial(_scaled_frame, function) if role in ("frame", "sync") else function
     if isinstance(design.long, ris.Scheme):
@@ -108,7 +108,7 @@ def add_design(
         Processes; −1 takes every core.
     fields
         Scenario fields, such as `data_blocks=250`. All rows get them. Any other name goes to
-        those of your functions that have it as a keyword-only argument.
+        those of your functions that have an argument of that name.
 
     Returns
     -------
@@ -133,10 +133,14 @@ def add_design(
     s = scenarios[sites[0]]
 
     yours = _as_two_timescales(design, s)
-    known = set().union(*map(keywords, yours.all_functions().values()))
+    known = set().union(*map(arguments_of, yours.all_functions().values())) - {"**"}
     for name in arguments.keys() - known:
         raise checks.unknown("scenario field", name, [*FIELDS, *known])
     designs = [*(_prepared(ours, {}) for ours in DESIGNS), _prepared(yours, arguments)]
+
+    if s.receiver == "whole":  # it takes the place of that row's own channel estimator
+        usual = ris.get_scheme("held").estimate_channel
+        designs[0] = replace(designs[0], estimate_channel=usual)
 
     columns = []
     for scenario in scenarios.values():

@@ -1,6 +1,5 @@
 """The scenario's fields in groups, for the API page."""
 
-from ris_lib.engine.needs import NEEDS
 from ris_lib.scenario import FIELDS
 
 from ..figures.display import table
@@ -16,11 +15,6 @@ def field_groups() -> dict[str, list[str]]:
     return groups
 
 
-def _needs(name: str) -> str:
-    words = [need.words for need in NEEDS if name in need.fields.split()]
-    return f". It needs {'; and '.join(words)}" if words else ""
-
-
 def show_fields() -> None:
     """Display a table of each group's fields."""
     for title, names in field_groups().items():
@@ -29,7 +23,7 @@ def show_fields() -> None:
             (
                 f.name,
                 format(f.default, "g" * isinstance(f.default, float)),
-                f.metadata["meaning"] + _needs(f.name),
+                f.metadata["meaning"],
             )
             for f in fields
         ]

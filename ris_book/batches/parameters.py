@@ -16,7 +16,7 @@ from IPython.display import display
 import ris_lib as ris
 from ris_lib import checks
 from ris_lib.engine.metrics import METRICS
-from ris_lib.engine.sweep import check_sweep
+from ris_lib.engine.plan import check_sweep
 from ris_lib.files.layout import parse_layout
 from ris_lib.scenario import FIELDS, PER_USER, checked_field
 
@@ -204,7 +204,8 @@ _VERBATIM: dict[str, Callable[[str, Any], Any]] = {
 
 
 def _field_value(name: str, value: Any) -> Any:
-    check = _flag if isinstance(FIELDS[name].default, bool) else checked_field
+    is_flag = FIELDS[name].metadata["check"] is checks.flag and value is not None
+    check = _flag if is_flag else checked_field
     try:
         return check(name, value)
     except ValueError as error:

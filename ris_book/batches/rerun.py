@@ -10,7 +10,7 @@ import xarray as xr
 import ris_lib as ris
 from ris_lib.checks import is_list
 from ris_lib.engine.metrics import DEFAULT_METRICS
-from ris_lib.engine.sweep import as_list
+from ris_lib.engine.plan import as_list
 from ris_lib.files.channel_files import as_channels
 from ris_lib.scenario import FIELDS, scattered_share
 

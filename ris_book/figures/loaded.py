@@ -4,18 +4,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import ris_lib as ris
+from ris_lib.engine.plan import FLATTERING_DB
+from ris_lib.propagation.channel import flattery_db
 
 from .display import WIDTH, say, show
 from .plots import db
-
-
-def flattery_db(channels: ris.Channels, direct_db: float = 0.0) -> float:
-    """Return by how much `cir_nmse` lies below `reflected_nmse`, for equal errors on all paths."""
-    direct = channels.direct_power.max() * 10 ** (direct_db / 10)
-    return float(db((direct + channels.elements) / (1 + channels.elements)))
-
-
-FLATTERING_DB = 10.0  # the direct path then holds nine tenths of the energy
 
 
 def show_channels(channels: ris.Channels, direct_db: float = 0.0, number: str = "") -> None:
@@ -45,7 +38,8 @@ def show_channels(channels: ris.Channels, direct_db: float = 0.0, number: str = 
         "wrong layout or too few taps.".strip(),
         "Three plots of mean power, against the tap, the element and the antenna.",
     )
-    if (flattery := flattery_db(channels, direct_db)) > FLATTERING_DB:
+    direct = channels.direct_power * 10 ** (direct_db / 10)
+    if (flattery := flattery_db(direct, channels.elements)) > FLATTERING_DB:
         say(
             f"The direct path holds nearly all the energy, so cir_nmse flatters every scheme, by "
             f"up to about {flattery:.0f} dB. The cascaded-channel NMSE, reflected_nmse, does not."

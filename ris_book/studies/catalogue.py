@@ -330,11 +330,3 @@ STUDIES = FIGURES | {
     ),
 }
 # fmt: on
-
-
-def figures_by_trials() -> dict[int, dict[str, Study]]:
-    """Group the paper's studies by their trial count. Those of a group can share their trials."""
-    groups: dict[int, dict[str, Study]] = {}
-    for name, study in FIGURES.items():
-        groups.setdefault(study.trials, {})[name] = study
-    return groups

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from ris_lib.engine.store import read_result
+from ris_lib.engine.results import read_result
 
 from .catalogue import RESULTS
 

@@ -1,1 +1,4 @@
-"""Many trials: their metrics, workers, checkpoints and statistics."""
+"""Many trials. `simulate` makes a `plan`, whose `workers` run each `trial` and take its `metrics`.
+
+Their values become the `results`.
+"""

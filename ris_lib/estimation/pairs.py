@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..arrays import Array
-from ..scenario import reads
 from ..training.frame import Frame
 from .observation import Observation
 
@@ -20,7 +19,6 @@ def pair_statistics(seen: Observation) -> tuple[Array, Array, Array]:
     return member @ np.vecdot(first, second), member @ energy, (late - early)[member.argmax(axis=1)]
 
 
-@reads()
 def cfo_from_pairs(seen: Observation) -> Array:
     """Estimate each CFO by eq. (14), dividing by the true lag. It wraps at ±N / (2 lag)."""
     correlation, _, lag = pair_statistics(seen)

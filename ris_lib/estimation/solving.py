@@ -8,7 +8,6 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
-from ..scenario import reads
 from .observation import Observation
 from .shortcuts import ChannelEstimate, solve_each_block, to_paths
 
@@ -83,7 +82,6 @@ def solve_blocks(
     return to_paths(solve_each_block(seen, cfo, checked, samples))
 
 
-@reads()
 def solve_jointly(
     seen: Observation, cfo: Array, times: Any = None, regularize: bool = False
 ) -> ChannelEstimate:

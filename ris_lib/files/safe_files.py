@@ -2,9 +2,10 @@
 
 import errno
 import os
+import shutil
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import filelock
@@ -18,10 +19,15 @@ def write_atomically(path: Path, content: bytes | memoryview) -> None:
     """Replace `path` with `content`, or leave it as it was."""
     partial, written = path.with_name(f".{path.name}.partial"), False
     try:
+        partial.unlink(missing_ok=True)  # a killed run of another user may have left it
         with partial.open("wb") as file:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
+        if path.exists():  # whoever could write the old file can write the new one
+            with suppress(OSError, AttributeError):  # not every system or user can
+                shutil.copymode(path, partial)
+                os.chown(partial, -1, path.stat().st_gid)
         written = True
         partial.replace(path)
     except OSError as error:
@@ -40,11 +46,14 @@ def _system_locks(path: Path) -> bool:
         return True
     import fcntl
 
-    with path.open("ab") as file:
+    is_anothers = path.exists() and not os.access(path, os.W_OK)
+    with path.open("rb" if is_anothers else "ab") as file:
         try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            fcntl.flock(file, (fcntl.LOCK_SH if is_anothers else fcntl.LOCK_EX) | fcntl.LOCK_NB)
         except OSError as error:
             return error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP)
+        if is_anothers:  # nobody holds it, so make way for one of our own
+            path.unlink()
     return True
 
 
@@ -67,7 +76,7 @@ def only_writer(path: Path, name: str) -> Iterator[None]:
         )
     try:
         lock.acquire()
-    except filelock.Timeout:
+    except (filelock.Timeout, PermissionError):
         raise ValueError(f"{name} is in use by another run{advice}") from None
     try:
         yield

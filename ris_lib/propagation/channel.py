@@ -1,7 +1,9 @@
 """The channel model: `g[user, antenna, path, tap]`, with path 0 direct."""
 
 import math
+from collections.abc import Iterable
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -74,6 +76,42 @@ def tap_powers(scenario: Scenario) -> Array:
         return one_path * gains.sum()
     inward, outward = (powers(*model) for model in _hop_models(scenario))
     return one_path * gains[0] + np.convolve(inward, outward) * scenario.elements
+
+
+class Powers(NamedTuple):
+    """A channel's mean powers at one antenna."""
+
+    taps: Array  # of each tap, summed over the paths
+    element: Array  # of each user's path over one element
+    direct: Array  # of each user's direct path, over that
+
+
+def flattery_db(direct: Array, elements: int) -> float:
+    """Return by how much `cir_nmse` lies below `reflected_nmse`, for equal errors on all paths."""
+    return float(10 * np.log10((direct.max() + elements) / (1 + elements)))
+
+
+def model_powers(s: Scenario) -> Powers:
+    """Return those of the built-in model."""
+    gains = user_gains(s) ** 2
+    return Powers(tap_powers(s), gains[:, 1], gains[:, 0] / gains[:, 1])
+
+
+def drawn_powers(channels: Iterable[Array]) -> Powers:
+    """Return those of a few channels (user, antenna, path, tap) from any model.
+
+    An LMMSE estimator drops a tap that it takes for empty, and the next draw may fill it. So every
+    tap gets a floor: the amount by which the taps' powers differ from draw to draw.
+    """
+    power = np.array([np.mean(abs(g) ** 2, axis=1, dtype=float) for g in channels])
+    by_tap = power.sum(axis=2).mean(axis=1)  # (draw, tap)
+    taps = by_tap.mean(axis=0)
+    if not taps.any():
+        raise ValueError("channels must return a channel with some power, but returned only zeros.")
+    floored = taps + abs(by_tap - taps).mean()
+    by_path = power.sum(axis=3).mean(axis=0)  # (user, path)
+    element = np.maximum(by_path[:, 1:].mean(axis=1), 1e-300)
+    return Powers(floored * taps.sum() / floored.sum(), element, by_path[:, 0] / element)
 
 
 def element_correlation(scenario: Scenario) -> Array:

@@ -2,7 +2,7 @@
 
 from ..estimation.shortcuts import Solver
 from ..estimation.solving import solve_groups
-from ..scenario import LONG_FRAMES, Scenario, reads, scheme_name
+from ..scenario import LONG_FRAMES, Scenario, scheme_name
 from . import anchored, angular, baselines, circular, ofdma, printed, rank_one, refresh, tdma
 from .receiver import Estimate, assumed_noise, estimated_cfo, estimated_channel
 from .scheme import Scheme
@@ -13,7 +13,6 @@ __all__ = [
 ]  # fmt: skip
 
 
-@reads("long_frame")
 def _long_frame(s: Scenario) -> Scheme:
     return SCHEMES[s.long_frame]
 

@@ -15,14 +15,13 @@ from ..estimation.observation import Observation
 from ..estimation.pairs import cfo_from_pairs, cfo_from_ramp, pair_statistics, repeat_products
 from ..estimation.shortcuts import ChannelEstimate, Solver
 from ..estimation.solving import block_inverse, solve_jointly
-from ..scenario import Scenario, reads
+from ..scenario import Scenario
 from ..training.frame import Frame
 from ..training.sequences import fill_slots, queue_places, zadoff_chu
 from .circular import leader_last
 from .scheme import Scheme
 
 
-@reads("prefix", "patterns")
 def burst_frame(s: Scenario) -> Frame:
     """One period of root 1 from each user, in a slot that changes from block to block.
 
@@ -72,7 +71,6 @@ def shared_rows(s: Scenario, rows: Array, count: int) -> Frame:
     return dataclasses.replace(frame, patterns=frame.patterns[rows])
 
 
-@reads("prefix", "patterns")
 def anchored_frame(s: Scenario) -> Frame:
     """Bursts, with three repeats of block 0."""
     return with_repeats(burst_frame(s))

@@ -19,7 +19,7 @@ from ..estimation.observation import Observation
 from ..estimation.shortcuts import to_paths
 from ..estimation.solving import solve_groups
 from ..propagation.geometry import grid_shape
-from ..scenario import Scenario, reads
+from ..scenario import Scenario
 from ..training.frame import Frame
 from .anchored import burst_frame, cfo_from_repeats, check_blocks, with_repeats
 from .scheme import Scheme
@@ -40,7 +40,6 @@ class GridFrame(Frame):
         return (len(self.patterns) - 1) // self.columns, self.columns
 
 
-@reads("prefix", "angular_blocks", "angular_columns")
 def angular_frame(s: Scenario) -> Frame:
     """The bursts and repeats of `anchored`, under random patterns of ±1 that never change."""
     columns, count = s.angular_columns or grid_shape(s.elements)[1], s.angular_blocks - 3

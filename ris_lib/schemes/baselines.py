@@ -12,7 +12,7 @@ from ..estimation.observation import Observation
 from ..estimation.pairs import repeat_products
 from ..estimation.shortcuts import ChannelEstimate, Solver
 from ..estimation.solving import block_inverse, solve_groups
-from ..scenario import Scenario, reads
+from ..scenario import Scenario
 from ..training.frame import Frame
 from .anchored import burst_frame, cfo_from_repeats, coarse_cfo, shared_rows, with_repeats
 from .scheme import Scheme
@@ -21,7 +21,6 @@ CLEAR_DRIFT = 3.0
 """Standard deviations beyond which a change of a carried CFO is believed."""
 
 
-@reads("prefix")
 def on_off_frame(s: Scenario) -> Frame:
     """All elements are off in block 0, so the CFO needs a direct path. Then one at a time is on."""
     patterns = np.eye(s.paths)
@@ -30,7 +29,6 @@ def on_off_frame(s: Scenario) -> Frame:
     return with_repeats(dataclasses.replace(frame, patterns=patterns))
 
 
-@reads("prefix", "patterns", "group_size")
 def grouped_frame(s: Scenario) -> Frame:
     """Each `group_size` neighbouring elements act as one, and only their sum is learned."""
     rows = np.r_[0, 1 + np.arange(s.elements) // s.group_size]
@@ -38,7 +36,6 @@ def grouped_frame(s: Scenario) -> Frame:
     return with_repeats(shared_rows(s, rows, max(groups + 1, s.users)))
 
 
-@reads("prefix")
 def short_frame(s: Scenario, coefficient: float = 1) -> Frame:
     """Every element keeps one coefficient. Each user leads one block, for its CFO."""
     frame = burst_frame(s.replace(elements=max(s.users - 1, 1), patterns="dft"))
@@ -46,7 +43,6 @@ def short_frame(s: Scenario, coefficient: float = 1) -> Frame:
     return dataclasses.replace(frame, patterns=np.outer(pattern, np.ones(frame.blocks)))
 
 
-@reads("prefix")
 def one_pattern_frame(s: Scenario, coefficient: float) -> Frame:
     """The same, with the repeats."""
     return with_repeats(short_frame(s, coefficient))

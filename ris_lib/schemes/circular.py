@@ -7,7 +7,7 @@ from ..estimation.observation import Observation
 from ..estimation.pairs import cfo_from_pairs
 from ..estimation.shortcuts import ChannelEstimate, Solver
 from ..estimation.solving import solve_jointly
-from ..scenario import Scenario, reads
+from ..scenario import Scenario
 from ..training.frame import Frame
 from ..training.patterns import training_patterns
 from ..training.sequences import fill_slots, leader_pairs, queue_places, user_sequences
@@ -40,7 +40,6 @@ class EquationFrame(Frame):
         )
 
 
-@reads("prefix", "patterns")
 def circular_frame(s: Scenario, root_step: int = 1) -> Frame:
     """The paper's equations: the staircase, with the pair of samples (11) and (12)."""
     early, late = s.taps - 1 - s.prefix_length, s.taps - 1
@@ -56,13 +55,11 @@ def leader_last(s: Scenario, pilots: Array, first: int) -> Frame:
     return Frame(rolled, training_patterns(s), s.taps, s.prefix_length, pairs, listen)
 
 
-@reads("prefix", "patterns")
 def rotated_frame(s: Scenario, root_step: int = 1) -> Frame:
     """The staircase rolled back by one slot, which makes it a waveform that obeys eq. (1)."""
     return leader_last(s, staircase(s, root_step), -1)
 
 
-@reads()
 def solve_body(seen: Observation, cfo: Array) -> ChannelEstimate:
     """Solve the square system (16) over the N samples of each body."""
     return solve_jointly(seen, cfo, seen.frame.body)

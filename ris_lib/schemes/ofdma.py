@@ -8,14 +8,13 @@ from ..estimation.observation import Observation
 from ..estimation.pairs import cfo_from_pairs
 from ..estimation.shortcuts import ChannelEstimate, Solver, solve_each_block
 from ..estimation.solving import invert_orthogonal, solve_jointly
-from ..scenario import Scenario, reads
+from ..scenario import Scenario
 from ..training.frame import Frame
 from ..training.patterns import block_count, training_patterns
 from ..training.sequences import fill_slots, leader_pairs, queue_places, user_sequences
 from .scheme import Scheme
 
 
-@reads("prefix", "patterns")
 def ofdma_frame(s: Scenario) -> Frame:
     """The pilots of eq. (3): each user's sequence, shifted onto the tones k, k + K, k + 2K, …"""
     n = np.arange(s.subcarriers)
@@ -26,7 +25,6 @@ def ofdma_frame(s: Scenario) -> Frame:
     return Frame(pilots, training_patterns(s), s.taps, s.prefix_length, listen=n)
 
 
-@reads("patterns")
 def sync_frame(s: Scenario) -> Frame:
     """The CFO stage before it: two periods from one user for each RIS pattern."""
     pilots = fill_slots(np.repeat(queue_places(s) == 0, 2, axis=2), user_sequences(s))
@@ -47,7 +45,6 @@ def _has_combs(frame: Frame) -> bool:
     return True
 
 
-@reads()
 def solve_combs(seen: Observation, cfo: Array) -> ChannelEstimate:
     """Estimator (6), after undoing each user's own CFO. Other users' leakage stays in."""
     frame, users, taps = seen.frame, seen.frame.users, seen.frame.taps
@@ -72,7 +69,6 @@ def solve_combs(seen: Observation, cfo: Array) -> ChannelEstimate:
     return solve_each_block(seen, cfo, inverses, summed)
 
 
-@reads()
 def _no_cfo(seen: Observation) -> Array:
     return np.zeros(seen.frame.users)
 

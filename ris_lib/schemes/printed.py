@@ -11,13 +11,12 @@ from ..estimation.observation import Observation
 from ..estimation.pairs import cfo_from_pairs
 from ..estimation.shortcuts import ChannelEstimate, Solver, solve_each_block
 from ..estimation.solving import invert, solve_jointly
-from ..scenario import Scenario, reads
+from ..scenario import Scenario
 from ..training.frame import Frame
 from .circular import circular_frame
 from .scheme import Scheme
 
 
-@reads("prefix", "patterns")
 def printed_frame(s: Scenario, root_step: int = 1) -> Frame:
     """The paper's waveform: the staircase (10), behind a copy of its first samples."""
     f = circular_frame(s, root_step)
@@ -35,7 +34,6 @@ def has_ridge(users: int, taps: int) -> Array:
     return np.tile(np.arange(taps) > 0, users)
 
 
-@reads("noise_mismatch_db")
 def solve_with_ridge(seen: Observation, cfo: Array) -> ChannelEstimate:
     """Eq. (16) with the true matrix of the body's samples, and a ridge on the normal equations."""
     frame, body = seen.frame, seen.frame.body
@@ -47,7 +45,6 @@ def solve_with_ridge(seen: Observation, cfo: Array) -> ChannelEstimate:
     return solve_each_block(seen, cfo, inverse, seen.at(body))
 
 
-@reads()
 def solve_periodic_slots(seen: Observation, cfo: Array) -> ChannelEstimate:
     """The block-triangular system (15), taking each slot of an active user as periodic.
 

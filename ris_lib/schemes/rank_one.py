@@ -40,6 +40,18 @@ def fit_rank_one(seen: Observation, g: Array) -> Array:
     return from_bins(h)
 
 
+def with_users_moved(g: Array, rng: np.random.Generator) -> Array:
+    """Return a channel with the elements' signatures of `g`, but with other users' gains.
+
+    Each element gets the gains of another, so nothing of today's users is left in it.
+    """
+    h = to_bins(g)
+    column, row = best_rank_one(h[1:])
+    size = np.maximum(np.linalg.norm(row, axis=-1, keepdims=True), 1e-30)
+    h[1:] = (column * size)[rng.permutation(len(row))] * (row / size)
+    return from_bins(h)
+
+
 def solve_rank_one(seen: Observation, cfo: Array) -> Array:
     """The estimate of `anchored`, and then that fit."""
     g = to_paths(solve_regularized(seen, cfo))

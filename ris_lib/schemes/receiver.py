@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..estimation import whole
 from ..estimation.observation import Observation
 from ..estimation.shortcuts import ChannelEstimate, PerPattern, Solver, to_paths
-from ..estimation.solving import solve_groups, solve_jointly
+from ..estimation.solving import solve_groups
 from ..scenario import Scenario
 from ..training.frame import Frame
 
@@ -72,16 +72,22 @@ def run_receiver(
     if scheme.sync:
         seen = observe(False, retuned)
     if receiver == "own":
-        g = estimated_channel(scheme, seen.narrowed(frames[-1]), cfo)
+        seen = seen.narrowed(frames[-1])
+        g = estimated_channel(scheme, seen, cfo)
+        if checks.is_own(scheme.refine):  # a built-in one is a part of its scheme's estimator
+            g = _refined(scheme, seen, to_paths(g))
         return Received(cfo, g, None, retuned)
 
     skip_samples = seen.frame.taps - 1 if scheme.sync else 0  # they hold the CFO stage's echo
     corrected = cfo if scheme.feedback else np.zeros_like(cfo)
     remaining, g = whole.estimate(seen, cfo - corrected, known_cfo is not None, skip_samples)
-    refined = g
-    if scheme.refine and np.isfinite(g).all():
-        refined = _checked_channel(scheme, "refine", seen, scheme.refine(seen, g.copy("K")))
-    return Received(corrected + remaining, refined, g, retuned)
+    return Received(corrected + remaining, _refined(scheme, seen, g), g, retuned)
+
+
+def _refined(scheme: Estimators, seen: Observation, g: Array) -> Array:
+    if scheme.refine is None or not np.isfinite(g).all():
+        return g
+    return _checked_channel(scheme, "refine", seen, scheme.refine(seen, g.copy("K")))
 
 
 def _for(estimator: Any, seen: Observation) -> Observation:
@@ -131,7 +137,7 @@ def run_estimators(
 ) -> Estimate:
     """Cut aligned samples (antenna, sample) into the frames' blocks, and run the receiver."""
     earlier = _checked_earlier(scheme, frames[-1], len(received), earlier)
-    warn_of_receiver(scheme, frames[-1], receiver)
+    check_receiver(scheme, receiver)
 
     def observe(sync: bool, retuned: Array | None) -> Observation:
         frame = frames[0] if sync else frames[-1]
@@ -180,26 +186,10 @@ def warn_of_doubt(
     return bool(cause)
 
 
-def warn_of_receiver(scheme: Estimators, frame: Frame, receiver: str) -> None:
-    """Warn if a step of the user's would be skipped, or the default estimator cannot cope."""
-    estimator, message = scheme.estimate_channel, ""
-    if receiver == "whole" and checks.is_own(estimator) and not checks.is_own(scheme.refine):
-        message = (
-            f"receiver='whole' never calls {checks.name_of(estimator)}: the channel estimate of "
-            f"{scheme.name!r} is the library's. Use receiver='own', or pass your step as refine=."
+def check_receiver(scheme: Estimators, receiver: str) -> None:
+    """Refuse a receiver that would skip a step of the user's."""
+    if receiver == "whole" and checks.is_own(scheme.estimate_channel):
+        raise ValueError(
+            f"receiver='whole' takes the place of {checks.name_of(scheme.estimate_channel)}, the "
+            f"estimate_channel of {scheme.name!r}. Use receiver='own', or pass it as refine=."
         )
-    elif receiver == "own" and checks.is_own(scheme.refine) and not checks.is_own(estimator):
-        message = (
-            f"receiver='own' never calls {checks.name_of(scheme.refine)}, the refine= of "
-            f"{scheme.name!r}. Use receiver='whole', or make it a part of estimate_channel."
-        )
-    elif receiver == "own" and estimator == Solver(solve_jointly):
-        cfos = np.random.default_rng(0).uniform(-0.5, 0.5, (5, frame.users))
-        if np.median([np.linalg.cond(frame.matrix(0, cfo)) for cfo in cfos]) > 100:
-            message = (
-                f"Plain least squares is ill-conditioned for the frame of {scheme.name!r}, and "
-                "amplifies the noise. Add a ridge, which makes it LMMSE: estimate_channel="
-                "lambda seen, cfo: least_squares(seen, cfo, regularize=True)."
-            )
-    if message:
-        checks.warn(message)

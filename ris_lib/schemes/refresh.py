@@ -14,7 +14,7 @@ from ..arrays import Array
 from ..estimation.observation import Observation
 from ..estimation.shortcuts import to_paths
 from ..estimation.solving import solve_groups
-from ..scenario import Scenario, reads
+from ..scenario import Scenario
 from ..training.frame import Frame
 from .anchored import check_blocks, coarse_cfo, refine_cfo_from_repeats, reordered, shared_rows
 from .rank_one import RANK_ONE, best_rank_one, from_bins, lacks_shared_hop, to_bins
@@ -33,7 +33,6 @@ def least_refresh_blocks(scenario: Scenario) -> int:
     return max(math.ceil(scenario.elements / scenario.antennas) + 2, scenario.users + 1)
 
 
-@reads("prefix", "patterns", "refresh_blocks")
 def refresh_frame(s: Scenario) -> Frame:
     """Deal the rows of a small pattern matrix out to the elements, and repeat block 0 last."""
     if s.refresh_blocks < (least := least_refresh_blocks(s)):

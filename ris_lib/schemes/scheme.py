@@ -47,7 +47,7 @@ class Scheme:
     holds_pattern : bool
         The RIS keeps block 0's pattern for the data, whatever the `optimizer`.
     refine : function of an Observation and a channel, optional
-        The receiver "whole" takes the place of `estimate_channel`, and then applies this.
+        Improves the channel estimate, of `estimate_channel` or of the receiver "whole".
     long : Scheme or function of a Scenario, optional
         Sent every `refresh_period_s`, and sets the RIS. `frame` is then sent under those phases.
     validate : function of the frame, a channel and the noise power, optional

@@ -7,14 +7,13 @@ from ..estimation.observation import Observation
 from ..estimation.pairs import cfo_from_pairs
 from ..estimation.shortcuts import ChannelEstimate, Solver, solve_each_block
 from ..estimation.solving import invert_orthogonal, solve_jointly
-from ..scenario import Scenario, reads
+from ..scenario import Scenario
 from ..training.frame import Frame
 from ..training.patterns import block_count, training_patterns
 from ..training.sequences import fill_slots, user_sequences
 from .scheme import Scheme
 
 
-@reads("patterns")
 def tdma_frame(s: Scenario) -> Frame:
     """Fig. 3: in every block, user k has slots 2k and 2k + 1. There is no prefix."""
     owner = np.arange(2 * s.users) // 2
@@ -40,7 +39,6 @@ def _is_alone_in(frame: Frame, periods: list[Array]) -> bool:
     return True
 
 
-@reads()
 def solve_slots(seen: Observation, cfo: Array) -> ChannelEstimate:
     """Least squares (16) on each user's second period, where it is heard alone."""
     frame, taps = seen.frame, seen.frame.taps

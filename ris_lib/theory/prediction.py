@@ -143,8 +143,9 @@ class _Terms:
     def nmse(self, noise: float, antennas: float) -> float:
         known = self.known_cfo_nmse(noise)
         rotation = self.levers**2 * self.cfo_mse(noise, antennas)[:, None]  # E θ²
-        if self.with_ridge:  # E|exp(jθ) − 1|² in full, for the part that the ridge lets through
-            rotation = -2 * np.expm1(-rotation / 2) * max(1 - known, 0)
+        rotation = -2 * np.expm1(-rotation / 2)  # E|exp(jθ) − 1|²
+        if self.with_ridge:  # only the part that the ridge lets through is rotated
+            rotation *= max(1 - known, 0)
         return known + float((self.shares * rotation).sum(axis=1).mean())
 
 
@@ -187,10 +188,9 @@ def _terms(s: Scenario, scheme: str | Scheme) -> _Terms:
 def predict(scenario: Scenario, scheme: str | Scheme = "printed") -> dict[str, float]:
     """Predict `cfo_mse`, `cir_nmse` and its part `known_cfo_nmse`, as linear values.
 
-    It covers "printed", "tdma", "circular" and "rotated". It holds while no CFO estimate wraps,
-    and the NMSE is below about −10 dB, or −4 dB for "printed". It predicts the mean. But for
-    "circular" and "rotated" with random CFOs it predicts a typical draw, close to the median NMSE:
-    rare near-singular draws put their mean several dB higher.
+    It covers "printed", "tdma", "circular" and "rotated". It predicts the mean, as long as no CFO
+    estimate wraps. But for "circular" and "rotated" with random CFOs it predicts a typical draw,
+    close to the median NMSE: rare near-singular draws put their mean several dB higher.
     """
     terms, noise = _terms(scenario, scheme), scenario.noise_power
     return {
@@ -216,8 +216,6 @@ def required(
     field = checks.choice("field", field, ("snr_db", "antennas"))
     target = 10 ** (checks.real("nmse_db", nmse_db, -200, 0) / 10)
     terms, noise = _terms(scenario, scheme), scenario.noise_power
-    if target > 0.1 and not terms.with_ridge:
-        checks.warn(f"The prediction is too pessimistic above −10 dB, and nmse_db is {nmse_db}.")
     if field == "antennas":
         counts = range(1, 10**18)
         place = bisect.bisect(counts, False, key=lambda m: terms.nmse(noise, m) <= target)

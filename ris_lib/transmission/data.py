@@ -57,14 +57,14 @@ def _leakage(phase: Array) -> tuple[Array, Array]:
     return leak, (n[:, None] - n) % tones * users + n % users
 
 
-def combined_powers(weights: Array, true: Array, phase: Array | None) -> tuple[Array, Array]:
+def combined_powers(weights: Array, true: Array, phase: Array) -> tuple[Array, Array]:
     """Return each tone's useful power and its distortion, for independent unit-power symbols.
 
     Only the mean gain over the blocks is useful. Its variation and the other tones' leakage
     are distortion. `phase` is as in `combined_symbols`.
     """
     own = (weights * true).sum(axis=1)
-    if phase is None:
+    if not phase.any():
         return abs(own) ** 2, np.zeros(len(own))
     leak, index = _leakage(phase)
     useful = abs(own * leak.mean(axis=0)[index.diagonal()]) ** 2
@@ -72,14 +72,14 @@ def combined_powers(weights: Array, true: Array, phase: Array | None) -> tuple[A
     return useful, np.maximum(total - useful, 0)
 
 
-def combined_symbols(symbols: Array, weights: Array, true: Array, phase: Array | None) -> Array:
+def combined_symbols(symbols: Array, weights: Array, true: Array, phase: Array) -> Array:
     """Return the noise-free combiner output, with the axes (block, tone) of `symbols`.
 
     `true` is (tone, antenna), or has a leading axis if it changes from block to block.
-    `phase` (block, sample, user) is what remains of each oscillator's phase, if anything.
+    `phase` (block, sample, user) is what remains of each oscillator's phase.
     Unit-norm weights turn the antennas' white noise into one Gaussian of the same power.
     """
-    if phase is None:
+    if not phase.any():
         return symbols * (weights * true).sum(axis=-1)
     leak, index = _leakage(phase)
     cross = np.broadcast_to(weights @ true.swapaxes(-1, -2), (len(leak), *index.shape))
@@ -123,9 +123,9 @@ def data_bits(scenario: Scenario) -> int:
 
 
 def data_noise_power(s: Scenario) -> float:
-    """Return the noise power in the data: from Eb/N0, or that of the link budget."""
+    """Return the noise power in the data: that of the pilots, unless Eb/N0 is given."""
     bits = math.log2(s.psk_order) * np.mean(~pilot_tones(s))  # Eb pays for the pilots too
-    return float(10 ** (-s.ebn0_db / 10) / bits) if s.transmit_dbm is None else s.noise_power
+    return s.noise_power if s.ebn0_db is None else float(10 ** (-s.ebn0_db / 10) / bits)
 
 
 def psk_ber(ebn0: Any, order: int = 16) -> Array:

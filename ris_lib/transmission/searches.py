@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import checks
 from ..arrays import Array
 from ..scenario import Scenario
 from .objective import Objective, project
@@ -41,16 +40,23 @@ class Settings:
 
 def pgm(f: Objective, phases: Array, settings: Settings) -> Found:
     """The paper's projected gradient method (31)-(32), with its backtracking line search."""
+    found = _climb(f, phases, settings)
+    if len(found[1]) > 1:
+        return found
+    # Where the gradient is zero, the start may also be a minimum or a saddle. So nudge it.
+    nudge = np.exp(0.1j * np.r_[0, np.random.default_rng(0).standard_normal(f.paths - 1)])
+    nudged = _climb(f, phases * nudge, settings)
+    return nudged if nudged[1][-1] > found[1][-1] * (1 + 1e-6) else found
+
+
+def _climb(f: Objective, phases: Array, settings: Settings) -> Found:
     field = f.field(phases)
     history = [f.value(field)]
-    if 0 < settings.step * abs(f.gradient(field)).max() < 1e-3:
-        checks.warn(
-            "The PGM's step is too small for this scale of channel and SNR, so it will stop short. "
-            "Raise step (pgm_step in a scenario), or use the method 'best'."
-        )
+    # The paper's μ₀ and δ suit an objective of a nat or more. For a fainter one, they scale.
+    scale = 1.0 if history[0] >= 1 else min(f.snr * float(np.sum(abs(f.h) ** 2)), 1) or 1.0
     resolution = float(np.finfo(f.h.dtype).eps)
     for _ in range(settings.iterations):
-        gradient, step = f.gradient(field), settings.step
+        gradient, step = f.gradient(field), settings.step / scale
         gradient[0] = 0  # the direct path has no coefficient to set
         while True:
             moved = project(phases + step * gradient)
@@ -58,7 +64,7 @@ def pgm(f: Objective, phases: Array, settings: Settings) -> Found:
             if not distance > resolution**2 * f.paths:
                 return phases, history, "stationary"
             field = f.field(moved)
-            if (value := f.value(field)) - history[-1] >= settings.margin * distance:
+            if (value := f.value(field)) - history[-1] >= settings.margin * scale * distance:
                 break
             step *= settings.shrink
         phases = moved

@@ -1,4 +1,4 @@
-"""Data as a waveform of the user's own, sample by sample."""
+"""The data as a waveform, sample by sample."""
 
 import math
 from collections.abc import Callable
@@ -50,3 +50,28 @@ def arrived(
     channels = channel_at(first_body + period * np.arange(blocks)).astype(complex)
     received = propagate(frame, channels, phase, clock_cfo)
     return received.reshape(-1, s.antennas)[: x.shape[1]]
+
+
+def ofdm(symbols: Array, s: Scenario) -> Array:
+    """Return the users' waveforms (user, sample) for `symbols` (block, subcarrier)."""
+    N = s.subcarriers
+    is_own = np.arange(N) % s.users == np.arange(s.users)[:, None, None]
+    bodies = np.fft.ifft(symbols * is_own, norm="ortho")
+    return bodies[..., np.arange(-s.prefix_length, N) % N].reshape(s.users, -1)
+
+
+def subcarriers(samples: Array, s: Scenario) -> Array:
+    """Turn received OFDM blocks (sample, antenna) into (block, subcarrier, antenna)."""
+    blocks = samples.reshape(-1, s.prefix_length + s.subcarriers, s.antennas)
+    return np.fft.fft(blocks[:, s.prefix_length :], axis=1, norm="ortho")
+
+
+def noise_that_combines_to(combined: Array, noise: Array, weights: Array, s: Scenario) -> Array:
+    """Return `noise` (sample, antenna), with `combined` in place of its part along the `weights`.
+
+    It is as white as before. But data that go sample by sample then meet the same noise as on the
+    shortcut, which draws only `combined` (block, subcarrier).
+    """
+    missing = combined - np.sum(subcarriers(noise, s) * weights, axis=-1)
+    bodies = np.fft.ifft(missing[..., None] * weights.conj(), axis=1, norm="ortho")
+    return noise + np.pad(bodies, [(0, 0), (s.prefix_length, 0), (0, 0)]).reshape(noise.shape)

@@ -222,9 +222,9 @@ def test_the_first_page_has_the_problem_the_findings_and_a_way_to_every_chapter(
 
 def test_a_link_to_the_library_shows_its_source(html, page):
     page.goto((html / "book/contributing.html").as_uri())
-    page.locator("article a", has_text="engine/steps.py").first.click()
+    page.locator("article a", has_text="engine/trial.py").first.click()
     page.wait_for_url("**/source/**")  # until it has loaded
-    assert "class Steps" in page.locator("article pre").inner_text()
+    assert "class Realization" in page.locator("article pre").inner_text()
 
 
 def test_the_plain_file_can_be_read_and_downloaded(html, page):

@@ -1,4 +1,4 @@
-"""A swept argument reaches the user's functions as it was given, or a warning says why not."""
+"""A swept argument reaches the user's functions as it was given."""
 
 import dataclasses
 from functools import partial
@@ -79,27 +79,10 @@ def test_a_function_may_change_its_copy(kind):
     assert budget[0] == 5
 
 
-def test_a_namesake_that_the_sweep_misses_is_named():
-    metrics = {"a": lambda one, *, gain: gain, "b": lambda one, gain=1: gain}
-    with pytest.warns(RuntimeWarning, match="<lambda> keeps gain=1"):
-        run({"gain": [2, 3]}, 1, metrics=metrics)
-
-
 @pytest.mark.parametrize("name", ["k", "user_x_m"])
 def test_a_huge_range_is_refused_at_once(name):
     with pytest.raises(ValueError, match="got 999999999"):
         run({name: [range(1, 10**9)]}, metrics={"x": lambda one, *, k=0: 0})
-
-
-def test_a_sweep_that_misses_a_wrapper_is_named():
-    def inner(one, *, level=1):
-        return level
-
-    def outer(one, **options):
-        return inner(one, **options)
-
-    with pytest.warns(RuntimeWarning, match="outer does not get it"):
-        run({"level": [2, 3]}, 1, metrics=[inner, outer])
 
 
 def with_level(one, *, level=1):
@@ -107,16 +90,26 @@ def with_level(one, *, level=1):
 
 
 @pytest.mark.parametrize(
-    "wrapper, levels",
+    "metric",
     [
-        (lambda one: one.perfect.metric(with_level), [2, 3]),
-        (lambda one, *, level: with_level(one.perfect, level=level), [2, 3]),
-        (lambda one: with_level(one, level=5), [5, 5]),
+        lambda one, level=1: level,
+        lambda one, level: level,
+        lambda one, **options: with_level(one, **options),
+        lambda one: one.perfect.metric(with_level),
+        partial(lambda scale, one, level=1: scale * level, 1),
     ],
 )
-def test_so_is_a_lambda_unless_it_sees_to_the_argument(wrapper, levels):
-    sweep = {"level": [2, 3]}
-    with pytest.warns(RuntimeWarning, match="<lambda> calls with_level without it"):
-        run(sweep, 1, metrics={"a": with_level, "b": lambda one: with_level(one.perfect)})
-    result = run(sweep, 1, metrics={"a": with_level, "b": wrapper})
-    assert result["b_trials"].values.ravel().tolist() == levels
+def test_a_swept_name_goes_to_every_function_that_takes_it(metric):
+    result = run({"level": [2, 3]}, 1, metrics={"a": with_level, "b": metric})
+    assert result["b_trials"].values.ravel().tolist() == [2, 3]
+
+
+def test_so_does_a_swept_field_but_never_in_place_of_what_the_engine_passes():
+    def estimate(seen, cfo):
+        return ris.least_squares(seen, cfo)
+
+    mine = dataclasses.replace(ris.get_scheme("tdma"), estimate_channel=estimate)
+    sweep = {"snr_db": [0, 5], "cfo": [[0.1, 0.2]]}
+    result = ris.simulate(S, mine, sweep, 1, metrics={"x": lambda one, snr_db=10: snr_db})
+    assert result["x_trials"].values.ravel().tolist() == [0, 5]
+    same_trials(result, run(sweep, 1), rtol=0.5)

@@ -1,14 +1,11 @@
-"""A request that runs, but not as the user is likely to think, gets a warning."""
+"""A fault of the user's own design or sweep gets a warning."""
 
-import copy
 import dataclasses
 import warnings
-from functools import partial
 
 import numpy as np
 import pytest
 from helpers import db, same_trials
-from scipy import stats
 
 import ris_lib as ris
 
@@ -32,10 +29,10 @@ def test_a_carried_cfo_keeps_improving_with_the_snr():
 
 @pytest.mark.parametrize("sweep", [{"optimizer": ["pgm", "best"]}, {"phase_bits": [1, 2]}])
 def test_a_search_that_no_scheme_runs_is_idle(sweep):
-    with pytest.warns(RuntimeWarning, match="has no effect here: it needs a scheme that chooses"):
+    with pytest.warns(RuntimeWarning, match="has no effect"):
         ris.simulate(S, "fixed", sweep, 1, metrics="rate")
     with warnings.catch_warnings(action="error"):
-        ris.simulate(S, "fixed", sweep, 1, metrics="rate_perfect")
+        ris.simulate(S.replace(bs_y_m=0), "fixed", sweep, 1, metrics="rate_perfect")
 
 
 @pytest.mark.parametrize("name", ["tdma", "printed", "circular", "rotated", "anchored"])
@@ -52,27 +49,6 @@ def test_pilots_that_have_left_their_pairs_behind_are_named(name):
     ris.simulate(S, with_pilots(lambda x: 2j * x), trials=1)
     with pytest.warns(RuntimeWarning, match="pairs of 'mine' do not fit its pilots"):
         ris.simulate(S, with_pilots(lambda x: x[::-1]), trials=1)
-
-
-def test_a_refinement_that_is_never_called_is_named():
-    with pytest.warns(RuntimeWarning, match="receiver='own' never calls"):
-        ris.simulate(S, dataclasses.replace(TDMA, refine=lambda seen, g: 0 * g), trials=1)
-
-
-def flat_rayleigh(s, rng):
-    shape = (s.users, s.antennas, s.paths, s.taps, 2)
-    return rng.normal(size=shape) @ [1, 1j] / np.sqrt(2 * s.taps)
-
-
-@pytest.mark.parametrize("kappa_db, tap", [(-np.inf, 0), (np.inf, 1)])
-@pytest.mark.parametrize("scheme, receiver", [("anchored", "own"), ("tdma", "whole")])
-def test_a_model_that_contradicts_the_prior_is_named(kappa_db, tap, scheme, receiver):
-    s = S.replace(kappa_db=kappa_db, receiver=receiver, snr_db=30)
-    drawn = partial(ris.simulate, channels=flat_rayleigh, known_cfo=True, trials=5)
-    with pytest.warns(RuntimeWarning, match=f"into tap {tap}, .* kappa_db=-4.8 makes it"):
-        drawn(s, scheme)
-    assert db(drawn(s.replace(kappa_db=-4.8), scheme)["cir_nmse_trials"]).max() < -30
-    drawn(s.replace(receiver="own"), ["tdma", "printed"])  # these assume no profile
 
 
 @pytest.mark.parametrize("name", ["tdma", "ofdma", "printed", "rotated", "anchored"])
@@ -99,13 +75,6 @@ def test_a_surface_that_switches_elements_on_is_named():
     ris.simulate(S, "on_off", surface=lambda x, rng: 0.2 * x + 0.01, trials=1)
     with pytest.warns(RuntimeWarning, match="reflect that 'on_off' has switched off"):
         ris.simulate(S, "on_off", surface=lambda x, rng: 0.2 * np.exp(1j * np.angle(x)), trials=1)
-
-
-def test_a_model_that_ignores_the_budgets_gains_is_named():
-    s = S.replace(transmit_dbm=20, path_gain_db=[-110, -130])
-    ris.simulate(s, "tdma", channels=lambda s, rng: ris.draw_channel(s, rng), trials=1)
-    with pytest.warns(RuntimeWarning, match="flat_rayleigh does not give the users the unequal"):
-        ris.simulate(s, "tdma", channels=flat_rayleigh, trials=1)
 
 
 def test_ofdma_says_when_other_subcarriers_get_another_estimator():
@@ -136,34 +105,41 @@ def test_too_few_patterns_for_the_groups_are_named(name):
         ris.simulate(s, dataclasses.replace(scheme, frame=with_few_patterns), trials=1)
 
 
-def jitter(x, rng):
-    return np.exp(0.01j * rng.normal(size=x.shape))
+@pytest.mark.parametrize(
+    "sweep, message",
+    [
+        ({"path_gain_db": [[-100, -100], [-100, -130]]}, "path_gain_db .* needs transmit_dbm"),
+        ({"ebn0_db": [0, 1], "snr_db": [0, 1]}, "sweep of ebn0_db has no effect"),
+        ({"unused": [0, 1]}, "sweep of unused has no effect"),
+    ],
+)
+def test_an_axis_along_which_nothing_changes_is_named(sweep, message):
+    with pytest.warns(RuntimeWarning, match=message):
+        ris.simulate(S, "tdma", sweep, 1, metrics={"x": lambda one, unused=0: 1})
 
 
-def lasting(x, rng):
-    return np.exp(1j * rng.uniform(-1, 1, (len(x), 1)))
+def test_an_axis_that_acts_somewhere_is_not():
+    ris.simulate(S, "tdma", {"speed_mps": [0, 1], "heading_deg": [0, 90]}, 1)
 
 
-def sends(one):
-    return abs(one.send(np.ones((2, 7)))).mean()
+@pytest.mark.parametrize(
+    "call, message",
+    [
+        (lambda: ris.predict(ris.Scenario(profile="rays"), "tdma"), "profile='rays' lacks"),
+        (lambda: ris.simulate({"angular_blocks": 10**8}, "angular"), "angular_blocks=100000000"),
+        (lambda: ris.simulate({"refresh_blocks": 10**5}, "refresh"), "refresh_blocks=100000 "),
+        (lambda: ris.Scenario(users=1, cfo=30000), "in subcarrier spacings"),
+        (lambda: ris.Scenario(linewidth=100), "in subcarrier spacings"),
+        (lambda: ris.simulate({"antennas": 20}, channels=np.ones((2, 2, 5, 4))), "antennas is 20"),
+    ],
+)
+def test_a_refusal_names_the_field_and_its_unit(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
 
 
-@pytest.mark.parametrize("door", ["surface", "frontend"])
-def test_a_fault_that_does_not_last_from_the_pilots_to_the_data_is_named(door):
-    run = partial(ris.simulate, S, "tdma", {"elements": [4, 6]}, 2, metrics=sends)
-    run(**{door: lambda x, rng: x * lasting(x, rng) * jitter(x, rng)})
-    with pytest.warns(RuntimeWarning, match="rng.uniform after .* draw it first"):
-        run(**{door: lambda x, rng: x * jitter(x, rng) * lasting(x, rng)})
-
-
-@pytest.mark.parametrize("door", ["surface", "frontend"])
-def test_the_watched_trial_gets_the_numbers_of_a_plain_generator(door):
-    def draws(rng):
-        child = rng.spawn(1)[0]
-        scipys = stats.norm.rvs(random_state=rng)
-        return rng.random(), scipys, rng.choice(99), child.random(), copy.deepcopy(rng).random()
-
-    found = []
-    one = ris.Realization(S, "tdma", **{door: lambda x, rng: (found.append(draws(rng)), x)[1]})
-    _ = one.estimate
-    assert found == [draws(one.rng(door))]
+@pytest.mark.parametrize("seed", range(5))
+def test_a_tiny_surface_gets_a_number_or_no_warning(seed):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        ris.simulate(ris.Scenario(3, 4, 3, 8, angular_blocks=9), "angular", trials=1, seed=seed)
+    assert not [x for x in caught if "nan" in str(x.message) or "invalid" in str(x.message)]

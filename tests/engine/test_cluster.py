@@ -11,11 +11,10 @@ from distributed import Client, LocalCluster
 from helpers import SMALL, copy_library, python, same_trials
 
 import ris_lib as ris
-from ris_lib.engine import executors
-from ris_lib.engine.job import Job
+from ris_lib.engine import workers as executors
+from ris_lib.engine.plan import Plan
 
-# Some functions here work only on a worker.
-pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:Your functions fail in this")]
+pytestmark = pytest.mark.slow
 
 LOCAL = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
 
@@ -47,21 +46,22 @@ def test_own_functions_travel_to_the_workers(cluster, tmp_path):
         "surface": lambda coefficients, rng: coefficients * rng.random(),
         "trials": 6,
     }
+    loaded = {"channels": np.random.default_rng(0).normal(size=(4, 2, 3, 5, 5)), "trials": 6}
+    same_trials(ris.simulate(**loaded, scheduler=cluster.scheduler_address), ris.simulate(**loaded))
     there = {"scheduler": cluster.scheduler_address, "store": tmp_path / "run.nc"}
     same_trials(ris.simulate(SMALL, mine, **options, **there), ris.simulate(SMALL, mine, **options))
 
 
-def test_a_worker_with_yesterdays_module_is_refused(cluster, tmp_path, monkeypatch):
+def test_a_worker_needs_no_copy_of_a_module_and_follows_its_edits(cluster, tmp_path, monkeypatch):
     (tmp_path / "on_dask.py").write_text("def level(one):\n    return 1\n", "utf-8")
     monkeypatch.syspath_prepend(tmp_path)
     module = importlib.import_module("on_dask")
     with Client(cluster, set_as_default=False) as client:
-        client.run(lambda: sys.path.insert(0, str(tmp_path)))
         ris.simulate(SMALL, "tdma", trials=4, metrics=module.level, scheduler=client)
         (tmp_path / "on_dask.py").write_text("def level(one):\n    return 22\n", "utf-8")
         importlib.reload(module)
-        with pytest.raises(ValueError, match="code of level.*has changed.*another level there"):
-            ris.simulate(SMALL, "tdma", trials=40, metrics=module.level, scheduler=client)
+        result = ris.simulate(SMALL, "tdma", trials=40, metrics=module.level, scheduler=client)
+    assert (result["level_trials"] == 22).all()
 
 
 def test_a_worker_killed_mid_run(cluster, tmp_path):
@@ -185,9 +185,9 @@ def test_every_worker_is_busy(tmp_path):
 
 def test_chunks_fill_a_large_cluster(monkeypatch):
     monkeypatch.setattr(executors, "_threads", lambda client: 2000)
-    monkeypatch.setattr(executors, "on_cluster", lambda job, chunks, client, own: chunks)
+    monkeypatch.setattr(executors, "on_cluster", lambda plan, chunks, client: chunks)
     with in_threads(0) as cluster:
-        job, address = Job(SMALL, "tdma"), cluster.scheduler_address
+        job, address = Plan(SMALL, "tdma"), cluster.scheduler_address
         assert len(list(executors.run(job, range(5000), None, 1, address))) >= 2000
 
 

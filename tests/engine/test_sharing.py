@@ -11,12 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ris_lib as ris
-from ris_book.studies.together import bundled, simulate_together
-from ris_lib.engine import cell, fast_link, sharing, steps
-from ris_lib.engine.job import Job
-from ris_lib.engine.metrics import METRICS
-from ris_lib.engine.store import read_result
-from ris_lib.engine.trial import run_trials
+from ris_lib.engine import plan, trial
+from ris_lib.engine.metrics import METRICS, RATE_METRICS
+from ris_lib.propagation import link
 from ris_lib.scenario import FIELDS, STAGES
 from ris_lib.schemes import SCHEMES
 from ris_lib.transmission import phases
@@ -49,9 +46,15 @@ CHANGES = {
     "rate_gap": (1, 2), "pgm_step": (1000, 1e-3), "pgm_shrink": (0.5, 0.01),
     "pgm_margin": (1e-5, 1e4), "pgm_tolerance": (1e-9, 0.5), "pgm_iterations": (20, 1),
     "psk_order": (16, 4), "data_blocks": (3, 7), "residual_cfo": (False, True),
-    "tracking": (False, True), "tracking_pilots": (2, 1, {"tracking": True}),
-    "ebn0_db": (-35, -5),
+    "tracking": (None, False), "tracking_pilots": (2, 1, {"tracking": True}),
+    "ebn0_db": (None, -5),
 }  # fmt: skip
+# A field that is not listed is tried at its default, and one step from it.
+CHANGES |= {
+    name: (x.default, not x.default if isinstance(x.default, bool) else (x.default or 0) + 1)
+    for name, x in FIELDS.items()
+    if name not in CHANGES
+}
 
 
 def own_code(field, doors, scheme):
@@ -82,7 +85,7 @@ def own_code(field, doors, scheme):
     def mine(one, *, knob=0):
         x = np.ones((one.scenario.users, 30))
         seen = one.observation.samples.sum() + one.effective_channel().sum() + one.send(x).sum()
-        seen += one.perfect.observation.samples.sum() + one.perfect.metric("usable_rate")
+        seen += one.perfect.observation.samples.sum() + one.perfect.metric("ber")
         return (seen * turn(one.scenario)).real + one.rng().random() + knob
 
     own = {f.__name__: f for f in (frame, estimate_cfo, choose_phases) if f.__name__ in doors}
@@ -90,10 +93,6 @@ def own_code(field, doors, scheme):
         own.pop("choose_phases", None)
     others = {f.__name__: f for f in (channels, surface, frontend) if f.__name__ in doors}
     return dataclasses.replace(scheme, name="mine", **own), mine, others
-
-
-def test_every_field_has_a_change():
-    assert set(CHANGES) == set(FIELDS), "Give each field two values in CHANGES."
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -111,10 +110,14 @@ def test_a_cell_of_a_run_equals_that_cell_alone(field, random):
     doors = {door for door in sorted(doors) if random.random() < 0.4}
     if "speed_mps" in (field, *base):
         doors -= {"channels"}
+    if "circular" in names:
+        doors -= {"frontend"}
     scheme, mine, options = own_code(field, doors, SCHEMES[names[0]])
     bounds = ["cir_crb"] * (field != "receiver")
     bounds += ["cfo_crb"] * ("held" not in names and "surface" not in doors)
     metrics = [name for name in METRICS if "crb" not in name] + bounds + [mine]
+    if "frontend" in doors:
+        metrics = [name for name in metrics if name not in (*RATE_METRICS, *bounds)]
     schemes, sweep = [*names, scheme], {field: [first, second], "knob": [0, 1]}
 
     def run(schemes, sweep):
@@ -124,18 +127,6 @@ def test_a_cell_of_a_run_equals_that_cell_alone(field, random):
     for i, j, k in ((2, 1, 1), random.choice(list(np.ndindex(3, 2, 2)))):
         alone = run([schemes[i]], {field: [sweep[field][j]], "knob": [k]})
         same_trials(together.isel({"scheme": [i], field: [j], "knob": [k]}), alone, rtol=0)
-
-
-def test_every_input_of_a_cell_has_its_step_or_a_reason_for_none():
-    """One that has neither is safe, but keeps cells from sharing anything."""
-    inputs = Job(SMALL, "tdma").cells[0].inputs()
-    assert sorted(inputs) == sorted([*sharing.FIRST_STEP, *sharing.NO_INPUTS])
-
-
-def test_an_input_that_no_table_lists_is_never_shared():
-    inputs, numbers = Job(SMALL, "tdma").cells[0].inputs(), {}
-    first, second = (sharing.step_keys(inputs | {"forgotten": x}, numbers) for x in (1, 2))
-    assert all(first[step].number != second[step].number for step in sharing.STEPS)
 
 
 def test_a_frame_that_reads_a_later_field_is_not_reused():
@@ -169,8 +160,8 @@ def test_namesakes_keep_their_own_results():
 @pytest.mark.parametrize("first_tap", ["geometric", "random"])
 def test_every_kappa_shares_one_draw_and_keeps_its_values(monkeypatch, first_tap):
     s, kappas, draws = SMALL.replace(first_tap=first_tap), [-np.inf, -4, 14], []
-    draw = steps.draw_rays
-    monkeypatch.setattr(steps, "draw_rays", lambda *x: draws.append(x) or draw(*x))
+    draw = trial.draw_rays
+    monkeypatch.setattr(trial, "draw_rays", lambda *x: draws.append(x) or draw(*x))
     together = ris.simulate(s, "printed", {"kappa_db": kappas}, trials=2)
     assert len(draws) == 2
     for kappa in kappas:
@@ -179,8 +170,8 @@ def test_every_kappa_shares_one_draw_and_keeps_its_values(monkeypatch, first_tap
 
 
 def test_every_snr_shares_the_signal(monkeypatch):
-    sent, link = [], fast_link.kept_samples
-    monkeypatch.setattr(fast_link, "kept_samples", lambda *x: sent.append(x) or link(*x))
+    sent, kept = [], link.kept_samples
+    monkeypatch.setattr(link, "kept_samples", lambda *x: sent.append(x) or kept(*x))
     ris.simulate(SMALL, ["ofdma", "tdma"], {"snr_db": [0, 10, 20]}, trials=1)
     assert len(sent) == 3  # OFDMA's two frames, and TDMA's
 
@@ -201,42 +192,22 @@ def test_a_realization_is_a_trial_of_simulate():
 def test_a_long_sweep_holds_few_frames_and_gives_the_same_values(monkeypatch):
     sweep = {"elements": [4, 5, 6, 7]}
     kept = ris.simulate(SMALL, ["printed", "ofdma"], sweep, trials=2)
-    monkeypatch.setattr(cell, "KEPT_FRAME_BYTES", 1)
-    maker = cell.CellMaker()
-    Job(SMALL, ["printed", "ofdma"], sweep, maker=maker)
-    assert len(maker.frames) == 1
+    monkeypatch.setattr(plan, "KEPT_FRAME_BYTES", 1)
+    assert sum(len(x.kept_frames) for x in plan.Plan(SMALL, ["printed", "ofdma"], sweep).cells) == 1
     same_trials(ris.simulate(SMALL, ["printed", "ofdma"], sweep, trials=2), kept, rtol=0)
 
 
 def test_a_result_too_large_is_refused_before_any_point_is_built(monkeypatch):
-    monkeypatch.setattr("ris_lib.engine.job.sweep_points", None)
+    monkeypatch.setattr("ris_lib.engine.plan._points", None)
     with pytest.raises(ValueError, match="trials=100000 would need"):
         ris.simulate(None, "printed", {"snr_db": np.linspace(0, 30, 5000)}, 100_000)
 
 
-RUNS = [
-    {"scenario": SMALL, "schemes": ["printed", "tdma"], "sweep": {"snr_db": [0, 10]}},
-    {"scenario": SMALL, "schemes": "printed", "metrics": "rate", "sweep": {"elements": [2, 4]}},
-    {"scenario": SMALL, "schemes": "printed", "metrics": "ber"},
-]
-
-
-def test_a_bundle_draws_and_searches_once(monkeypatch):
-    calls, draw, search = [], steps.draw_rays, phases.search
-    monkeypatch.setattr(steps, "draw_rays", lambda *x: calls.append("draw") or draw(*x))
-    monkeypatch.setattr(phases, "search", lambda *x: calls.append("search") or search(*x))
-    run_trials(bundled(RUNS)[1], 0, 1)
-    assert calls == ["draw", "search"] * 2  # for each of the two surfaces
-
-
-@pytest.mark.slow
-def test_a_bundle_gives_each_run_its_own_result_and_resumes(tmp_path):
-    runs = {tmp_path / f"{i}.nc": run for i, run in enumerate(RUNS)}
-    simulate_together(runs, 3)
-    ris.simulate(**RUNS[1], trials=9, store=tmp_path / "1.nc")  # one checkpoint is ahead
-    for run, together in zip(RUNS, simulate_together(runs, 6), strict=True):
-        same_trials(together, ris.simulate(**run, trials=6), rtol=1e-6)
-    assert [read_result(path).trials for path in runs] == [6, 9, 6]
+def test_all_schemes_share_the_search_with_perfect_csi(monkeypatch):
+    calls, search = [], phases.search
+    monkeypatch.setattr(phases, "search", lambda *x: calls.append(x) or search(*x))
+    ris.simulate(SMALL, ["printed", "tdma"], {"snr_db": [0, 10]}, 1, metrics="rate_perfect")
+    assert len(calls) == 2
 
 
 def test_each_field_is_read_and_no_sooner_than_its_stage(monkeypatch):
@@ -245,7 +216,7 @@ def test_each_field_is_read_and_no_sooner_than_its_stage(monkeypatch):
 
     def copying():
         callers = {frame.f_code.co_name for frame, _ in traceback.walk_stack(None)}
-        return callers & {"replace", "stage_keys", "__post_init__", "__hash__", "__eq__"}
+        return callers & {"replace", "__post_init__", "__hash__", "__eq__"}
 
     def spy(self, name):
         if name in FIELDS and running and not copying():
@@ -286,7 +257,7 @@ def test_each_field_is_read_and_no_sooner_than_its_stage(monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("error", "ignore:.* has no effect here")
+@pytest.mark.filterwarnings("error", "ignore:.* has no effect")
 def test_every_kind_of_field_can_be_swept_and_stored(tmp_path):
     for name, (first, second, *needs) in CHANGES.items():
         if FIELDS[name].default is None or isinstance(FIELDS[name].default, str | bool):
@@ -296,3 +267,16 @@ def test_every_kind_of_field_can_be_swept_and_stored(tmp_path):
             base |= {"kappa_db": np.inf, "angular_blocks": 30} if scheme == "angular" else {}
             result = ris.simulate(base, scheme, {name: [first, second]}, 1, store=tmp_path / name)
             assert name in result.dims
+
+
+def test_the_arguments_of_a_scheme_that_a_function_returns_keep_cells_apart():
+    def shrunk(seen, cfo, shrink=1):
+        return shrink * ris.least_squares(seen, cfo)
+
+    long = dataclasses.replace(SCHEMES["tdma"], estimate_channel=shrunk)
+    held = dataclasses.replace(SCHEMES["held"], long=lambda s: long)
+    both, alone = (
+        ris.simulate(SMALL, held, {"shrink": x}, 2, metrics={"x": lambda one, shrink: shrink})
+        for x in ([1, 0.5], [0.5])
+    )
+    same_trials(both.sel(shrink=[0.5]), alone, rtol=0)

@@ -7,7 +7,7 @@ from helpers import SMALL, same_trials
 from scipy import stats
 
 import ris_lib as ris
-from ris_lib.engine import job, summary
+from ris_lib.engine import plan, results
 
 
 def test_statistics():
@@ -69,7 +69,7 @@ def test_single_precision_agrees_with_double(monkeypatch):
         )  # 41 dB is the edge
 
     single = run()
-    monkeypatch.setattr("ris_lib.engine.cell.SINGLE_PRECISION_LIMIT", 0)
+    monkeypatch.setattr("ris_lib.engine.plan.SINGLE_PRECISION_LIMIT", 0)
     double = run()
     assert not single.equals(double)
     np.testing.assert_allclose(single["cir_nmse_trials"], double["cir_nmse_trials"], rtol=0.01)
@@ -125,7 +125,7 @@ def test_undefined_values_are_counted_and_named():
 def test_a_dominated_mean_is_flagged():
     values = np.ones((3, 1, 200))
     values[2, 0, 7] = 1000
-    result = summary.to_dataset(job.Job(SMALL, "tdma"), values)
+    result = results.to_dataset(plan.Plan(SMALL, "tdma"), values)
     assert result["cir_nmse_dominated"].item() and not result["cfo_mse_dominated"].item()
 
 
@@ -155,6 +155,6 @@ def test_stopping_at_an_error_count():
 
 
 def test_a_long_run_shows_progress(capsys, monkeypatch):
-    monkeypatch.setattr("ris_lib.engine.montecarlo.PROGRESS_SECONDS", 0)
+    monkeypatch.setattr("ris_lib.engine.simulate.PROGRESS_SECONDS", 0)
     ris.simulate(SMALL, trials=3)
     assert "3/3" in capsys.readouterr().err

@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+import types
 import warnings
 from functools import partial
 from pathlib import Path
@@ -19,7 +20,7 @@ from disturbed.sitecustomize import replace_draw_channel
 from helpers import ROOT, SMALL, python, same_trials
 
 import ris_lib as ris
-from ris_lib.engine import store
+from ris_lib.engine import results
 from ris_lib.transmission import data, phases
 
 
@@ -62,6 +63,9 @@ def test_a_released_file_resumes(tmp_path):
         "metrics": "ber",
         "seed": 7,
     }
+    with pytest.raises(ValueError, match="ebn0_db is -35.0 there and None here"):
+        run(path, 5, **options)
+    options["scenario"] = SMALL.replace(ebn0_db=-35)  # the upgrade step
     old, resumed = xr.load_dataset(path), run(path, 5, **options)
     same_trials(resumed.isel(trial=slice(3)), old, rtol=0)
     same_trials(resumed, run(trials=5, **options), rtol=1e-3)
@@ -70,6 +74,8 @@ def test_a_released_file_resumes(tmp_path):
 def call_that_wrote(path):
     """Return that call with its upgrade steps, as a function of the trials."""
     was = json.loads(xr.load_dataset(path).settings.replace('"proposed"', '"circular"'))
+    if was["scenario"].get("transmit_dbm") is not None:
+        was["scenario"].pop("ebn0_db")
     arguments = was["scenario"], was["schemes"], dict(was["sweep"])
     return partial(ris.simulate, *arguments, seed=was["seed"], metrics=was["metrics"])
 
@@ -80,7 +86,7 @@ def test_a_released_file_with_the_later_schemes_resumes(tmp_path):
     old, call = xr.load_dataset(path), call_that_wrote(path)
     resumed = call(5, store=path)
     same_trials(resumed.isel(trial=slice(3)), old, rtol=0)
-    same_trials(resumed, call(5), rtol=1e-2)
+    same_trials(call(5), resumed, rtol=1e-2)
 
 
 @pytest.mark.slow
@@ -122,7 +128,7 @@ def test_a_users_own_scheme_may_still_be_called_proposed(tmp_path):
         ({"channels": np.ones((2, 3, 5, 5))}, "channels"),
         (
             {"schemes": dataclasses.replace(ris.get_scheme("rotated"), name="tdma")},
-            "code has changed",
+            "a scheme has changed",
         ),
     ],
 )
@@ -204,9 +210,9 @@ def test_an_edit_that_changes_only_some_trials_is_noticed(tmp_path):
         )
 
     run(tmp_path / "run.nc", 9, schemes=clipped(0.5), seed=2)
-    refused(tmp_path / "run.nc", "limit .* was 0.5, and is 0.4", schemes=clipped(0.4), seed=2)
+    refused(tmp_path / "run.nc", "limit has changed", schemes=clipped(0.4), seed=2)
     edited = ris.Scheme("mine", rotated.frame, lambda x: rotated.estimate_cfo(x).clip(-0.4, 0.4))
-    refused(tmp_path / "run.nc", "code has changed", schemes=edited, seed=2)
+    refused(tmp_path / "run.nc", "estimate_cfo .*has changed", schemes=edited, seed=2)
 
 
 def hold(monkeypatch, path, times):
@@ -222,7 +228,7 @@ def hold(monkeypatch, path, times):
 
 
 def test_a_run_goes_on_while_a_viewer_holds_the_file(path, monkeypatch):
-    monkeypatch.setattr("ris_lib.engine.montecarlo.CHECKPOINT_SECONDS", 0)
+    monkeypatch.setattr("ris_lib.engine.simulate.CHECKPOINT_SECONDS", 0)
     hold(monkeypatch, path, 1)
     with warnings.catch_warnings(action="error"):
         same_trials(run(path, 12, chunk=2), run(trials=12))
@@ -247,8 +253,8 @@ def flock(*_):
 fcntl.flock = flock
 socket.gethostname = lambda: "another-host"
 import ris_lib as ris
-dying = ris.Scheme("tdma", ris.get_scheme("tdma").frame, lambda seen: os._exit(9))
-ris.simulate(ris.{scenario!r}, dying, store=sys.argv[1])
+os.fsync = lambda _: os._exit(9)
+ris.simulate(ris.{scenario!r}, "tdma", store=sys.argv[1])
 """
 
 
@@ -262,7 +268,7 @@ def test_a_file_system_without_locks(path, monkeypatch, code):
 
     monkeypatch.setattr(fcntl, "flock", flock)
     same_trials(run(path, 8), run(trials=8))
-    with store.only_writer(path, "run.nc"):
+    with results.only_writer(path, "run.nc"):
         refused(path, "in use by another run")
 
     # A job dies on one host, and is resumed on another.
@@ -314,7 +320,7 @@ def test_nearly_singular_trials_resume_on_another_processor(tmp_path, monkeypatc
 
 def test_other_code_with_other_rates_is_warned_of(tmp_path, monkeypatch):
     run(tmp_path / "run.nc", metrics="rate")
-    monkeypatch.setattr(store, "CODE", "edited")
+    monkeypatch.setattr(results, "CODE", "edited")
     with warnings.catch_warnings(action="error"):
         run(tmp_path / "run.nc", metrics="rate")
     rate = data.rate
@@ -336,3 +342,32 @@ def test_a_complete_store_in_a_read_only_folder_is_read(path, monkeypatch):
     same_trials(run(path), run())
     with pytest.raises(OSError, match="Could not write"):
         run(path, 9)
+
+
+def test_a_slow_first_save_does_not_set_the_pace(tmp_path, monkeypatch):
+    clock, saved, save = [0.0], [], results.Store.save
+
+    def slow_at_first(store, values):
+        clock[0] += 0.01 if saved else 30
+        saved.append(values.shape[-1])
+        save(store, values)
+
+    def tick():
+        clock[0] += 1
+        return clock[0]
+
+    monkeypatch.setattr(results.Store, "save", slow_at_first)
+    monkeypatch.setattr("ris_lib.engine.simulate.time", types.SimpleNamespace(monotonic=tick))
+    run(tmp_path / "run.nc", 30, chunk=1)
+    assert saved[0] == 1 and saved[1] <= 7
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX modes")
+def test_a_shared_file_keeps_its_mode_and_anothers_old_lock_does_not_block(path, monkeypatch):
+    path.chmod(0o660)
+    lock, access = path.with_name(".run.nc.lock"), os.access
+    lock.write_text("another user's", "utf-8")
+    monkeypatch.setattr(os, "access", lambda x, mode: x != lock and access(x, mode))
+    assert run(path, 8).trials == 8
+    assert path.stat().st_mode & 0o777 == 0o660
+    assert not lock.exists() or not lock.read_bytes()

@@ -5,7 +5,7 @@ import h5py
 import numpy as np
 import pytest
 from channel_samples import SAVERS, normal, scaled
-from helpers import SMALL, relative, same_trials
+from helpers import relative, same_trials
 from scipy.io import savemat
 
 import ris_lib as ris
@@ -142,7 +142,7 @@ def test_simulate_takes_sizes_and_realizations_in_turn(save):
     "options",
     [
         {"sweep": {"antennas": [1, 2]}},
-        {"scenario": SMALL.replace(kappa_db=0)},
+        {"scenario": ris.Scenario(kappa_db=0)},
         {"scenario": {"snr_reference": "scattered"}},
     ],
 )

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ris_lib as ris
-from ris_lib.engine.fast_link import kept_samples
 from ris_lib.propagation import link
+from ris_lib.propagation.link import kept_samples
 from ris_lib.schemes import SCHEMES
 
 WAVEFORMS = [name for name in SCHEMES if name != "circular"]

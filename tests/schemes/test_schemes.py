@@ -190,7 +190,7 @@ def test_an_estimator_is_not_told_the_truth():
         return np.zeros(2)
 
     ris.simulate(SMALL.replace(cfo=[0.1, 0.2]), ris.Scheme("spy", frame, spy), trials=1)
-    assert told == [None, ["frame", "noise_power", "samples", "tap_powers"]] * 2  # it is checked
+    assert told == [None, ["frame", "noise_power", "samples", "tap_powers"]]
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ import ris_lib as ris
 from ris_book import CANYON
 
 # One scenario serves all the schemes here, so its `refresh_blocks` is often idle.
-pytestmark = pytest.mark.filterwarnings("error", "ignore:refresh_blocks has no effect")
+pytestmark = pytest.mark.filterwarnings("error")
 S = ris.Scenario(2, 6, 9, 8, 20, profile="two_hop", refresh_blocks=5)
 RANK_ONE, REFRESH = ris.get_scheme("rank_one"), ris.get_scheme("refresh")
 
@@ -75,7 +75,7 @@ def test_the_earlier_frame_is_estimated_with_other_users_cfos_and_noise():
     assert -45 < db((values[..., 1:] ** 2).sum() / (values**2).sum()) < -25  # noise, but no more
 
 
-def test_lengths_share_one_earlier_frame_and_keep_their_values():
+def test_each_length_keeps_its_values_in_a_sweep():
     together = ris.simulate(S, "refresh", {"refresh_blocks": [4, 5]}, 2)
     same_trials(together.sel(refresh_blocks=5), ris.simulate(S, "refresh", trials=2, workers=2))
     assert together["samples"].values.tolist() == [[4 * 26, 5 * 26]]
@@ -122,7 +122,7 @@ def test_the_baselines_learn_what_their_patterns_allow():
 
 
 def test_premises_that_cannot_be_checked_are_named():
-    with pytest.warns(RuntimeWarning, match="one user cannot show"):
+    with pytest.raises(ValueError, match="at least two users"):
         ris.simulate(schemes="refresh", trials=1, channels=draw(S.replace(users=1))[0])
     with pytest.warns(RuntimeWarning, match="weak direct path"):
         ris.simulate(S.replace(direct_db=-40), "on_off", trials=1)
@@ -132,3 +132,12 @@ def test_premises_that_cannot_be_checked_are_named():
 def test_one_antenna_keeps_a_cfo_near_the_edge():
     s = ris.Scenario(2, 1, 7, 4, np.inf, profile="two_hop", refresh_blocks=9, cfo=(0.49, -0.2))
     assert ris.simulate(s, "refresh", trials=200)["cfo_mse_trials"].max() < 1e-12
+
+
+def test_on_a_functions_channels_the_users_move_as_in_the_model():
+    s = ris.Scenario(2, 8, 16, 8, kappa_db=-10, profile="two_hop", refresh_blocks=6)
+    model, function = (
+        ris.simulate(s, "refresh", trials=30, channels=x)["cir_nmse"].sel(stat="median").item()
+        for x in (None, ris.draw_channel)
+    )
+    assert function == pytest.approx(model, rel=0.2)

@@ -106,8 +106,6 @@ def test_required_inverts_the_prediction():
     antennas = ris.required(s, "antennas", -20, "tdma")
     assert nmse_db(antennas=antennas) <= -20 < nmse_db(antennas=antennas - 1)
     assert ris.required(s, "antennas", -30, "tdma") == np.inf
-    with pytest.warns(RuntimeWarning, match="too pessimistic"):
-        ris.required(s, "snr_db", -3, "tdma")
     with pytest.raises(ValueError, match="printed, circular, rotated, tdma"):
         ris.predict(s, "ofdma")
 
@@ -143,3 +141,10 @@ def test_a_prediction_uses_the_simulations_own_cfo_draw(monkeypatch):
     monkeypatch.undo()
     prediction._noise_gain.cache_clear()
     assert drawn == pytest.approx(ris.predict(s.replace(cfo=[0.01, 0.02])))
+
+
+@pytest.mark.parametrize("snr_db", [-20, -10])
+def test_a_prediction_holds_where_the_rotation_is_large(snr_db):
+    s = ris.Scenario(3, 20, 32, 16, snr_db)
+    simulated = ris.simulate(s, "tdma", trials=60)["cir_nmse"].sel(stat="mean").item()
+    assert ris.predict(s, "tdma")["cir_nmse"] == pytest.approx(simulated, rel=0.15)

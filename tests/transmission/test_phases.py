@@ -137,3 +137,16 @@ def test_degenerate_channels(method):
 def test_bad_input(change, message):
     with pytest.raises(ValueError, match=message):
         ris.optimize_phases(**{"h": rows(0), "snr": 1.0} | change)
+
+
+@pytest.mark.parametrize("snr", [1e-3, 1e-12, 1e-30])
+def test_the_pgm_climbs_at_any_scale(snr):
+    h = np.random.default_rng(0).normal(size=(1, 21, 2)) @ [1, 1j]
+    assert abs(h @ ris.optimize_phases(h, snr).phases) == pytest.approx(abs(h).sum(), rel=1e-3)
+
+
+@pytest.mark.parametrize("h", [[1, -1, 1, -1], [1, -1], [3, 1, -1]])
+@pytest.mark.parametrize("snr", [1, 1e-9])
+def test_the_pgm_leaves_a_start_at_which_the_gradient_is_zero(h, snr):
+    best = np.log1p(snr * np.abs(h).sum() ** 2)
+    assert ris.optimize_phases([h], snr).objective == pytest.approx(best, rel=1e-4)

@@ -32,9 +32,11 @@ def test_the_manuals_layouts_work_through_papermill(tmp_path, notebook, way):
         assert words in shown
 
 
-def test_a_run_from_before_reflected_nmse_was_added_still_resumes(tmp_path):
+def test_a_run_from_before_reflected_nmse_was_added_still_resumes(tmp_path, monkeypatch):
     np.savez(path := tmp_path / "a.npz", g=normal(2, 2, 3, 4) * np.c_[[100, 1, 1]])
-    ris.simulate(schemes="tdma", channels=path, trials=2, store=tmp_path / "old/results.nc")
+    with monkeypatch.context() as patch:
+        patch.setattr("ris_lib.engine.plan.FLATTERING_DB", np.inf)
+        ris.simulate(schemes="tdma", channels=path, trials=2, store=tmp_path / "old/results.nc")
     for folder, reported in (("old", False), ("new", True)):
         options = {"schemes": ["tdma"], "trials": 3, "channels": path, "output": tmp_path / folder}
         book.run_batch(Parameters(options=options))

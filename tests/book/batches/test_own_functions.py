@@ -26,13 +26,12 @@ def test_a_batch_takes_every_kind_of_function(tmp_path, capsys):
     typed = dict.fromkeys(book.EVERY_PARAMETER) | {n: f.default for n, f in FIELDS.items()}
     typed |= {"users": 2, "antennas": 2, "elements": "2, 4", "taps": 4, "trials": 3, "seed": 0}
     typed |= {"workers": 1, "known_cfo": False, "output": str(tmp_path), "schemes": "tdma"}
-    typed |= {"metrics": ["rate", below_zero], "sweep": {"level": "-3:1:-1"}}
+    typed |= {"metrics": ["ber", below_zero], "sweep": {"level": "-3:1:-1"}}
     typed |= {"channels": ris.draw_channel, "surface": lambda x, rng: x / 2}
     typed |= {"frontend": lambda samples, rng: 0 * samples + 1e-9}
-    with pytest.warns(RuntimeWarning, match="send"):
-        result = book.run_batch(book.read_parameters(typed, book.EVERY_PARAMETER, FIELDS))
+    result = book.run_batch(book.read_parameters(typed, book.EVERY_PARAMETER, FIELDS))
     np.testing.assert_allclose(result["cir_nmse_trials"], 1, atol=1e-3)  # a deaf receiver
-    assert "metrics = ['rate', below_zero]" in capsys.readouterr().out
+    assert "metrics = ['ber', below_zero]" in capsys.readouterr().out
     own = [row for row in rows(tmp_path / "results.csv") if row["metric"] == "below_zero"]
     assert [round(float(row["high"])) for row in own] == [-3, -2, -1] * 2
     assert loadmat(tmp_path / "results.mat")["below_zero"].shape == (1, 2, 3, 4)

@@ -11,12 +11,11 @@ from helpers import ROOT, db
 from ris_book.figures.plots import interval
 from ris_book.studies.catalogue import FIGURES, RESULTS, STUDIES
 from ris_book.studies.stored import load
-from ris_book.studies.together import bundled
 from ris_book.verdicts.evidence import measure
 from ris_lib import Scenario, predict, simulate
-from ris_lib.engine.job import Job
-from ris_lib.engine.recheck import reproduces, same_searches
-from ris_lib.engine.store import differences
+from ris_lib.engine.metrics import differing
+from ris_lib.engine.plan import Plan
+from ris_lib.engine.results import differences
 from ris_lib.engine.trial import run_trials
 
 
@@ -28,39 +27,32 @@ def nmse(study, scheme, stat="mean", **where):
     "name, case", [(name, case) for name, x in STUDIES.items() for case in x.cases or [None]]
 )
 def test_stored_trials_come_out_the_same(name, case):
-    stored, job = load(name), Job(**STUDIES[name].arguments(case))
+    stored, plan = load(name), Plan(**STUDIES[name].arguments(case))
     stored = stored.sel(case=case) if case else stored
-    settings = stored["case_settings"].item() if case else stored.settings
+    settings = json.loads(stored["case_settings"].item() if case else stored.settings)
     assert stored.trials == STUDIES[name].trials, "run `make results`"
-    assert differences(json.loads(settings), job) == []
-    values = np.stack([stored[f"{metric}_trials"] for metric in job.metrics])
-    assert reproduces(job, values, stored.trials - 1)
+    plan.adds_reflected &= "reflected_nmse" in settings["metrics"]
+    assert differences(settings, plan) == []
+    last = np.stack([stored[f"{metric}_trials"][..., -1] for metric in plan.metrics])
+    assert not stale(plan, run_trials(plan, stored.trials - 1, stored.trials)[..., 0], last)
+
+
+def stale(plan, new, old):
+    """Name what differs. A scheme with several points is also judged alone."""
+    found = differing(list(plan.metrics), new, old)
+    for scheme in range(len(plan.schemes)) if len(plan.points) > 3 else []:
+        found += differing(list(plan.metrics), new[:, scheme], old[:, scheme])
+    return found
 
 
 def test_stale_trials_would_be_noticed():
-    job = Job(**STUDIES["grouped"].arguments())
-    assert not reproduces(job, run_trials(job, 0, 1) * 1.03, 0)
-    job = Job(**STUDIES["search_exhaustive"].arguments())
-    assert not reproduces(
-        job, run_trials(job, 0, 1) * np.array([1, 1, 1, 1.02])[:, None, None, None], 0
-    )
-
-
-def test_the_stored_paper_comes_out_the_same_when_run_together():
-    jobs, joined = bundled(study.arguments() for study in FIGURES.values())
-    parts = np.split(run_trials(joined, 7, 8), np.cumsum([len(job.rows) for job in jobs]))
-    for name, job, values in zip(FIGURES, jobs, parts, strict=False):
-        stored = load(name)["cir_nmse_trials"][..., 7]
-        np.testing.assert_allclose(values.reshape(job.shape)[2], stored, rtol=0.01)
-
-
-@pytest.mark.parametrize("factor", [0, 0.95])
-def test_one_schemes_stale_rates_would_be_noticed(factor):
-    job, stored = Job(**STUDIES["fig10_schemes"].arguments()), load("fig10_schemes")
-    old = np.stack([stored[f"{metric}_trials"][..., 0] for metric in job.metrics])
-    new = old.copy()
-    new[job.metrics.index("rate"), 1] *= factor
-    assert same_searches(job, old, old) and not same_searches(job, new, old)
+    plan, stored = Plan(**STUDIES["fig10_schemes"].arguments()), load("fig10_schemes")
+    old = np.stack([stored[f"{metric}_trials"][..., 0] for metric in plan.metrics])
+    assert not stale(plan, old * 1.001, old)
+    for name, factor in (("cir_nmse", 1.03), ("rate", 0.98)):
+        new = old * 1.001
+        new[list(plan.metrics).index(name), 1] *= factor
+        assert name in stale(plan, new, old)
 
 
 @pytest.mark.parametrize("name", [name for name in STUDIES if name not in FIGURES])

@@ -1,6 +1,7 @@
 """The ways in for a user's functions, each against a plain computation."""
 
 import dataclasses
+import itertools
 import shutil
 import traceback
 import warnings
@@ -13,7 +14,8 @@ from disturbed.sitecustomize import replace_draw_channel
 from helpers import ROOT, SMALL, db, relative, same_trials
 
 import ris_lib as ris
-from ris_lib.engine import store
+from ris_lib.engine import results
+from ris_lib.files.channel_files import as_channels
 from ris_lib.transmission import phases
 
 S = ris.Scenario(antennas=4, elements=8, taps=8)
@@ -59,7 +61,7 @@ def test_the_built_in_steps_pass_through_the_same_doors():
     for scheme in (PRINTED, HELD):
         mine = changed(scheme, choose_phases=lambda *x: ris.choose_phases(*x))
         usual = ris.simulate(S, scheme, **options)
-        same_trials(ris.simulate(S, mine, **options, **doors), usual, rtol=3e-3)
+        same_trials(ris.simulate(S, mine, **options, **doors), usual, rtol=0.05)  # a drawn prior
 
 
 @pytest.mark.parametrize("scheme", [TDMA, HELD], ids=["tdma", "held"])
@@ -167,11 +169,11 @@ def test_all_doors_together_on_workers_with_a_checkpoint(tmp_path):
     assert np.diff(mean(here, "loss_db")).min() > 1  # the shift reached the long frame
 
 
-def test_a_released_checkpoint_with_every_door_resumes(tmp_path):
+def test_a_released_checkpoint_with_every_door_opens(tmp_path):
     path = shutil.copy(ROOT / "tests/data/format1_59887a3.nc", tmp_path)
-    old, resumed = xr.load_dataset(path), ris.simulate(**EVERY_DOOR, trials=5, store=path)
-    same_trials(resumed.isel(trial=slice(3)), old, rtol=0)
-    same_trials(resumed, ris.simulate(**EVERY_DOOR, trials=5), rtol=1e-2)
+    call = partial(ris.simulate, **EVERY_DOOR | {"scenario": S.replace(tracking=False)}, store=path)
+    with warnings.catch_warnings(action="ignore"):
+        same_trials(call(trials=3), xr.load_dataset(path), rtol=0)
 
 
 def test_an_argument_that_partial_has_fixed_is_not_swept():
@@ -246,9 +248,15 @@ def with_nan(function):
         ({"schemes": changed(TDMA, choose_phases=lambda *_: np.arange(9))}, "modulus at most 1"),
         ({"schemes": changed(TDMA, estimate_channel=wrong)}, "of 'mine' must .* but wrong"),
         ({"sweep": {"gap": [1]}, "channels": near_and_far}, "'gap_db'"),
-        ({"sweep": {"gap_db": [1]}}, "Unknown scenario field 'gap_db'.*after a \\*"),
+        ({"sweep": {"gap_db": [1]}}, "Unknown field or argument 'gap_db'"),
         ({"sweep": {"gap_db": [object()]}, "channels": near_and_far}, "must hold numbers"),
-        ({"sweep": {"blocks": [8]}}, r"'refresh_blocks' or 'angular_blocks' or 'data_blocks'\? To"),
+        ({"sweep": {"blocks": [8]}}, r"'refresh_blocks' or 'angular_blocks' or 'data_blocks'\?"),
+        ({"channels": np.ones((3, 2, 9, 8))}, "antennas is 4, but the channels have 2"),
+        ({"schemes": "circular", "metrics": (), "frontend": lambda y, rng: y}, "no waveform"),
+        (
+            {"schemes": changed(TDMA, estimate_channel=wrong), "sweep": {"receiver": ["whole"]}},
+            "takes the place of wrong.*refine=",
+        ),
     ],
 )
 def test_a_mistake_is_named(options, message):
@@ -279,25 +287,10 @@ G = ris.draw_channel(S, 0)
     [
         ({"channels": lambda s, rng: 1e-6 * G}, "channel the power .*e-1"),
         ({"metrics": with_nan(loss_db)}, "NaN from your own .*spoiled of tdma in 1 of 1"),
-        (
-            {
-                "scenario": S.replace(receiver="whole"),
-                "schemes": changed(PRINTED, estimate_channel=wrong),
-            },
-            "never calls wrong.*refine=",
-        ),
-        (
-            {"scenario": S.replace(elements=16), "channels": G},
-            "elements=16, but the channels have 8",
-        ),
         ({"channels": G * np.array([1, 0.1, 1])[:, None, None, None]}, r"-20\.\d.* scaled.*lambda"),
         (
             {"scenario": ris.Scenario(2, 4, 16, 16), "schemes": ris.Scheme("mine", PRINTED.frame)},
             "ill-conditioned.*ridge",
-        ),
-        (
-            {"metrics": {"x": lambda one, *, taps=1: taps}, "sweep": {"taps": [8]}},
-            "not your function's argument",
         ),
     ],
 )
@@ -349,17 +342,89 @@ def test_a_search_that_ends_elsewhere_does_not_refuse_an_own_scheme(tmp_path, mo
     )
     run(trials=3)
     replace_draw_channel("noise", monkeypatch.setattr)  # as on another processor
-    monkeypatch.setattr(phases, "search", lambda method, f, start, *rest: (start,))
-    with pytest.warns(RuntimeWarning, match="if only through rounding"):
-        assert run(trials=4).trials == 4
+    search, calls = phases.search, itertools.count()
+    monkeypatch.setattr(phases, "search", lambda *x: search(*x) if next(calls) else (x[2],))
+    assert run(trials=4).trials == 4
 
 
 def test_trials_that_a_correction_has_changed_open_but_do_not_grow(tmp_path, monkeypatch):
     path = tmp_path / "run.nc"
     old = ris.simulate(S, changed(TDMA), trials=4, store=path)
-    monkeypatch.setattr(store, "CODE", "a later release")
+    monkeypatch.setattr(results, "CODE", "a later release")
     corrected = changed(TDMA, estimate_cfo=partial(shifted, shift=0.01))
     with pytest.warns(RuntimeWarning, match="written by other ris_lib code"):
         same_trials(ris.simulate(S, corrected, trials=4, store=path), old, rtol=0)
     with warnings.catch_warnings(action="ignore"), pytest.raises(ValueError, match="different run"):
         ris.simulate(S, corrected, trials=5, store=path)
+
+
+@pytest.mark.parametrize("receiver", ["own", "whole"])
+def test_a_refinement_is_applied_by_either_receiver(receiver):
+    mine = changed(TDMA, refine=lambda seen, g: 0 * g)
+    assert ris.Realization(S.replace(receiver=receiver), mine).metric("cir_nmse") == pytest.approx(
+        1
+    )
+
+
+def test_an_estimator_that_gives_up_on_its_worst_trials_has_no_mean():
+    def gives_up(seen, cfo):
+        return ris.least_squares(seen, cfo) * (np.nan if cfo[0] > 0.3 else 1)
+
+    with pytest.warns(RuntimeWarning, match="no mean"):
+        result = ris.simulate(
+            S, changed(TDMA, estimate_channel=gives_up), None, 30, metrics=loss_db
+        )
+    errors = result["cir_nmse_trials"].values.ravel()
+    assert np.isnan(result["cir_nmse"].sel(stat=["mean", "low", "high"])).all()
+    assert result["cir_nmse"].sel(stat="median") == np.median(np.nan_to_num(errors, nan=9))
+    assert mean(result, "loss_db") == pytest.approx(np.nanmean(result["loss_db_trials"]))
+
+
+@pytest.mark.parametrize("scheme, receiver", [("anchored", "own"), ("tdma", "whole")])
+@pytest.mark.parametrize("delay", [lambda rng: 3, lambda rng: rng.integers(8)], ids=["3", "any"])
+def test_the_prior_comes_from_the_models_own_draws(scheme, receiver, delay):
+    def late(s, rng):
+        return np.roll(ris.draw_channel(s, rng), delay(rng), axis=-1)
+
+    s = ris.Scenario(2, 4, 16, 8, kappa_db=20, receiver=receiver)
+    result = ris.simulate(s, scheme, trials=30, channels=late)
+    # An array's taps are all taken to be equal. No prior may do worse than that.
+    array = late(s, np.random.default_rng(0))
+    plain = ris.simulate({"receiver": receiver}, scheme, trials=30, channels=array)
+    assert db(mean(result, "cir_nmse")) < db(mean(plain, "cir_nmse")) + 0.5 < -19
+
+
+def test_so_does_each_users_snr_under_a_link_budget():
+    s = S.replace(transmit_dbm=60, direct_db=-60)
+    usual, drawn = (ris.simulate(s, "tdma", trials=1, channels=x) for x in (None, near_and_far))
+    np.testing.assert_allclose(drawn.user_snr_db - usual.user_snr_db, [[0, -20, -40]], atol=0.3)
+
+
+def test_a_files_realizations_come_in_a_seeded_order():
+    walk = G * np.geomspace(1, 0.01, 200)[:, None, None, None, None]  # the users walk away
+    loaded, gain = as_channels(walk), {"gain": lambda one: db(one.channel_energy.sum())}
+    whole, few = (
+        ris.simulate(S, "tdma", None, n, channels=loaded, metrics=gain) for n in (200, 50)
+    )
+    assert sorted(whole.realization.values) == list(range(200))
+    assert few["gain"].sel(stat="low") < mean(whole, "gain") < few["gain"].sel(stat="high")
+    one = ris.Realization(S, "tdma", trial=7, channels=loaded)
+    assert relative(one.g, loaded.g[few.realization[7].item()]) < 1e-6
+    there = ris.simulate(S, "tdma", None, 50, channels=loaded, metrics=gain, workers=2)
+    same_trials(there, few)
+
+
+def test_with_a_strong_direct_path_the_elements_error_is_measured_and_ends_the_run():
+    s = S.replace(direct_db=40)
+    result = ris.simulate(s, "tdma", trials=3000, interval_db=2)
+    asked = ris.simulate(s, "tdma", trials=3000, interval_db=2, metrics="reflected_nmse")
+    same_trials(result, asked)
+    assert "reflected_nmse" not in ris.simulate(S, "tdma", trials=1)
+
+
+def test_a_checkpoint_that_was_begun_without_it_resumes(tmp_path, monkeypatch):
+    run = partial(ris.simulate, S.replace(direct_db=40), "tdma", store=tmp_path / "a.nc")
+    with monkeypatch.context() as patch:
+        patch.setattr("ris_lib.engine.plan.FLATTERING_DB", np.inf)
+        run(trials=2)
+    assert run(trials=3).trials == 3
