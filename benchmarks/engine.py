@@ -51,8 +51,6 @@ def floors() -> Iterator[Row]:
     if Path(python).exists():
         seconds = printed_number(ROOT / "crosscheck/sionna_link.py", python=python)
         yield Row("Sionna's time-domain channel, one frame", f"{seconds * n / floor:.0f} floors")
-    else:
-        yield Row("Sionna's time-domain channel", "not installed; run `make crosscheck` first")
 
 
 def short_frames() -> Iterator[Row]:
