@@ -1,6 +1,5 @@
-"""Opening a file of arrays by its content, without unpickling and with sizes first."""
+"""The variables of a file. Each format is read by its own library, and no pickle is opened."""
 
-import re
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,30 +11,54 @@ import numpy as np
 
 from ..arrays import Array
 from .entry import Entry, entry_of
-from .hdf5_files import hdf5_entries, members
-from .matlab_files import matlab_entries
 
-_FROM_OCTAVE = 'load it in Octave, and run save("-v7", "site.mat")'
-_FROM_PYTHON = 'load it in Python, and run np.savez("site.npz", g=g)'
-_OTHER_FORMATS = {
-    rb"# Created by Octave|# name: ": f"it is in Octave's text format; {_FROM_OCTAVE}",
-    rb"Octave-1-[LB]": f"it is in Octave's binary format; {_FROM_OCTAVE}",
-    rb"\x1f\x8b": f"it is compressed with gzip; unpack it, or {_FROM_OCTAVE}",
-    rb"\x80[\x02-\x05]": f"it is a pickle, which could run code; if you trust it, {_FROM_PYTHON}",
-    rb"CDF[\x01\x02\x05]": "it is netCDF-3; convert it with nccopy -k netCDF-4, or " + _FROM_PYTHON,
-    rb"version https://git-lfs": "it is only a pointer to the data; run git lfs pull",
-    rb"\xff\xfe|\xfe\xff|(?!MATLAB)[^\x00-\x08]*[\d][^\x00-\x08]*\Z": "it is text, such as CSV, "
-    "which has no axes; read it into an array g of the right shape, and run "
-    'save("site.mat", "g") in MATLAB or np.savez("site.npz", g=g) in Python',
-    rb"[\x00\x0a]\x00{3}.{8}[\x00\x01]\x00{3}": "it is a v4 file; load it, and run "
-    'save("site.mat", "-v7")',
-}
+_DEEPEST = 8  # structs within structs
+_PARTS = (("real", "imag"), ("re", "im"), ("r", "i"))
+_MATLAB_CLASSES = {"char": "text", "logical": "logical", "cell": "cell", "string": "object"}
+_FORMATS = (
+    "it is truncated, or not a MATLAB (v5 to v7.3), NumPy, HDF5 or netCDF file. Load it where it "
+    'was made, and run save("site.mat", "g", "-v7") in MATLAB or Octave, or np.savez("site.npz", '
+    "g=g) in Python"
+)
 
 
-def _npy(name: str, opened: Callable[[], Any]) -> Entry:
+@contextmanager
+def open_arrays(path: Path) -> Iterator[tuple[list[Entry], bool]]:
+    """List a file's variables, and say whether MATLAB wrote it."""
+    import h5py
+    from scipy.io import loadmat
+
+    with path.open("rb") as file:
+        head = file.read(128)
+    if head.startswith(b"PK"):
+        with zipfile.ZipFile(path) as archive:
+            names = [x for x in archive.namelist() if x.endswith(".npy") and "__MACOSX" not in x]
+            yield [_numpy(x[:-4].replace("/", "."), partial(archive.open, x)) for x in names], False
+    elif head.startswith(b"\x93NUMPY"):
+        yield [_numpy("", partial(path.open, "rb"))], False
+    elif head.startswith(b"CDF") or (h5py.is_hdf5(path) and _is_netcdf(path)):
+        with _import_netcdf().Dataset(path) as root:
+            yield list(_netcdf(root)), False
+    elif h5py.is_hdf5(path):
+        with path.open("rb") as file, h5py.File(file, "r") as root:
+            marks = {mark for _, item in _members(root) for mark in item.attrs}
+            if "OCTAVE_NEW_FORMAT" in marks:  # it reverses the axes, as MATLAB does
+                raise ValueError(_FORMATS.replace("truncated, or", "Octave's HDF5 format, and"))
+            matlab = head.startswith(b"MATLAB") or "MATLAB_class" in marks
+            yield list(_hdf5(root, matlab)), matlab
+    elif head.startswith(b"MATLAB"):
+        variables = {name: x for name, x in loadmat(path).items() if not name.startswith("__")}
+        yield [entry for name, x in variables.items() for entry in _matlab(name, x)], True
+    else:
+        raise ValueError(_FORMATS)
+
+
+def _numpy(name: str, opened: Callable[[], Any]) -> Entry:
+    """Its header gives the size, which is checked before the values are read."""
+
     def read() -> Array:
         with opened() as stream:
-            return np.lib.format.read_array(stream, allow_pickle=False)
+            return np.load(stream, allow_pickle=False)
 
     with opened() as stream:
         if np.lib.format.read_magic(stream) == (1, 0):
@@ -45,36 +68,104 @@ def _npy(name: str, opened: Callable[[], Any]) -> Entry:
     return entry_of(name, shape, dtype, read)
 
 
-def _npz(archive: zipfile.ZipFile) -> list[Entry]:
-    names = [n for n in archive.namelist() if n.endswith(".npy") and not n.startswith("__MACOSX")]
-    if not names:
-        raise ValueError(
-            f"it is a zip or PyTorch file without arrays; unpack it, or {_FROM_PYTHON}"
-        )
-    return [_npy(name[:-4].replace("/", "."), partial(archive.open, name)) for name in names]
+def _matlab(name: str, value: Any) -> Iterator[Entry]:
+    """Yield a variable, or each field of a struct as `struct.field`."""
+    if type(value) is not np.ndarray:
+        yield Entry(name, (), None, "object" if isinstance(value, np.ndarray) else "sparse")
+    elif value.dtype.names and value.size == 1 and name.count(".") < _DEEPEST:
+        for field in value.dtype.names:
+            yield from _matlab(f"{name}.{field}", value[field].item())
+    else:
+        yield entry_of(name, value.shape, value.dtype, lambda: value)
 
 
-@contextmanager
-def open_arrays(path: Path) -> Iterator[tuple[list[Entry], bool]]:
-    """List a file's variables, and say whether MATLAB wrote it."""
+def _numbers(name: str, shape: tuple[int, ...], dtype: Any, read: Callable[[], Array]) -> Entry:
+    """Describe an array whose type may be a pair of a real and an imaginary part."""
+    fields = list(dtype.names or ())
+    if tuple(field.lower() for field in fields) not in _PARTS:
+        return entry_of(name, shape, dtype, read)
+
+    def joined() -> Array:
+        pairs = read()
+        return pairs[fields[0]] + 1j * pairs[fields[1]]
+
+    return Entry(name, shape, joined, "complex")
+
+
+def _members(group: Any) -> Iterator[tuple[str, Any]]:
+    """Yield what an HDF5 group holds itself. A link could reach another file."""
     import h5py
 
-    with path.open("rb") as file:
-        head = file.read(520)
-        file.seek(0)
-        if head.startswith(b"PK"):
-            yield _npz(zipfile.ZipFile(file)), False
-        elif head.startswith(b"\x93NUMPY"):
-            yield [_npy("", partial(path.open, "rb"))], False
-        elif h5py.is_hdf5(path):
-            with h5py.File(file, "r") as root:
-                marks = {mark for _, item in members(root) for mark in item.attrs}
-                if "OCTAVE_NEW_FORMAT" in marks:
-                    raise ValueError(f"it is in Octave's HDF5 format; {_FROM_OCTAVE}")
-                matlab = head.startswith(b"MATLAB") or "MATLAB_class" in marks
-                yield list(hdf5_entries(root, matlab)), matlab
-        elif head[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
-            yield list(matlab_entries(file)), True
-        else:
-            causes = (why for start, why in _OTHER_FORMATS.items() if re.match(start, head, re.S))
-            raise ValueError(next(causes, "it is truncated, or not a MATLAB, NumPy or HDF5 file"))
+    for name in group:
+        if not name.startswith("#") and isinstance(group.get(name, getlink=True), h5py.HardLink):
+            yield name, group[name]
+
+
+def _hdf5(group: Any, matlab: bool, prefix: str = "") -> Iterator[Entry]:
+    """Yield each dataset. One in a group is named like a struct's field."""
+    import h5py
+
+    members = dict(_members(group))
+    for name in (name for name in group if not name.startswith("#")):
+        item = members.get(name)
+        if item is None:
+            yield Entry(prefix + name, (), None, "a link; name its target")
+        elif isinstance(item, h5py.Dataset):
+            yield _dataset(prefix + name, item, matlab)
+        elif "MATLAB_sparse" in item.attrs:
+            yield Entry(prefix + name, (), None, "sparse")
+        elif isinstance(item, h5py.Group) and prefix.count(".") < _DEEPEST:
+            yield from _hdf5(item, matlab, f"{prefix}{name}.")
+
+
+def _dataset(name: str, dataset: Any, matlab: bool) -> Entry:
+    def read() -> Array:
+        values = np.asarray(dataset[()])
+        return values.T if matlab else values  # HDF5 lists MATLAB's axes in reverse
+
+    shape = (dataset.shape or ())[:: -1 if matlab else 1]
+    label = dataset.attrs.get("MATLAB_class", "")
+    other = _MATLAB_CLASSES.get(label.decode() if isinstance(label, bytes) else label)
+    if dataset.attrs.get("MATLAB_empty", 0):
+        shape = (0, 0)
+    if dataset.external or dataset.is_virtual:
+        other = "stored in another file"
+    if other or "MATLAB_object_decode" in dataset.attrs:
+        return Entry(name, shape, None, other or "object")
+    return _numbers(name, shape, dataset.dtype, read)
+
+
+def _is_netcdf(path: Path) -> bool:
+    """A netCDF-4 file is an HDF5 file whose values may be packed, or marked as missing."""
+    import h5py
+
+    with path.open("rb") as file, h5py.File(file, "r") as root:
+        marks = {*root.attrs, *(mark for _, item in _members(root) for mark in item.attrs)}
+    return bool(marks & {"_NCProperties", "_Netcdf4Dimid", "_Netcdf4Coordinates"})
+
+
+def _import_netcdf() -> Any:
+    try:
+        import netCDF4
+    except ImportError as error:
+        raise ValueError("a netCDF file needs the package netCDF4: pip install netCDF4") from error
+    return netCDF4
+
+
+def _netcdf(group: Any, prefix: str = "") -> Iterator[Entry]:
+    """Yield each variable, as netCDF4 unpacks it."""
+
+    def read(name: str, variable: Any) -> Array:
+        values = variable[...]
+        if not values.dtype.names and (count := np.sum(np.ma.getmaskarray(values))):
+            raise ValueError(
+                f"{name} lacks {count} value(s), which were never written, are marked as missing, "
+                "or lie outside its valid range"
+            )
+        return np.ma.getdata(values)
+
+    for name, variable in group.variables.items():
+        name, dtype = prefix + name, np.dtype(variable.dtype)
+        yield _numbers(name, variable.shape, dtype, partial(read, name, variable))
+    for name, inner in group.groups.items():
+        yield from _netcdf(inner, f"{prefix}{name}.")

@@ -71,10 +71,11 @@ def _agreed_sizes(sizes: dict[str, dict[str, int]]) -> dict[str, int]:
 
 def _read(
     key: str, entry: Entry, array: Described, sizes: dict[str, int], notes: Notes
-) -> tuple[Array, Array | None]:
+) -> tuple[Array, Array | None, int]:
     """Load one array as complex taps, with a realization axis and then its standard axes.
 
-    For a frequency response, also return on which tones it had to be guessed.
+    For a frequency response, also return on which tones it had to be guessed, and how many of
+    its taps lie before time 0.
     """
     assert entry.read is not None
     stored, order = entry.read(), (*_standard_axes(key), "part")
@@ -85,11 +86,11 @@ def _read(
     values = checks.finite_array(entry.name or key, values, order[:-1]).astype(complex, copy=False)
     values = values.conj() if array.conjugated else values
     if not _toned({key: array}):
-        return values, None
+        return values, None, 0
     floor = 5 / sizes["tap"] if stored.dtype.kind in "iu" else 0  # 30 times the mean rounding
     taps = to_taps(array.name, values, "centred_tone" in array.axes, floor)
     notes[taps.note] = taps.is_doubtful
-    return taps.values, taps.guessed
+    return taps.values, taps.guessed, taps.lead
 
 
 def _cascade(inward: Array, outward: Array, into: Array, period: int | None) -> None:
@@ -113,9 +114,9 @@ def _length(taps: dict[str, int]) -> int:
 
 
 def assemble(
-    layout: dict[str, Described], entries: list[Entry], matlab: bool, notes: Notes | None = None
-) -> tuple[Array, dict[str, Array]]:
-    """Return g (realization, user, antenna, path, tap), and its parts. Sizes are checked first."""
+    layout: dict[str, Described], entries: list[Entry], matlab: bool, notes: Notes
+) -> Array:
+    """Return g (realization, user, antenna, path, tap). Sizes are checked first."""
     found = {key: find(entries, array.name) for key, array in layout.items()}
     if len(layout) > 1 and not entries[0].name:
         raise ValueError("a .npy file holds one array; save several with np.savez")
@@ -126,28 +127,37 @@ def assemble(
     stored = sum(entry.size for entry in found.values())
     checks.fits_memory("the channel", 48 * max(stored, math.prod(shape) * least))
 
-    notes = {} if notes is None else notes
-    arrays, guessed = {}, {}
+    arrays, guessed, leads = {}, {}, {}
     for key, array in layout.items():
-        arrays[key], guessed[key] = _read(key, found[key], array, sizes[key], notes)
+        arrays[key], guessed[key], leads[key] = _read(key, found[key], array, sizes[key], notes)
+    # All paths share one delay axis, which starts with the earliest ray.
+    direct_lead = leads.pop("direct", 0)
+    lead = max(direct_lead, reflected_lead := sum(leads.values()))
+    if lead:
+        note = f"Some rays arrive before time 0, so every path was delayed by {lead} sample(s)."
+        notes[note] = False
     if "g" in layout and "path" in layout["g"].axes:  # its first path is the direct one
-        return arrays["g"], arrays
+        return arrays["g"]
     taps, period = {key: array.shape[-1] for key, array in arrays.items()}, None
     if {"user_ris", "ris_bs"} <= toned:
         # A hop that fills every tap has wrapped round. Only the product on each tone is then known.
         tones = sizes["ris_bs"]["tap"]
         if tones == sizes["user_ris"]["tap"] == max(taps["user_ris"], taps["ris_bs"]):
             period = taps["g"] = tones
-    checks.fits_memory("the cascaded channel", 48 * math.prod(shape) * _length(taps))
-    g = np.zeros((*shape, _length(taps)), complex)
+    direct_start, reflected_start = lead - direct_lead, lead - reflected_lead
+    direct_stop = direct_start + taps.pop("direct") if "direct" in taps else 0
+    length = max(reflected_start + _length(taps), direct_stop)
+    checks.fits_memory("the cascaded channel", 48 * math.prod(shape) * length)
+    g = np.zeros((*shape, length), complex)
+    reflected = g[..., 1:, reflected_start:]
     if "g" in arrays:
-        g[..., 1:, : taps["g"]] = arrays["g"]
+        reflected[..., : taps["g"]] = arrays["g"]
     else:
-        _cascade(arrays["user_ris"], arrays["ris_bs"], g[..., 1:, :], period)
+        _cascade(arrays["user_ris"], arrays["ris_bs"], reflected, period)
         first, second = guessed["user_ris"], guessed["ris_bs"]
         if first is not None and second is not None and len(first) == len(second):
-            if doubt := gain_doubt(g[..., 1:, :], first | second):  # the hops' errors multiply
+            if doubt := gain_doubt(reflected, first | second):  # the hops' errors multiply
                 notes[f"The cascaded channels are guessed on the unused tones. {doubt}"] = True
     if "direct" in arrays:
-        g[..., 0, : taps["direct"]] = arrays["direct"]
-    return g, arrays
+        g[..., 0, direct_start:direct_stop] = arrays["direct"]
+    return g

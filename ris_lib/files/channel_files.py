@@ -1,6 +1,7 @@
 """Loading the channels that users bring."""
 
 import dataclasses
+import math
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -12,17 +13,59 @@ from .. import checks
 from ..arrays import Array
 from .array_files import open_arrays
 from .assembly import Notes, assemble, find
-from .channels import Channels, normalized
+from .channels import Channels, listed_numbers, normalized
 from .entry import Entry, wholes, with_joined_parts
-from .guessing import doubts, standard_layout, suggested_layout
-from .layout import AXES, Described, parse_layout, written
+from .layout import AXES, Described, parse_layout
 from .tones import POOR_FIT
 
 _EXPECTED = (
     "Expected g (user, antenna, path, tap), optionally with a leading realization axis; or "
     "user_ris (user, element, tap), ris_bs (element, antenna, tap) and optionally "
-    "direct (user, antenna, tap)."
+    "direct (user, antenna, tap). For anything else, give a layout such as "
+    '"user_ris=H(element, user, realization); ris_bs=G(antenna, element, realization)".'
 )
+_SETTINGS = ("text", "logical", "object")  # never a channel
+
+
+def _named(entries: list[Entry], key: str) -> Entry | None:
+    """Find one standard name, in any letter case and inside any struct."""
+    matches = [e for e in entries if (e.short_name or "g") == key and e.kind not in _SETTINGS]
+    matches = [e for e in matches if e.size]
+    # A setting of the same name does not compete with an array.
+    arrays = [e for e in matches if e.read and e.size > 1]
+    if len(arrays) > 1:
+        raise ValueError(f"{' and '.join(e.name for e in arrays)} could each be {key}; keep one")
+    return next(iter(arrays or [e for e in matches if not e.read] or matches), None)
+
+
+def _standard_layout(entries: list[Entry]) -> dict[str, Described]:
+    """Return the layout that the standard names imply, if no other array could be a channel."""
+    found = {key: entry for key in AXES if (entry := _named(entries, key))}
+    if {"user_ris", "ris_bs"} <= set(found):
+        found.pop("g", None)
+        links = math.prod(found["user_ris"].shape[:1] + found["ris_bs"].shape[1:2])
+        if (direct := found.get("direct")) and direct.read and direct.size == 1 < links:
+            del found["direct"]  # a flag
+    elif "g" in found:
+        found = {"g": found["g"]}
+    else:
+        raise ValueError("the channel arrays are missing")
+
+    for entry in entries:
+        is_named = entry.short_name in AXES and entry.kind not in _SETTINGS
+        is_array = entry.size > 1 or entry.read is None
+        could_be_channel = is_array and (
+            is_named or entry.kind == "complex" or len(entry.shape) > 2
+        )
+        if could_be_channel and entry not in found.values():
+            raise ValueError(f"{entry} may be a part of the channel, but would go unused")
+        if entry in found.values() and entry.kind == "real" and entry.shape[2:][-1:] == (2,):
+            raise ValueError(f"the last axis of {entry} may hold taps, or real and imaginary parts")
+
+    def axes(key: str, entry: Entry) -> tuple[str, ...]:
+        return ("realization",) * (key == "g" and len(entry.shape) > 4) + AXES[key]
+
+    return {key: Described(entry.name, axes(key, entry)) for key, entry in found.items()}
 
 
 def _with_taps(g: Array, taps: range, notes: Notes) -> Array:
@@ -58,18 +101,17 @@ def _checked_taps(taps: Any) -> range:
 
 
 def _note_empty_parts(g: Array, notes: Notes) -> None:
-    """Name what is zero throughout. HDF5 and a preallocated array hold that until it is written."""
+    """Name what is zero throughout. It may be blocked or dead, or never have been written."""
     is_heard = np.asarray(g[:, :, :, 1:].any(axis=-1))  # (realization, user, antenna, element)
     by_user = np.asarray(is_heard.any(axis=(2, 3)))
     empty = {
-        "realization(s)": ~by_user.any(axis=1),
-        "one of the users in realization(s)": by_user.any(axis=1) & ~by_user.all(axis=1),
+        "a user in realization(s)": ~by_user.all(axis=1),
         "antenna(s)": ~is_heard.any(axis=(0, 1, 3)),
         "element(s)": ~is_heard.any(axis=(0, 1, 2)),
     }
     for what, is_empty in empty.items():
         if numbers := (np.flatnonzero(is_empty) + 1).tolist():
-            listed = ", ".join(map(str, numbers[:20])) + ", …" * (len(numbers) > 20)
+            listed = listed_numbers(numbers)
             note = (
                 f"The cascaded channels of {what} {listed} of {is_empty.size}, counted from 1, are "
                 "all zero, and lower the gain and every rate. If they were never written, cut them "
@@ -81,13 +123,8 @@ def _note_empty_parts(g: Array, notes: Notes) -> None:
 def _load(
     entries: list[Entry], matlab: bool, layout: dict[str, Described] | None, taps: range | None
 ) -> tuple[Channels, Notes]:
-    described, notes = layout or standard_layout(wholes(entries)), Notes()
-    g, arrays = assemble(described, entries, matlab, notes)
-    if layout is None:
-        reasons, better = doubts(described, wholes(entries), arrays)
-        if reasons:
-            doubt = f"The file was read as {written(described)}, which is doubtful"
-            notes[f"{doubt}: {'; '.join(reasons)}. {_advice(entries, better)}"] = True
+    described, notes = layout or _standard_layout(wholes(entries)), Notes()
+    g = assemble(described, entries, matlab, notes)
     _note_empty_parts(g, notes)
     if taps is not None and taps != range(g.shape[-1]):
         g = _with_taps(g, taps, notes)
@@ -96,11 +133,11 @@ def _load(
     return dataclasses.replace(normalized(g), unused=unused, notes=tuple(notes)), notes
 
 
-def _advice(entries: list[Entry], guess: dict[str, Described] | None) -> str:
-    found = f"Found: {', '.join(map(str, entries[:30])) or 'no readable arrays'}."
-    if not guess:
-        return f"{found} A layout says what they hold; see help(load_channels)."
-    return f"{found} To say what it holds, check this guess and pass it: layout={written(guess)}"
+def _listing(entries: list[Entry]) -> str:
+    """Name a file's variables, with the large complex arrays first."""
+    ranked = sorted(entries, key=lambda x: (x.kind != "complex", -x.size))
+    more = f", and {len(ranked) - 30} more" * (len(ranked) > 30)
+    return f"Found: {', '.join(map(str, ranked[:30])) or 'no readable arrays'}{more}."
 
 
 def load_channels(
@@ -109,7 +146,7 @@ def load_channels(
     *,
     taps: int | range | None = None,
 ) -> Channels:
-    """Read channels from a MATLAB, NumPy or HDF5 file, for `simulate`.
+    """Read channels from a MATLAB, NumPy, HDF5 or netCDF file, for `simulate`.
 
     Each user is scaled so that its mean cascaded channel has power 1.
 
@@ -119,7 +156,7 @@ def load_channels(
         Names the arrays and their axes, as in `{"g": "H(antenna, user, path, tap)"}`. Without
         it, the file must hold `g` (user, antenna, path, tap), optionally with a leading
         realization axis; or `user_ris` (user, element, tap), `ris_bs` (element, antenna, tap)
-        and optionally `direct` (user, antenna, tap).
+        and optionally `direct` (user, antenna, tap). It must then hold no other complex array.
     taps : int or range, optional
         Cut or pad the channel to this length, or keep these taps. It says how much energy was cut.
     """
@@ -136,8 +173,7 @@ def load_channels(
         cause = str(error).rstrip(".")
         if type(error) is not ValueError or "Failed to read" in cause or "EOF" in cause:
             cause = f"it is truncated or damaged ({cause})"
-        guess = suggested_layout(wholes(entries)) if entries and layout is None else None
-        advice = _advice(entries, guess) + ("" if layout else f" {_EXPECTED}")
+        advice = _listing(entries) + ("" if layout else f" {_EXPECTED}")
         raise ValueError(
             f"Cannot load channels from {os.fspath(path)!r}: {cause}. {advice}"
         ) from error

@@ -81,6 +81,11 @@ class Channels:
         return "\n".join([summary, kept, *unused, *self.notes])
 
 
+def listed_numbers(numbers: list[int]) -> str:
+    """Write the first few of some numbers."""
+    return ", ".join(map(str, numbers[:20])) + ", …" * (len(numbers) > 20)
+
+
 def normalized(g: Array) -> Channels:
     """Scale each user so that its mean cascaded channel has power 1."""
     g = np.array(g if g.ndim == 5 else g[None], complex, order="C")
@@ -92,6 +97,12 @@ def normalized(g: Array) -> Channels:
     if not ((power > 0) & np.isfinite(power)).all():
         raise ValueError(
             f"every user needs some reflected power, but their mean powers are {power}"
+        )
+    # HDF5, and an array that was allocated beforehand, hold zeros until they are written.
+    if unwritten := (np.flatnonzero(~g.any(axis=(1, 2, 3, 4))) + 1).tolist():
+        raise ValueError(
+            f"realization(s) {listed_numbers(unwritten)} of {len(g)}, counted from 1, are all "
+            "zero, as if they were never written; cut them out"
         )
     g /= np.sqrt(power)[:, None, None, None]
     g.flags.writeable = False

@@ -9,7 +9,6 @@ from typing import Any
 
 from ..arrays import Array
 
-MAX_DEPTH = 8  # of structs within structs
 _PARTS = {"real": "imag", "re": "im", "r": "i", "i": "q"}
 
 

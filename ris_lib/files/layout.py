@@ -1,6 +1,5 @@
 """A `layout`: the user's own words for what a channel file holds. It is parsed, never evaluated."""
 
-import json
 import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -31,11 +30,6 @@ class Described(NamedTuple):
     def __str__(self) -> str:
         text = f"{self.name}({', '.join(self.axes)})"
         return f"conj({text})" if self.conjugated else text
-
-
-def written(layout: dict[str, Described]) -> str:
-    """Return a layout as text that can be pasted into Python, YAML or a command line."""
-    return json.dumps({key: str(array) for key, array in layout.items()})
 
 
 def _items(text: str) -> list[tuple[str, str]]:

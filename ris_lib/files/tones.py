@@ -22,13 +22,15 @@ FEW_LINKS = 10
 class Taps(NamedTuple):
     """A response as taps, a note on them, and whether that is a warning.
 
-    `guessed` marks the tones on which the data leave the response open.
+    `guessed` marks the tones on which the data leave the response open. The first `lead` taps lie
+    before time 0.
     """
 
     values: Array
     note: str
     is_doubtful: bool
     guessed: Array
+    lead: int
 
 
 def fewest_taps(taps: Array, floor: float = 0.0) -> int:
@@ -86,6 +88,41 @@ def _fitted(links: Array, used: Array) -> tuple[Array, bool]:
     return _bounded(r[:count, :count], parts[:, :count], power), False
 
 
+def _delayed(links: Array, samples: int) -> Array:
+    return links * np.exp(-2j * np.pi * samples * np.fft.fftfreq(links.shape[1]))
+
+
+def _missed(taps: Array, links: Array, used: Array) -> float:
+    """Return the share of the energy on the `used` tones that the taps do not explain."""
+    error = (np.fft.fft(taps, len(used)) - links)[:, used]
+    return float(np.sum(abs(error) ** 2) / (np.sum(abs(links[:, used]) ** 2) or 1))
+
+
+def _lead_of_all_tones(links: Array, floor: float) -> int:
+    """Count the taps before time 0. The inverse DFT wraps them round, to behind a quiet stretch."""
+    profile, quarter = np.mean(abs(np.fft.ifft(links)) ** 2, axis=0), links.shape[1] // 4
+    if quarter < 4:  # too few to tell a quiet stretch
+        return 0
+    quiet = max(profile[2 * quarter : 3 * quarter].mean(), ROUNDING * profile.sum(), floor)
+    loud = np.flatnonzero(profile[-quarter:] > 30 * quiet)
+    return quarter - int(loud[0]) if loud.size else 0
+
+
+def _lead_of_some_tones(links: Array, used: Array) -> int:
+    """Find the least delay after which taps explain the `used` tones about as well as any can.
+
+    A radio starts its window near the strongest ray, so some rays of real CSI come before that.
+    """
+    missed = {}
+    for lead in (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32):
+        if lead <= len(used) // 4:
+            later = _delayed(links[:: 1 + len(links) // 200], lead)
+            missed[lead] = _missed(_fitted(later, used)[0], later, used)
+            if missed[lead] < POOR_FIT:
+                return lead
+    return next(lead for lead in missed if missed[lead] < 1.5 * min(missed.values()))
+
+
 def gain_doubt(taps: Array, guessed: Array) -> str:
     """Say so if the guessed tones may have put the gain of these taps (…, tap) wrong."""
     links = taps.reshape(-1, taps.shape[-1])
@@ -119,13 +156,14 @@ def to_taps(name: str, response: Array, centred: bool, floor: float) -> Taps:
     # A radio fills its unused tones with zero, or with one constant in every link.
     varies = np.count_nonzero(links - links[0], axis=0) > 0
     used = np.array(varies if 2 * varies.sum() > count else links.any(axis=0) | ~links.any())
-    every = np.fft.ifft(links * used)
     if used.all():
+        links = _delayed(links, lead := _lead_of_all_tones(links, floor))
+        every = np.fft.ifft(links)
         taps, is_settled = every[:, : fewest_taps(every, floor)], True
     else:
+        links = _delayed(links, lead := _lead_of_some_tones(links, used))
         taps, is_settled = _fitted(links, used)
-    error = (np.fft.fft(taps, count) - links)[:, used]
-    missed = np.sum(abs(error) ** 2) / (np.sum(abs(links[:, used]) ** 2) or 1)
+    missed = _missed(taps, links, used)
     note = (
         f"The tones of {name} became {taps.shape[1]} taps, which explain {1 - missed:.2%} of them."
     )
@@ -136,15 +174,5 @@ def to_taps(name: str, response: Array, centred: bool, floor: float) -> Taps:
     guessed = ~used & (not is_settled)
     doubts = [x for x in (gain_doubt(taps, guessed), _faint_tones(links * used)) if x]
     note = " ".join([note, *doubts])
-    profile, quarter = (abs(every) ** 2).sum(axis=0), count // 4
-    before, after = profile[count - quarter :].sum(), profile[1 : 1 + quarter].sum()
-    backwards = before > max(
-        3 * after, 0.05 * profile.sum(), 0.9 * profile.sum() - profile[0] - after
-    )
-    if backwards:
-        note += (
-            " Its delays run backwards, as if the imaginary part came first or the sign of the "
-            f"phase were the other one. If so, write conj({name}(…)) in the layout."
-        )
-    is_doubtful = bool(backwards or missed > POOR_FIT or doubts)
-    return Taps(taps.reshape(*response.shape[:-1], -1), note, is_doubtful, guessed)
+    is_doubtful = bool(missed > POOR_FIT or doubts)
+    return Taps(taps.reshape(*response.shape[:-1], -1), note, is_doubtful, guessed, lead)

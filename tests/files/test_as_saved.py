@@ -1,6 +1,9 @@
-"""Channels as other tools save them, and guesses that are safe to paste."""
+"""Channels as other tools save them."""
+
+import sys
 
 import h5py
+import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
@@ -70,7 +73,7 @@ def test_netcdf_is_unpacked_and_its_gaps_are_named(tmp_path):
         return tmp_path / "a.nc"
 
     assert relative(ris.load_channels(save(G.real)).g, EXPECTED) < 1e-4
-    with pytest.raises(ValueError, match="g_real lacks 1 value.*_FillValue"):
+    with pytest.raises(ValueError, match="g_real lacks 1 value.*missing"):
         ris.load_channels(save(np.where(G.real == G.real.max(), np.nan, G.real)))
 
 
@@ -80,9 +83,42 @@ def test_a_user_block_of_any_size(tmp_path, size):
     assert relative(ris.load_channels(path).g, EXPECTED) < 1e-12
 
 
-def test_a_missing_plugin_is_named(tmp_path):
-    with h5py.File(tmp_path / "a.h5", "w") as file:
-        options = {"chunks": G.shape, "compression": 32015, "allow_unknown_filter": True}
-        file.create_dataset("g", G.shape, complex, **options).id.write_direct_chunk((0,) * 4, b"x")
-    with pytest.raises(ValueError, match=r"plugin 32015 \(Zstandard\)"):
-        ris.load_channels(tmp_path / "a.h5")
+def netcdf(path, dtype, values, form="NETCDF4", **attributes):
+    with netCDF4.Dataset(path, "w", format=form) as file:
+        for name, size in zip("kmrl", values.shape, strict=True):
+            file.createDimension(name, size)
+        variable = file.createVariable("g", dtype, tuple("kmrl"))
+        variable.setncatts(attributes)
+        variable[...] = values
+    return path
+
+
+@pytest.mark.parametrize("form", ["NETCDF4", "NETCDF3_CLASSIC"])
+@pytest.mark.parametrize(
+    "dtype, attributes",
+    [("f4", {}), ("i2", {"scale_factor": 0.5}), ("i1", {"_Unsigned": "True"})],
+)
+def test_netcdf_is_read_as_its_library_reads_it(tmp_path, form, dtype, attributes):
+    values = np.arange(1.0, 241).reshape(2, 3, 5, 8)
+    values[values == 129] = 1  # a byte's default fill value
+    loaded = ris.load_channels(netcdf(tmp_path / "a.nc", dtype, values, form, **attributes))
+    assert relative(loaded.g, as_channels(values).g) < 1e-6
+
+
+@pytest.mark.parametrize("dtype, attributes", [("i2", {"scale_factor": 1e-3}), ("i8", {})])
+def test_one_masked_value_is_refused(tmp_path, dtype, attributes):
+    values = np.ma.masked_equal(G.real, G.real.max())
+    with pytest.raises(ValueError, match="g lacks 1 value"):
+        ris.load_channels(netcdf(tmp_path / "a.nc", dtype, values, **attributes))
+
+
+def test_xarrays_complex_numbers(tmp_path):
+    xr.Dataset({"g": (list("kmrl"), G)}).to_netcdf(tmp_path / "a.nc", engine="h5netcdf")
+    assert relative(ris.load_channels(tmp_path / "a.nc").g, EXPECTED) < 1e-12
+
+
+def test_a_missing_extra_is_named(tmp_path, monkeypatch):
+    path = netcdf(tmp_path / "a.nc", "f4", G.real)
+    monkeypatch.setitem(sys.modules, "netCDF4", None)
+    with pytest.raises(ValueError, match="pip install netCDF4"):
+        ris.load_channels(path)

@@ -75,7 +75,7 @@ def test_inside_a_struct(save):
         ({"user_ris": HOPS["user_ris"]}, "missing"),
         (HOPS | {"ris_bs": normal(5, 3, 2)}, "4 elements and ris_bs has 5"),
         (HOPS | {"direct": normal(3, 3, 2)}, "2 users and direct has 3"),
-        (HOPS | {"g": G}, "mixes"),
+        (HOPS | {"g": G}, "would go unused"),
         ({"g": G * np.nan}, "NaN"),
         ({"g": G * 0}, "reflected power"),
         ({"g": G[:, :, :1]}, "at least 2 paths"),
@@ -163,7 +163,6 @@ def test_unrelated_variables_with_our_names(save):
     hops = {name: HOPS[name] for name in ("user_ris", "ris_bs")}
     expected = ris.load_channels(save(**hops)).g
     for extra in (
-        {"G": normal(4, 3)},
         {"direct": "none"},
         {"direct": np.zeros((0, 0))},
         {"direct": 0.0},

@@ -1,9 +1,7 @@
-"""Files that say what they hold, files that leave a doubt, and files that cannot be read."""
+"""Files that say what they hold, and files that do not or cannot be read."""
 
 import gzip
-import json
 import pickle
-import re
 import subprocess
 
 import h5py
@@ -102,40 +100,31 @@ def test_any_channel_comes_back_the_same(tmp_path_factory, seed, container, form
         assert relative(loaded[..., paths, :], expected[..., paths, :]) < 1e-12
 
 
-def offered(message):
-    return json.loads(re.search(r"layout=(\{.*?\})", str(message))[1])
-
-
 SIMRIS = {"H": normal(4, 1, 3), "G": normal(1, 4, 3), "D": normal(1, 1, 3)}
 USUAL = {"G": normal(4, 8, 5), "Hr": normal(2, 8, 5), "Hd": normal(2, 4, 5)}
 
 
 @pytest.mark.parametrize(
-    "arrays, reason, shape",
+    "arrays, reason",
     [
-        (SIMRIS, "lacks an axis", (3, 1, 1, 5, 1)),
-        (USUAL, "lacks an axis", (5, 2, 4, 9, 1)),
-        ({"g": np.fft.fft(G, 64)}, "look like tones", (1, 2, 3, 5, 8)),
-        ({"g": np.fft.fft(G, 10)}, "look like tones", (1, 2, 3, 5, 8)),
-        ({k: np.fft.fft(x, 16) for k, x in HOPS.items()}, "look like tones", (1, 2, 3, 5, 4)),
-        ({"g": np.stack([G.real, G.imag], -1)}, "imaginary parts", (1, 2, 3, 5, 8)),
-        (HOPS | {"h_direct": normal(2, 3, 6)}, "like a direct path", (1, 2, 3, 5, 6)),
-        (HOPS | {"Hd": normal(2, 3, 6)}, "like a direct path", (1, 2, 3, 5, 6)),
-        ({"g": G, "D": normal(2, 3, 6)}, "like a direct path", (1, 2, 3, 6, 8)),
+        (SIMRIS, "would go unused"),
+        (USUAL, "would go unused"),
+        ({"g": np.stack([G.real, G.imag], -1)}, "imaginary parts"),
+        (HOPS | {"Hd": normal(2, 3, 6)}, "Hd .* would go unused"),
+        (HOPS | {"Hd": normal(2, 3, 6).real}, "Hd .* would go unused"),
+        ({"g": G, "direct": normal(2, 3).real}, "direct .* would go unused"),
     ],
 )
-def test_a_doubt_is_told_with_a_layout_that_works(mat, arrays, reason, shape):
-    with pytest.warns(RuntimeWarning, match=reason) as caught:
-        assert "doubtful" in str(ris.load_channels(mat(**arrays)))
-    assert all(f"{name} {x.shape}" in str(caught[0].message) for name, x in arrays.items())
-    assert ris.load_channels(mat(**arrays), offered(caught[0].message)).g.shape == shape
+def test_a_doubtful_file_is_refused_with_its_arrays_and_the_form_of_a_layout(mat, arrays, reason):
+    with pytest.raises(ValueError, match=f"{reason}.*give a layout such as") as caught:
+        ris.load_channels(mat(**arrays))
+    assert all(f"{name} {x.shape}" in str(caught.value) for name, x in arrays.items())
 
 
-def test_an_error_offers_a_layout_too(mat):
-    path = mat(H1=SIMRIS["H"], H2=SIMRIS["G"], D=SIMRIS["D"])
-    with pytest.raises(ValueError, match="missing") as caught:
-        ris.load_channels(path)
-    assert ris.load_channels(path, offered(caught.value)).elements == 4
+def test_a_workspace_lists_its_large_complex_arrays_first(mat):
+    settings = {f"a{number}": 1.0 for number in range(40)}
+    with pytest.raises(ValueError, match=r"Found: G \(4, 8, 5\), Hr .* and 13 more"):
+        ris.load_channels(mat(**settings, **USUAL))
 
 
 @given(seeds, st.sampled_from(["paper", "TDL-A", "TDL-D"]), st.integers(1, 3))
@@ -252,35 +241,25 @@ def test_plain_files_are_read_as_written(tmp_path, name):
 
 
 @pytest.mark.parametrize(
-    "content, message",
-    [
-        (b"0.1,0.2\n0.3,0.4\n", "CSV.*np.savez"),
-        ("re;im\r\n0,1;0,2\r\n".encode("utf-8-sig"), "CSV"),
-        ("0.1\t0.2".encode("utf-16"), "CSV"),
-        (pickle.dumps(G), "pickle"),
-        (gzip.compress(b"1"), "gzip"),
-    ],
-    ids=range(5),
+    "content", [b"0.1,0.2\n0.3,0.4\n", pickle.dumps(G), gzip.compress(b"1")], ids=range(3)
 )
-def test_other_formats_are_named(tmp_path, content, message):
+def test_another_format_is_told_how_to_save(tmp_path, content):
     (tmp_path / "a.mat").write_bytes(content)
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises(ValueError, match="not a MATLAB.*np.savez"):
         ris.load_channels(tmp_path / "a.mat")
 
 
 def test_octaves_formats_and_the_command_that_mends_them(tmp_path):
     octave = program("Octave is missing (apt install octave).", "octave-cli")
     savemat(tmp_path / "start.mat", {"g": G})
-    formats = {"hdf5": "HDF5", "text": "text", "binary": "binary"}
+    formats = ["hdf5", "text", "binary"]
     script = "load start.mat; h = g(:, :, 1); save -v4 v4 h; clear h;"
     script += "".join(f"save -{name} {name} g;" for name in formats)
-    script += 'clear; load hdf5; save("-v7", "site.mat")'
+    script += 'clear; load hdf5; save("site.mat", "g", "-v7")'
     subprocess.run([octave, "--eval", script], cwd=tmp_path, check=True, capture_output=True)
-    for name, words in formats.items():
-        with pytest.raises(ValueError, match=f"Octave's {words} format.*" + r'save\("-v7", "site'):
+    for name in (*formats, "v4"):
+        with pytest.raises(ValueError, match=r'not a MATLAB.*save\("site.mat", "g", "-v7"'):
             ris.load_channels(tmp_path / name)
-    with pytest.raises(ValueError, match="v4"):
-        ris.load_channels(tmp_path / "v4")
     assert relative(ris.load_channels(tmp_path / "site.mat").g, scaled(G)) < 1e-12
 
 

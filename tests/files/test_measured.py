@@ -1,5 +1,6 @@
 """Files as people who measure channels have them."""
 
+import re
 import warnings
 
 import h5netcdf
@@ -9,7 +10,6 @@ import pytest
 from channel_samples import normal
 from helpers import db, relative, seeds
 from hypothesis import given
-from scipy.io import netcdf_file
 
 import ris_lib as ris
 from ris_lib.propagation.tdl import RAYS
@@ -24,6 +24,31 @@ def loaded(folder, layout=None, taps=None, **arrays):
     np.savez(folder / "a.npz", **arrays)
     channels = ris.load_channels(folder / "a.npz", layout, taps=taps)
     return channels.g[0] * 10 ** (channels.gain_db / 20)[:, None, None, None], repr(channels)
+
+
+def delay_in(said):
+    return sum(map(int, re.findall(r"delayed by (\d+) sample", said)))
+
+
+@pytest.mark.parametrize("unused", [[], UNUSED])
+@pytest.mark.parametrize("early", [1, 3])
+def test_rays_before_time_zero_are_found_and_the_delay_is_stated(tmp_path, unused, early):
+    g = G * [10, 1, 1, 1]
+    H = np.fft.fft(g, 64) * np.exp(2j * np.pi * early * np.arange(64) / 64)
+    H[..., unused] = 0
+    found, said = loaded(tmp_path, TONES, H=H)
+    assert delay_in(said) == early and "explain 100.00%" in said and relative(found, g) < 1e-9
+
+
+def test_hops_and_a_direct_path_keep_one_delay_axis(tmp_path):
+    def at(delay):
+        return np.exp(-2j * np.pi * delay * np.arange(32) / 32)[None, None]
+
+    layout = "user_ris=a(user, element, tone); ris_bs=b(element, antenna, tone); "
+    layout += "direct=d(user, antenna, tone)"
+    for a, b, d in ((-1, -2, 1), (2, 1, -2), (-1, 3, 0)):
+        g, said = loaded(tmp_path, layout, a=at(a), b=at(b), d=at(d))
+        assert (abs(g[0, 0]).argmax(axis=1) - delay_in(said)).tolist() == [d, a + b]
 
 
 @pytest.mark.parametrize("fill", [0, 100 + 100j])
@@ -57,12 +82,10 @@ def test_a_poor_fit_is_a_warning(tmp_path):
 
 
 @pytest.mark.parametrize("unused", [[], UNUSED])
-def test_swapped_parts_are_named_and_the_advice_works(tmp_path, unused):
+def test_swapped_parts_are_undone_by_conj(tmp_path, unused):
     H = np.fft.fft(G, 64)
     H[..., unused] = 0
     swapped, axes = np.stack([H.imag, H.real], axis=-1), "H(user, antenna, path, tone, part)"
-    with pytest.warns(RuntimeWarning, match=r"delays run backwards.*conj\(H"):
-        loaded(tmp_path, f"g={axes}", H=swapped)
     assert relative(1j * loaded(tmp_path, f"g=conj({axes})", H=swapped)[0], G) < 1e-9
 
 
@@ -79,11 +102,11 @@ def test_a_common_delay_is_located_and_can_be_left_out(tmp_path):
 @pytest.mark.parametrize(
     "dtype, missing, attributes, message",
     [
-        ("f4", 9.969209968386869e36, {}, "lacks 120 value.*default fill value"),
-        ("f8", 9.969209968386869e36, {}, "default fill value"),
-        ("i2", -32767, {"scale_factor": 1e-3}, "default fill value -32767"),
-        ("i2", -999, {"valid_range": [-100, 100]}, "lacks 120 value.*valid_range"),
-        ("f4", 1e9, {"valid_max": 100}, "valid_range"),
+        ("f4", 9.969209968386869e36, {}, "lacks 120 value"),
+        ("f8", 9.969209968386869e36, {}, "never written"),
+        ("i2", -32767, {"scale_factor": 1e-3}, "never written"),
+        ("i2", -999, {"valid_range": np.array([-100, 100], "i2")}, "lacks 120 value.*valid range"),
+        ("f4", 1e9, {"valid_max": 100}, "valid range"),
     ],
 )
 def test_an_unwritten_realization_is_refused(tmp_path, dtype, missing, attributes, message):
@@ -131,7 +154,8 @@ def test_rays_between_the_samples_keep_their_gain(tmp_path, standard, first_dela
     noise = rng.normal(size=(*H.shape, 2)) @ [1, 1j] * np.sqrt(power / 2 / 10 ** (snr_db / 10))
 
     with warnings.catch_warnings(record=True, action="always") as warned:
-        g, _ = loaded(tmp_path, TONES, H=(H + noise) * used)
+        g, said = loaded(tmp_path, TONES, H=(H + noise) * used)
+    H = H * np.exp(-2j * np.pi * bins * delay_in(said) / size)
     gain = np.mean(np.sum(abs(g[:, :, 1:]) ** 2, axis=-1), axis=(1, 2))
     assert abs(db(gain / power.ravel())).max() < (2 if warned else 1)
     missed = np.sum(abs(np.fft.fft(g, size) - H)[..., used] ** 2) / np.sum(abs(H[..., used]) ** 2)
@@ -141,8 +165,7 @@ def test_rays_between_the_samples_keep_their_gain(tmp_path, standard, first_dela
 @pytest.mark.parametrize(
     "empty, named",
     [
-        (np.s_[1:], r"realization\(s\) 2, 3, 4 of 4"),
-        (np.s_[2, 1], r"one of the users in realization\(s\) 3 of 4"),
+        (np.s_[2, 1], r"a user in realization\(s\) 3 of 4"),
         (np.s_[:, :, 0], r"antenna\(s\) 1 of 3"),
         (np.s_[:, :, :, 4], r"element\(s\) 4 of 4"),
     ],
@@ -156,27 +179,22 @@ def test_what_was_never_written_is_named(tmp_path, empty, named):
         ris.load_channels(tmp_path / "a.h5")
 
 
-def test_a_link_is_followed_within_its_file_and_no_further(tmp_path):
+def test_realizations_that_were_never_written_are_refused(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.create_dataset("g", (4, *G.shape), complex)[0] = G
+    with pytest.raises(ValueError, match=r"realization\(s\) 2, 3, 4 of 4.*never written"):
+        ris.load_channels(tmp_path / "a.h5")
+
+
+def test_no_link_is_followed(tmp_path):
     with h5py.File(tmp_path / "other.h5", "w") as file:
         file["g"] = G
     with h5py.File(path := tmp_path / "a.h5", "w") as file:
-        file["run1/H"], file["latest"] = G, h5py.SoftLink("/run1/H")
-        file["outside"] = h5py.ExternalLink("other.h5", "/")
-        file["through"] = h5py.SoftLink("/outside/g")
-    axes = "(user, antenna, path, tap)"
-    linked, itself = (ris.load_channels(path, f"g={name}{axes}") for name in ("latest", "run1.H"))
-    np.testing.assert_array_equal(linked.g, itself.g)
-    for name, said in (("outside", "a link to the file other.h5"), ("through", "a link to /out")):
-        with pytest.raises(ValueError, match=f"{name} .{said}"):
-            ris.load_channels(path, f"g={name}{axes}")
-
-
-def test_netcdf_3_is_called_by_its_name(tmp_path):
-    with netcdf_file(tmp_path / "a.nc", "w") as file:
-        file.createDimension("tap", 4)
-        file.createVariable("g", "f8", ("tap",))[:] = 1
-    with pytest.raises(ValueError, match="it is netCDF-3; convert it"):
-        ris.load_channels(tmp_path / "a.nc")
+        file["outside"] = h5py.ExternalLink("other.h5", "/g")
+        file["through"] = h5py.SoftLink("/outside")
+    for name in ("outside", "through"):
+        with pytest.raises(ValueError, match=f"{name} .a link"):
+            ris.load_channels(path, f"g={name}(user, antenna, path, tap)")
 
 
 def lte(H, unused=0):
