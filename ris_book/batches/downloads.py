@@ -20,7 +20,7 @@ from ris_lib.scenario import FIELDS
 
 from ..figures.curve_table import csv_bytes, curve_rows, literal, record_as_labelled
 from ..figures.display import say
-from ..figures.finishing import add_legend, shown_texts, warn_of_missing, warn_of_overflow
+from ..figures.finishing import add_legend, runs_off, shown_texts, warn_of_missing, warn_of_overflow
 from .parameters import Parameters, message_alone
 
 _IMAGES = ("pdf", "svg", "eps", "png", "jpg", "jpeg", "tif", "tiff", "webp")
@@ -36,7 +36,7 @@ def _fingerprint(name: str, p: Parameters) -> str:
     given = {axis: x for axis, x in p.fields.items() if x != FIELDS[axis].default} | p.sweep
     if name != "fig11":
         given.pop("ebn0_db", None)
-    run = [p.options.get(x) for x in ("trials", "seed")] if given else []
+    run = [p.options.get(x) for x in ("trials", "seed")] if given or p.asks_for_a_run else []
     return hashlib.sha256(repr((sorted(given.items()), run)).encode()).hexdigest()[:16]
 
 
@@ -172,6 +172,8 @@ def save_figure(fig: Figure, path: str | os.PathLike[str]) -> list[Path]:
     left_out = record_as_labelled(fig)
     for text in shown_texts(fig):
         text.set_wrap(True)
+    if fig.get_layout_engine() is None and runs_off(fig):
+        fig.tight_layout()  # Matplotlib's own margins suit only its own size
     files = figure_files(fig, name, None)
     if kind != "pdf":
         del files[f"{name}.pdf"]

@@ -134,6 +134,11 @@ class Parameters:
         given = self.fields.items()
         return {name: x for name, x in given if name in self.typed or x != FIELDS[name].default}
 
+    @property
+    def asks_for_a_run(self) -> bool:
+        """Whether the reader has given a trial count or a seed, which no stored result has."""
+        return bool({"trials", "seed"} & self.typed)
+
     def snrs(self, *usual_db: float) -> list[float]:
         """Return the SNRs of a plot: the usual ones, and the reader's if it lies on a dB axis."""
         own = self.scenario.snr_db

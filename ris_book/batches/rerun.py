@@ -73,11 +73,12 @@ def _reaches(study: Study, name: str) -> bool:
 
 
 def _adapted(study: Study, p: Parameters) -> Study:
-    """Apply the reader's values. One value joins a study's last axis, and replaces any other."""
+    """Apply the reader's values. One value joins a last axis of levels, and replaces any other."""
     fields, sweep = dict(study.fields), dict(study.sweep)
     for name, value in p.changed.items():
         if name in sweep:
-            sweep[name] = sorted({*sweep[name], value}) if name == list(sweep)[-1] else [value]
+            joins = name == list(sweep)[-1] and name not in SIZES
+            sweep[name] = sorted({*sweep[name], value}) if joins else [value]
         elif _reaches(study, name):
             fields[name] = value
     sweep |= {name: sorted(values) for name, values in p.sweep.items() if name in sweep}
@@ -116,7 +117,7 @@ def results(name: str, p: Parameters) -> Run:
     """Return a study for the reader's parameters."""
     study = _adapted(STUDIES[name], p)
     _name_unswept_lists(study, p, f"The study {name!r}")
-    if study == STUDIES[name]:
+    if study == STUDIES[name] and not p.asks_for_a_run:
         return Run(load(name))
     print(f"Parameters changed: the study {name!r} is computed afresh from {p.trials} trials.")
     return Run(_run(study, p).assign_attrs(study=name), fresh=True)
@@ -151,15 +152,15 @@ def simulator(p: Parameters) -> Callable[..., Run]:
     ) -> Run:
         is_scenario = isinstance(scenario, ris.Scenario)
         fields = dataclasses.asdict(scenario) if is_scenario else dict(scenario or {})  # type: ignore
-        # A list of sizes that the call does not sweep becomes a new axis, and so a set of panels.
-        axes = {name: typed.sweep[name] for name in SIZES if name in typed.sweep.keys() - sweep}
+        # A list that the call does not sweep becomes a new axis, and so a set of panels. Only the
+        # figure of the bit errors has any use for Eb/N0, and it sweeps that.
+        axes = {name: x for name, x in typed.sweep.items() if name not in (*sweep, "ebn0_db")}
         axes |= {name: as_list(name, values) for name, values in sweep.items()}
         names = as_list("schemes", schemes)
         measured = list(metrics) if is_list(metrics) else [metrics]
         asked = Study(schemes=names, fields=fields, sweep=axes, metrics=measured, trials=p.trials)
         study = _adapted(asked, typed)
-        _name_unswept_lists(study, typed, "This experiment")
-        if not options and (name := _stored_figure(study)):
+        if not options and not p.asks_for_a_run and (name := _stored_figure(study)):
             return Run(load(name).sel(scheme=names))
         trials = options.get("trials", p.trials)
         print(f"No stored run has these settings, so {trials} trials are computed afresh.")

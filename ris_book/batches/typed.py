@@ -4,8 +4,6 @@ import re
 from decimal import Decimal
 from typing import Any
 
-from ris_lib import checks
-
 MAX_RANGE = 10_000
 BASE_60 = "In YAML, put a range in quotes: 10:5:30 is a base-60 number there."
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,3})?")
@@ -40,7 +38,7 @@ def _range(name: str, text: str) -> list[int | float]:
         )
     values = [_number(start + i * step) for i in range(int((stop - start) / step) + 1)]
     if hint and len(values) == 1:
-        checks.warn(f"{name} = {text} is the one value {start}.{hint}")
+        raise ValueError(f"{name} = {text} would be the one value {start}.{hint}")
     return values
 
 

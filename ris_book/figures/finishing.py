@@ -77,10 +77,15 @@ def shown_texts(fig: Figure) -> list[Text]:
     return [text for text in (*labels, *(ax.title for ax in fig.axes)) if text.get_text()]
 
 
-def warn_of_overflow(fig: Figure) -> None:
-    """Say if a label or a legend is cut off."""
+def runs_off(fig: Figure) -> bool:
+    """Tell whether a label or a legend is cut off."""
     fig.draw_without_rendering()
     boxes = [x.get_window_extent() for x in (*shown_texts(fig), *fig.findobj(Legend))]
-    if not all(fig.bbox.padded(1).contains(*corner) for box in boxes for corner in box.corners()):
+    return not all(fig.bbox.padded(1).contains(*x) for box in boxes for x in box.corners())
+
+
+def warn_of_overflow(fig: Figure) -> None:
+    """Say if that is so."""
+    if runs_off(fig):
         message = "A label or the legend runs off the figure. Shorten it, or break it with \\n."
         warnings.warn(message, RuntimeWarning, stacklevel=3)

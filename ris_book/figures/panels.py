@@ -12,6 +12,7 @@ from .curve_table import literal
 from .display import figure
 
 _SYMBOLS = {"users": "K", "taps": "L", "antennas": "M", "elements": "R"}
+_SYMBOLS |= {"kappa_db": "κ (dB)", "snr_db": "SNR (dB)"}
 _PLACES = {200: "mirror geometry", 0: "off the mirror direction"}
 _MOST_COLUMNS = 3
 

@@ -279,3 +279,12 @@ def test_the_csv_has_what_the_figure_shows(tmp_path, swept):
     right.errorbar([0], [1], xerr=0.1, label="sideways")
     with pytest.warns(RuntimeWarning, match="only if they are vertical"):
         book.save_figure(fig, tmp_path / "f")
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_labels_of_a_plain_figure_in_a_journals_column_fit(tmp_path):
+    ax = (fig := Figure(figsize=(3.5, 2.6))).subplots()
+    ax.plot([0, 10], [-100, -200], label="Ours")
+    ax.set(xlabel="SNR (dB)", ylabel="NMSE (dB)")
+    book.save_figure(fig, tmp_path / "fig")
+    assert min(ax.xaxis.label.get_window_extent().y0, ax.yaxis.label.get_window_extent().x0) >= 0

@@ -18,6 +18,7 @@ import ris_lib as ris
 from ris_book.batches.batch import export, tidy
 from ris_book.batches.command_line import as_typed
 from ris_book.batches.downloads import figure_files
+from ris_book.studies.catalogue import STUDIES
 
 
 def read(**typed):
@@ -120,8 +121,8 @@ def test_changed_parameters_are_computed_afresh(capsys):
 
 
 def test_a_study_keeps_the_points_that_the_parameters_allow():
-    p = read(users=18, elements=20, antennas=1, taps=2, trials=1, seed=0)
-    assert book.results("fig10_schemes", p).data["elements"].values.tolist() == [20, 32, 64]
+    p = read(users=18, antennas=1, taps=2, trials=1, seed=0)
+    assert book.results("fig10_schemes", p).data["elements"].values.tolist() == [32, 64]
 
 
 def batch(folder, **typed):
@@ -385,7 +386,7 @@ def test_a_range_in_yaml_is_found_however_the_file_is_named(words, monkeypatch, 
 
 
 def test_a_range_in_pythons_order_gets_a_hint():
-    with pytest.warns(RuntimeWarning, match="is the one value 0.*Did you mean 0:5:20"):
+    with pytest.raises(ValueError, match="be the one value 0.*Did you mean 0:5:20"):
         book.read_parameters({"snr_db": "0:20:5"}, "snr_db", "snr_db")
     with pytest.raises(ValueError, match="Did you mean 10:5:30"):
         book.read_parameters({"snr_db": "10:30:5"}, "snr_db", "snr_db")
@@ -400,3 +401,26 @@ def test_a_comment_above_the_parameters_hides_no_misspelling():
 def test_text_for_an_own_metric_says_how_to_name_one():
     with pytest.raises(ValueError, match=r"without quotes.*metrics = \[gain\]"):
         book.read_parameters({"metrics": "gain"}, "metrics")
+
+
+def typed_into_chapter_7(**given):
+    cell = {"elements": 64, "kappa_db": 4, "antennas": 2, "taps": 4, "trials": 1, "seed": 1}
+    p = book.read_parameters(injected(cell, **given), cell, "elements kappa_db")
+    return book.simulator(p)
+
+
+def test_a_typed_trial_count_and_seed_are_run():
+    cell = {"taps": 32, "trials": 8, "seed": 1}
+    p = book.read_parameters(injected(cell, trials=1, seed=7), cell)
+    study = STUDIES["fig02_variance"]
+    figure = book.simulator(p)(schemes=study.schemes, sweep=study.sweep)
+    for run in (figure, book.results("grouped", p)):
+        assert (run.data.trials, run.data.seed) == (1, 7)
+
+
+def test_a_list_that_a_figure_does_not_sweep_gives_panels_and_a_size_replaces_its_axis():
+    run = typed_into_chapter_7(kappa_db="0, 10")(schemes="tdma", sweep={"snr_db": [0, 10]})
+    titles = [ax.get_title() for ax in book.paper.fig08(run.data).axes]
+    assert titles == ["κ (dB) = 0.0", "κ (dB) = 10.0"]
+    run = typed_into_chapter_7(elements=36)(schemes="tdma", sweep={"elements": [4, 8]})
+    assert run.data.elements.values.tolist() == [36]
