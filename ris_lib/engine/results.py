@@ -26,7 +26,7 @@ from ..transmission.data import data_bits
 from .metrics import BIT_METRICS, ERRORS, METRICS
 from .plan import Plan
 from .trial import run_trials
-from .workers import CODE, changed_metrics
+from .workers import CODE, changed_metrics, refuse_state
 
 FORMAT_VERSION = 1
 STATS = ("mean", "low", "high", "median")
@@ -286,6 +286,8 @@ class Store:
             # Only the trials can tell of another library, or of a file that a function reads.
             chosen = sorted(set(np.linspace(0, values.shape[-1] - 1, 8).astype(int).tolist()))
             today = np.concatenate([run_trials(plan, x, x + 1) for x in chosen], axis=-1)
+            if is_extended and plan.has_own_code:
+                refuse_state(plan, today[..., :1], lambda: values[..., :1])
             if changed := changed_metrics(plan, chosen, values[..., chosen], today):
                 cause = f"a stored trial now gives another {' and '.join(changed)}"
         if cause and (is_same_library or is_extended):

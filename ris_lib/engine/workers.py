@@ -78,8 +78,6 @@ def run(
 ) -> Generator[Array, None, None]:
     """Yield the values of `trials` in order, and before an exception those that have finished."""
     try:
-        if plan.has_own_code and (workers > 1 or scheduler is not None or trials.start):
-            _refuse_state(plan)
         if scheduler is not None:
             with _connected(scheduler) as client:
                 # Workers may still be on their way, so even a small cluster gets many chunks.
@@ -98,20 +96,14 @@ def run(
         raise
 
 
-def _refuse_state(plan: Plan) -> None:
-    """Each worker, and a resumed run, would start a function's own counter or iterator again."""
+def refuse_state(plan: Plan, once: Array, elsewhere: Callable[[], Array]) -> None:
+    """Refuse functions whose trial 0 is the same `once` and `elsewhere`, but not a second time.
 
-    def copied() -> Plan:
-        twin = pickle.loads(packed(plan))[0]
-        twin.channels = plan.channels
-        return twin
-
-    try:
-        first, other = copied(), copied()
-        once, twice, elsewhere = (run_trials(x, 0, 1) for x in (first, first, other))
-    except Exception:  # the run itself will say why, if that matters there
-        return
-    if ((once == elsewhere) & (once != twice)).any():
+    Each worker, and a resumed run, would start their counter or iterator again. A run time, or a
+    generator without a seed, differs every time and does no such harm.
+    """
+    is_unsteady = (once != run_trials(plan, 0, 1)) & ~np.isnan(once)
+    if is_unsteady.any() and (is_unsteady & (once == elsewhere())).any():
         raise ValueError(
             "One of your functions keeps state from call to call, such as a counter or an "
             "iterator. Workers, or a resumed run, would repeat its values. Draw from its rng "
@@ -187,11 +179,20 @@ def _unpacked(content: bytes) -> tuple[Plan, dict[str, Array]]:
 
 def on_worker(name: str, content: bytes, channels: Any, first: int, stop: int) -> Done:
     """Run one chunk of a `packed` plan. `channels` holds the realizations that it needs."""
-    plan, notes = _unpacked(content)
-    plan = copy.copy(plan)
-    plan.channels = plan.channels and dataclasses.replace(plan.channels, g=channels)
+
+    def with_channels(light: Plan) -> Plan:
+        plan = copy.copy(light)
+        plan.channels = plan.channels and dataclasses.replace(plan.channels, g=channels)
+        return plan
+
+    def from_a_new_copy() -> Array:
+        return run_trials(with_channels(pickle.loads(content)[0]), 0, 1)
+
+    light, notes = _unpacked(content)
+    plan = with_channels(light)
     if plan.has_own_code and not notes:
-        notes["trial 0"] = run_trials(plan, 0, 1)
+        refuse_state(plan, once := run_trials(plan, 0, 1), from_a_new_copy)
+        notes["trial 0"] = once
     began = time.perf_counter()
     values = run_trials(plan, first, stop)
     return Done(values, time.perf_counter() - began, name, notes.get("trial 0"))

@@ -441,11 +441,19 @@ def from_a_cache(channels):
 
 @pytest.mark.parametrize("make", [in_turn, from_a_cache])
 def test_state_that_workers_or_a_resumed_run_would_repeat_is_refused(make, tmp_path):
-    model = make([ris.draw_channel(S, seed) for seed in range(5)])
-    run(trials=2, channels=model, store=tmp_path / "a.nc")
+    channels = [ris.draw_channel(S, seed) for seed in range(7)]
+    run(trials=3, channels=make(channels), store=tmp_path / "a.nc")
     for options in ({"workers": 2}, {"store": tmp_path / "a.nc"}):
-        with pytest.raises(ValueError, match="keeps state|different run"):
-            run(trials=4, channels=model, **options)
+        with pytest.raises(ValueError, match="keeps state"):
+            run(trials=4, channels=make(channels), **options)
+
+
+@pytest.mark.slow
+def test_a_run_on_workers_leaves_the_users_classes_as_they_were(module):
+    mine = module("LEVEL = 1\nclass Level:\n    def __call__(self, one):\n        return LEVEL")
+    run(trials=4, metrics={"x": mine.Level()}, workers=2)
+    mine.LEVEL = 2
+    assert mine.Level()(None) == 2
 
 
 def test_a_function_may_read_an_open_archive(tmp_path):
