@@ -545,7 +545,20 @@ class Realization:
     def _combiner(self) -> tuple[Array, Array]:
         """The weights (subcarrier, antenna), and the gain that is expected behind them."""
         believed = data.comb_responses(self.effective_estimate)
+        if self.has_perfect_csi and self._plan.frontend:
+            believed = believed * self._frontend_gains(float(np.mean(abs(believed) ** 2)))
         return data.combiner(believed), np.linalg.norm(believed, axis=1)
+
+    def _frontend_gains(self, power: float) -> Array | float:
+        """What perfect CSI knows of a steady front end: its gain on each (subcarrier, antenna)."""
+        s = self.scenario
+        if "times" in arguments_of(self._plan.frontend):
+            return 1
+        bodies = self._noise("probe", (128, s.subcarriers, s.antennas), power, "f8")
+        probe = bodies[:, np.arange(-s.prefix_length, s.subcarriers) % s.subcarriers]
+        passed = self._through_frontend(probe, 0, "probe")
+        sent, heard = (waveform.subcarriers(x, s) for x in (probe, passed))
+        return np.sum(heard * sent.conj(), axis=0) / np.sum(abs(sent) ** 2, axis=0)
 
     def _combined_from_samples(self, combined_noise: Array) -> Array:
         """The combiner's output (block, subcarrier), sample by sample and antenna by antenna."""

@@ -389,3 +389,11 @@ def test_a_front_ends_own_noise_is_new_in_each_call_of_send():
     first, second = (one.send(np.zeros((2, 3000)), noise_power=0) for _ in range(2))
     assert np.mean(abs(first - second) ** 2) == pytest.approx(2, rel=0.05)
     np.testing.assert_allclose(first.mean(axis=1), second.mean(axis=1), atol=0.1)
+
+
+def test_perfect_csi_knows_a_front_ends_filter():
+    def turned(samples, rng):
+        return 1j * np.array([np.convolve(row, [0.8, 0.6])[: len(row)] for row in samples])
+
+    one = ris.Realization(S.replace(snr_db=100), "tdma", frontend=turned).perfect
+    assert relative(one.symbols(), np.exp(2j * np.pi * one.symbol_numbers() / 16)) < 1e-3
