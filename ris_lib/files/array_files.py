@@ -13,12 +13,11 @@ from ..arrays import Array
 from .entry import Entry, entry_of
 
 _DEEPEST = 8  # structs within structs
-_PARTS = (("real", "imag"), ("re", "im"), ("r", "i"))
+_PARTS = (("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q"))
 _MATLAB_CLASSES = {"char": "text", "logical": "logical", "cell": "cell", "string": "object"}
-_FORMATS = (
-    "it is truncated, or not a MATLAB (v5 to v7.3), NumPy, HDF5 or netCDF file. Load it where it "
-    'was made, and run save("site.mat", "g", "-v7") in MATLAB or Octave, or np.savez("site.npz", '
-    "g=g) in Python"
+_SAVE_AGAIN = (
+    'Load it where it was made, and run save("site.mat", "g", "-v7") in MATLAB or Octave, or '
+    'np.savez("site.npz", g=g) in Python'
 )
 
 
@@ -43,14 +42,17 @@ def open_arrays(path: Path) -> Iterator[tuple[list[Entry], bool]]:
         with path.open("rb") as file, h5py.File(file, "r") as root:
             marks = {mark for _, item in _members(root) for mark in item.attrs}
             if "OCTAVE_NEW_FORMAT" in marks:  # it reverses the axes, as MATLAB does
-                raise ValueError(_FORMATS.replace("truncated, or", "Octave's HDF5 format, and"))
+                raise ValueError(f"it has one of Octave's own formats. {_SAVE_AGAIN}")
             matlab = head.startswith(b"MATLAB") or "MATLAB_class" in marks
             yield list(_hdf5(root, matlab)), matlab
     elif head.startswith(b"MATLAB"):
         variables = {name: x for name, x in loadmat(path).items() if not name.startswith("__")}
         yield [entry for name, x in variables.items() for entry in _matlab(name, x)], True
     else:
-        raise ValueError(_FORMATS)
+        raise ValueError(
+            "it is truncated, or not a MATLAB (v5 to v7.3), NumPy, HDF5 or netCDF file. Text and "
+            f"Octave's own formats are not read. {_SAVE_AGAIN}"
+        )
 
 
 def _numpy(name: str, opened: Callable[[], Any]) -> Entry:

@@ -98,12 +98,12 @@ def _missed(taps: Array, links: Array, used: Array) -> float:
     return float(np.sum(abs(error) ** 2) / (np.sum(abs(links[:, used]) ** 2) or 1))
 
 
-def _lead_of_all_tones(links: Array, floor: float) -> int:
+def _lead_of_all_tones(links: Array) -> int:
     """Count the taps before time 0. The inverse DFT wraps them round, to behind a quiet stretch."""
     profile, quarter = np.mean(abs(np.fft.ifft(links)) ** 2, axis=0), links.shape[1] // 4
     if quarter < 4:  # too few to tell a quiet stretch
         return 0
-    quiet = max(profile[2 * quarter : 3 * quarter].mean(), ROUNDING * profile.sum(), floor)
+    quiet = max(profile[2 * quarter : 3 * quarter].mean(), ROUNDING * profile.sum())
     loud = np.flatnonzero(profile[-quarter:] > 30 * quiet)
     return quarter - int(loud[0]) if loud.size else 0
 
@@ -156,14 +156,27 @@ def to_taps(name: str, response: Array, centred: bool, floor: float) -> Taps:
     # A radio fills its unused tones with zero, or with one constant in every link.
     varies = np.count_nonzero(links - links[0], axis=0) > 0
     used = np.array(varies if 2 * varies.sum() > count else links.any(axis=0) | ~links.any())
+    is_gap = np.mean(links[:, used] == 0, axis=1)
+    if ((0.25 < is_gap) & (is_gap < 1)).any() and used.sum() >= 16:
+        raise ValueError(f"the links of {name} hold data on different tones; load them one by one")
+
+    # Every link counts alike, or a strong direct path or user would decide for all the others.
+    size = np.sqrt(np.mean(abs(links[:, used]) ** 2, axis=1, keepdims=True))
+    size[size == 0] = 1
     if used.all():
-        links = _delayed(links, lead := _lead_of_all_tones(links, floor))
+        links = _delayed(links, lead := _lead_of_all_tones(links / size))
         every = np.fft.ifft(links)
         taps, is_settled = every[:, : fewest_taps(every, floor)], True
     else:
-        links = _delayed(links, lead := _lead_of_some_tones(links, used))
-        taps, is_settled = _fitted(links, used)
-    missed = _missed(taps, links, used)
+        links = _delayed(links, lead := _lead_of_some_tones(links / size, used))
+        taps, is_settled = _fitted(links / size, used)
+        taps = taps * size
+    missed = _missed(taps / size, links / size, used)
+    if missed > 0.5 and not used.all():
+        raise ValueError(
+            f"taps explain only {1 - missed:.0%} of the tones of {name}. With unused tones, its "
+            f"rays must lie within the first {used.sum() // 2} taps, so take any common delay off"
+        )
     note = (
         f"The tones of {name} became {taps.shape[1]} taps, which explain {1 - missed:.2%} of them."
     )

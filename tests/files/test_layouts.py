@@ -258,7 +258,7 @@ def test_octaves_formats_and_the_command_that_mends_them(tmp_path):
     script += 'clear; load hdf5; save("site.mat", "g", "-v7")'
     subprocess.run([octave, "--eval", script], cwd=tmp_path, check=True, capture_output=True)
     for name in (*formats, "v4"):
-        with pytest.raises(ValueError, match=r'not a MATLAB.*save\("site.mat", "g", "-v7"'):
+        with pytest.raises(ValueError, match=r'own formats.*save\("site.mat", "g", "-v7"'):
             ris.load_channels(tmp_path / name)
     assert relative(ris.load_channels(tmp_path / "site.mat").g, scaled(G)) < 1e-12
 

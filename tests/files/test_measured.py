@@ -75,7 +75,7 @@ def test_noisy_csi_keeps_its_few_taps(tmp_path_factory, seed):
 
 
 def test_a_poor_fit_is_a_warning(tmp_path):
-    H = normal(2, 3, 5, 64)
+    H = np.fft.fft(G, 64) + 0.5 * normal(2, 3, 5, 64)
     H[..., UNUSED] = 0
     with pytest.warns(RuntimeWarning, match=r"explain \d\d?\.\d+% .* Tones \[0, 27"):
         loaded(tmp_path, TONES, H=H)
@@ -223,3 +223,24 @@ def test_a_guess_from_one_link_is_doubted(tmp_path):
 def test_unused_tones_that_hold_noise_are_named(tmp_path):
     with pytest.warns(RuntimeWarning, match="56 tones are over 20 dB weaker"):
         loaded(tmp_path, TONES, H=lte(np.fft.fft(G, 128), 0.03 * normal(2, 3, 5, 128)))
+
+
+@pytest.mark.parametrize("unused", [[], UNUSED])
+def test_a_strong_direct_path_does_not_hide_early_reflected_rays(tmp_path, unused):
+    g = G.copy()
+    g[:, :, 0] *= [0, 0, 300, 0]
+    H = np.fft.fft(g, 64) * ray_at(-2)
+    H[..., unused] = 0
+    assert relative(loaded(tmp_path, TONES, H=H)[0][:, :, 1:], g[:, :, 1:]) < 1e-6
+
+
+def ray_at(delay):
+    return np.exp(-2j * np.pi * delay * np.arange(64) / 64)
+
+
+def test_what_no_taps_can_explain_is_refused_with_its_cause(tmp_path):
+    late, split = np.fft.fft(G, 64) * ray_at(30), np.fft.fft(G, 64)
+    late[..., UNUSED] = split[0, ..., :32] = split[1, ..., 32:] = 0
+    for H, cause in ((late, "within the first 26 taps"), (split, "on different tones")):
+        with pytest.raises(ValueError, match=cause):
+            loaded(tmp_path, TONES, H=H)
