@@ -49,7 +49,6 @@ kappa_db = 4
 seed = 1
 
 # %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
-
 import numpy as np
 
 try:
