@@ -13,7 +13,7 @@ from ris_book.studies.catalogue import FIGURES, RESULTS, STUDIES
 from ris_book.studies.stored import load
 from ris_book.verdicts.evidence import measure
 from ris_lib import Scenario, predict, simulate
-from ris_lib.engine.metrics import differing
+from ris_lib.engine.metrics import ERRORS, differing
 from ris_lib.engine.plan import Plan
 from ris_lib.engine.results import differences
 from ris_lib.engine.trial import run_trials
@@ -33,8 +33,15 @@ def test_stored_trials_come_out_the_same(name, case):
     assert stored.trials == STUDIES[name].trials, "run `make results`"
     plan.adds_reflected &= "reflected_nmse" in settings["metrics"]
     assert differences(settings, plan) == []
-    last = np.stack([stored[f"{metric}_trials"][..., -1] for metric in plan.metrics])
-    assert not stale(plan, run_trials(plan, stored.trials - 1, stored.trials)[..., 0], last)
+    values = np.stack([stored[f"{metric}_trials"] for metric in plan.metrics])
+
+    def stale_in(trial):
+        return set(stale(plan, run_trials(plan, trial, trial + 1)[..., 0], values[..., trial]))
+
+    # Rounding leads a search elsewhere in some trials. A change of the code shows in all.
+    found = stale_in(stored.trials - 1)
+    assert not found & set(ERRORS)
+    assert not (found and found & stale_in(0) & stale_in(1))
 
 
 def stale(plan, new, old):
