@@ -53,8 +53,6 @@ def direct_gain_db(s: Scenario) -> Array:
 
 
 def user_snr_db(s: Scenario) -> Array:
-    """Return each user's SNR over one element at one antenna, or NaN without a link budget."""
-    if s.transmit_dbm is None:
-        return np.full(s.users, np.nan)
+    """Return each user's SNR over one element at one antenna."""
     noise_dbm = THERMAL_DBM_PER_HZ + 10 * math.log10(s.bandwidth_hz) + s.noise_figure_db
     return s.transmit_dbm + element_gain_db(s) - noise_dbm

@@ -98,11 +98,11 @@ def _adapted(study: Study, p: Parameters) -> Study:
     return dataclasses.replace(study, fields=fields, sweep=sweep, channels=channels)
 
 
-def _name_unswept_lists(study: Study, p: Parameters, what: str) -> None:
+def _name_unswept_lists(study: Study, p: Parameters, name: str) -> None:
     for axis in sorted(p.typed & set(p.sweep) - set(study.sweep)):
         if _reaches(study, axis):
             kept = study.fields.get(axis, FIELDS[axis].default)
-            print(f"{what} does not sweep {axis}, and keeps {axis} = {kept}.")
+            print(f"The study {name!r} does not sweep {axis}, and keeps {axis} = {kept}.")
 
 
 def _run(study: Study, p: Parameters, **changes: Any) -> xr.Dataset:
@@ -116,7 +116,7 @@ def _run(study: Study, p: Parameters, **changes: Any) -> xr.Dataset:
 def results(name: str, p: Parameters) -> Run:
     """Return a study for the reader's parameters."""
     study = _adapted(STUDIES[name], p)
-    _name_unswept_lists(study, p, f"The study {name!r}")
+    _name_unswept_lists(study, p, name)
     if study == STUDIES[name] and not p.asks_for_a_run:
         return Run(load(name))
     print(f"Parameters changed: the study {name!r} is computed afresh from {p.trials} trials.")
