@@ -131,50 +131,38 @@ def _interference(take: Take) -> np.ndarray:
     return y
 
 
-FAULTS: dict[str, tuple[Callable[[Take], np.ndarray], str]] = {
-    "The surface never switches": (
-        lambda take: replace(take, surface=np.ones_like(take.surface)).record(),
-        "surface did not switch",
+FAULTS: dict[str, Callable[[Take], np.ndarray]] = {
+    "The surface never switches": lambda x: replace(x, surface=np.ones_like(x.surface)).record(),
+    "User 2 sends nothing": lambda x: replace(x, sent=x.sent * np.c_[[1, 0]]).record(),
+    "A CFO of 1.3 spacings": _far_cfo,
+    "I and Q are swapped": _after(lambda y: 1j * y.conj()),
+    "Clipping": _after(_clipped),
+    "The surface is 3 samples late": lambda x: replace(
+        x, surface=np.roll(x.surface, 3, 1)
+    ).record(),
+    "User 2 is 14 samples late": _late_user,
+    "Phase noise": _phase_noise,
+    "One antenna's oscillator is 940 Hz off": _second_antenna(
+        lambda y: y * np.exp(2j * np.pi * 940e-7 * np.arange(len(y)))
     ),
-    "The surface is 3 samples late": (
-        lambda take: replace(take, surface=np.roll(take.surface, 3, axis=1)).record(),
-        "surface is late",
-    ),
-    "User 2 sends nothing": (
-        lambda take: replace(take, sent=take.sent * np.c_[[1, 0]]).record(),
-        "User 2 cannot be heard",
-    ),
-    "User 2 is 14 samples late": (_late_user, "longer than taps"),
-    "A CFO of 1.3 spacings": (_far_cfo, "User 1's CFO of about 1.3"),
-    "Phase noise": (_phase_noise, "does not rotate steadily"),
-    "One antenna's oscillator is 940 Hz off": (
-        _second_antenna(lambda y: y * np.exp(2j * np.pi * 940e-7 * np.arange(len(y)))),
-        r"oscillators differ(\.|: by (8[5-9]\d|9\d\d|10[0-2]\d) Hz)",
-    ),
-    "One antenna is 100 samples late": (
-        _second_antenna(lambda y: np.roll(y, 100)),
-        r"about (9[7-9]|10[0-3]) samples apart",
-    ),
-    "The gain drops by 3 dB": (_gain_step, r"gain changes by -(2\.[7-9]|3\.[0-3]) dB"),
-    "I and Q are swapped": (_after(lambda y: 1j * y.conj()), "I and Q are swapped"),
-    "Q is one sample late": (
-        _after(lambda y: y.real + 1j * np.roll(y.imag, 1, axis=1)),
-        "Q is one sample behind",
-    ),
-    "The timing drifts by 0.06 samples": (
-        lambda take: _slipping(take, 0.06),
-        r"timing moves by \+0\.0[4-8]",
-    ),
-    "One sample is dropped": (
-        _after(lambda y: np.delete(y, LEAD + 500, axis=1)),
-        r"timing moves by -(0\.9|1\.0)",
-    ),
-    "Twice the sample rate": (_after(lambda y: resample_poly(y, 2, 1, axis=1)), "rate is 2 times"),
-    "Another scheme was sent": (_other_scheme, "scheme '(tdma|printed)'"),
-    "Clipping": (_after(_clipped), "clipped"),
-    "A burst of interference": (_interference, "interference"),
+    "One antenna is 100 samples late": _second_antenna(lambda y: np.roll(y, 100)),
+    "The gain drops by 3 dB": _gain_step,
+    "Q is one sample late": _after(lambda y: y.real + 1j * np.roll(y.imag, 1, axis=1)),
+    "The timing drifts by 0.06 samples": lambda take: _slipping(take, 0.06),
+    "One sample is dropped": _after(lambda y: np.delete(y, LEAD + 500, axis=1)),
+    "Twice the sample rate": _after(lambda y: resample_poly(y, 2, 1, axis=1)),
+    "Another scheme was sent": _other_scheme,
+    "A burst of interference": _interference,
 }
-"""Each fault, and what a message that names it truly says."""
+
+NAMED = {
+    "The surface never switches": "surface did not switch",
+    "User 2 sends nothing": "User 2 cannot be heard",
+    "A CFO of 1.3 spacings": "User 1's CFO of about 1.3",
+    "I and Q are swapped": "I and Q are swapped",
+    "Clipping": "clipped",
+}
+"""The faults that have a check of their own, and what it says."""
 
 NEED_REPEATS = (
     "One antenna's oscillator is 940 Hz off",
@@ -183,14 +171,14 @@ NEED_REPEATS = (
 )
 """Within a block these look like another channel. Only repeats of a pattern show them clearly."""
 
-_NO_GUESS = "does not fit|barely fits|signal is missing|is uncertain"
+_NO_GUESS = "does not fit|barely fits|signal is missing|is uncertain|If the recording is whole"
 
 
 def outcome(fault: str, scheme: str, seed: int) -> tuple[str, float]:
     """Return "named", "no guess", "wrong" or "silent", and what the fault costs in dB."""
     s = ris.Scenario(2, 2, 15, 16, 20, patterns="hadamard", direct_db=(0, 20)[seed % 2])
-    take, (spoil, cause) = Take.draw(scheme, s, (2, 7, 5)[seed % 3], seed), FAULTS[fault]
-    said, error = take.read(spoil(take))
+    take, cause = Take.draw(scheme, s, (2, 7, 5)[seed % 3], seed), NAMED.get(fault, "^ ")
+    said, error = take.read(FAULTS[fault](take))
     kinds = (("no guess", _NO_GUESS), ("named", cause), ("wrong", "."), ("silent", ""))
     kind = next(kind for kind, words in kinds if re.search(words, said))
     return kind, 10 * np.log10(error / take.read(take.record())[1])

@@ -273,7 +273,7 @@ book.table(
 #   most 20%, and much less if a mirror geometry or the direct path does the work.
 # - A CFO comes with an SFO, which a receiver can predict from it.
 #
-# In the library, this is [`propagation/tdl.py`](../ris_lib/propagation/tdl.py), [`files/channel_files.py`](../ris_lib/files/channel_files.py),
+# In the library, this is [`propagation/tdl.py`](../ris_lib/propagation/tdl.py), [`measured/channels.py`](../ris_lib/measured/channels.py),
 # [`budget.py`](../ris_lib/budget.py) and [`estimation/whole.py`](../ris_lib/estimation/whole.py).
 #
 # ## Exercises

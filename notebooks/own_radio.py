@@ -24,8 +24,8 @@
 # The first command writes what to send. The second reads what you recorded, and writes
 # `rx_estimate.mat`. It takes the scheme, its sizes and the receiver from the folder. You can give another `receiver` or `clock`, whose value is then added to the file's name. Without a recording, this page simulates one.
 #
-# In the library, this is [`radio/estimate.py`](../ris_lib/radio/estimate.py) and
-# [`radio/transmit.py`](../ris_lib/radio/transmit.py).
+# In the library, this is [`measured/recording.py`](../ris_lib/measured/recording.py) and
+# [`measured/transmit.py`](../ris_lib/measured/transmit.py).
 
 # %% tags=["parameters"]
 # Parameters
@@ -203,13 +203,17 @@ book.save_waveforms(p)
 # frame until after it. If you send the frame in a loop, leave a pause of a block between the copies.
 # The surface need run only once: the copy in which it switched is taken.
 #
-# | Recorded with | Pass |
+# A file's ending decides how it is read. SigMF and WAV need the extra `radio`: `pip install ".[radio]"`.
+#
+# | Recorded as | Pass |
 # |---|---|
-# | SigMF, a two-channel WAV file, or GNU Radio's complex64 | the file alone |
+# | SigMF, a two-channel `.wav`, `.npy`, or GNU Radio's complex64 | the file alone |
 # | UHD's `rx_samples_to_file` | `datatype="ci16_le"` |
 # | `hackrf_transfer` | `datatype="ci8"` |
 # | `rtl_sdr` | `datatype="cu8"` |
-# | A WAV or SigMF file whose header is wrong | the true `datatype`. If the samples contradict the header, a warning names it |
+# | A WAV or SigMF file whose header is wrong | the true `datatype` |
+#
+# A SigMF checksum must match. Lines of text before raw samples are skipped.
 #
 # ## Estimate
 #
@@ -272,21 +276,16 @@ book.show(
 # ## When it does not fit
 #
 # A recording that does not fit gets an error, or a warning that is also kept in `found.warning`. Least squares
-# leaves only noise if the model is right, and the quiet beside the frame shows how much that is. If more is left, each
-# alternative below is fitted in turn, and the first that explains the samples is named. If none does, the message says by
-# how much the model misses. [The performance page](../book/performance.md#faults-in-recordings) shows how well that works.
+# leaves only noise if the model is right, and the quiet beside the frame shows how much that is. If more is left, the message says how much.
+# It names five faults directly: clipping, a silent user, a surface that does not switch, swapped I and Q, and a CFO out of range.
+# [The performance page](../book/performance.md#faults-in-recordings) shows how well that works. If it names none, check these in turn:
 #
-# | The message speaks of | Try this |
-# |---|---|
-# | no frame, another scheme, or the sample rate | Use the folder with which you wrote the files, and resample to `bandwidth_hz`. |
-# | a frame that is cut off | Start the recording earlier, and stop it later. |
-# | clipping, or a gain that changes | Lower the gain, and switch off any automatic gain control. |
-# | real samples, I and Q, or a datatype | Check the order and the type of the samples in the file. |
-# | a gap, or antennas that start apart | Record again without overflows, or trim the files. |
-# | timing that moves, or oscillators that differ | If each user has [one crystal](11_realistic.ipynb#sampling-frequency-offset), set `clock="shared"` and `receiver="whole"`. Or feed all radios one reference. |
-# | a CFO out of range, or an unsteady phase | Retune that user, or raise the sample rate. |
-# | a user or a surface that does nothing | Check its power and its trigger. |
-# | a channel longer than `taps` | Raise `taps`. The radios' own filters are part of the channel. |
+# 1. **The settings.** Use the folder with which you wrote the files, and resample to `bandwidth_hz`.
+# 2. **The file.** Check its `datatype`, and that the recorder reported no overflow. All antennas must start at the same instant, whatever their metadata say.
+# 3. **The gain.** Switch off any automatic gain control.
+# 4. **The channel's length.** Raise `taps`. The radios' filters count too, and so does any delay between the users.
+# 5. **The clocks.** If each user has [one crystal](11_realistic.ipynb#sampling-frequency-offset), set `clock="shared"` and `receiver="whole"`. Or feed all radios one reference.
+# 6. **The room.** Nothing may move or interfere during the frame.
 #
 # Prefer `anchored`: only its repeats show a slow change of gain, timing or phase, and which block is the first. The other
 # schemes need quiet before and after the frame. The estimator corrects only that offset of the sample clock which the

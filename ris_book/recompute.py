@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ris_lib.checks import choice
-from ris_lib.files.safe_files import write_atomically
+from ris_lib.safe_files import write_atomically
 
 from .batches.downloads import figure_files
 from .batches.parameters import Parameters

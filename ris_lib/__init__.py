@@ -10,13 +10,12 @@ from .engine.trial import Realization
 from .estimation.observation import Observation
 from .estimation.pairs import cfo_from_pairs
 from .estimation.solving import least_squares, solve_blocks
-from .files.channel_files import load_channels
-from .files.channels import Channels
+from .measured.channels import Channels, load_channels
+from .measured.recording import RecordingEstimate, estimate_recording
+from .measured.transmit import read_settings, write_waveforms
 from .propagation.channel import draw_channel
 from .propagation.geometry import path_loss_db, positions
 from .propagation.link import receive
-from .radio.estimate import RecordingEstimate, estimate_recording
-from .radio.transmit import read_settings, write_waveforms
 from .scenario import Scenario
 from .schemes import Estimate, Scheme, get_scheme
 from .schemes.refresh import least_refresh_blocks

@@ -1,6 +1,7 @@
 """Input checks. Each error names the field, the value and what is allowed."""
 
 import difflib
+import importlib
 import inspect
 import itertools
 import math
@@ -87,6 +88,14 @@ def flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name} must be True or False, got {value!r}.")
     return bool(value)
+
+
+def extra(module: str, purpose: str) -> Any:
+    """Import a package that is only installed on request, or say how to get it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ValueError(f"{purpose} needs the package {module}: pip install {module}") from error
 
 
 def instance(name: str, value: object, kind: type) -> None:

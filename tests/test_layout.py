@@ -14,8 +14,8 @@ from ris_lib.scenario import FIELDS
 
 # A module may import from its own folder and from those before it.
 ORDER = {
-    "ris_lib": "paper arrays checks draws budget scenario own_code training propagation estimation "
-    "diagnosis schemes transmission theory files radio engine __init__",
+    "ris_lib": "paper arrays checks safe_files draws budget scenario own_code training propagation "
+    "estimation schemes transmission theory measured engine __init__",
     "ris_book": "studies figures explorers verdicts batches recompute refresh launch pages "
     "__init__",
 }

@@ -14,7 +14,7 @@ from scipy.io import savemat
 import ris_lib as ris
 from ris_lib.engine.metrics import METRICS, named_metrics
 from ris_lib.engine.results import read_result
-from ris_lib.files.safe_files import FileInUse, write_atomically
+from ris_lib.safe_files import FileInUse, write_atomically
 
 from ..figures.curve_table import csv_bytes, inert, settings_of
 from ..figures.display import say, show, table

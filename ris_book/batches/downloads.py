@@ -15,7 +15,7 @@ from typing import Any
 from IPython.display import display
 from matplotlib.figure import Figure
 
-from ris_lib.files.safe_files import write_atomically
+from ris_lib.safe_files import write_atomically
 from ris_lib.scenario import FIELDS
 
 from ..figures.curve_table import csv_bytes, curve_rows, literal, record_as_labelled

@@ -17,7 +17,7 @@ import ris_lib as ris
 from ris_lib import checks
 from ris_lib.engine.metrics import METRICS
 from ris_lib.engine.plan import check_sweep
-from ris_lib.files.layout import parse_layout
+from ris_lib.measured.layout import parse_layout
 from ris_lib.scenario import FIELDS, PER_USER, checked_field
 
 from ..figures.display import say

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.io import loadmat, savemat
 
 import ris_lib as ris
-from ris_lib.files.safe_files import write_atomically
-from ris_lib.radio.transmit import SETTINGS
+from ris_lib.measured.transmit import SETTINGS
+from ris_lib.safe_files import write_atomically
 
 from ..figures.display import say
 from .parameters import Parameters

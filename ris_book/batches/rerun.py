@@ -11,7 +11,7 @@ import ris_lib as ris
 from ris_lib.checks import is_list
 from ris_lib.engine.metrics import DEFAULT_METRICS
 from ris_lib.engine.plan import as_list
-from ris_lib.files.channel_files import as_channels
+from ris_lib.measured.channels import as_channels
 from ris_lib.scenario import FIELDS, scattered_share
 
 from ..figures.plots import db

@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 
 import ris_lib as ris
-from ris_lib.files.channel_files import as_channels
+from ris_lib.measured.channels import as_channels
 
 from .variants import guarded
 

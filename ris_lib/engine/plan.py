@@ -14,8 +14,7 @@ from .. import checks
 from ..arrays import Array
 from ..draws import GLOBAL_GENERATORS, Draws, generator
 from ..estimation.pairs import cfo_from_pairs
-from ..files.channel_files import as_channels
-from ..files.channels import Channels
+from ..measured.channels import Channels, as_channels
 from ..own_code import Bound, arguments_of, reached
 from ..propagation.channel import Powers, drawn_powers, flattery_db, model_powers, user_gains
 from ..scenario import FIELDS, PER_USER, STAGES, Scenario, checked_field, data_block_count

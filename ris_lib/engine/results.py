@@ -19,8 +19,8 @@ from scipy.special import betaincinv, stdtrit
 
 from .. import checks
 from ..arrays import Array
-from ..files.safe_files import FileInUse, only_writer, write_atomically
 from ..own_code import edits, fingerprint
+from ..safe_files import FileInUse, only_writer, write_atomically
 from ..scenario import FIELDS
 from ..transmission.data import data_bits
 from .metrics import BIT_METRICS, ERRORS, METRICS

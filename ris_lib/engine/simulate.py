@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
-from ..files.channels import Channels
+from ..measured.channels import Channels
 from ..scenario import FIELDS, Scenario
 from ..schemes import Scheme
 from ..schemes.faults import design_faults

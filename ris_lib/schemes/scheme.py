@@ -9,10 +9,10 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
-from ..diagnosis.symptoms import misfit
 from ..estimation import whole
 from ..estimation.observation import Observation
 from ..estimation.pairs import cfo_from_pairs
+from ..estimation.residual import misfit
 from ..estimation.shortcuts import Solver
 from ..estimation.solving import solve_jointly
 from ..propagation.channel import tap_powers
@@ -191,6 +191,6 @@ class Scheme:
         if cause := misfit(judged, received, found.cfo, scenario.noise_power / powers.sum()):
             checks.warn(
                 f"The samples do not fit {self.name!r}, so the estimate may be wrong: {cause}. "
-                "estimate_recording finds the frame, removes a DC offset and names the cause."
+                "estimate_recording finds the frame, and removes a DC offset."
             )
         return found

@@ -15,7 +15,7 @@ from helpers import ROOT, SMALL, db, relative, same_trials
 
 import ris_lib as ris
 from ris_lib.engine import results
-from ris_lib.files.channel_files import as_channels
+from ris_lib.measured.channels import as_channels
 from ris_lib.transmission import phases
 
 S = ris.Scenario(antennas=4, elements=8, taps=8)

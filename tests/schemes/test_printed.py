@@ -9,7 +9,7 @@ from hypothesis import given
 
 import ris_lib as ris
 from ris_lib import paper
-from ris_lib.files.channel_files import as_channels
+from ris_lib.measured.channels import as_channels
 
 PRINTED = ris.get_scheme("printed")
 

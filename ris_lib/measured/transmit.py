@@ -9,12 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..files.safe_files import write_atomically
-from ..files.sigmf_files import import_sigmf, read_json
+from .. import checks
+from ..safe_files import write_atomically
 from ..scenario import FIELDS, Scenario
 from ..schemes import SCHEMES, get_scheme
 from ..schemes.scheme import Scheme
 from ..training.frame import Frame
+from .sample_files import read_json
 
 SETTINGS = "settings.json"
 
@@ -41,7 +42,7 @@ def read_settings(
             "such a folder, or both the scheme and the scenario."
         )
     try:
-        saved = read_json(path.read_bytes(), SETTINGS)
+        saved = read_json(path)
         if saved["format"] != 1:
             raise ValueError(f"it has format {saved['format']!r}, and this ris_lib reads format 1")
         if scheme is None and not saved["built_in"]:
@@ -84,7 +85,7 @@ def write_waveforms(
     the scenario's `bandwidth_hz`. Beside them, `settings.json` keeps the scheme and the scenario
     for `estimate_recording`. Files of those names with other content are never replaced.
     """
-    sigmf, chosen = import_sigmf(), get_scheme(scheme)
+    sigmf, chosen = checks.extra("sigmf", "Writing SigMF"), get_scheme(scheme)
     files = {"surface.csv": _schedule(chosen.frames(scenario), scenario.bandwidth_hz)}
     for user, waveform in enumerate(chosen.waveform(scenario), start=1):
         data = files[f"user{user}.sigmf-data"] = waveform.astype("<c8").tobytes()

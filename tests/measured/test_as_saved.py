@@ -11,7 +11,7 @@ from channel_samples import normal
 from helpers import relative
 
 import ris_lib as ris
-from ris_lib.files.channel_files import as_channels
+from ris_lib.measured.channels import as_channels
 
 G = normal(3, 8, 17, 12)
 EXPECTED = as_channels(G).g

@@ -5,7 +5,6 @@ import dataclasses
 import json
 import sys
 import tarfile
-import warnings
 
 import numpy as np
 import pytest
@@ -14,7 +13,7 @@ from helpers import draw, relative
 from scipy.io import wavfile
 
 import ris_lib as ris
-from ris_lib.files.recordings import open_recording
+from ris_lib.measured.sample_files import open_recording
 
 S = ris.Scenario(2, 3, 5, 8, 40, patterns="hadamard", guard=4, bandwidth_hz=2e6)
 G, CFO = draw(S)
@@ -70,11 +69,9 @@ def each_antenna(folder, y):
 
 
 def collection(folder, y):
-    streams = [{"name": path.stem, "hash": ""} for path in each_antenna(folder, y)]
-    (path := folder / "all.sigmf-collection").write_text(
-        json.dumps({"collection": {"core:streams": streams}}), "utf-8"
-    )
-    return path
+    metas = [path.name for path in each_antenna(folder, y)]
+    sigmf.SigMFCollection(metas, base_path=folder).tofile(folder / "all")
+    return folder / "all.sigmf-collection"
 
 
 def raw(folder, y):
@@ -111,7 +108,7 @@ def without(path, name):
 
 
 def whole_numbers(folder, y):
-    np.rint(500 * y[0].view(float)[:800]).astype(np.int16).tofile(folder / "a.bin")
+    np.rint(500 * y[0].view(float).repeat(2)).astype(np.int16).tofile(folder / "a.bin")
     return folder / "a.bin"
 
 
@@ -125,7 +122,7 @@ BAD = {
     "a.sigmf-data is missing": lambda f, y: without(save_sigmf(f / "a", y), "a.sigmf-data"),
     "rx1.sigmf-meta.*no such file": lambda f, y: without(collection(f, y), "rx1.sigmf-meta"),
     "exactly one recording": lambda f, y: archive(f / "b.sigmf", *each_antenna(f, y)),
-    "not raw complex64.*pass datatype: 'ci16_le'": whole_numbers,
+    "not be complex64.*pass datatype: 'ci16_le'": whole_numbers,
     "no such file": lambda f, y: f / "none.bin",
 }
 
@@ -136,11 +133,16 @@ def test_a_bad_file(heard, tmp_path, message):
         ris.estimate_recording(BAD[message](tmp_path, heard), "anchored", S)
 
 
-def test_only_writing_sigmf_needs_the_package(heard, tmp_path, monkeypatch):
+def test_writing_names_a_missing_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "sigmf", None)
-    assert ris.estimate_recording(save_sigmf(tmp_path / "a", heard), "anchored", S).start == 123
-    with pytest.raises(ImportError, match="pip install sigmf"):
-        ris.write_waveforms(tmp_path / "b", "anchored", S)
+    with pytest.raises(ValueError, match="pip install sigmf"):
+        ris.write_waveforms(tmp_path, "anchored", S)
+
+
+@pytest.mark.parametrize("datatype", ["ci16_le", "cu16_le", "cf64_be"])
+def test_a_given_datatype_reads_the_same_samples_as_the_sigmf_package(heard, tmp_path, datatype):
+    theirs = sigmf.fromfile(str(path := save_sigmf(tmp_path / "a", heard, datatype))).read_samples()
+    assert relative(open_recording(path, datatype).piece(0, len(theirs)), theirs.T) < 1e-6
 
 
 def test_other_waveforms_are_never_replaced(tmp_path):
@@ -181,14 +183,8 @@ def test_raw_samples_of_every_type_cut_off_within_a_sample(heard, tmp_path, data
     (path := tmp_path / "rx_2.4GHz").write_bytes(parts_of(heard[0], TYPES[datatype]).tobytes()[:-1])
     assert is_read_right(ris.estimate_recording(path, "anchored", S, datatype=datatype), heard)
     if datatype in ("ci16_le", "ci8", "cu8"):
-        with pytest.raises(ValueError, match=f"pass datatype.*{datatype}"):
+        with pytest.raises(ValueError, match="datatype"):
             ris.estimate_recording(path, "anchored", S)
-
-
-@pytest.mark.parametrize("datatype", ["ci16_le", "cu16_le", "cf64_be"])
-def test_the_sigmf_package_reads_the_same_samples(heard, tmp_path, datatype):
-    theirs = sigmf.fromfile(str(path := save_sigmf(tmp_path / "a", heard, datatype))).read_samples()
-    assert relative(open_recording(path).piece(0, len(theirs)), theirs.T) < 1e-6
 
 
 @pytest.mark.parametrize("dtype, cut", [("i2", 0), ("u1", 0), ("f4", 0), ("i2", 41)])
@@ -209,9 +205,7 @@ def declaring(path, captures=(), **about):
     return path
 
 
-@pytest.mark.parametrize(
-    "field", "sample_rate num_channels offset trailing_bytes sample_start global_index".split()
-)
+@pytest.mark.parametrize("field", "sample_rate num_channels header_bytes trailing_bytes".split())
 def test_sigmf_names_a_field_that_is_no_number(heard, tmp_path, field):
     path = declaring(save_sigmf(tmp_path / "a", heard), [{field: "n/a"}], **{field: "n/a"})
     with pytest.raises(ValueError, match=f"core:{field} must be a finite number, got 'n/a'"):
@@ -222,39 +216,6 @@ def test_sigmf_with_a_float_for_its_channels_and_half_a_last_sample(heard, tmp_p
     path = declaring(save_sigmf(tmp_path / "a", heard), num_channels=3.0)
     (data := path.with_suffix(".sigmf-data")).write_bytes(data.read_bytes()[:-5])
     assert ris.estimate_recording(path, "anchored", S).start == 123
-    with pytest.raises(ValueError, match="declares cf32_le, but datatype is 'ci8'"):
-        ris.estimate_recording(path, "anchored", S, datatype="ci8")
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("place, named", [(300, True), (50, False)])
-def test_a_declared_gap_is_named_if_it_falls_in_the_frame(heard, tmp_path, place, named):
-    path = save_sigmf(tmp_path / "a", np.delete(heard, range(place, place + 8), axis=1))
-    declaring(path, [{"sample_start": 0}, {"sample_start": place, "global_index": place + 8}])
-    with warnings.catch_warnings(action="ignore"):
-        said = ris.estimate_recording(path, "anchored", S).warning
-    assert ("declares a gap of 8 samples" in said) == bool(said) == named
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    "key, times",
-    [
-        ("global_index", (1000, 1003)),
-        ("offset", (0, 3)),
-        ("offset, counted from 0", (0, 3)),
-        ("datetime", ("2026-01-01T12:00:00Z", "2026-01-01T12:00:00.0000015Z")),
-    ],
-)
-def test_files_that_start_apart_are_named(heard, tmp_path, key, times):
-    paths = save_sigmf(tmp_path / "a", heard[:1]), save_sigmf(tmp_path / "b", heard[1:, 3:])
-    for path, time in zip(paths, times, strict=True):
-        if key.startswith("offset"):
-            declaring(path, [{"sample_start": time * (key == "offset")}], offset=time)
-        else:
-            declaring(path, [{"sample_start": 0, key: time}])
-    with pytest.warns(RuntimeWarning, match="files start 3 samples apart"):
-        ris.estimate_recording(paths, "anchored", S)
 
 
 def test_the_folder_gives_the_scheme_and_the_scenario(heard, tmp_path):

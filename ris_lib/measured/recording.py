@@ -1,28 +1,25 @@
-"""From a recording to the CFOs and the channel."""
+"""`estimate_recording`: from a recording to the CFOs and the channel."""
 
 import os
 import warnings
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from .. import checks
 from ..arrays import Array
-from ..diagnosis.fit import Fit
+from ..estimation.residual import Fit, cut, fit_frame, has_no_signal, is_real
 from ..estimation.whole import undoes_slip, without_slip
-from ..files.raw_samples import Recording
-from ..files.recordings import open_recording
+from ..propagation.channel import tap_powers
 from ..scenario import Scenario
 from ..schemes import get_scheme
 from ..schemes.receiver import run_estimators
 from ..schemes.scheme import Scheme
 from ..training.frame import Frame
-from .causes import fitted
-from .copies import switched_copy
-from .diagnosis import background, diagnose
-from .search import Detector
+from .faults import CLEARLY, SWAPPED, background, diagnose, is_swapped, surface_rests
+from .sample_files import Recording, open_recording
+from .sync import UNLIKELY_CFO, Copy, Detector, copy_near
 from .transmit import read_settings
 
 
@@ -90,22 +87,52 @@ def _opened(recording: Any, datatype: str | None, scenario: Scenario, length: in
     if source.length < length:
         raise ValueError(
             f"The recording has {source.length} samples and the frame {length}, so the frame is "
-            "cut off, or the scheme, its sizes or the sample rate are wrong."
+            "cut off, or the scheme, its sizes, the sample rate or the datatype are wrong."
         )
     return source
 
 
-def _declared(source: Recording, start: int, length: int, doubted: bool, taps: int) -> str:
-    """Name a gap in the frame, or files that start apart, as far as the metadata declares them."""
-    for clock in source.clocks:
-        if gap := round(clock(start + length - 1) - clock(start)) - (length - 1):
-            return f"Its metadata declares a gap of {gap} samples within the frame."
-    times = [clock(start) for clock in source.clocks] or [Fraction(0)]
-    # Separate clocks can be far apart in files that start together. The fit tells that case.
-    apart = round(max(times) - min(times))
-    if 0 < apart < source.length and (doubted or apart <= taps):
-        return f"Its metadata declares that the files start {apart} samples apart. Trim them."
-    return ""
+def _switched_copy(
+    starts: list[int], detector: Detector, source: Recording, length: int, s: Scenario
+) -> tuple[Copy, Fit]:
+    """Return the first whole copy in which the surface switched, or else the first whole one."""
+    frame, resting, refused = detector.frame, None, None
+    for near in starts:
+        copy = copy_near(near, detector, source, length, tap_powers(s))
+        if is_real(copy.samples):
+            raise ValueError(
+                "The recording holds real samples: one of I and Q is missing, or they are equal."
+            )
+        if copy.is_whole and not has_no_signal(copy.fit):
+            found = fit_frame(frame, copy.samples, copy.start, copy.fit.cfo)
+            y = cut(copy.samples, frame, copy.start, range(frame.blocks))
+            if len(starts) == 1 or not surface_rests(frame, y, found):
+                return copy, found
+            resting = resting or (copy, found)
+        else:
+            refused = refused or copy
+            if not resting and not copy.fit.exceeds(copy.fit.contrast, CLEARLY):
+                break  # even this match is no frame, so the worse ones are none
+    if resting:
+        return resting
+    assert refused is not None
+    raise ValueError(_why_no_frame(refused, frame, source, length))
+
+
+def _why_no_frame(copy: Copy, frame: Frame, source: Recording, length: int) -> str:
+    if is_swapped(frame, copy.samples, length, copy.fit):
+        return f"No frame was found. {SWAPPED}"
+    if not copy.fit.exceeds(copy.fit.contrast, CLEARLY):
+        return (
+            "No frame was found. The signal is missing or weak, or the scheme, its sizes, the "
+            "sample rate or the datatype are wrong."
+        )
+    start = copy.first + copy.start
+    return (
+        f"The frame seems cut off: it would run from sample {start} to {start + length}, and the "
+        f"recording has {source.length}. If the recording is whole, the scheme, its sizes, the "
+        "sample rate or the datatype are wrong."
+    )
 
 
 def estimate_recording(
@@ -121,13 +148,13 @@ def estimate_recording(
 
     The scale, the noise power and a DC offset are taken from the samples. Of several copies of
     the frame, one in which the surface switched is used. A recording that does not fit raises a
-    ValueError or gives a warning, which names the cause if the samples show it.
+    ValueError or gives a warning.
 
     Parameters
     ----------
     recording : path, list of paths, or (antenna, sample)
-        SigMF with its channels interleaved, two-channel WAV, or raw samples. The files of a list
-        are further antennas, which start at the same instant.
+        By its ending, SigMF with its channels interleaved, two-channel WAV or NumPy's `.npy`, and
+        otherwise raw samples. The files of a list are antennas that start at the same instant.
     scheme : path, name or Scheme
         The folder that `write_waveforms` wrote, which also gives the scenario. Or the scheme.
     scenario : Scenario, optional
@@ -150,15 +177,12 @@ def estimate_recording(
     source = _opened(recording, datatype, scenario, length)
     frame, detector = frames[0], Detector(frames[0])
     starts, trace = detector.peaks(source, progress)
-    try:
-        samples, first, start, found = switched_copy(starts, detector, source, length, scenario)
-    except ValueError as error:
-        raise ValueError(f"{source.doubt} {error}".strip()) from None
+    (samples, first, start, *_), found = _switched_copy(starts, detector, source, length, scenario)
 
     received = samples[:, start : start + length].copy()
     if frame.clock_ratio:  # from here on, a slip that the receiver does not undo is a misfit
         frame = replace(frame, clock_ratio=0)
-        found = found if undoes_slip(scenario) else fitted(frame, samples, start, found.cfo)
+        found = found if undoes_slip(scenario) else fit_frame(frame, samples, start, found.cfo)
     for _ in range(2 if undoes_slip(scenario) else 1):  # at first, some slip passes for noise
         dc, noise = background(frame, samples, start, length, found)
         powers, y = _tap_powers(frame, found), received - dc[:, None]
@@ -168,17 +192,14 @@ def estimate_recording(
             )
         if undoes_slip(scenario):
             samples[:, start : start + length] = without_slip(frames[0], received, cfo, g, scenario)
-            found = fitted(frame, samples, start, cfo)
+            found = fit_frame(frame, samples, start, cfo)
     if abs(cfo - found.cfo).max() > 0.5:  # in noise, the fit may have chosen the wrong alias
-        other = fitted(frame, samples, start, cfo)
-        if (other.noise_power / found.noise_power - 1) * found.spare < 15:
+        other = fit_frame(frame, samples, start, cfo)
+        if (other.noise_power / found.noise_power - 1) * found.spare < UNLIKELY_CFO:
             found = other
     by_path = (abs(g) ** 2).sum(axis=(0, 1, 3))
     one_path = powers.sum() * (by_path[1:].mean() or by_path[0]) / by_path.sum()
     warning = diagnose(frame, samples, start, length, found, cfo, scenario)
-    warning = _declared(source, first + start, length, bool(warning), frame.taps) or warning
-    if found.noise_power > 0.01 * found.power:  # a wrong datatype would not fit so well
-        warning = source.doubt or warning
     if warning:
         checks.warn(f"The recording is doubtful. {warning}")
     for doubt in doubts:  # the scheme's own

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from helpers import db
 
-from benchmarks.faults import FAULTS, faultless, outcome
+from benchmarks.faults import FAULTS, NAMED, faultless, outcome
 
 pytestmark = pytest.mark.slow
 
@@ -21,11 +21,9 @@ def test_faultless_recordings_pass_and_are_as_good_as_aligned_samples(scheme):
 
 
 @pytest.mark.parametrize("fault", FAULTS)
-def test_a_fault_gets_its_true_cause_or_none(fault):
+def test_a_harmful_fault_is_flagged_and_never_misnamed(fault):
     kind, cost_db = outcome(fault, "anchored", 1)
     if fault == "The surface is 3 samples late":  # the prefix hides most of that
         assert kind == "no guess" or (kind == "silent" and cost_db < 6)
-    elif fault in ("User 2 is 14 samples late", "Phase noise", "A burst of interference"):
-        assert kind in ("named", "no guess")
     else:
-        assert kind == "named"
+        assert kind == ("named" if fault in NAMED else "no guess")

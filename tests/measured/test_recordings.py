@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 from scipy.signal import firwin, resample
 
 import ris_lib as ris
-from ris_lib.files.raw_samples import Recording
-from ris_lib.radio.search import Detector
+from ris_lib.measured.sample_files import Recording
+from ris_lib.measured.sync import Detector
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]
 TINY, MEDIUM = ris.Scenario(2, 2, 2, 8, 30), ris.Scenario(3, 4, 16, 16, 20)
-PAIR = MEDIUM.replace(users=2)  # the search for a cause takes a third of the time
+PAIR = MEDIUM.replace(users=2)
 ANCHORED = ris.get_scheme("anchored")
 
 
@@ -103,23 +103,24 @@ SPOILED = {
     "clipped": (lambda: clipped(GOOD), "clipped"),
     "int16": (lambda: np.rint(100 * GOOD.real).astype(np.int16), "real samples"),
     "no Q": (lambda: GOOD.real + 0j, "real samples"),
-    "twice the rate": (lambda: resample(GOOD, 2 * GOOD.shape[1], axis=1), "rate is 2 times"),
+    "twice the rate": (lambda: resample(GOOD, 2 * GOOD.shape[1], axis=1), "sample rate"),
     "half the rate": (lambda: np.tile(GOOD[:, ::2], 2), "sample rate"),
     "1000 ppm": (lambda: resample(GOOD, GOOD.shape[1] + 3, axis=1), "sample rate"),
-    "rotated": (lambda: record(PAIR, name="rotated")[0], "scheme 'rotated'"),
-    "tdma": (lambda: record(PAIR, name="tdma")[0], "scheme 'tdma'"),
-    "printed": (lambda: record(PAIR, name="printed")[0], "scheme 'printed'"),
+    "rotated": (lambda: record(PAIR, name="rotated")[0], "the scheme"),
+    "tdma": (lambda: record(PAIR, name="tdma")[0], "the scheme"),
+    "printed": (lambda: record(PAIR, name="printed")[0], "the scheme"),
     "CFO 0.6": (lambda: record(PAIR, cfo=[0.6, -0.3])[0], "User 1's CFO of about 0.6"),
     "CFO 3.2": (lambda: record(PAIR, cfo=[3.2, -0.3])[0], "CFO.*out of"),
     "2 more taps": (lambda: longer(18), "longer than taps = 16"),
     "8 more taps": (lambda: longer(24)[:, 500:-500], "longer than taps = 16"),
+    "swapped": (lambda: GOOD.conj(), "I and Q are swapped"),
     "transposed": (lambda: GOOD.T, r"\(antenna, sample\)"),
     "NaN": (lambda: GOOD * np.nan, "NaN"),
 }
 
 
 @pytest.mark.parametrize("spoil, cause", SPOILED.values(), ids=SPOILED)
-def test_the_likely_cause_is_named(spoil, cause):
+def test_a_spoiled_recording_is_flagged(spoil, cause):
     with pytest.raises((ValueError, RuntimeWarning), match=cause):
         ris.estimate_recording(spoil(), "anchored", PAIR)
 
@@ -136,7 +137,7 @@ def test_frames_whose_first_block_cannot_be_told():
 def test_a_surface_that_misses_its_schedule():
     (frame,), (g, cfo) = ANCHORED.frames(MEDIUM), draw(MEDIUM)
     late = ris.Frame(frame.pilots, np.roll(frame.patterns, 1, axis=1), frame.taps, frame.prefix)
-    with pytest.warns(RuntimeWarning, match="follow the schedule"):
+    with pytest.warns(RuntimeWarning, match="the schedule"):
         y = np.pad(ris.receive(late, g, cfo, 0.01, 0), [(0, 0), (99, 99)])
         ris.estimate_recording(y, "anchored", MEDIUM)
 
@@ -145,7 +146,7 @@ def test_the_search_reads_in_pieces_and_finds_a_frame_across_two():
     (frame,), asked = ANCHORED.frames(MEDIUM), []
     y = record(MEDIUM, lead=2**18 - 700, tail=2**18)[0]
     source = Recording(4, y.shape[1], lambda a, b: asked.append(b - a) or y[:, a:b])
-    assert abs(Detector(frame).search(source, False)[0] - (2**18 - 700)) < MEDIUM.taps
+    assert abs(Detector(frame).peaks(source, False)[0][0] - (2**18 - 700)) < MEDIUM.taps
     assert max(asked) < 0.51 * y.shape[1] and sum(asked) < 1.02 * y.shape[1]
 
 

@@ -5,7 +5,7 @@ import pytest
 from helpers import draw
 
 import ris_lib as ris
-from ris_lib.diagnosis.fit import cut, fit
+from ris_lib.estimation.residual import cut, fit
 
 
 @pytest.mark.parametrize("name", ["printed", "tdma", "anchored"])

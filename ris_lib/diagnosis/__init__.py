@@ -1,1 +1,0 @@
-"""Whether samples from outside follow the model."""

@@ -1,0 +1,1 @@
+"""What comes from outside the simulation: channel files, and pilots sent over real radios."""

@@ -1,1 +1,0 @@
-"""From the simulator to a radio, and back."""
