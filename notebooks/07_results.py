@@ -221,7 +221,7 @@ book.table(header, rows, "One trial of each, on the same channel")
 simulate = book.simulator(p)
 
 # %% [markdown]
-# In every figure, a line is a mean and a band, often too thin to see, is its 95% interval. From a few trials it can reach zero, and then runs off the axis. The paper names $M$ and $R$ only for Figs. 11 and 12, so the other sizes are ours.
+# In every figure, a line is a mean and a band, often too thin to see, is its 95% interval. From a few trials it can reach zero, and is then drawn as bars that run off the axis. The paper names $M$ and $R$ only for Figs. 11 and 12, so the other sizes are ours.
 #
 # ## CFO error
 #

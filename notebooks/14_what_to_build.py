@@ -42,7 +42,7 @@ except ModuleNotFoundError as error:
         f"{error}. Get the book's repository, and run this in it: pip install '.[notebooks]'"
     ) from None
 
-from ris_book.batches.design_rows import with_interval
+from ris_book.designs import with_interval
 from ris_book.studies import site
 
 usual = site.after("One-bit data") | site.SHORT_FRAMES

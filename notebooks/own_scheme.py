@@ -517,7 +517,7 @@ print(f"{file.as_posix()} holds {len(trials)} trials.")
 #
 # `book.curves` draws a result on any Matplotlib axes, with its 95% intervals. It draws the library's errors in dB, and your own metrics as they are.
 # `book.save_figure` writes the PDF at its true size, and a CSV with your labels, the intervals and the settings. Lines, error bars, dots and bars of your own go into the
-# CSV too if they have a `label=`. A warning names anything else that has one, and a panel that has none. A scheme keeps its colour and marker, unless `look` gives others. `save_figure` warns if a label does not fit.
+# CSV too if they have a `label=`. A warning names anything else that has one. A scheme keeps its colour and marker, unless `look` gives others. `save_figure` warns if a label does not fit.
 
 # %%
 fig, ax = book.figure(width=3.5, height=2.9)

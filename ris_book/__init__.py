@@ -1,12 +1,8 @@
 """The notebooks' chores: parameters, figures, stored results and explorers."""
 
-from .batches.batch import export, run_batch, show_batch
-from .batches.designs import add_design
-from .batches.downloads import check_output, downloads, save_figure
-from .batches.parameters import EVERY_PARAMETER, read_parameters
-from .batches.radio import as_sent, save_estimate, save_waveforms
-from .batches.rerun import results, simulator
+from .designs import add_design
 from .explorers.catalogue import explore
+from .export import check_output, downloads, export, save_estimate, save_figure, save_waveforms
 from .figures import diagrams, paper
 from .figures.curve_table import record
 from .figures.display import check, figure, folded, show, table
@@ -27,6 +23,8 @@ from .figures.plots import (
 )
 from .figures.plotted import loosely
 from .figures.quoted import quoted
+from .parameters import EVERY_PARAMETER, as_sent, read_parameters
+from .runs import results, run_batch, show_batch, simulator
 from .studies.catalogue import CANYON, CANYON_1024
 from .studies.stored import Run, load
 from .verdicts.tables import show_verdict

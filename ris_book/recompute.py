@@ -10,10 +10,10 @@ import xarray as xr
 from ris_lib.checks import choice
 from ris_lib.safe_files import write_atomically
 
-from .batches.downloads import figure_files
-from .batches.parameters import Parameters
+from .export import figure_files
 from .figures import paper
 from .figures.display import dress, encode
+from .parameters import Parameters
 from .studies.catalogue import FIGURES, PAPER_TRIALS, RESULTS, STUDIES
 
 CHECKPOINTS = RESULTS.parents[1] / ".checkpoints"

@@ -9,15 +9,15 @@ from importlib.util import resolve_name
 import pytest
 from helpers import ROOT
 
-from ris_book.batches.groups import field_groups
+from ris_book.parameters import field_groups
 from ris_lib.scenario import FIELDS
 
 # A module may import from its own folder and from those before it.
 ORDER = {
     "ris_lib": "paper arrays checks safe_files draws budget scenario own_code training propagation "
     "estimation schemes transmission theory measured engine __init__",
-    "ris_book": "studies figures explorers verdicts batches recompute refresh launch pages "
-    "__init__",
+    "ris_book": "studies figures explorers verdicts parameters designs export runs "
+    "recompute refresh launch pages __init__",
 }
 MODULES = sorted(path.relative_to(ROOT) for name in ORDER for path in (ROOT / name).rglob("*.py"))
 

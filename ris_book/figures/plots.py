@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import textwrap
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -25,6 +26,7 @@ from .curve_table import literal, record, settings_of
 from .display import dress, figure, table
 from .names import scheme_words, style
 
+ROWS_A_PAGE = 12
 NO_ERRORS = "No errors: an upper limit"
 LABELS = {
     "snr_db": "SNR (dB)",
@@ -125,14 +127,19 @@ def _scale(metric: str) -> Callable[[Any], Any]:
     return db if is_ratio else np.asarray
 
 
+def _is_wide(metric: str, low: Any, centre: Any) -> Any:
+    """Mark the intervals that reach down to zero, or to a tenth of their centre."""
+    return (np.asarray(low) <= np.asarray(centre) / 10) & (metric in METRICS)
+
+
 @contextmanager
 def _lower_end(limits: Bbox, edge: str, metric: str, low: Any, centre: Any) -> Iterator[Any]:
-    """Yield an interval's lower end to draw. On a logarithmic axis, zero lies off the `edge`."""
-    scale, reaches_zero = _scale(metric), (np.asarray(low) <= 0) & (metric in METRICS)
-    shown = np.ravel(scale(np.where(reaches_zero, centre, low)))
+    """Yield an interval's lower end to draw. A wide one does not move the axes' `edge`."""
+    scale, is_wide = _scale(metric), _is_wide(metric, low, centre)
+    shown = np.ravel(scale(np.where(is_wide, centre, low)))
     lowest = min([getattr(limits, edge), *shown[np.isfinite(shown)]])
-    yield scale(np.where(reaches_zero, 1e-12 * centre, low))
-    if reaches_zero.any():
+    yield scale(np.where(is_wide, np.maximum(low, 1e-12 * centre), low))
+    if is_wide.any():
         setattr(limits, edge, lowest)
 
 
@@ -165,7 +172,7 @@ def _without_empty_points(ax: Axes, trials: Any, centre: Any, high: Any) -> tupl
 
 
 def curve(ax: Axes, result: xr.Dataset, metric: str, x: str, stat: str, **look: Any) -> None:
-    """Draw one line, with its 95% interval as a band."""
+    """Draw one line, with its 95% intervals as a band, or as bars if they are wide."""
     scale = _scale(metric)
     numeric = _numeric(result[x])
     result = result.sortby(x) if numeric else result
@@ -187,9 +194,10 @@ def curve(ax: Axes, result: xr.Dataset, metric: str, x: str, stat: str, **look: 
         centre, high = _without_empty_points(ax, result[f"{metric}_trials"].values, centre, high)
     record(*ax.plot(at, scale(centre), **look), *_axis_labels(x, metric), **columns)
     with _lower_end(ax.dataLim, "y0", metric, low, centre) as bottom:
-        floods = metric in METRICS and (np.asarray(low) <= 0).any()  # it would hide the others
-        alpha = 0.07 if floods else 0.18
-        ax.fill_between(at, bottom, scale(high), color=look["color"], alpha=alpha, lw=0)
+        if _is_wide(metric, low, centre).any():  # such a band would hide the other curves
+            ax.vlines(at, bottom, scale(high), color=look["color"], alpha=0.4, lw=0.8, ls="-")
+        else:
+            ax.fill_between(at, bottom, scale(high), color=look["color"], alpha=0.18, lw=0)
 
 
 def _chosen(result: xr.Dataset, metric: str, x: str, stat: str, where: dict[str, Any]) -> Any:
@@ -276,45 +284,43 @@ def _mark_dominated(ax: Axes, result: xr.Dataset, metric: str, x: str) -> None:
         ax.plot(at[flagged], _scale(metric)(one[metric].values[flagged]), mfc="white", **look)
 
 
-def overview(result: xr.Dataset, metric: str) -> Figure:
-    """Plot any result against its longest axis, with a row for each other sweep point.
+def overview(result: xr.Dataset, metric: str) -> Iterator[Figure]:
+    """Yield pages that plot any result against its longest axis, with a row for each other point.
 
     The mean is on the left and the median on the right. Bounds on the mean are drawn if measured.
     """
     axes = [str(axis) for axis in result[metric].dims[1:-1]]
     x = max(axes, key=lambda axis: result.sizes[axis], default=None)
     others = [axis for axis in axes if axis != x]
-    points = list(
-        itertools.islice(itertools.product(*(result[axis].values.tolist() for axis in others)), 12)
-    )
+    values = itertools.product(*(result[axis].values.tolist() for axis in others))
+    places = [dict(zip(others, point, strict=True)) for point in values]
     stats = ("mean",) if metric in BIT_METRICS else ("mean", "median")
-    fig, grid = figure(
-        len(points), len(stats), 0.9 + 2.5 * len(points), sharey="row", squeeze=False
-    )
-    for row, point in zip(grid, points, strict=True):
-        where = dict(zip(others, point, strict=True))
-        for ax, stat in zip(row, stats, strict=True):
-            if x is None:
-                dots(ax, result, metric, stat)
-            else:
-                curves(ax, result.sel(where), metric, x, stat)
-                if stat == "mean":
-                    _mark_dominated(ax, result.sel(where), metric, x)
-                if stat == "mean" and BOUNDS.get(metric) in result and _numeric(result[x]):
-                    bound_lines(ax, result.sel(where), metric, x, stat)
-            ax.set_title(
-                ", ".join(
-                    [
-                        stat,
-                        *(
-                            f"{LABELS.get(axis, axis)} = {literal(value)}"
-                            for axis, value in where.items()
-                        ),
-                    ]
-                )
-            )
-    dress(fig, result.trials)
-    return fig
+    result = result[[n for n in result if str(n).startswith((metric, BOUNDS.get(metric, metric)))]]
+
+    for first in range(0, len(places), ROWS_A_PAGE):
+        page = places[first : first + ROWS_A_PAGE]
+        height = 0.9 + 2.5 * len(page)
+        fig, grid = figure(len(page), len(stats), height, sharey="row", squeeze=False)
+        for row, place in zip(grid, page, strict=True):
+            words = [
+                f"{LABELS.get(axis, axis)} = {literal(value)}" for axis, value in place.items()
+            ]
+            for ax, stat in zip(row, stats, strict=True):
+                _overview_panel(ax, result.sel(place), metric, x, stat)
+                ax.set_title(textwrap.fill(", ".join([stat, *words]), 96 // len(stats)))
+        dress(fig, result.trials)
+        yield fig
+
+
+def _overview_panel(ax: Axes, result: xr.Dataset, metric: str, x: str | None, stat: str) -> None:
+    if x is None:
+        dots(ax, result, metric, stat)
+        return
+    curves(ax, result, metric, x, stat)
+    if stat == "mean":
+        _mark_dominated(ax, result, metric, x)
+    if stat == "mean" and BOUNDS.get(metric) in result and _numeric(result[x]):
+        bound_lines(ax, result, metric, x, stat)
 
 
 def dots(ax: Axes, result: xr.Dataset, metric: str, stat: str) -> None:

@@ -7,8 +7,8 @@ import jupytext
 import pytest
 from helpers import ROOT
 
-from ris_book.batches.parameters import ParameterError
 from ris_book.explorers.widgets import Explorer
+from ris_book.parameters import ParameterError
 
 CHAPTERS = sorted(ROOT.glob("notebooks/[01]*.py"))
 LOW = {"users": 1, "antennas": 1, "elements": 1, "taps": 1, "trials": 1, "seed": 0}
@@ -73,5 +73,5 @@ def test_a_folder_with_other_figures_is_refused_at_the_top(run):
     run(script, values | {"taps": 32})  # which is the default
     with pytest.raises(ParameterError, match="cannot be made"):
         run(script, {"output": "a/fig05.csv/b"}, cells=2)
-    with pytest.raises(ParameterError, match="holds fig05 from other parameters"):
+    with pytest.raises(ParameterError, match="holds fig05.csv, fig05.pdf from another run"):
         run(script, values | {"users": 4}, cells=2)

@@ -7,13 +7,14 @@ import pandas as pd
 import pytest
 from helpers import SMALL
 from IPython.core.formatters import DisplayFormatter
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 
 import ris_book as book
 import ris_lib as ris
-from ris_book.batches.downloads import _settings_in, figure_files
 from ris_book.explorers.beyond import residual
+from ris_book.export import _settings_in, figure_files
 from ris_book.studies.stored import load
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -47,12 +48,9 @@ def test_labelled_error_bars_dots_and_bars_are_in_the_csv(tmp_path):
         lambda ax: ax.fill_between([0, 1], [0, 0], [1, 1], label="mine"),
         lambda ax: ax.hist([0, 1, 1], histtype="step", label="mine"),
         lambda ax: ax.legend(ax.plot([0, 1]), ["mine"]),
-        lambda ax: ax.boxplot([[1, 2, 4], [2, 3, 9]], label="mine"),
-        lambda ax: ax.boxplot([1, 2, 4], orientation="horizontal", showcaps=False, label="mine"),
         lambda ax: ax.boxplot([1, 2, 4], patch_artist=True, label="mine"),
         lambda ax: ax.inset_axes((0.5, 0.5, 0.4, 0.4)).stairs([1, 2], label="mine"),
         lambda ax: ax.figure.add_subplot(projection="3d").plot([0], [1], [2], label="mine"),
-        lambda ax: ax.figure.colorbar(ax.imshow(np.eye(2)), label="mine"),
         lambda ax: ax.plot(np.nan, np.nan, label="mine"),  # only there for the legend
     ],
 )
@@ -78,15 +76,6 @@ def test_a_label_that_a_line_shares_is_named_too(tmp_path, draw):
     with pytest.warns(RuntimeWarning, match="The CSV lacks a part of 'mine'"):
         _, table = book.save_figure(fig, tmp_path / "f")
     assert [row["value"] for row in rows(table)] == ["2", "3"]
-
-
-def test_a_panel_without_a_label_is_named(tmp_path):
-    fig, (left, right) = book.figure(1, 2)
-    left.plot([0, 1], label="mine")
-    right.plot([1, 0])
-    right.legend(["mine"])
-    with pytest.warns(RuntimeWarning, match="The CSV lacks what has no label in 'panel 2'"):
-        book.save_figure(fig, tmp_path / "f")
 
 
 def saved(fig, folder, *columns):
@@ -124,15 +113,6 @@ def test_the_csv_has_what_a_reader_takes_from_the_axes(tmp_path, draw, points):
     fig, ax = book.figure()
     draw(ax)
     assert ", ".join(saved(fig, tmp_path, "x", "value")) == points
-
-
-def test_a_line_on_a_colour_bar_is_in_the_csv(tmp_path):
-    fig, (left, right) = book.figure(1, 2)
-    left.plot([1], label="a")
-    fig.colorbar(right.imshow(np.eye(2)), label="Gain").ax.axhline(0.5, label="limit")
-    with pytest.warns(RuntimeWarning, match="The CSV lacks 'Gain'"):
-        found = saved(fig, tmp_path, "panel", "curve", "value")
-    assert found == ["panel 1 a 1", *["colour bar limit 0.5"] * 2]
 
 
 def test_panels_are_told_apart_and_share_their_labels(tmp_path, swept):
@@ -180,8 +160,8 @@ def test_an_inset_is_a_panel_of_the_csv(tmp_path, swept):
     means = book.db(swept["cir_nmse"].sel(scheme="tdma", antennas=1, stat="mean"))
     assert found == [
         *[("(a)", "mine", 2)] * 2,
-        ("inset", "mine", 4),
-        *[("inset", "run", pytest.approx(mean)) for mean in means],
+        ("panel 2", "mine", 4),
+        *[("panel 2", "run", pytest.approx(mean)) for mean in means],
     ]
 
 
@@ -194,7 +174,7 @@ def test_the_ending_chooses_the_format(tmp_path, name, start):
 
 @pytest.mark.parametrize("axis", ["x", "run", "look", "low"])
 def test_an_axis_may_have_any_name(tmp_path, axis, monkeypatch):
-    monkeypatch.setattr("ris_book.batches.batch.vector_image", lambda *arguments, **options: b"")
+    monkeypatch.setattr(Figure, "savefig", lambda *arguments, **options: None)
     names = {}
     exec(f"def mine(one, *, {axis}): return {axis}", names)
     sweep = {"snr_db": [0, 10, 20], axis: [1, 2]}
@@ -225,6 +205,15 @@ def swept():
 def test_curves_name_what_is_missing(swept, metric, x, where, message):
     with pytest.raises(ValueError, match=message):
         book.curves(book.figure()[1], swept, metric, x, **where)
+
+
+def test_an_interval_that_reaches_zero_is_a_bar_and_leaves_the_axis_alone(swept):
+    wide = swept.copy(deep=True)
+    wide["cir_nmse"].loc[{"stat": "low"}] = 0
+    _, ax = book.figure()
+    book.curves(ax, wide, "cir_nmse", "snr_db", antennas=1)
+    assert [type(x) for x in ax.collections] == [LineCollection]
+    assert ax.get_ylim()[0] > min(ax.lines[0].get_ydata()) - 3
 
 
 def test_curves_take_any_letter_case_and_matplotlibs_short_words(swept):

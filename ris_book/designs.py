@@ -1,7 +1,7 @@
-"""A reader's own design beside ours, in one call of `simulate` for each of chapter 14's sites."""
+"""`add_design`: a reader's own design beside ours, at each of chapter 14's sites."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,13 +12,107 @@ import xarray as xr
 import ris_lib as ris
 from ris_lib import checks
 from ris_lib.arrays import Array
+from ris_lib.engine.results import statistics
 from ris_lib.own_code import arguments_of
 from ris_lib.scenario import FIELDS
 
-from ..figures.display import table
-from ..figures.names import words
-from ..studies import site
-from .design_rows import caption, design_rows
+from .figures.curve_table import csv_bytes, inert
+from .figures.display import table
+from .figures.names import words
+from .studies import site
+
+# The table, for the page, a spreadsheet and LaTeX
+
+
+BASELINE = "no_ris"
+_LATEX = str.maketrans(
+    {x: f"\\{x}" for x in "&%$#_{}"}
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}"}
+    | {"±": r"$\pm$", "−": "$-$", "\n": " "}
+)
+
+
+def with_interval(trials: Any, sign: str = "") -> str:
+    """Write a mean and the half width of its 95% interval."""
+    mean, _, high, _ = statistics(np.asarray(trials))
+    return f"{mean:{sign}z.2f} ± {high - mean:.2f}".replace("-", "−")
+
+
+def _in_order(rates: xr.DataArray) -> list[xr.DataArray]:
+    """Return the baseline, and then the designs from the highest mean rate down."""
+    others = rates.drop_sel(scheme=BASELINE).transpose("scheme", ...)
+    return [rates.sel(scheme=BASELINE), *sorted(others, key=lambda design: -float(design.mean()))]
+
+
+def caption(rates: xr.DataArray) -> str:
+    """Say what the table holds, and under which settings."""
+    settings = [f"R = {rates['elements'].item()}", f"{rates.sizes['trial']} trials"]
+    if passed := rates.attrs.get("parameters"):
+        settings.append(passed)
+    return f"In bit/s/Hz: no RIS, and each gain over it, with 95% intervals. {', '.join(settings)}"
+
+
+def design_rows(rates: xr.DataArray) -> Iterator[list[str]]:
+    """Yield the baseline's rate at each site, and each other design's gain over it."""
+    baseline, *others = _in_order(rates)
+    yield [baseline["label"].item(), *map(with_interval, baseline.values)]
+    for design in others:
+        gains = design.values - baseline.values
+        yield [design["label"].item(), *(with_interval(at_site, "+") for at_site in gains)]
+
+
+def _spreadsheet(rates: xr.DataArray) -> Iterator[list[Any]]:
+    numbers = ["rate", "rate_low", "rate_high", "gain", "gain_low", "gain_high"]
+    timing = ["refresh_period_s", "data_blocks"]
+    yield ["site", "design", "elements", *numbers, *timing, "trials", "parameters"]
+    designs = _in_order(rates)
+    for place in rates.site.values.tolist():
+        baseline = designs[0].sel(site=place).values
+        for design in designs:
+            trials = design.sel(site=place).values
+            yield [
+                place,
+                design["label"].item(),
+                design["elements"].item(),
+                *statistics(trials)[:3].tolist(),
+                *statistics(trials - baseline, signed=True)[:3].tolist(),
+                *(design[name].item() for name in timing),
+                len(trials),
+                rates.attrs.get("parameters", ""),
+            ]
+
+
+def _latex(rates: xr.DataArray) -> str:
+    def row(cells: list[str]) -> str:
+        return " & ".join(cell.translate(_LATEX) for cell in cells) + r" \\"
+
+    lines = [
+        "% " + caption(rates).translate(_LATEX),
+        rf"\begin{{tabular}}{{l{'r' * rates.sizes['site']}}}",
+        row(["", *rates.site.values.tolist()]),
+        r"\hline",
+        *map(row, design_rows(rates)),
+        r"\end{tabular}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def design_files(rates: xr.DataArray) -> dict[str, bytes]:
+    """Return what `add_design` gave as CSV and as LaTeX, by file name."""
+    if rates.dims != ("site", "scheme", "trial") or BASELINE not in rates.scheme:
+        raise ValueError(
+            "export takes a whole result of simulate or of add_design, and not a part of one. "
+            f"Got an array with the axes {rates.dims}."
+        )
+    return {
+        "designs.csv": csv_bytes(map(inert, row) for row in _spreadsheet(rates)),
+        "designs.tex": _latex(rates).encode(),
+    }
+
+
+# The run
+
 
 SITES: dict[str, dict[str, Any]] = {
     "open": {"direct_db": 0},

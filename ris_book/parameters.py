@@ -1,13 +1,19 @@
-"""A notebook's parameters: checked by name and by value, and printed back."""
+"""A notebook's parameters: taken as papermill delivers them, checked, and printed back.
+
+Nothing here is evaluated as code.
+"""
 
 import ast
+import dataclasses
 import math
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from decimal import Decimal
 from functools import cached_property, partial
+from pathlib import Path
 from typing import Any
 
 from IPython import get_ipython
@@ -18,13 +24,105 @@ from ris_lib import checks
 from ris_lib.engine.metrics import METRICS
 from ris_lib.engine.plan import check_sweep
 from ris_lib.measured.layout import parse_layout
+from ris_lib.measured.transmit import SETTINGS
 from ris_lib.scenario import FIELDS, PER_USER, checked_field
 
-from ..figures.display import say
-from ..figures.marks import CHANGED, mark
-from ..studies.catalogue import SIZES
-from .command_line import as_typed
-from .typed import BASE_60, parse
+from .figures.display import say, table
+from .figures.marks import CHANGED, mark
+from .studies.catalogue import SIZES
+
+# Values as people type them
+
+
+MAX_RANGE = 10_000
+BASE_60 = "In YAML, put a range in quotes: 10:5:30 is a base-60 number there."
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,3})?")
+_WORDS: dict[str, Any] = {
+    **dict.fromkeys(("true", "yes", "on"), True),
+    **dict.fromkeys(("false", "no", "off"), False),
+    **dict.fromkeys(("none", "null"), None),
+    **dict.fromkeys(("inf", "+inf", ".inf", "infinity"), float("inf")),
+    **dict.fromkeys(("-inf", "-.inf", "-infinity"), -float("inf")),
+}
+
+
+def _number(value: Decimal) -> int | float:
+    return (
+        int(value) if value == value.to_integral_value() and abs(value) < 10**19 else float(value)
+    )
+
+
+def _range(name: str, text: str) -> list[int | float]:
+    parts = text.split(":")
+    if len(parts) > 3 or not all(_NUMBER.fullmatch(part) for part in parts):
+        raise ValueError(f"{name} must be a range start:stop or start:step:stop, got {text!r}.")
+    start, *middle, stop = map(Decimal, parts)
+    step = middle[0] if middle else Decimal(1)
+    hint = ""
+    if middle and 0 < stop <= middle[0] - start:  # it makes sense as start:stop:step
+        hint = f" The step stands in the middle, as in MATLAB. Did you mean {start}:{stop}:{step}?"
+    if step == 0 or not 0 <= (stop - start) / step < MAX_RANGE:
+        raise ValueError(
+            f"{name} must be a range start:step:stop of 1 to {MAX_RANGE} values, got {text!r}."
+            + hint
+        )
+    values = [_number(start + i * step) for i in range(int((stop - start) / step) + 1)]
+    if hint and len(values) == 1:
+        raise ValueError(f"{name} = {text} would be the one value {start}.{hint}")
+    return values
+
+
+def _item(name: str, text: str) -> list[Any]:
+    word = text.strip("'\"").lower()
+    if ":" in word:
+        return _range(name, word)
+    return [
+        _number(Decimal(word)) if _NUMBER.fullmatch(word) else _WORDS.get(word, text.strip("'\""))
+    ]
+
+
+def _row(name: str, text: str) -> list[Any]:
+    if re.search(r"\d,0\d", text):
+        raise ValueError(
+            f"{name} = {text!r} could be one number or a list. Write a decimal point and no "
+            "thousands separator, as in 0.05 or 1000."
+        )
+    items = re.split(r"[,\s]+", re.sub(r"\s*:\s*", ":", text))
+    return [value for item in items if item for value in _item(name, item)]
+
+
+def parse(name: str, value: Any) -> Any:
+    """Turn text into a number, a truth value, a word, a list or a list of lists.
+
+    >>> [parse("x", text) for text in ("1e3", "true", "0:5:10", "[0, 10]", "[1 2; 3 4]")]
+    [1000, True, [0, 5, 10], [0, 10], [[1, 2], [3, 4]]]
+    """
+    if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0:
+        # In a list, the text "0:5:10" stands for its values, and "[1, 2]" for one row.
+        items = [(parse(name, x), isinstance(x, str) and "[" not in x) for x in value]
+        return [
+            x
+            for item, spread in items
+            for x in (item if spread and isinstance(item, list) else [item])
+        ]
+    if not isinstance(value, str):
+        return value
+    text = value.strip().replace("−", "-").translate(str.maketrans("(){}", "[][]"))
+    bracketed = text.startswith("[") and text.endswith("]")
+    inner = text[1:-1] if bracketed else text
+    if re.fullmatch(r"(\s*\[[^\[\]]*\]\s*[,;]?)+\s*", inner):
+        return [_row(name, row) for row in re.findall(r"\[([^\[\]]*)\]", inner)]
+    if "[" in inner or "]" in inner:
+        raise ValueError(f"{name} must be a value or a list such as [0, 10], got {value!r}.")
+    rows = [row for part in inner.split(";") if (row := _row(name, part))]
+    if len(rows) > 1 and any(len(row) > 1 for row in rows):
+        return rows
+    flat = [item for row in rows for item in row]
+    return flat[0] if len(flat) == 1 and not bracketed and ":" not in text else flat
+
+
+# The parameters
+
 
 _TEXT = ("channels", "scheduler", "output")
 # These change nothing that a page shows.
@@ -142,7 +240,7 @@ class Parameters:
     def snrs(self, *usual_db: float) -> list[float]:
         """Return the SNRs of a plot: the usual ones, and the reader's if it lies on a dB axis."""
         own = self.scenario.snr_db
-        return sorted({*usual_db, own} if math.isfinite(own) else usual_db)
+        return sorted({*usual_db, own} if own is not None and math.isfinite(own) else usual_db)
 
     @cached_property
     def channels(self) -> ris.Channels | None:
@@ -174,7 +272,7 @@ def _assigned(namespace: dict[str, Any]) -> list[str]:
 def _text(name: str, value: Any) -> str | None:
     if value is None or (isinstance(value, str) and value.strip().lower() in ("", "none")):
         return None
-    if isinstance(value, bool) or not isinstance(value, str | int | os.PathLike):
+    if not isinstance(value, str | os.PathLike):  # the number 7 may have been typed as 007
         raise ValueError(
             f"{name} must be text, got {value!r}. With papermill, pass it by -r instead of -p. "
             "In YAML, put it in quotes."
@@ -310,7 +408,7 @@ def _read(
             if name in FIELDS:  # it keeps its default
                 continue
             raise ValueError(f"The parameter {name} is not set. Run the parameters cell first.")
-        typed = as_typed(name, namespace[name], name in _VERBATIM, name in FIELDS)
+        typed = namespace[name]
         value = _VERBATIM.get(name, parse)(name, typed)
         if name not in FIELDS:
             value = p.options[name] = value if name in _VERBATIM else _CHECKS[name](name, value)
@@ -337,3 +435,65 @@ def _read(
             raise ValueError("layout and channel_taps describe a file, but channels names none.")
         check_sweep(p.fields, p.sweep)
     return p, said
+
+
+RECEIVER_FIELDS = ("receiver", "clock")
+
+
+_RECEIVING = (*RECEIVER_FIELDS, "antennas", "snr_db", "kappa_db")
+
+
+def as_sent(p: Parameters) -> Parameters:
+    """To read a recording, take the scheme and the scenario from the `output` folder."""
+    if p.options["recording"] is None:
+        return p
+    if not has_settings(p):
+        say("No output folder holds what was sent, so these parameters must be the same as then.")
+        return p
+    scheme, scenario = ris.read_settings(p.options["output"])
+    # Only what the receiver does can still be chosen.
+    asked = {n: x for n, x in p.changed.items() if n in p.typed or n in RECEIVER_FIELDS}
+    asked |= {"scheme": p.options["scheme"]} if "scheme" in p.typed else {}
+    chosen = {name: asked.pop(name) for name in _RECEIVING if name in asked}
+    sent = dataclasses.asdict(scenario)
+    for name, value in asked.items():
+        if value != (was := scheme.name if name == "scheme" else sent[name]):
+            raise ValueError(f"{name} was {was!r} when the frame was written, and not {value!r}.")
+    scenario = scenario.replace(**chosen)
+    say(f"As sent, from {p.options['output']}: {scheme.name}, {scenario}")
+    options = p.options | {"scheme": scheme.name, "as_sent": True}
+    return Parameters(sent | chosen, {}, options, p.typed)
+
+
+def has_settings(p: Parameters) -> bool:
+    """Tell whether the `output` folder says what was sent."""
+    output = p.options["output"]
+    return output is not None and (Path(output).expanduser() / SETTINGS).exists()
+
+
+# The scenario's fields in groups, for the API page
+
+
+def field_groups() -> dict[str, list[str]]:
+    """Return each group's title and the names of its fields."""
+    groups: dict[str, list[str]] = {}
+    title = ""
+    for name, about in FIELDS.items():
+        title = about.metadata["heading"] or title
+        groups.setdefault(title, []).append(name)
+    return groups
+
+
+def show_fields() -> None:
+    """Display a table of each group's fields."""
+    for title, names in field_groups().items():
+        fields = (FIELDS[name] for name in names)
+        rows = [
+            (
+                f.name,
+                format(f.default, "g" * isinstance(f.default, float)),
+                f.metadata["meaning"],
+            )
+            for f in fields
+        ]
+        table(["Field", "Default", "Meaning"], rows, title, prose=True)

@@ -3,21 +3,18 @@ import errno
 import re
 import subprocess
 from pathlib import Path
-from types import SimpleNamespace
 
 import nbformat
 import numpy as np
 import pytest
 import xarray as xr
-import yaml
 from helpers import ROOT, db, program, python
+from pypdf import PdfReader
 from scipy.io import loadmat
 
 import ris_book as book
 import ris_lib as ris
-from ris_book.batches.batch import export, tidy
-from ris_book.batches.command_line import as_typed
-from ris_book.batches.downloads import figure_files
+from ris_book.export import export, figure_files, tidy
 from ris_book.studies.catalogue import STUDIES
 
 
@@ -63,7 +60,6 @@ def value(name, typed):
         ("cfo", "[0.1 0 0; 0 0 0]", [(0.1, 0, 0), (0, 0, 0)]),
         ("cfo", "[[0.1,0,0],[0,0,0]]", [(0.1, 0, 0), (0, 0, 0)]),
         ("output", "runs/a, b", "runs/a, b"),
-        ("output", 2024, "2024"),
         ("scheduler", "tcp://127.0.0.1:8786", "tcp://127.0.0.1:8786"),
     ],
 )
@@ -75,7 +71,6 @@ def test_values_as_people_type_them(name, typed, expected, capsys):
 @pytest.mark.parametrize(
     "name, typed",
     [
-        ("antennas", 14656),
         ("antennas", 2.5),
         ("antennas", "4, 2.5"),
         ("antennas", "2**3"),
@@ -95,6 +90,7 @@ def test_values_as_people_type_them(name, typed, expected, capsys):
         ("trials", True),
         ("known_cfo", "maybe"),
         ("output", 1.5),
+        ("output", 7),
     ],
 )
 def test_senseless_values(name, typed):
@@ -156,6 +152,32 @@ def test_the_files_agree_and_are_never_overwritten(tmp_path):
     (tmp_path / "results.nc").unlink()
     with pytest.raises(ValueError, match="from another run"):
         batch(tmp_path)
+
+
+def test_every_panel_of_a_long_sweep_is_on_some_page(tmp_path, monkeypatch):
+    monkeypatch.setattr("ris_book.figures.plots.ROWS_A_PAGE", 3)
+    sweep = {"antennas": [1, 2], "elements": [2, 3], "snr_db": [0, 10, 20]}
+    export(ris.simulate(ris.Scenario(2, taps=4), "tdma", sweep, 2), tmp_path)
+    pages = [page.extract_text() for page in PdfReader(tmp_path / "cir_nmse.pdf").pages]
+    assert [page.count("median") for page in pages] == [3, 1]
+    assert "M = 2, RIS elements R = 3" in pages[1] and (tmp_path / "cir_nmse.2.svg").exists()
+
+
+def test_a_folder_never_mixes_two_runs(tmp_path):
+    def run(trials=2, **options):
+        return ris.simulate(ris.Scenario(2, 2, 3, 4), "tdma", trials=trials, **options)
+
+    export(run(metrics="rate"), tmp_path / "a")
+    export(run(3, metrics="rate"), tmp_path / "a")  # more trials of the same run
+    run(store=tmp_path / "b/results.nc", seed=1)
+    (tmp_path / "c").mkdir()
+    (tmp_path / "c/results.csv").write_text("from an earlier version", "utf-8")
+    (tmp_path / "parameters.json").write_text('{"antennas": 4}', "utf-8")
+    before = {path: path.read_bytes() for path in tmp_path.glob("**/*.*")}
+    for folder, cause in (("a", "rate.pdf"), ("b", "results.nc"), ("c", "csv"), (".", "not ours")):
+        with pytest.raises(ValueError, match=cause):
+            export(run(), tmp_path / folder)
+    assert before == {path: path.read_bytes() for path in tmp_path.glob("**/*.*")}
 
 
 def test_a_file_that_a_viewer_holds_is_named_and_the_others_are_written(tmp_path, monkeypatch):
@@ -223,7 +245,7 @@ def test_any_sweep_can_be_plotted(sweep):
         ris.Scenario(2, 2, 3, 4), "tdma", sweep, trials=2, metrics=["ber", "cfo_crb"]
     )
     for metric in ("cfo_mse", "ber"):
-        fig = book.overview(result, metric)
+        (fig,) = book.overview(result, metric)
         fig.draw_without_rendering()
         assert fig.axes[0].lines
 
@@ -231,13 +253,11 @@ def test_any_sweep_can_be_plotted(sweep):
 @pytest.mark.parametrize(
     "options, outcome",
     [
-        (["-p", "output", "2026_12_21", "-y", "antennas: 010"], "['2026_12_21', 10]"),
-        (["-f", "run.yaml", "-p", "antennas", "14656"], "['0701', 14656]"),
-        (["-y", "antennas: 4:16"], "4:16 has arrived as 256. In YAML, put a range in quotes"),
+        (["-r", "output", "007", "-y", "antennas: 4:16"], "['007', 256]"),
+        (["-p", "output", "007"], "output must be text, got 7. With papermill, pass it by -r"),
     ],
 )
-def test_what_papermill_makes_a_number_of_is_restored_or_refused(tmp_path, options, outcome):
-    (tmp_path / "run.yaml").write_text("output: 0701", "utf-8")
+def test_what_papermill_delivers_is_taken_or_refused(tmp_path, options, outcome):
     reading = "import ris_book; p = ris_book.read_parameters(globals(), 'output antennas')"
     sources = (
         "output = None; antennas = 1",
@@ -252,26 +272,6 @@ def test_what_papermill_makes_a_number_of_is_restored_or_refused(tmp_path, optio
         "-m", "papermill", "in.ipynb", "out.ipynb", "--log-output", *options, cwd=tmp_path
     )
     assert outcome in said
-
-
-@pytest.mark.parametrize(
-    "typed, outcome",
-    [
-        ("[010, 020]", ["010", "020"]),
-        ("[[010, 3], 4.5]", [["010", 3], 4.5]),
-        ("[2:8]", "2:8 has arrived as 128"),
-        ("0:1:2.5", "0:1:2.5 has arrived as 62.5"),
-    ],
-)
-def test_every_kind_of_value_is_recovered_from_yaml(typed, outcome, monkeypatch, tmp_path):
-    command = ["papermill", "in.ipynb", "out.ipynb", "-y", f"x: {typed}"]
-    parent = SimpleNamespace(cmdline=lambda: command, cwd=lambda: tmp_path)
-    monkeypatch.setattr("psutil.Process.parents", lambda self: [parent])
-    if isinstance(outcome, str):
-        with pytest.raises(ValueError, match=outcome):
-            as_typed("x", yaml.safe_load(typed), False, True)
-    else:
-        assert as_typed("x", yaml.safe_load(typed), False, True) == outcome
 
 
 def injected(cell, **values):
@@ -301,15 +301,10 @@ def test_a_typed_value_is_used_or_refused_although_it_is_a_default(tmp_path):
         book.run_batch(p)
 
 
-def test_sizes_that_only_look_like_base_60_pass():
-    for antennas in (3600, 4000, 4096, 5000, 8192, 10_000, 14656.0):
-        assert value("antennas", antennas) == antennas
-
-
 def test_own_schemes_are_shown_as_typed_and_told_apart():
     names = ["_mine", "mmse", "new", "Müller", "rays", "paper", "$5"]
     schemes = [ris.Scheme(name, ris.get_scheme("tdma").frame) for name in names]
-    fig = book.overview(
+    (fig,) = book.overview(
         ris.simulate(ris.Scenario(2, 2, 3, 4), schemes, {"snr_db": [0, 9]}, 2), "cir_nmse"
     )
     (legend,) = fig.legends
@@ -362,27 +357,6 @@ def test_eb_n0_leaves_a_study_without_bit_errors_alone(ebn0_db, capsys):
 
 def test_the_readers_snr_joins_a_plots_own():
     assert [read(snr_db=x).snrs(0, 10) for x in (-5, 10, "inf")] == [[-5, 0, 10], [0, 10], [0, 10]]
-
-
-@pytest.mark.parametrize(
-    "words",
-    [
-        ["--parameters_file=run.yaml"],
-        ["-frun.yaml"],
-        ["-b", "eDogMjo0"],
-        ["-f", "run.yaml", "--cwd", "elsewhere"],
-    ],
-)
-def test_a_range_in_yaml_is_found_however_the_file_is_named(words, monkeypatch, tmp_path):
-    (tmp_path / "run.yaml").write_text("x: 2:4", "utf-8")
-    parent = SimpleNamespace(
-        cmdline=lambda: ["papermill", "in.ipynb", "out.ipynb", *words],
-        cwd=lambda: tmp_path / ("elsewhere" if "--cwd" in words else ""),
-        environ=lambda: {"PWD": str(tmp_path)},
-    )
-    monkeypatch.setattr("psutil.Process.parents", lambda self: [parent])
-    with pytest.raises(ValueError, match="2:4 has arrived as 124"):
-        as_typed("x", 124, False, True)
 
 
 def test_a_range_in_pythons_order_gets_a_hint():

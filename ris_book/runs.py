@@ -1,24 +1,78 @@
-"""A study's results for a chapter: the stored ones, or fresh ones if a parameter has changed."""
+"""What a notebook runs for its parameters: a batch, or a study, stored or computed afresh."""
 
 import dataclasses
 import warnings
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 import ris_lib as ris
 from ris_lib.checks import is_list
-from ris_lib.engine.metrics import DEFAULT_METRICS
+from ris_lib.engine.metrics import DEFAULT_METRICS, METRICS, named_metrics
 from ris_lib.engine.plan import as_list
+from ris_lib.engine.results import read_result
 from ris_lib.measured.channels import as_channels
 from ris_lib.scenario import FIELDS, scattered_share
 
-from ..figures.plots import db
-from ..studies.catalogue import FIGURES, SIZES, STUDIES
-from ..studies.stored import Run, load
-from ..studies.study import Study
-from .parameters import Parameters
+from .export import CHECKPOINT, claim, measured, result_names, tidy, write_result
+from .figures.display import say, show, table
+from .figures.loaded import show_channels
+from .figures.plots import LABELS, db, overview
+from .parameters import Parameters, message_alone
+from .studies.catalogue import FIGURES, SIZES, STUDIES
+from .studies.stored import Run, load
+from .studies.study import Study
+
+# The experiment notebook
+
+
+@message_alone()
+def run_batch(p: Parameters) -> xr.Dataset:
+    """Simulate what the experiment notebook was asked for, and write its files."""
+    options = dict(p.options)
+    output = options.pop("output")
+    options = {k: v for k, v in options.items() if k not in ("layout", "channel_taps")}
+    store = None if output is None else Path(output).expanduser() / CHECKPOINT
+    if store and not store.exists():  # a checkpoint refuses another run by itself
+        metrics = [*METRICS, *named_metrics(options.get("metrics", []))]
+        claim(store.parent, "results", None, result_names(metrics))
+    sweep = p.sweep | (options.pop("sweep", None) or {})
+    if (channels := p.channels) is not None:
+        for name in SIZES:
+            if p.changed.get(name, size := getattr(channels, name)) != size:
+                raise ValueError(
+                    f"{name} is {size} in the channels file, but {p.changed[name]} was asked for."
+                    + " To cut or pad the channel, set channel_taps." * (name == "taps")
+                )
+        direct_db = max(p.sweep.get("direct_db", [p.fields.get("direct_db", 0)]))
+        show_channels(channels, direct_db)
+        options["channels"] = channels
+    fields = {name: x for name, x in p.fields.items() if channels is None or name not in SIZES}
+    result = ris.simulate(fields, sweep=sweep, store=store, progress=p.trials > 100, **options)
+    if store is None:
+        print("No output folder was given, so nothing was written.")
+        return result
+    if (held := read_result(store)).trials > result.trials:
+        print(f"The folder already holds {held.trials} trials of this run, and all are kept.")
+        result = held
+    say(f"Wrote to {output}: {', '.join([CHECKPOINT, *write_result(result, store.parent)])}")
+    return result
+
+
+def show_batch(result: xr.Dataset) -> None:
+    """Display a figure for each metric, and the first rows of the table."""
+    for metric in measured(result):
+        title = LABELS.get(metric, metric)
+        for fig in overview(result, metric):
+            show(fig, f"{title} of each scheme.", f"A plot of {metric} for each scheme.")
+    header, *rows = tidy(result)
+    shown = [[f"{x:.3g}" if isinstance(x, float) else x for x in row] for row in rows[:60]]
+    table(header, shown, f"Linear values: {len(shown)} of {len(rows)} rows")
+
+
+# The chapters' studies
 
 
 def _lengthen_refresh(
@@ -107,10 +161,11 @@ def _name_unswept_lists(study: Study, p: Parameters, name: str) -> None:
 
 def _run(study: Study, p: Parameters, **changes: Any) -> xr.Dataset:
     """Run a study with the reader's seed and trial count."""
-    arguments = study.arguments() | {"seed": p.seed, "trials": p.trials} | changes
+    arguments: dict[str, Any] = study.arguments() | {"seed": p.seed, "trials": p.trials} | changes
     with warnings.catch_warnings():  # a study is written for all its chapter's parameters
         warnings.filterwarnings("ignore", ".* has no effect|.*: cfo_(crb|nmse) of ofdma_uncorr")
-        return ris.simulate(**{"progress": arguments["trials"] > 100} | arguments)
+        arguments.setdefault("progress", arguments["trials"] > 100)
+        return ris.simulate(**arguments)
 
 
 def results(name: str, p: Parameters) -> Run:

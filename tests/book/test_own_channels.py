@@ -11,7 +11,7 @@ from helpers import ROOT, python
 
 import ris_book as book
 import ris_lib as ris
-from ris_book.batches.parameters import Parameters
+from ris_book.parameters import Parameters
 
 PAGE = (ROOT / "book/channels.md").read_text("utf-8")
 ARRAYS = {"Hr": normal(4, 2, 5), "G": normal(3, 4, 5), "Hd": 100 * normal(3, 2, 5), "x": [1, 2]}

@@ -13,8 +13,8 @@ from helpers import ROOT, db
 
 import ris_book as book
 from ris_book import recompute
-from ris_book.batches.downloads import figure_files
-from ris_book.batches.parameters import Parameters
+from ris_book.export import figure_files
+from ris_book.parameters import Parameters
 from ris_book.studies.stored import load
 from ris_lib import paper_operations, simulate
 
@@ -124,7 +124,7 @@ def test_files_from_other_parameters_are_kept(tmp_path):
     write(users=2, cfo=(0.1, 0.2))
     before = (tmp_path / "fig.csv").read_bytes()
     for other in ({"users": 3}, {"cfo": (0.1, 0.2)}, {}):
-        with pytest.raises(ValueError, match="from other parameters"):
+        with pytest.raises(ValueError, match="from another run"):
             write(**other)
     assert (tmp_path / "fig.csv").read_bytes() == before
 

@@ -36,7 +36,7 @@ def test_a_batch_takes_every_kind_of_function(tmp_path, capsys):
     assert [round(float(row["high"])) for row in own] == [-3, -2, -1] * 2
     assert loadmat(tmp_path / "results.mat")["below_zero"].shape == (1, 2, 3, 4)
     assert (tmp_path / "below_zero.pdf").exists()
-    drawn = book.overview(result, "below_zero").axes[0].lines[0].get_ydata()
+    drawn = next(book.overview(result, "below_zero")).axes[0].lines[0].get_ydata()
     np.testing.assert_allclose(drawn, [-3, -2, -1], atol=0.01)
 
 
