@@ -203,7 +203,7 @@ book.save_waveforms(p)
 # frame until after it. If you send the frame in a loop, leave a pause of a block between the copies.
 # The surface need run only once: the copy in which it switched is taken.
 #
-# A file's ending decides how it is read. SigMF and WAV need the extra `radio`: `pip install ".[radio]"`.
+# SigMF and WAV need the extra `radio`: `pip install ".[radio]"`.
 #
 # | Recorded as | Pass |
 # |---|---|

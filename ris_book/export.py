@@ -85,8 +85,8 @@ def claim(folder: Path, name: str, settings: Any, files: Iterable[str]) -> None:
     taken = [x for x in dict.fromkeys([*entry.get("files", []), *files]) if (folder / x).exists()]
     if taken and (not entry or entry.get("settings") != settings):
         raise ValueError(
-            f"output {str(folder)!r} holds {', '.join(taken)} from another run. Choose another "
-            "folder, or delete those files."
+            f"output {str(folder)!r} holds {', '.join(taken)} from another run or program. "
+            "Choose another folder, or delete those files."
         )
 
 

@@ -10,7 +10,7 @@ import xarray as xr
 
 import ris_lib as ris
 from ris_lib.checks import is_list
-from ris_lib.engine.metrics import DEFAULT_METRICS, METRICS, named_metrics
+from ris_lib.engine.metrics import DEFAULT_METRICS, named_metrics
 from ris_lib.engine.plan import as_list
 from ris_lib.engine.results import read_result
 from ris_lib.measured.channels import as_channels
@@ -36,7 +36,7 @@ def run_batch(p: Parameters) -> xr.Dataset:
     options = {k: v for k, v in options.items() if k not in ("layout", "channel_taps")}
     store = None if output is None else Path(output).expanduser() / CHECKPOINT
     if store and not store.exists():  # a checkpoint refuses another run by itself
-        metrics = [*METRICS, *named_metrics(options.get("metrics", []))]
+        metrics = [*DEFAULT_METRICS, *named_metrics(options.get("metrics", []))]
         claim(store.parent, "results", None, result_names(metrics))
     sweep = p.sweep | (options.pop("sweep", None) or {})
     if (channels := p.channels) is not None:

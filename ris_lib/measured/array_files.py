@@ -56,9 +56,10 @@ def entry_of(name: str, shape: tuple[int, ...], dtype: Any, read: Callable[[], A
     """Describe an array by its NumPy type."""
     if dtype.kind in "iufc":
         return Entry(name, shape, read, "complex" if dtype.kind == "c" else "real")
-    return Entry(
-        name, shape, None, {"b": "logical", "U": "text", "S": "text"}.get(dtype.kind, "cell")
-    )
+    if dtype.names:
+        return Entry(name, shape, None, f"records with the fields {', '.join(dtype.names)}")
+    kind = {"b": "logical", "U": "text", "S": "text"}.get(dtype.kind, "cell")
+    return Entry(name, shape, None, kind)
 
 
 def _partners(name: str) -> list[tuple[str, str]]:
@@ -71,7 +72,7 @@ def _partners(name: str) -> list[tuple[str, str]]:
                 whole = f"{match[1] or ''}{match[3]}" or "g"
                 found.append((whole, name[: match.start(2)] + imag + name[match.end(2) :]))
     # The real part may also have the plain name, as in g and g_imag.
-    return found + [(name, f"{name}{end}") for end in ("_imag", "imag", "_im")]
+    return found + [(name, f"{name}{end}") for end in ("_imag", "imag", "_im", "_i")]
 
 
 def with_joined_parts(entries: list[Entry]) -> list[Entry]:
@@ -123,11 +124,16 @@ def open_arrays(path: Path) -> Iterator[tuple[list[Entry], bool]]:
     if head.startswith(b"PK"):
         with zipfile.ZipFile(path) as archive:
             names = [x for x in archive.namelist() if x.endswith(".npy") and "__MACOSX" not in x]
+            if not names:
+                raise ValueError("it is a ZIP archive without NumPy arrays; unpack it")
             yield [_numpy(x[:-4].replace("/", "."), partial(archive.open, x)) for x in names], False
     elif head.startswith(b"\x93NUMPY"):
         yield [_numpy("", partial(path.open, "rb"))], False
     elif head.startswith(b"CDF") or (h5py.is_hdf5(path) and _is_netcdf(path)):
-        with checks.extra("netCDF4", "a netCDF file").Dataset(path) as root:
+        # Past the end of a netCDF-3 file that is cut off, the library reads zeros. Within memory it
+        # fails instead, but needs a margin to read ahead, and these bytes are NaN.
+        content = path.read_bytes() + b"\xff" * 8192 if head.startswith(b"CDF") else None
+        with checks.extra("netCDF4", "a netCDF file").Dataset(path, memory=content) as root:
             yield list(_netcdf(root)), False
     elif h5py.is_hdf5(path):
         with path.open("rb") as file, h5py.File(file, "r") as root:
@@ -213,7 +219,10 @@ def _hdf5(group: Any, matlab: bool, prefix: str = "") -> Iterator[Entry]:
 
 def _dataset(name: str, dataset: Any, matlab: bool) -> Entry:
     def read() -> Array:
-        values = np.asarray(dataset[()])
+        values, fill = np.asarray(dataset[()]), np.asarray(dataset.fillvalue)
+        has_fill = fill.tobytes().strip(b"\0") and (values == fill).any()
+        if has_fill or not dataset.id.get_storage_size():
+            raise ValueError(f"some values of {name} were never written")
         return values.T if matlab else values  # HDF5 lists MATLAB's axes in reverse
 
     shape = (dataset.shape or ())[:: -1 if matlab else 1]
@@ -234,7 +243,10 @@ def _is_netcdf(path: Path) -> bool:
 
     with path.open("rb") as file, h5py.File(file, "r") as root:
         marks = {*root.attrs, *(mark for _, item in _members(root) for mark in item.attrs)}
-    return bool(marks & {"_NCProperties", "_Netcdf4Dimid", "_Netcdf4Coordinates"})
+    return bool(
+        marks
+        & {"scale_factor", "add_offset", "_NCProperties", "_Netcdf4Dimid", "_Netcdf4Coordinates"}
+    )
 
 
 def _netcdf(group: Any, prefix: str = "") -> Iterator[Entry]:

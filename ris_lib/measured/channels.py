@@ -212,6 +212,8 @@ def _note_empty_parts(g: Array, notes: Notes) -> None:
         "antenna(s)": ~is_heard.any(axis=(0, 1, 3)),
         "element(s)": ~is_heard.any(axis=(0, 1, 2)),
     }
+    if not any(map(np.any, empty.values())):
+        empty["some links of user(s)"] = ~is_heard.all(axis=(0, 2, 3))
     for what, is_empty in empty.items():
         if numbers := (np.flatnonzero(is_empty) + 1).tolist():
             listed = listed_numbers(numbers)

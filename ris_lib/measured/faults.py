@@ -31,7 +31,8 @@ def diagnose(
     frame: Frame, samples: Array, start: int, length: int, found: Fit, cfo: Array, s: Scenario
 ) -> str:
     """Return what is wrong with a frame of `length` samples, or "". The scheme has found `cfo`."""
-    if is_clipped(samples[:, start : start + length]):
+    is_exact = found.noise_power < 2 * ROUNDING * found.power  # then equal peaks are the repeats'
+    if not is_exact and is_clipped(samples[:, start : start + length]):
         return "It is clipped. Lower the gain, or check the datatype."
     y, beside = (
         cut(samples, frame, start, range(frame.blocks)),

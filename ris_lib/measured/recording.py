@@ -153,7 +153,7 @@ def estimate_recording(
     Parameters
     ----------
     recording : path, list of paths, or (antenna, sample)
-        By its ending, SigMF with its channels interleaved, two-channel WAV or NumPy's `.npy`, and
+        SigMF with its channels interleaved, two-channel WAV or NumPy's `.npy`, and
         otherwise raw samples. The files of a list are antennas that start at the same instant.
     scheme : path, name or Scheme
         The folder that `write_waveforms` wrote, which also gives the scenario. Or the scheme.

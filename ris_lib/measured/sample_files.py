@@ -1,4 +1,4 @@
-"""The samples of a recording, a piece at a time: SigMF, WAV, NumPy or raw, by the file's ending.
+"""The samples of a recording, a piece at a time: SigMF, WAV, NumPy or raw.
 
 A new file format is one more branch of `_file`.
 """
@@ -21,7 +21,7 @@ HOW_TO_READ = (
     "For whole-number samples pass datatype: 'ci16_le' for UHD's default, 'ci8' for HackRF, or "
     "'cu8' for RTL-SDR"
 )
-_NOT_RAW = (".mat", ".npz", ".h5", ".hdf5", ".nc", ".csv", ".txt")
+_NOT_RAW = (".mat", ".npz", ".h5", ".hdf5", ".nc", ".csv", ".txt", ".flac", ".aiff", ".caf")
 _TEXT_HEADER = re.compile(rb"(\xef\xbb\xbf)?[\t\r -~]{4}[^\0-\10\16-\37]*\n")  # whole lines
 
 
@@ -85,9 +85,11 @@ def _file(path: Path, datatype: str | None) -> Recording:
         return open_recording(_streams(path), datatype)
     if ending in (".sigmf", ".sigmf-meta") or (ending == ".sigmf-data" and has_metadata):
         return _sigmf(path, datatype)
-    if ending in (".wav", ".rf64", ".w64"):
+    with path.open("rb") as file:
+        head = file.read(1 << 16)
+    if head[8:12] == b"WAVE" or ending in (".wav", ".w64"):
         return _wav(path, datatype)
-    if ending == ".npy":
+    if head.startswith(b"\x93NUMPY"):
         return _array(np.load(path, mmap_mode="r", allow_pickle=False), datatype)
     if ending in (".gz", ".xz", ".zip"):
         raise ValueError("a compressed file cannot be read in pieces; unpack it")
@@ -96,12 +98,11 @@ def _file(path: Path, datatype: str | None) -> Recording:
             f"a {ending} file is not read. Load it, and pass the array (antenna, sample)"
         )
 
-    with path.open("rb") as file:
-        header = _TEXT_HEADER.match(file.read(1 << 16))
+    header = _TEXT_HEADER.match(head)
     size, datatype = path.stat().st_size, datatype or "cf32_le"
     if header is None:
         return _raw(path, datatype, 1, range(size))
-    if header.end() > min(size, 1 << 16) - 256:
+    if header.end() > len(head) - 256:
         raise ValueError("it is text, such as CSV. Load it, and pass the array (antenna, sample)")
     spare = (size - header.end()) % (2 * _part_type(datatype).itemsize)  # they pad the header
     return _raw(path, datatype, 1, range(header.end() + spare, size))
@@ -116,7 +117,7 @@ def _array(samples: Any, datatype: str | None) -> Recording:
     except ValueError as error:
         raise ValueError(f"{expected}, got rows of unequal length.") from error
     if array.dtype.kind not in "iufc" or array.ndim != 2 or not 0 < len(array) < array.shape[1]:
-        raise ValueError(f"{expected}, got shape {array.shape} of type {array.dtype}.")
+        raise ValueError(f"{expected} of I + jQ, got shape {array.shape} of type {array.dtype}.")
     if array.dtype.kind != "c":
         raise ValueError(f"recording holds real samples ({array.dtype}). It needs I + jQ.")
     return Recording(len(array), array.shape[1], lambda first, stop: array[:, first:stop])
@@ -161,6 +162,8 @@ def _wav(path: Path, datatype: str | None) -> Recording:
     soundfile = checks.extra("soundfile", "a WAV file")
     with path.open("rb") as file, soundfile.SoundFile(file) as wav:
         first_byte = file.tell()
+        wav.seek(0, os.SEEK_END)
+        rest = file.read(8)  # nothing, or the name of a further chunk
     if wav.channels != 2:
         raise ValueError(f"a WAV file needs two channels, I and Q, but has {wav.channels}")
     size = path.stat().st_size
@@ -168,9 +171,9 @@ def _wav(path: Path, datatype: str | None) -> Recording:
         return replace(
             _raw(path, datatype, 1, range(first_byte, size)), sample_rate_hz=wav.samplerate
         )
-    if wav.frames == 0 or (size > 2**32 and wav.format.startswith("WAV")):
+    if len(rest) == 8 and not re.match(rb"[A-Za-z0-9 _]{4}", rest):
         raise ValueError(
-            "its header does not give its length, as when the recorder was killed or wrote over "
+            "it is longer than its header says, as when the recorder was killed or wrote over "
             "4 GiB. To read all that follows the header, pass its datatype, such as 'ci16_le'"
         )
 
@@ -210,7 +213,9 @@ def _number(about: dict[str, Any], name: str, default: int) -> float:
 
 def _sigmf(path: Path, datatype: str | None) -> Recording:
     sigmf = checks.extra("sigmf", "a SigMF file")
-    file = _archive(sigmf, path) if path.suffix.lower() == ".sigmf" else _pair(sigmf, path)
+    file = (
+        _archive(sigmf, path) if path.suffix.lower() == ".sigmf" else _pair(sigmf, path, datatype)
+    )
     about, antennas = file.get_global_info(), file.num_channels
     if any(x.get("core:header_bytes") for x in file.get_captures()[1:]):
         raise ValueError("it has headers between its samples")
@@ -243,7 +248,7 @@ def _archive(sigmf: Any, path: Path) -> Any:
     return sigmf.fromarchive(path)
 
 
-def _pair(sigmf: Any, path: Path) -> Any:
+def _pair(sigmf: Any, path: Path, datatype: str | None) -> Any:
     """Open a metadata file with its samples. A last sample that was cut off is left out."""
     if not (meta := path.with_suffix(".sigmf-meta")).is_file():
         raise ValueError(f"{meta.name} is missing")
@@ -251,6 +256,9 @@ def _pair(sigmf: Any, path: Path) -> Any:
     about, captures = file.get_global_info(), file.get_captures()
     if not (data := meta.parent / about.get("core:dataset", f"{meta.stem}.sigmf-data")).is_file():
         raise ValueError(f"{data.name} is missing")
+    about.setdefault("core:datatype", datatype)
+    if checksum := about.get("core:sha512"):
+        about["core:sha512"] = checksum.lower()
     file.num_channels = checks.whole("core:num_channels", _number(about, "core:num_channels", 1))
     header = int(_number(captures[0], "core:header_bytes", 0)) if captures else 0
     about["core:trailing_bytes"] = int(_number(about, "core:trailing_bytes", 0))
@@ -258,7 +266,5 @@ def _pair(sigmf: Any, path: Path) -> Any:
     size -= size % (file.get_sample_size() * file.num_channels)
     if size <= 0:
         raise ValueError(f"{data.name} holds no samples")
-    file.set_data_file(
-        data, skip_checksum="core:sha512" not in about, offset=header, size_bytes=size
-    )
+    file.set_data_file(data, skip_checksum=not checksum, offset=header, size_bytes=size)
     return file

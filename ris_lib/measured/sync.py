@@ -75,7 +75,8 @@ class Detector:
 
         starts = np.arange(first, stop, self.step)
         y = recording.piece(first, stop + self.span)
-        y = y - y.mean(axis=1, keepdims=True)
+        is_live = np.diff(y, prepend=y[:, :1]) != 0  # silence without noise repeats perfectly
+        y = (y - y.mean(axis=1, keepdims=True)) * is_live
         y = (y / (abs(y).max() or 1)).astype(np.complex64, copy=False)
         power, before = (y.real**2 + y.imag**2).sum(axis=0), max(-first, 0)
         score = np.zeros(len(starts))

@@ -43,7 +43,7 @@ def read_settings(
         )
     try:
         saved = read_json(path)
-        if saved["format"] != 1:
+        if saved["format"] not in (1, "1"):
             raise ValueError(f"it has format {saved['format']!r}, and this ris_lib reads format 1")
         if scheme is None and not saved["built_in"]:
             raise ValueError(f"{saved['scheme']!r} is your own scheme; pass it to read_settings")
@@ -74,6 +74,13 @@ def _schedule(frames: tuple[Frame, ...], sample_rate_hz: float) -> bytes:
             [block, *span, *(t / sample_rate_hz for t in span), *(f"{x:.9g}" for x in degrees)]
         )
     return text.getvalue().encode()
+
+
+def _holds(path: Path, content: bytes | None) -> bool:
+    """Tell whether a file has this content. An editor may have saved JSON in another form."""
+    if content is not None and path.suffix in (".json", ".sigmf-meta"):
+        return bool(read_json(path) == json.loads(content))
+    return path.read_bytes() == content
 
 
 def write_waveforms(
@@ -108,7 +115,7 @@ def write_waveforms(
         raise ValueError(f"folder must be the path of a folder, got {folder!r}.")
     place = Path(folder).expanduser()
     present = [*place.glob("user*.sigmf-*"), *place.glob("surface.csv"), *place.glob(SETTINGS)]
-    if others := sorted(p.name for p in present if p.read_bytes() != files.get(p.name)):
+    if others := sorted(p.name for p in present if not _holds(p, files.get(p.name))):
         raise ValueError(f"{os.fspath(folder)!r} holds another {others[0]}. Choose another folder.")
     place.mkdir(parents=True, exist_ok=True)
     for name, content in files.items():

@@ -79,14 +79,14 @@ def test_a_wav_whose_bits_do_not_fill_their_bytes(tmp_path, dtype, bits):
     assert error(path) < 1e-3
 
 
-@pytest.mark.parametrize("size", [0, 2**32 - 1])
+@pytest.mark.parametrize("size", [0, 400, 2**32 - 1])
 def test_a_wav_whose_recorder_was_killed(tmp_path, size):
     wavfile.write(path := tmp_path / "rx.wav", 10**7, WHOLE)
     content = bytearray(path.read_bytes())
-    content[4:8] = content[40:44] = struct.pack("<I", size)
+    content[4:8], content[40:44] = (struct.pack("<I", x) for x in (size | 36, size))
     path.write_bytes(content + b"\x01")
     assert error(path, "ci16_le") < 1e-4
-    assert "recorder was killed" in said(path) if size == 0 else error(path) < 1e-4
+    assert "recorder was killed" in said(path) if size < 500 else error(path) < 1e-4
 
 
 def test_a_plain_wav_past_4_gib(tmp_path):

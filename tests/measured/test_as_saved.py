@@ -122,3 +122,32 @@ def test_a_missing_extra_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "netCDF4", None)
     with pytest.raises(ValueError, match="pip install netCDF4"):
         ris.load_channels(path)
+
+
+@pytest.mark.parametrize("lost", [8, 20_000])
+def test_a_netcdf_3_file_that_is_cut_off(tmp_path, lost):
+    import netCDF4
+
+    with netCDF4.Dataset(path := tmp_path / "a.nc", "w", format="NETCDF3_CLASSIC") as file:
+        axes = [file.createDimension(f"axis{i}", 8).name for i in range(4)]
+        file.createVariable("g", "f8", axes)[:] = 1
+    assert (ris.load_channels(path).gain_db > 9).all()
+    path.write_bytes(path.read_bytes()[:-lost])
+    with pytest.raises(ValueError, match="NaN|truncated"):
+        ris.load_channels(path)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "fill, written, cause",
+    [(0, 0, "never written"), (-9, 2, "never written"), (0, 2, "some links")],
+)
+def test_hdf5_that_was_partly_written(tmp_path, fill, written, cause):
+    import h5py
+
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        g = file.create_dataset("g", (2, 1, 3, 4), "f8", fillvalue=fill)
+        if written:
+            g[0], g[1, :, :written] = 1, 1
+    with pytest.raises((ValueError, RuntimeWarning), match=cause):
+        ris.load_channels(tmp_path / "a.h5")

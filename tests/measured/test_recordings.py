@@ -77,6 +77,14 @@ def test_any_lead_in(kind):
     assert found.start == 900 and db(nmse(found.g, g)) < -25
 
 
+@pytest.mark.parametrize("sizes", [(2, 4, 3, 8), (1, 1, 16, 8)])
+def test_a_coarse_converter_whose_silence_is_all_zeros(sizes):
+    s = ris.Scenario(*sizes, patterns="hadamard")
+    y, _, cfo = record(s.replace(snr_db=np.inf), lead=3000, tail=2000)
+    found = ris.estimate_recording((60 / abs(y).max() * y).round(), "anchored", s)
+    assert found.start == 3000 and abs(found.cfo - cfo).max() < 0.01
+
+
 def test_users_a_few_samples_apart():
     g = np.pad(draw(TINY.replace(taps=5))[0], [(0, 0)] * 3 + [(0, 3)])
     g[1] = np.roll(g[1], 3, axis=-1)
