@@ -36,13 +36,13 @@ lab: $(READY)
 
 notebooks: $(READY)
 	$(BIN)/ruff format --quiet notebooks/*.py
-	$(BIN)/python -m ris_book.refresh $(ONLY)
+	$(BIN)/python -m ris_book.make.notebooks $(ONLY)
 
 paper: $(READY)
-	$(BIN)/python -m ris_book.recompute --paper $(if $(TRIALS),--trials $(TRIALS))
+	$(BIN)/python -m ris_book.make.results --paper $(if $(TRIALS),--trials $(TRIALS))
 
 results: $(READY)
-	$(BIN)/python -m ris_book.recompute $(ONLY)
+	$(BIN)/python -m ris_book.make.results $(ONLY)
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks
@@ -56,7 +56,7 @@ installcheck: $(READY)
 roundingcheck: $(READY)
 	for way in gain phase noise; do \
 	  RIS_DISTURB=$$way PYTHONPATH=$(CURDIR)/tests/disturbed $(BIN)/pytest -q --nbval \
-	    --nbval-current-env -n 2 --dist loadfile notebooks tests/book/studies tests/book/verdicts || exit 1; \
+	    --nbval-current-env -n 2 --dist loadfile notebooks tests/book/test_stored_results.py tests/book/test_verdicts.py || exit 1; \
 	done
 
 $(READY): requirements.txt pyproject.toml

@@ -16,7 +16,7 @@ parse:
   myst_enable_extensions: [colon_fence, dollarmath]
 
 sphinx:
-  extra_extensions: [sphinx-mathjax-offline, sphinx.ext.autodoc, sphinx.ext.napoleon, ris_book.pages]
+  extra_extensions: [sphinx-mathjax-offline, sphinx.ext.autodoc, sphinx.ext.napoleon, ris_book.make.pages]
   config:
     myst_heading_anchors: 3
     nb_execution_raise_on_error: true

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ris_book.explorers.catalogue import EXPLORERS
-from ris_book.figures.display import say
+from ris_book.display import say
+from ris_book.explorers import EXPLORERS
 from ris_lib.engine.trial import one_thread
 from ris_lib.engine.workers import cores
 

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 import ris_lib as ris
-from ris_book.studies import site
-from ris_book.studies.catalogue import CANYON_1024, FIGURES, PAPER_TRIALS
+from ris_book import site
+from ris_book.studies import CANYON_1024, FIGURES, PAPER_TRIALS
 from ris_lib.engine.plan import Plan
 from ris_lib.engine.trial import run_trials
 

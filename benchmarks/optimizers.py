@@ -7,7 +7,7 @@ import numpy as np
 import pymanopt
 
 import ris_lib as ris
-from ris_lib.transmission.objective import Objective
+from ris_lib.transmission.searches import Objective
 
 from .timing import Row
 

@@ -15,7 +15,7 @@ from sionna.phy.channel.tr38901 import TDL
 from sionna_link import receive
 
 import ris_lib as ris
-from ris_lib.propagation import tdl
+from ris_lib.model import tdl
 
 Row = tuple[str, float, float]
 

@@ -62,7 +62,7 @@ K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 book.show(
-    book.diagrams.system(),
+    book.drawings.system(),
     "Fig. 1 of the paper, our redrawing. Each user reaches each antenna over R + 1 paths: one direct, and one for each element. This book numbers its own figures as plots.",
     "Three users send to a base station, directly and over a grid of reflecting elements.",
 )
@@ -135,7 +135,7 @@ print(f"{len(one_path)} taps; the first has the power {abs(one_path[0]) ** 2:.2f
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 book.show(
-    book.diagrams.geometry(s),
+    book.drawings.geometry(s),
     "Fig. 6 of the paper, our redrawing. The scene, and the RIS from the front.",
     "A three-dimensional view of users, RIS and base station, and a front view of the grid of elements.",
     finding="The users and the base station lie 283 m from the RIS, at 45° on either side of its normal. At this scale the users merge into one dot.",

@@ -308,7 +308,7 @@ run = simulate(
 )
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-fig = book.paper.fig02(run.data)
+fig = book.paper_figures.fig02(run.data)
 book.show(
     fig,
     "Fig. 2 of the paper, our redrawing. The mean NMSE when the CFO is ignored.",

@@ -57,7 +57,7 @@ K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 fig, ax = book.figure(height=2.6)
-book.diagrams.timeline(ax, ris.get_scheme("tdma").frame(s), 0)
+book.drawings.timeline(ax, ris.get_scheme("tdma").frame(s), 0)
 book.show(
     fig,
     "Fig. 3 of the paper, our redrawing. One TDMA block of 2KL samples. The joined dots are two received samples that differ only by that user's CFO.",

@@ -123,7 +123,7 @@ frame = ris.get_scheme("printed").frame(s)
 drawn = min(K, 6)
 fig, axes = book.figure(drawn, 1, 0.8 + 1.4 * drawn, sharex=True, squeeze=False)
 for b, ax in enumerate(axes.flat):
-    book.diagrams.timeline(ax, frame, b)
+    book.drawings.timeline(ax, frame, b)
     ax.set_title(f"Block {b}: user {b + 1} leads")
     ax.label_outer()
 book.show(
@@ -174,7 +174,7 @@ book.check("Eq. (10) and paper.py's pilots", x, paper.staircase_pilots(K, R, L))
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 book.show(
-    book.diagrams.prefixes(frame),
+    book.drawings.prefixes(frame),
     "Plot 4.1. Block 0 behind each kind of prefix.",
     "Two timelines of the staircase. In the upper one the prefix repeats the first slot and holds user 1 almost alone. In the lower one it repeats the last slot, with all three users.",
     finding="Only the paper's prefix repeats the slot in which the leader is alone.",

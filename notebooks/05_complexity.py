@@ -96,7 +96,7 @@ from_file = paper.orders(K, M, R, L)
 book.check("These orders and paper.py's", [*orders.values()], [*from_file.values()])
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-fig = book.paper.fig05(K, M, L)
+fig = book.paper_figures.fig05(K, M, L)
 book.show(
     fig,
     "Fig. 5 of the paper, our redrawing. The computational complexity against R.",

@@ -247,7 +247,7 @@ if 7 in p.figures:
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if 7 in p.figures:
-    fig = book.paper.fig07(fig_7.data)
+    fig = book.paper_figures.fig07(fig_7.data)
     book.show(
         fig,
         "Fig. 7 of the paper, our redrawing. The mean CFO error against the SNR.",
@@ -279,7 +279,7 @@ if 8 in p.figures:
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if 8 in p.figures:
-    fig = book.paper.fig08(fig_8.data)
+    fig = book.paper_figures.fig08(fig_8.data)
     book.show(
         fig,
         "Fig. 8 of the paper, our redrawing. The mean channel error against the SNR.",
@@ -381,7 +381,7 @@ if 9 in p.figures:
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if 9 in p.figures:
-    fig = book.paper.fig09(fig_9.data)
+    fig = book.paper_figures.fig09(fig_9.data)
     book.show(
         fig,
         "Fig. 9 of the paper, our redrawing. The achievable rate against the size of the surface. The estimate is that of the paper's method.",
@@ -414,7 +414,7 @@ if 10 in p.figures:
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if 10 in p.figures:
-    fig = book.paper.fig10(fig_10.data)
+    fig = book.paper_figures.fig10(fig_10.data)
     book.show(
         fig,
         "Fig. 10 of the paper, our redrawing. The achievable rate when the PGM works on each scheme's estimate. The markers differ in size, so that none hides another.",
@@ -445,7 +445,7 @@ if 11 in p.figures:
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if 11 in p.figures:
-    fig = book.paper.fig11(fig_11.data)
+    fig = book.paper_figures.fig11(fig_11.data)
     book.show(
         fig,
         f"Fig. 11 of the paper, our redrawing. The bit error rate of 16-PSK, with {book.sizes(fig_11)}.",
@@ -481,7 +481,7 @@ if 12 in p.figures:
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if 12 in p.figures:
-    fig = book.paper.fig12(fig_12.data)
+    fig = book.paper_figures.fig12(fig_12.data)
     book.show(
         fig,
         f"Fig. 12 of the paper, our redrawing. The mean channel error against the Rician factor, with {book.sizes(fig_12)}.",

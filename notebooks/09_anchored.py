@@ -301,7 +301,7 @@ anchored = ris.get_scheme("anchored")
 (frame,) = anchored.frames(s)
 anchors = np.flatnonzero(frame.schedule == 0).tolist()
 fig, (top, bottom) = book.figure(2, 1, 4, height_ratios=(3, 2))
-book.diagrams.timeline(top, frame, 0)
+book.drawings.timeline(top, frame, 0)
 bottom.plot(frame.schedule, ".", color="#555555", ls="")
 bottom.plot(
     anchors,
@@ -420,8 +420,8 @@ book.table(
 # - With joint LS the paper's method passes the paper's TDMA, and plain OFDMA pilots are better still. Both need a guard interval.
 # - Three extra blocks make the CFO error irrelevant, as long as the oscillators are steady over the frame.
 #
-# In the library, this is [`estimation/whole.py`](../ris_lib/estimation/whole.py), with
-# [`estimation/block_model.py`](../ris_lib/estimation/block_model.py), and [`schemes/anchored.py`](../ris_lib/schemes/anchored.py).
+# In the library, this is [`schemes/whole.py`](../ris_lib/schemes/whole.py), with
+# [`schemes/whole.py`](../ris_lib/schemes/whole.py), and [`schemes/anchored.py`](../ris_lib/schemes/anchored.py).
 #
 # ## Exercises
 #

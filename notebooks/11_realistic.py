@@ -64,7 +64,7 @@ s, rng = p.scenario, np.random.default_rng(p.seed)
 # $l$. We delay everything by three taps, so that the front of the pulse fits.
 
 # %%
-from ris_lib.propagation import tdl
+from ris_lib.model import tdl
 
 delays, powers_db = tdl.RAYS["TDL-C"]
 spread = s.delay_spread_ns * 1e-9 * s.bandwidth_hz  # in samples
@@ -273,8 +273,8 @@ book.table(
 #   most 20%, and much less if a mirror geometry or the direct path does the work.
 # - A CFO comes with an SFO, which a receiver can predict from it.
 #
-# In the library, this is [`propagation/tdl.py`](../ris_lib/propagation/tdl.py), [`measured/channels.py`](../ris_lib/measured/channels.py),
-# [`budget.py`](../ris_lib/budget.py) and [`estimation/whole.py`](../ris_lib/estimation/whole.py).
+# In the library, this is [`model/tdl.py`](../ris_lib/model/tdl.py), [`measured/channels.py`](../ris_lib/measured/channels.py),
+# [`budget.py`](../ris_lib/scenario.py) and [`schemes/whole.py`](../ris_lib/schemes/whole.py).
 #
 # ## Exercises
 #

@@ -62,7 +62,7 @@ K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 book.show(
-    book.diagrams.two_hops(),
+    book.drawings.two_hops(),
     "Plot 12.1. The paths over one element. Its K × M paths are made of only K + M hops.",
     "Three users send to one element, which sends on to five antennas.",
 )
@@ -463,8 +463,8 @@ book.show(
 # - With enough antennas and scattering on that hop, a frame of a few blocks can refresh the whole channel, CFOs included.
 # - With little scattering and distant users, a few dozen random patterns find the channel's directions, even on a large surface.
 #
-# In the library, this is [`schemes/rank_one.py`](../ris_lib/schemes/rank_one.py), [`schemes/refresh.py`](../ris_lib/schemes/refresh.py),
-# [`schemes/angular.py`](../ris_lib/schemes/angular.py) and [`schemes/baselines.py`](../ris_lib/schemes/baselines.py).
+# In the library, this is [`schemes/low_rank.py`](../ris_lib/schemes/low_rank.py), [`schemes/low_rank.py`](../ris_lib/schemes/low_rank.py),
+# [`schemes/angular.py`](../ris_lib/schemes/angular.py) and [`schemes/grouped.py`](../ris_lib/schemes/grouped.py).
 #
 # ## Exercises
 #

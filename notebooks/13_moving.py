@@ -76,7 +76,7 @@ K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 #    place of $s$. Steps 2 and 3 run twice.
 
 # %%
-from ris_lib.transmission.tracking import track
+from ris_lib.transmission.detection import track
 
 sent = np.exp(2j * np.pi * rng.integers(16, size=32) / 16)  # 16-PSK on 32 subcarriers
 noise = 0.06 * (rng.normal(size=32) + 1j * rng.normal(size=32))
@@ -208,7 +208,7 @@ book.show(
 # With $\hat a = a$ and $\mu = 1/\sigma_w^2$, the last two terms cancel, and Shannon's rate is left. With a wrong gain, the error $\lvert a-\hat a\rvert^2$ acts as more noise. Here is a phase that is off by 0.3 radians.
 
 # %%
-from ris_lib.transmission.decoding import decoded_rate
+from ris_lib.transmission.detection import decoded_rate
 
 a, a_hat, noise_power = 1, np.exp(0.3j), 0.1
 mu = np.geomspace(0.1, 100, 1000)
@@ -374,8 +374,8 @@ book.table(header, rows, title, is_stored=True)
 # - A decoder that takes its gains from the channel estimate pays in full for its error. A two-timescale design then beats every single frame, and at this SNR does as well as a surface that is given the geometry.
 # - With a strong line of sight, a decoder that learns its gains from a travelling pilot needs no short frames. At this SNR, it hardly tells the paper's three schemes apart.
 #
-# In the library, this is [`transmission/tracking.py`](../ris_lib/transmission/tracking.py), [`transmission/decoding.py`](../ris_lib/transmission/decoding.py),
-# [`propagation/motion.py`](../ris_lib/propagation/motion.py) and [`engine/trial.py`](../ris_lib/engine/trial.py). The travelling pilot is in `ris_book/studies/travelling.py`.
+# In the library, this is [`transmission/detection.py`](../ris_lib/transmission/detection.py), [`transmission/detection.py`](../ris_lib/transmission/detection.py),
+# [`model/motion.py`](../ris_lib/model/motion.py) and [`engine/trial.py`](../ris_lib/engine/trial.py). The travelling pilot is in `ris_book/variants.py`.
 #
 # ## Exercises
 #

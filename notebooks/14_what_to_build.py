@@ -42,8 +42,8 @@ except ModuleNotFoundError as error:
         f"{error}. Get the book's repository, and run this in it: pip install '.[notebooks]'"
     ) from None
 
+from ris_book import site
 from ris_book.designs import with_interval
-from ris_book.studies import site
 
 usual = site.after("One-bit data") | site.SHORT_FRAMES
 names = "antennas elements taps transmit_dbm user_x_m direct_db trials seed"
@@ -314,7 +314,7 @@ yours = book.add_design(align_first_taps, 64, "blocked", trials=few, workers=1)
 # - Its CFO error is then large. DFT patterns forgive that, as long as the channel is a few plane waves. Patterns that are no beams, such as our Hadamard ones, do not.
 # - At our site, three repeats of one block take most of that loss away.
 #
-# The site and its designs are in `ris_book/studies/site.py`. The short frame is in [`schemes/baselines.py`](../ris_lib/schemes/baselines.py).
+# The site and its designs are in `ris_book/site.py`. The short frame is in [`schemes/grouped.py`](../ris_lib/schemes/grouped.py).
 #
 # ## Exercises
 #

@@ -12,14 +12,14 @@ import xarray as xr
 import ris_lib as ris
 from ris_lib import checks
 from ris_lib.arrays import Array
+from ris_lib.engine.own_code import arguments_of
 from ris_lib.engine.results import statistics
-from ris_lib.own_code import arguments_of
 from ris_lib.scenario import FIELDS
 
-from .figures.curve_table import csv_bytes, inert
-from .figures.display import table
-from .figures.names import words
-from .studies import site
+from . import site
+from .curve_table import csv_bytes, inert
+from .display import table
+from .plots import words
 
 # The table, for the page, a spreadsheet and LaTeX
 

@@ -33,9 +33,8 @@ from ris_lib.measured.transmit import SETTINGS
 from ris_lib.safe_files import FileInUse, write_atomically
 from ris_lib.scenario import FIELDS
 
-from .designs import caption, design_files
-from .figures import curve_table
-from .figures.curve_table import (
+from . import curve_table
+from .curve_table import (
     as_cell,
     csv_bytes,
     curve_rows,
@@ -44,9 +43,10 @@ from .figures.curve_table import (
     record_as_labelled,
     settings_of,
 )
-from .figures.display import say, shared_legend
-from .figures.plots import NO_ERRORS, overview
+from .designs import caption, design_files
+from .display import say, shared_legend
 from .parameters import RECEIVER_FIELDS, Parameters, has_settings, message_alone
+from .plots import NO_ERRORS, overview
 
 # The output folder
 #

@@ -27,9 +27,8 @@ from ris_lib.measured.layout import parse_layout
 from ris_lib.measured.transmit import SETTINGS
 from ris_lib.scenario import FIELDS, PER_USER, checked_field
 
-from .figures.display import say, table
-from .figures.marks import CHANGED, mark
-from .studies.catalogue import SIZES
+from .display import CHANGED, mark, say, table
+from .studies import SIZES
 
 # Values as people type them
 

@@ -16,14 +16,11 @@ from ris_lib.engine.results import read_result
 from ris_lib.measured.channels import as_channels
 from ris_lib.scenario import FIELDS, scattered_share
 
+from .display import say, show, table
 from .export import CHECKPOINT, claim, measured, result_names, tidy, write_result
-from .figures.display import say, show, table
-from .figures.loaded import show_channels
-from .figures.plots import LABELS, db, overview
 from .parameters import Parameters, message_alone
-from .studies.catalogue import FIGURES, SIZES, STUDIES
-from .studies.stored import Run, load
-from .studies.study import Study
+from .plots import LABELS, db, overview, show_channels
+from .studies import FIGURES, SIZES, STUDIES, Run, Study, load
 
 # The experiment notebook
 

@@ -7,25 +7,22 @@ which is tested against that file.
 from . import paper
 from .engine.simulate import simulate
 from .engine.trial import Realization
-from .estimation.observation import Observation
-from .estimation.pairs import cfo_from_pairs
-from .estimation.solving import least_squares, solve_blocks
 from .measured.channels import Channels, load_channels
 from .measured.recording import RecordingEstimate, estimate_recording
 from .measured.transmit import read_settings, write_waveforms
-from .propagation.channel import draw_channel
-from .propagation.geometry import path_loss_db, positions
-from .propagation.link import receive
+from .model.channel import draw_channel, path_loss_db, positions
+from .model.frame import Frame
+from .model.link import receive
+from .model.patterns import dft_patterns, hadamard_patterns, zadoff_chu
 from .scenario import Scenario
-from .schemes import Estimate, Scheme, get_scheme
-from .schemes.refresh import least_refresh_blocks
+from .schemes import Scheme, get_scheme
+from .schemes.estimators import Observation, cfo_from_pairs, least_squares, solve_blocks
+from .schemes.low_rank import least_refresh_blocks
+from .schemes.scheme import Estimate
 from .theory.bounds import cfo_bound, known_cfo_error
 from .theory.cost import multiplications, paper_operations, pilot_overhead
 from .theory.prediction import predict, required
-from .training.frame import Frame
-from .training.patterns import dft_patterns, hadamard_patterns
-from .training.sequences import zadoff_chu
-from .transmission.data import psk_ber, tone_channels
+from .transmission.detection import psk_ber, tone_channels
 from .transmission.phases import PhaseResult, choose_phases, optimize_phases
 
 __version__ = "2.0.0"

@@ -47,3 +47,22 @@ def squared_distance(stacked: Array, reference: Array | None = None) -> Array:
         squares *= squares
         total += (np.ones(taps, squares.dtype) @ squares).sum(axis=0, dtype=float)
     return total[:, ::2] + total[:, 1::2]
+
+
+def to_bins(g: Array) -> Array:
+    """Return the responses of `g` as (path, bin, user, antenna)."""
+    return dft(g.transpose(2, 3, 0, 1), axis=1)
+
+
+def from_bins(h: Array) -> Array:
+    """Undo `to_bins`."""
+    return dft(h, axis=1, inverse=True).transpose(2, 3, 0, 1)
+
+
+def best_rank_one(h: Array) -> tuple[Array, Array]:
+    """Return the unit column and the row whose product is nearest to each matrix of `h`.
+
+    The column is the first singular vector. It comes quickest from the small matrix h hᴴ.
+    """
+    column = np.linalg.eigh(h @ h.conj().swapaxes(-1, -2))[1][..., -1:]
+    return column, column.conj().swapaxes(-1, -2) @ h

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ris_book.figures.plotted import KEY
+from ris_book.plotted import KEY
 
 NUMBER = re.compile(r"-?\d+\.\d+")
 

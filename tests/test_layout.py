@@ -14,10 +14,10 @@ from ris_lib.scenario import FIELDS
 
 # A module may import from its own folder and from those before it.
 ORDER = {
-    "ris_lib": "paper arrays checks safe_files draws budget scenario own_code training propagation "
-    "estimation schemes transmission theory measured engine __init__",
-    "ris_book": "studies figures explorers verdicts parameters designs export runs "
-    "recompute refresh launch pages __init__",
+    "ris_lib": "paper arrays checks safe_files draws scenario model schemes transmission theory "
+    "measured engine __init__",
+    "ris_book": "variants choices site studies plotted display curve_table plots paper_figures "
+    "drawings explorers evidence claims verdicts parameters designs export runs make __init__",
 }
 MODULES = sorted(path.relative_to(ROOT) for name in ORDER for path in (ROOT / name).rglob("*.py"))
 
@@ -43,8 +43,6 @@ def test_imports_run_one_way(path):
         if package == "ris_lib":
             assert first != "ris_book"
             assert first not in ("xarray", "distributed", "loky") or place == "engine"
-        elif first == "ris_lib":
-            assert "shortcuts" not in rest, rest
 
 
 def test_no_modules_import_each_other():
@@ -55,6 +53,13 @@ def test_no_modules_import_each_other():
         for name, path in names.items()
     }
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(MODULES)
+
+
+def test_only_the_list_of_schemes_imports_a_scheme_from_beyond_the_paper():
+    later = {"anchored", "grouped", "low_rank", "angular"}
+    for path in MODULES:
+        if path.parts[0] == "ris_lib" and path.stem not in {*later, "__init__"}:
+            assert not [parts for parts in imports(path) if later & set(parts)], path
 
 
 def test_a_built_in_metric_uses_only_what_a_users_could():
@@ -71,7 +76,8 @@ def test_every_folder_is_installed_and_has_its_tests():
     for folder in {path.parent for path in MODULES}:
         assert ".".join(folder.parts) in project["tool"]["setuptools"]["packages"]
         mirror = ROOT / "tests" / ("book" if folder.parts[0] == "ris_book" else "")
-        assert list(mirror.joinpath(*folder.parts[1:]).glob("test_*.py")), folder
+        below = folder.parts[1:] if folder.parts[0] == "ris_lib" else ()
+        assert list(mirror.joinpath(*below).glob("test_*.py")), folder
 
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("notebooks/[0-9]*.py")), ids=lambda p: p.stem)

@@ -11,8 +11,7 @@ from helpers import ROOT, python
 from packaging.specifiers import SpecifierSet
 
 import ris_book as book
-from ris_book.studies import stored
-from ris_book.studies.catalogue import STUDIES
+from ris_book.studies import STUDIES
 
 FOLDERS = ("ris_lib", "ris_book", "tests", "notebooks", "benchmarks", "crosscheck")
 
@@ -96,7 +95,7 @@ def test_an_installed_package_brings_the_stored_results(tmp_path):
 
 
 def test_missing_results_are_never_replaced_by_a_few_trials(tmp_path, monkeypatch):
-    monkeypatch.setattr(stored, "RESULTS", tmp_path)
+    monkeypatch.setattr("ris_book.studies.RESULTS", tmp_path)
     with pytest.raises(FileNotFoundError, match="make results ONLY=fig12_kappa"):
         book.results("fig12_kappa", book.read_parameters({"trials": 8}, "trials"))
 

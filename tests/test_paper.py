@@ -14,9 +14,9 @@ from hypothesis import strategies as st
 
 import ris_lib as ris
 from ris_lib import paper
-from ris_lib.propagation.channel import tap_powers
-from ris_lib.transmission import data
-from ris_lib.transmission.objective import Objective
+from ris_lib.model.channel import tap_powers
+from ris_lib.transmission import detection
+from ris_lib.transmission.searches import Objective
 
 each_scheme = pytest.mark.parametrize("scheme", paper.SCHEMES)
 # One noisy pair gives a poor CFO, and with one user it can wrap. Both sides must still agree.
@@ -116,8 +116,8 @@ def test_the_detector_is_the_engines(s, seed):
     z_hat = z + paper.complex_gaussian(rng, z.shape, 0.1)
     sent = rng.integers(16, size=(20, s.subcarriers))
     r = paper.send_data(rng, paper.psk_constellation()[0][sent], z, 0)
-    combined = np.einsum("nm,mbn->bn", data.combiner(z_hat.T), r)
-    errors = data.bit_errors(sent, combined, 16)
+    combined = np.einsum("nm,mbn->bn", detection.combiner(z_hat.T), r)
+    errors = detection.bit_errors(sent, combined, 16)
     assert errors == round(4 * sent.size * paper.bit_error_rate(sent, paper.combine(r, z_hat)))
 
 

@@ -30,7 +30,7 @@ jobs:
       - run: make book
       - name: Publish the notebooks that Binder and Colab open
         run: |
-          .venv/bin/python -m ris_book.launch "$BOOK_REPOSITORY" "$GITHUB_SHA"
+          .venv/bin/python -m ris_book.make.launch "$BOOK_REPOSITORY" "$GITHUB_SHA"
           git -c user.name=github-actions -c user.email=github-actions@users.noreply.github.com \
             commit -am "Add install cells"
           git push --force origin HEAD:refs/heads/launch

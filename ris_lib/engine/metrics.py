@@ -12,12 +12,11 @@ import numpy as np
 from .. import checks
 from ..arrays import Array, squared_distance, stack
 from ..draws import complex_normal
-from ..propagation.motion import doppler_hz
+from ..model.motion import doppler_hz
 from ..scenario import Scenario
-from ..transmission import data
-from ..transmission.decoding import decoded_rate
-from ..transmission.starts import loudest_phases
-from ..transmission.tracking import fitted, pilot_tones, tracked_phase
+from ..transmission import detection
+from ..transmission.detection import decoded_rate, fitted, pilot_tones, tracked_phase
+from ..transmission.searches import loudest_phases
 
 Realization = Any  # that class needs this file for its method `metric`
 
@@ -53,7 +52,7 @@ def reflected_nmse(one: Realization) -> float:
 def rate(one: Realization) -> float:
     """Achievable rate (23) in bit/s/Hz, of the true channel under phases from the estimate."""
     gains = abs(_true(one, _sampled_starts(one))) ** 2
-    return data.rate(one.scenario, gains) / (len(gains) if gains.ndim == 3 else 1)
+    return detection.rate(one.scenario, gains) / (len(gains) if gains.ndim == 3 else 1)
 
 
 def _sampled_starts(one: Realization, count: int = 0) -> Array:
@@ -66,13 +65,13 @@ def _sampled_starts(one: Realization, count: int = 0) -> Array:
 
 def _believed(one: Realization) -> Array:
     """The responses (subcarrier, antenna) that the base station takes the data to meet."""
-    return data.comb_responses(one.effective_estimate)
+    return detection.comb_responses(one.effective_estimate)
 
 
 def _true(one: Realization, starts: Array) -> Array:
     """The true ones. If the users move, there is one for each block that `starts` then."""
     moves = one.scenario.speed_mps and not one.has_perfect_csi
-    return data.comb_responses(one.effective_channel(starts if moves else 0))
+    return detection.comb_responses(one.effective_channel(starts if moves else 0))
 
 
 class _SampledLink(NamedTuple):
@@ -84,9 +83,9 @@ class _SampledLink(NamedTuple):
 def _sampled_link(one: Realization, starts: Array, phase: Array) -> _SampledLink:
     """Send symbols over the data blocks with these `starts`, at the training's SNR."""
     s, count = one.scenario, len(starts)
-    gains = data.block_gains(data.combiner(_believed(one)), _true(one, starts), phase)
+    gains = detection.block_gains(detection.combiner(_believed(one)), _true(one, starts), phase)
     sent = one.rng("symbols").integers(s.psk_order, size=(count, s.subcarriers))
-    points = data.psk(sent, s.psk_order).astype(gains.dtype)
+    points = detection.psk(sent, s.psk_order).astype(gains.dtype)
     noise = complex_normal(one.rng("data noise"), *sent.shape) * math.sqrt(s.noise_power)
     return _SampledLink(gains, sent, (gains @ points[..., None])[..., 0] + noise)
 
@@ -98,11 +97,11 @@ def combining_rate(one: Realization) -> float:
         starts = _sampled_starts(one)
         gains, sent, received = _sampled_link(one, starts, one.data_phase(starts))
         correction = tracked_phase(received, sent, s) if s.tracking else np.zeros(sent.shape)
-        useful, distortion = data.block_powers(gains, correction)
+        useful, distortion = detection.block_powers(gains, correction)
     else:
-        weights, phase = data.combiner(_believed(one)), one.data_phase(starts)
-        useful, distortion = data.combined_powers(weights, _true(one, starts), phase)
-    return data.rate(s, (useful / (1 + distortion / s.noise_power))[~pilot_tones(s)])
+        weights, phase = detection.combiner(_believed(one)), one.data_phase(starts)
+        useful, distortion = detection.combined_powers(weights, _true(one, starts), phase)
+    return detection.rate(s, (useful / (1 + distortion / s.noise_power))[~pilot_tones(s)])
 
 
 def net_rate(one: Realization) -> float:
@@ -120,7 +119,7 @@ def usable_rate(one: Realization) -> float:
         return math.nan
     assumed, error = np.tile(expected, (len(gains), 1)), np.ones(sent.shape)
     if s.tracking:
-        pilots = data.psk(sent[:, pilot_tones(s)], s.psk_order)
+        pilots = detection.psk(sent[:, pilot_tones(s)], s.psk_order)
         assumed, error = fitted(received, pilots, expected, s)
     return decoded_rate(s, gains, assumed, error) * one.data_share
 
@@ -130,7 +129,9 @@ def ber(one: Realization) -> float:
     s, received = one.scenario, one.symbols()
     if not np.isfinite(received).all():
         return math.nan
-    return data.bit_errors(one.symbol_numbers(), received, s.psk_order) / data.data_bits(s)
+    return detection.bit_errors(one.symbol_numbers(), received, s.psk_order) / detection.data_bits(
+        s
+    )
 
 
 def array_gain(one: Realization) -> float:

@@ -13,17 +13,16 @@ import numpy as np
 from .. import checks
 from ..arrays import Array
 from ..draws import GLOBAL_GENERATORS, Draws, generator
-from ..estimation.pairs import cfo_from_pairs
 from ..measured.channels import Channels, as_channels
-from ..own_code import Bound, arguments_of, reached
-from ..propagation.channel import Powers, drawn_powers, flattery_db, model_powers, user_gains
+from ..model.channel import Powers, drawn_powers, flattery_db, model_powers, user_gains
+from ..model.frame import Frame
 from ..scenario import FIELDS, PER_USER, STAGES, Scenario, checked_field, data_block_count
 from ..schemes import SCHEMES, Scheme, get_scheme
-from ..schemes.baselines import follow_cfo
-from ..schemes.receiver import check_receiver
-from ..training.frame import Frame
+from ..schemes.estimators import cfo_from_pairs, follow_cfo
+from ..schemes.scheme import check_receiver
 from ..transmission.phases import choose_phases
 from .metrics import BOUNDS, DEFAULT_METRICS, METRICS, RATE_METRICS, named_metrics
+from .own_code import Bound, arguments_of, reached
 
 MAX_POINTS = 100_000
 

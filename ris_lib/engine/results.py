@@ -19,11 +19,11 @@ from scipy.special import betaincinv, stdtrit
 
 from .. import checks
 from ..arrays import Array
-from ..own_code import edits, fingerprint
 from ..safe_files import FileInUse, only_writer, write_atomically
 from ..scenario import FIELDS
-from ..transmission.data import data_bits
+from ..transmission.detection import data_bits
 from .metrics import BIT_METRICS, ERRORS, METRICS
+from .own_code import edits, fingerprint
 from .plan import Plan
 from .trial import run_trials
 from .workers import CODE, changed_metrics, refuse_state

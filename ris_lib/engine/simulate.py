@@ -15,7 +15,7 @@ from ..measured.channels import Channels
 from ..scenario import FIELDS, Scenario
 from ..schemes import Scheme
 from ..schemes.faults import design_faults
-from ..schemes.receiver import warn_of_doubt
+from ..schemes.scheme import warn_of_doubt
 from .metrics import METRICS
 from .plan import Plan
 from .trial import Realization, Trial

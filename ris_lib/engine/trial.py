@@ -14,29 +14,20 @@ import numpy as np
 from .. import checks
 from ..arrays import Array, dft, mix, squared_distance, stack
 from ..draws import Draws, complex_normal
-from ..estimation.observation import Observation
-from ..estimation.shortcuts import PerPattern, to_paths
-from ..own_code import arguments_of
-from ..propagation.channel import (
-    Drawn,
-    channel_from,
-    draw_cfo,
-    draw_rays,
-    user_gains,
-    with_last_hop_of,
-)
-from ..propagation.link import Oscillators, oscillators, received_samples, steady
-from ..propagation.motion import Waves, sight_shift, split_into_waves
+from ..model.channel import Drawn, channel_from, draw_cfo, draw_rays, user_gains, with_last_hop_of
+from ..model.frame import Frame
+from ..model.link import Oscillators, oscillators, received_samples, steady
+from ..model.motion import Waves, sight_shift, split_into_waves, with_users_moved
 from ..scenario import Scenario, data_block_count
-from ..schemes import Estimate, Scheme, assumed_noise, estimated_cfo
-from ..schemes.rank_one import with_users_moved
-from ..schemes.receiver import Received, run_receiver
+from ..schemes import Scheme
+from ..schemes.estimators import Observation, PerPattern, to_paths
+from ..schemes.scheme import Estimate, Received, assumed_noise, estimated_cfo, run_receiver
 from ..theory.bounds import cfo_bound, known_cfo_error
-from ..training.frame import Frame
-from ..transmission import data, waveform
+from ..transmission import detection, waveform
+from ..transmission.detection import pilot_tones, tracked_phase
 from ..transmission.phases import settable
-from ..transmission.tracking import pilot_tones, tracked_phase
 from .metrics import METRICS, PERFECT_METRICS
+from .own_code import arguments_of
 from .plan import Cell, Plan, bound
 
 T = TypeVar("T")
@@ -524,7 +515,7 @@ class Realization:
         """
         s = self.scenario
         if noise_power is None:
-            noise_power = data.data_noise_power(s)
+            noise_power = detection.data_noise_power(s)
         noise_power = checks.real("noise_power", noise_power, 0)
         received = self._arrived(x, checks.flag("retuned", retuned))
 
@@ -544,10 +535,10 @@ class Realization:
     @remembered("symbols")
     def _combiner(self) -> tuple[Array, Array]:
         """The weights (subcarrier, antenna), and the gain that is expected behind them."""
-        believed = data.comb_responses(self.effective_estimate)
+        believed = detection.comb_responses(self.effective_estimate)
         if self.has_perfect_csi and self._plan.frontend:
             believed = believed * self._frontend_gains(float(np.mean(abs(believed) ** 2)))
-        return data.combiner(believed), np.linalg.norm(believed, axis=1)
+        return detection.combiner(believed), np.linalg.norm(believed, axis=1)
 
     def _frontend_gains(self, power: float) -> Array | float:
         """What perfect CSI knows of a steady front end: its gain on each (subcarrier, antenna)."""
@@ -563,8 +554,10 @@ class Realization:
     def _combined_from_samples(self, combined_noise: Array) -> Array:
         """The combiner's output (block, subcarrier), sample by sample and antenna by antenna."""
         s, (weights, _) = self.scenario, self._combiner()
-        received = self._arrived(waveform.ofdm(data.psk(self._numbers(), s.psk_order), s), True)
-        noise = self._noise("antennas' data noise", received.shape, data.data_noise_power(s))
+        received = self._arrived(
+            waveform.ofdm(detection.psk(self._numbers(), s.psk_order), s), True
+        )
+        noise = self._noise("antennas' data noise", received.shape, detection.data_noise_power(s))
         received += waveform.noise_that_combines_to(combined_noise, noise, weights, s)
         received = self._through_frontend(received, self.data_starts[0] - s.prefix_length, "data")
         return np.sum(waveform.subcarriers(received, s) * weights, axis=-1)
@@ -576,9 +569,9 @@ class Realization:
         if self._moves:  # every block has a response of its own
             size = 32 * len(starts) * s.subcarriers * (s.subcarriers + s.antennas)
             checks.fits_memory(f"Sending data_blocks={len(starts)} to moving users", size)
-        true = data.comb_responses(self.effective_channel(starts if self._moves else 0))
-        points, phase = data.psk(self._numbers(), s.psk_order), self.data_phase(starts)
-        combined = data.combined_symbols(points, self._combiner()[0], true, phase)
+        true = detection.comb_responses(self.effective_channel(starts if self._moves else 0))
+        points, phase = detection.psk(self._numbers(), s.psk_order), self.data_phase(starts)
+        combined = detection.combined_symbols(points, self._combiner()[0], true, phase)
         return combined.astype(self._cell.dtype)
 
     def symbol_numbers(self) -> Array:
@@ -588,7 +581,7 @@ class Realization:
     def symbols(self) -> Array:
         """Return the received data after combining and equalizing, as (block, subcarrier)."""
         s = self.scenario
-        noise = self._noise("data noise", self._numbers().shape, data.data_noise_power(s))
+        noise = self._noise("data noise", self._numbers().shape, detection.data_noise_power(s))
         if self._plan.frontend:
             received = self._combined_from_samples(noise)
         else:

@@ -21,8 +21,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..draws import GLOBAL_GENERATORS
-from ..own_code import is_users
 from .metrics import differing
+from .own_code import is_users
 from .plan import Plan
 from .trial import run_trials
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from .. import draws
 from ..arrays import Array
-from ..estimation.residual import ROUNDING, Fit, cut, fit, is_clipped
-from ..estimation.solving import invert
-from ..propagation.channel import tap_powers
+from ..model.channel import tap_powers
+from ..model.frame import Frame
 from ..scenario import Scenario
-from ..training.frame import Frame
+from ..schemes.estimators import invert
+from ..schemes.residual import ROUNDING, Fit, cut, fit, is_clipped
 from .sample_files import open_recording
 from .sync import Detector, locate, pair_lag, strongest
 

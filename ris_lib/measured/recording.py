@@ -9,14 +9,13 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
-from ..estimation.residual import Fit, cut, fit_frame, has_no_signal, is_real
-from ..estimation.whole import undoes_slip, without_slip
-from ..propagation.channel import tap_powers
+from ..model.channel import tap_powers
+from ..model.frame import Frame
 from ..scenario import Scenario
 from ..schemes import get_scheme
-from ..schemes.receiver import run_estimators
-from ..schemes.scheme import Scheme
-from ..training.frame import Frame
+from ..schemes.residual import Fit, cut, fit_frame, has_no_signal, is_real
+from ..schemes.scheme import Scheme, run_estimators
+from ..schemes.whole import undoes_slip, without_slip
 from .faults import CLEARLY, SWAPPED, background, diagnose, is_swapped, surface_rests
 from .sample_files import Recording, open_recording
 from .sync import UNLIKELY_CFO, Copy, Detector, copy_near

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..estimation.block_model import BlockModel
-from ..estimation.residual import (
+from ..model.frame import Frame
+from ..schemes.residual import (
     EXCERPT_ANTENNAS,
     Fit,
     cut,
@@ -16,7 +16,7 @@ from ..estimation.residual import (
     excerpt_model,
     fit,
 )
-from ..training.frame import Frame
+from ..schemes.whole import BlockModel
 from .sample_files import Recording
 
 # The rough search

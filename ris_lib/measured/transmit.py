@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from .. import checks
+from ..model.frame import Frame
 from ..safe_files import write_atomically
 from ..scenario import FIELDS, Scenario
 from ..schemes import SCHEMES, get_scheme
 from ..schemes.scheme import Scheme
-from ..training.frame import Frame
 from .sample_files import read_json
 
 SETTINGS = "settings.json"

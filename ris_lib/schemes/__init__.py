@@ -1,27 +1,22 @@
 """The built-in schemes. Each file holds one family's frames and estimators."""
 
-from ..estimation.shortcuts import Solver
-from ..estimation.solving import solve_groups
 from ..scenario import LONG_FRAMES, Scenario, scheme_name
-from . import anchored, angular, baselines, circular, ofdma, printed, rank_one, refresh, tdma
-from .receiver import Estimate, assumed_noise, estimated_cfo, estimated_channel
+from . import anchored, angular, baselines, grouped, low_rank, printed
+from .estimators import Solver, solve_groups
 from .scheme import Scheme
 
-__all__ = [
-    "Estimate", "SCHEMES", "Scheme", "assumed_noise", "estimated_cfo", "estimated_channel",
-    "get_scheme",
-]  # fmt: skip
+__all__ = ["SCHEMES", "Scheme", "get_scheme"]
 
 
 def _long_frame(s: Scenario) -> Scheme:
     return SCHEMES[s.long_frame]
 
 
-_FAMILIES = (circular, tdma, ofdma, anchored, printed, rank_one, refresh, baselines, angular)
+_FAMILIES = (printed, baselines, anchored, low_rank, grouped, angular)
 SCHEMES: dict[str, Scheme] = {s.name: s for family in _FAMILIES for s in family.SCHEMES}
 # The RIS keeps the phases from a long frame, and a short one follows the combined channel.
 SCHEMES["held"] = Scheme(
-    "held", baselines.short_frame, estimate_channel=Solver(solve_groups), long=_long_frame
+    "held", grouped.short_frame, estimate_channel=Solver(solve_groups), long=_long_frame
 )
 LONG_FRAMES.extend(name for name, scheme in SCHEMES.items() if scheme.can_be_long)
 

@@ -11,14 +11,21 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
-from ..estimation.observation import Observation
-from ..estimation.pairs import cfo_from_pairs, cfo_from_ramp, pair_statistics, repeat_products
-from ..estimation.shortcuts import ChannelEstimate, Solver
-from ..estimation.solving import block_inverse, solve_jointly
+from ..model.frame import Frame
+from ..model.patterns import fill_slots, queue_places, zadoff_chu
 from ..scenario import Scenario
-from ..training.frame import Frame
-from ..training.sequences import fill_slots, queue_places, zadoff_chu
-from .circular import leader_last
+from .estimators import (
+    ChannelEstimate,
+    Observation,
+    Solver,
+    block_inverse,
+    cfo_from_ramp,
+    coarse_cfo,
+    pair_statistics,
+    repeat_products,
+    solve_jointly,
+)
+from .printed import leader_last
 from .scheme import Scheme
 
 
@@ -122,11 +129,6 @@ def _unwrap(seen: Observation, cfo: Array, regularize: bool) -> Array:
         if (value := score(flipped)) > best:
             cfo, best = flipped, value
     return cfo
-
-
-def coarse_cfo(seen: Observation) -> Array:
-    """Return the estimate from the pairs, unless the search in a recording has a better one."""
-    return cfo_from_pairs(seen) if seen.rough_cfo is None else seen.rough_cfo
 
 
 def cfo_from_repeats(seen: Observation, regularize: bool = True) -> Array:

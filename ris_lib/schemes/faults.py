@@ -5,12 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from .. import checks
-from ..estimation.pairs import cfo_from_pairs
-from ..estimation.shortcuts import Solver
-from ..estimation.solving import solve_jointly
+from ..model.frame import Frame
 from ..scenario import Scenario
-from ..training.frame import Frame
-from .baselines import followed_drift
+from .estimators import Solver, cfo_from_pairs, followed_drift, solve_jointly
 from .scheme import Scheme
 
 

@@ -1,15 +1,15 @@
 """Cramér-Rao bounds for any pilot frame, from its `clean` samples or from all."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from .. import checks
 from ..arrays import Array, mix, stack
-from ..estimation.solving import invert
-from ..training.frame import Frame
-from .all_samples import fisher_of_all_samples
-from .groups import distinct_patterns, is_tied, models, split, ties
+from ..model.frame import Frame
+from ..schemes.estimators import invert
+from ..schemes.whole import BlockModel
 
 
 def _offsets(frame: Frame, cfo: Any) -> Array:
@@ -109,3 +109,128 @@ def block_by_block_error(frame: Frame, cfo: Array) -> Array:
         gain = (abs(invert(matrix)) ** 2).sum(axis=1).reshape(-1, frame.users, frame.taps)
         error += spread[unknowns].sum(axis=0) @ gain.sum(axis=2)
     return np.where(np.isnan(error), np.inf, error)
+
+
+# A frame as linear models: groups of blocks, and the equations that tie some together
+
+
+DENSE_LIMIT = 300_000
+"""Entries of a whole frame's matrix up to which a bound may form it."""
+
+
+def is_tied(frame: Frame) -> bool:
+    """Tell whether a frame is best seen as blocks on their own, which a few equations then tie.
+
+    That is a large frame with more patterns than paths, such as Hadamard's.
+    """
+    paths, size = len(frame.patterns), len(frame.clean) * frame.subcarriers
+    if frame.schedule is not None or frame.blocks * paths * size <= DENSE_LIMIT:
+        return False
+    everyone_heard = all(abs(frame.delays[kind]).sum(axis=0).all() for kind in set(frame.kinds))
+    solvable = everyone_heard and len(frame.clean) >= frame.subcarriers
+    return solvable and frame.unmixing[1] == paths < distinct_patterns(frame)[0].shape[1]
+
+
+def distinct_patterns(frame: Frame) -> tuple[Array, Array]:
+    """Return the distinct patterns, and which of them each block uses."""
+    first = np.unique(frame.pattern_numbers, return_index=True)[1]
+    return frame.patterns[:, first], frame.pattern_numbers
+
+
+def split(frame: Frame) -> tuple[Array, list[Array], list[Array]]:
+    """Split a frame into groups of blocks that share no unknown with another group.
+
+    Returns the patterns (path, unknown), and each group's blocks and (block, unknown) weights.
+    """
+    distinct, group = distinct_patterns(frame)
+    count = distinct.shape[1]
+    if frame.schedule is not None or is_tied(frame) or np.linalg.matrix_rank(distinct) == count:
+        blocks = [np.flatnonzero(group == i) for i in range(count)]
+        return distinct, blocks, [np.ones((len(b), 1)) for b in blocks]
+    size = frame.blocks * len(frame.clean) * len(distinct) * frame.subcarriers
+    checks.fits_memory("A bound for linearly dependent patterns", 100 * size)
+    return np.eye(len(distinct)), [np.arange(frame.blocks)], [frame.patterns.T]
+
+
+def models(frame: Frame, cfo: Array) -> Iterator[tuple[Array, Array, Array, Array]]:
+    """For each distinct model: its matrix, row times, and its groups' start times and unknowns."""
+    _, groups, weights = split(frame)
+    alike: dict[tuple[Any, ...], list[int]] = {}
+    for i, blocks in enumerate(groups):
+        alike.setdefault(tuple((frame.kinds[b], b - blocks[0]) for b in blocks), []).append(i)
+    for members in alike.values():
+        blocks, weight = groups[members[0]], weights[members[0]]
+        offsets = frame.period * (blocks - blocks[0])
+        rotations = frame.rotation(offsets, np.repeat(cfo, frame.taps))
+        rows = [
+            np.kron(w, frame.matrix(b, cfo) * t)
+            for b, w, t in zip(blocks, weight, rotations, strict=True)
+        ]
+        starts = frame.starts[[groups[i][0] for i in members]]
+        unknowns = np.array(members)[:, None] + np.arange(weight.shape[1])
+        yield np.vstack(rows), (offsets[:, None] + frame.clean).ravel(), starts, unknowns
+
+
+def ties(frame: Frame, cfo: Array) -> tuple[Array, Array]:
+    """Return the whitened errors that the ties between the blocks rule out.
+
+    Group i's error is W_i z_i with white z_i. A vector n with Φn = 0 demands Σ n_i W_i z_i = 0.
+    Returns W (group, N, N), and an orthonormal basis (group, N, tie) of what z then cannot hold.
+    """
+    from scipy.linalg import null_space
+
+    null, N = null_space(distinct_patterns(frame)[0]), frame.subcarriers
+    W = np.empty((len(null), N, N), complex)
+    for matrix, _, starts, unknowns in models(frame, cfo):
+        back = frame.rotation(-starts, np.repeat(cfo, frame.taps))
+        W[unknowns[:, 0]] = back[..., None] * np.linalg.inv(np.linalg.qr(matrix)[1])
+    demands = np.einsum("gc,gij->gjci", null, W).conj().reshape(len(null) * N, -1)
+    return W, np.linalg.qr(demands)[0].reshape(len(null), N, -1)
+
+
+# The Fisher information in all the samples of a frame, echoes included
+
+
+def fisher_of_all_samples(frame: Frame, g: Array, cfo: Array) -> tuple[Array, float]:
+    """Return Re DᴴPD as in `cfo_bound`, and the energy of D.
+
+    First every block gets a free channel. If there are more blocks than the patterns have
+    dimensions, those channels are tied together, and that adds information.
+    """
+    from scipy.linalg import null_space
+
+    model = BlockModel(frame, cfo, range(frame.blocks), frame.taps)
+    angles = model.rate * (frame.starts - frame.lead)  # of each block's start, for a CFO of 1
+    rotation = frame.rotation(frame.starts - frame.lead, np.repeat(cfo, frame.taps))[..., None]
+    x = mix(frame.patterns.T, stack(g)).reshape(frame.blocks, frame.subcarriers, -1) * rotation
+    slopes = model.slopes(x)
+    left = np.array([model.residual(slope).ravel() for slope in slopes])
+    fisher, energy = (left.conj() @ left.T).real, float(np.sum(np.abs(slopes) ** 2))
+    if frame.unmixing[1] == frame.blocks:
+        return fisher, energy
+
+    # Each vector n with Φn = 0 demands that Σ n_b ḡ_b = 0: one row of C for each tap.
+    null = null_space(frame.patterns, 1e-10)
+    checks.fits_memory("A bound for these patterns", 64 * null.size * frame.subcarriers**2)
+    adjoint = np.kron(null.conj()[:, None], np.eye(frame.subcarriers)) * rotation  # Cᴴ, by block
+    covariance = np.tensordot(adjoint.conj(), _solve_normal(model, adjoint), ([0, 1], [0, 1]))
+    broken = []  # how far the change of channel that mimics each CFO breaks those demands
+    for user, slope in enumerate(slopes):
+        own = np.arange(frame.subcarriers)[:, None] // frame.taps == user
+        mimic = model.solve(slope) + 1j * angles[:, None, None] * x * own
+        broken.append(np.tensordot(adjoint.conj(), mimic, ([0, 1], [0, 1])))
+    weighted = [np.linalg.solve(covariance, part) for part in broken]
+    return fisher + np.array([[np.vdot(a, b).real for a in broken] for b in weighted]), energy
+
+
+def _solve_normal(model: BlockModel, right: Array) -> Array:
+    """Return (AᴴA)⁻¹ times `right`, by the two sweeps of `BlockModel.solve`."""
+    heads = [matrix[: model.reach] for matrix in model.matrices]
+    echoes = [matrix[model.period :] for matrix in model.matrices]
+    x = np.empty(right.shape, complex)
+    for b in range(len(x)):
+        passed_on = heads[b].conj().T @ (echoes[b - 1] @ x[b - 1]) if b > 0 else 0
+        x[b] = model.inverses[b] @ (right[b] - passed_on)
+    for b in reversed(range(len(x) - 1)):
+        x[b] -= model.solvers[b][:, model.period :] @ (heads[b + 1] @ x[b + 1])
+    return x

@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
-from ..propagation.channel import (
+from ..model.channel import (
     TWO_HOPS,
     draw_cfo,
     element_correlation,
@@ -20,10 +20,10 @@ from ..propagation.channel import (
     tap_model,
     tap_powers,
 )
+from ..model.frame import Frame
 from ..scenario import FIELDS, STAGES, Scenario
 from ..schemes import Scheme, get_scheme
 from ..schemes.printed import has_ridge, ridge_size
-from ..training.frame import Frame
 from .bounds import block_by_block_error
 
 PREDICTED = ("printed", "circular", "rotated", "tdma")

@@ -8,9 +8,8 @@ import numpy as np
 from .. import checks
 from ..arrays import Array
 from ..scenario import Scenario
-from .data import tone_channels
-from .objective import Objective, project
-from .searches import SEARCHES, Settings, search
+from .detection import tone_channels
+from .searches import SEARCHES, Objective, Settings, project, search
 
 
 @dataclass(frozen=True, eq=False)

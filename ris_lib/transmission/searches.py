@@ -1,4 +1,4 @@
-"""Searches over unit-modulus RIS phases. Each returns phases, history and why it stopped."""
+"""The objective (25) of the RIS phases, and the searches that maximize it, such as the PGM."""
 
 import dataclasses
 import math
@@ -8,8 +8,96 @@ import numpy as np
 
 from ..arrays import Array
 from ..scenario import Scenario
-from .objective import Objective, project
-from .starts import promising_start
+
+# The objective, its gradient (30), and a bound on its maximum
+
+
+class Objective:
+    """f(φ) = Σ log(1 + snr |hφ|²) for `h` with axes (antenna × tone, path).
+
+    Terms are computed in the precision of `h`, and summed in double.
+    """
+
+    def __init__(self, h: Array, snr: float) -> None:
+        self.h, self.snr = h, snr
+        self.paths = int(h.shape[1])
+
+    def field(self, phases: Array) -> Array:
+        """Return hφ, the channel that the RIS setting makes."""
+        return self.h @ phases.astype(self.h.dtype)
+
+    def value(self, field: Array) -> float:
+        """Return f, given hφ."""
+        return float(self.values(field))
+
+    def values(self, fields: Array) -> Array:
+        """Return f for each row of `fields`."""
+        return _sum_of_logs(self.snr * _power(fields))
+
+    def along(self, rest: Array, path: int, options: Array) -> Array:
+        """Return f for each of `options` as one path's coefficient, given hφ without that path."""
+        own = self.h[:, path]
+        cross = 2 * rest.conj() * own
+        parts = np.array([_power(rest) + _power(own), cross.real, cross.imag])
+        weights = self.snr * np.array([np.ones(len(options)), options.real, -options.imag]).T
+        return _sum_of_logs(abs(weights.astype(parts.dtype) @ parts))
+
+    def gradient(self, field: Array) -> Array:
+        """Return ∂f/∂φ* for all paths, given hφ."""
+        weighted = field * (self.snr / (1 + self.snr * _power(field)))
+        return (weighted.conj() @ self.h).conj().astype(complex)
+
+    def upper_bound(self, phases: Array) -> float:
+        """Return a value that f cannot exceed at any unit-modulus φ; `phases` only tightens it.
+
+        The logarithm lies below its tangent at any a > 0, which leaves a quadratic form φᴴQφ.
+        For any real d, that is at most Σd + (R+1) λ_max(Q − diag d).
+        """
+        h = self.h.astype(complex, copy=False)
+        reached = 1 + self.snr * _power(h @ phases)
+        bounds = [np.log1p(self.snr * abs(h).sum(axis=1) ** 2).sum()]
+        mean = reached.mean()
+        # Fading rows suit one tangent for all, and steady rows their own.
+        for a in (reached,) if reached.min() > 0.1 * mean else (np.full_like(reached, mean),):
+            form = gram(h * np.sqrt(self.snr / a)[:, None])
+            top = project(power_method(form, phases[:, None], 30)[:, 0])
+            d = (top.conj() * (form @ top)).real
+            quadratic = d.sum() + self.paths * np.linalg.eigvalsh(form - np.diag(d))[-1]
+            bounds.append((np.log(a) + 1 / a - 1).sum() + quadratic)
+        return float(min(bounds) * (1 + 1e-12) + 1e-15 * len(h))  # room for rounding
+
+
+def _sum_of_logs(x: Array) -> Array:
+    # log1p is several times slower, and needed only when the terms are small.
+    logs = np.log(1 + x) if x[..., ::16].sum() > x.size / 16 else np.log1p(x)
+    return logs.sum(axis=-1, dtype=float)
+
+
+def _power(z: Array) -> Array:
+    return z.real**2 + z.imag**2
+
+
+def gram(h: Array) -> Array:
+    """Return hᴴh in double precision."""
+    return (h.conj().T @ h).astype(complex)
+
+
+def project(z: Array) -> Array:
+    """Move each entry to the nearest point of the unit circle, and 0 to 1: eq. (32)."""
+    size = abs(z)
+    return np.divide(z, size, out=np.ones_like(z), where=size > 0)
+
+
+def power_method(form: Array, starts: Array, steps: int) -> Array:
+    """Raise φᴴQφ from each column of `starts`. Removing Q's smallest eigenvalue speeds it up."""
+    shifted = form - np.linalg.eigvalsh(form)[0] * np.eye(len(form))
+    for _ in range(steps):
+        starts = project(shifted @ starts)
+    return starts
+
+
+# The searches. Each returns phases, their history, and why it stopped.
+
 
 Found = tuple[Array, list[float], str]
 
@@ -169,3 +257,63 @@ def search(method: str, f: Objective, start: Array, settings: Settings, bits: in
     if method != "elementwise":
         start = SEARCHES[method](f, start, settings)[0]
     return quantized(f, start, settings)
+
+
+# Where `best` starts its last climb: at the winner of a race between many starts
+
+
+_BATCH = 32  # starts that climb together, which bounds the memory
+
+
+def _batches(starts: Array) -> list[Array]:
+    return [starts[first : first + _BATCH] for first in range(0, len(starts), _BATCH)]
+
+
+def _highest(f: Objective, starts: Array, count: int) -> Array:
+    """Return the `count` rows of `starts` with the highest objective, the best first."""
+    values = np.concatenate([f.values(f.field(batch.T).T) for batch in _batches(starts)])
+    return starts[np.argsort(-values, kind="stable")[:count]]
+
+
+def _race(f: Objective, starts: Array, stride: float) -> Array:
+    """Take 20 shrinking steps from each row of `starts`, the first of `stride` radians.
+
+    The steps have a set length and keep some momentum, so they pass over small local maxima.
+    """
+    angles, velocity = np.angle(starts), np.zeros(starts.shape)
+    for length in np.geomspace(stride, stride / 10, 20):
+        phases = np.exp(1j * angles)
+        slope = (f.gradient(f.field(phases.T).T) * phases.conj()).imag
+        steepness = np.sqrt((slope**2).mean(axis=1, keepdims=True))
+        velocity = 0.7 * velocity + length * slope / np.maximum(steepness, 1e-300)
+        angles = angles + velocity
+    return np.exp(1j * angles)
+
+
+def promising_start(f: Objective, given: Array) -> Array:
+    """Return phases near a high maximum of `f`, and no worse than `given`."""
+    # A small surface has a few maxima of very different heights, so it pays to try them all.
+    # A large one has countless maxima of nearly one height, and each try costs more.
+    powered, blind, runners = (128, 128, 256) if f.paths <= 24 else (24, 0, 4)
+    random = np.exp(2j * np.pi * np.random.default_rng(0).random((powered + blind, f.paths)))
+    form = gram(f.h)
+    strongest = project(np.linalg.eigh(form)[1][:, -4:])
+    high_power = power_method(form, np.c_[given, strongest, random[:powered].T], f.paths).T
+    starts = _highest(f, np.vstack([given, high_power, random[powered:]]), runners)
+
+    leader, stride = starts[0], 0.3
+    if f.upper_bound(leader) <= 1.001 * f.value(f.field(leader)):  # usual with a line of sight
+        return leader
+    while len(starts) > 1:  # the best quarter goes on to the next round
+        starts = np.vstack([_race(f, batch, stride) for batch in _batches(starts)])
+        starts, stride = _highest(f, starts, max(len(starts) // 4, 1)), stride / 2
+    return _highest(f, np.vstack([leader, starts]), 1)[0]
+
+
+def loudest_phases(h: Array) -> Array:
+    """Return phases that make ‖h φ‖ large: those of its strongest row, improved step by step."""
+    steered = h[np.argmax(np.sum(abs(h) ** 2, axis=1))].conj()
+    for _ in range(20):  # each step aligns every path with what all of them gave
+        phases = np.exp(1j * np.angle(steered))
+        steered = ((h @ phases).conj() @ h).conj()
+    return phases

@@ -8,9 +8,9 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
-from ..propagation.link import Oscillators, clock_ratio, propagate
+from ..model.frame import Frame
+from ..model.link import Oscillators, clock_ratio, propagate
 from ..scenario import Scenario
-from ..training.frame import Frame
 
 
 def checked(x: Any, s: Scenario) -> Array:

@@ -21,7 +21,7 @@ from helpers import ROOT, program
 from playwright.sync_api import sync_playwright
 from pypdf import PdfReader
 
-from ris_book.launch import add_install_cells
+from ris_book.make.launch import add_install_cells
 
 TOC = yaml.safe_load((ROOT / "_toc.yml").read_text("utf-8"))
 PAGES = [TOC["root"], *(chapter["file"] for part in TOC["parts"] for chapter in part["chapters"])]

@@ -8,8 +8,8 @@ import pytest
 
 import ris_book as book
 import ris_lib as ris
+from ris_book import site
 from ris_book.designs import DESIGNS, one_bit
-from ris_book.studies import site
 
 QUICK = {"elements": 15, "sites": "blocked", "trials": 2, "workers": 1, "data_blocks": 250}
 TDMA = ris.get_scheme("tdma")

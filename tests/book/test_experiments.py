@@ -8,7 +8,7 @@ from helpers import ROOT, same_trials
 
 import ris_book as book
 import ris_lib as ris
-from ris_book.studies.catalogue import FIGURES
+from ris_book.studies import FIGURES
 
 CALLS = [
     node
@@ -80,7 +80,7 @@ def test_an_edited_call_is_run_as_it_stands(edit):
 def test_no_size_costs_a_curve_its_look_or_its_place(number, lists, panels, curves):
     sizes = {"antennas": 2, "elements": "[3]", "taps": 2} | lists
     run = call(number, simulator(**sizes), trials=1)
-    fig = getattr(book.paper, f"fig{number:02}")(run.data)
+    fig = getattr(book.paper_figures, f"fig{number:02}")(run.data)
     assert len({ax.get_title() for ax in fig.axes}) == panels
     legends = set()
     for ax in fig.axes:
@@ -92,7 +92,9 @@ def test_no_size_costs_a_curve_its_look_or_its_place(number, lists, panels, curv
 
 def test_the_books_own_surfaces_keep_their_colours_among_others():
     def colours(run):
-        return {x.get_label(): x.get_color() for x in book.paper.fig02(run.data).axes[0].lines}
+        return {
+            x.get_label(): x.get_color() for x in book.paper_figures.fig02(run.data).axes[0].lines
+        }
 
     mixed = call(2, simulator(antennas=1, taps=2, elements="4, 64"))
     assert colours(mixed)["R = 64"] == colours(call(2, simulator()))["R = 64"]

@@ -16,7 +16,7 @@ from test_text import RESULT, SETTING
 
 import ris_book as book
 import ris_lib as ris
-from ris_book.figures.plotted import KEY
+from ris_book.plotted import KEY
 from ris_lib.scenario import FIELDS
 
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.py"))
@@ -36,7 +36,7 @@ CHANGED = {
 }
 # Every setting of an explorer is still drawn, but not turned into pixels.
 CLEAN_START = """
-import os, ris_book.explorers.widgets as widgets
+import os, ris_book.explorers as widgets
 widgets.encode = lambda *arguments: b""
 os.chdir({folder!r})
 get_ipython().reset()

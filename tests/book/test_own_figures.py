@@ -13,9 +13,9 @@ from matplotlib.legend import Legend
 
 import ris_book as book
 import ris_lib as ris
-from ris_book.explorers.beyond import residual
+from ris_book.drawings import residual
 from ris_book.export import _settings_in, figure_files
-from ris_book.studies.stored import load
+from ris_book.studies import load
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -240,7 +240,7 @@ def test_a_figure_shows_itself_at_the_end_of_a_cell():
 
 
 def test_the_small_print_says_which_curve_has_which_setting():
-    table = figure_files(book.paper.fig09(load("fig09_optimizers")), "f", None)["f.csv"]
+    table = figure_files(book.paper_figures.fig09(load("fig09_optimizers")), "f", None)["f.csv"]
     said = _settings_in(table)
     assert "ones (Flat mirror)" in said and "pgm (PGM" in said and "default" not in said
 

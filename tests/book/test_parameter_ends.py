@@ -7,7 +7,7 @@ import jupytext
 import pytest
 from helpers import ROOT
 
-from ris_book.explorers.widgets import Explorer
+from ris_book.explorers import Explorer
 from ris_book.parameters import ParameterError
 
 CHAPTERS = sorted(ROOT.glob("notebooks/[01]*.py"))
@@ -36,8 +36,8 @@ NEAREST = {
 def run(monkeypatch, tmp_path):
     """Run a chapter's code in this process, without pixels, and with one setting of an explorer."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("ris_book.figures.display.encode", lambda *arguments: b"")
-    monkeypatch.setattr("ris_book.figures.display.narrowed", lambda fig: None)
+    monkeypatch.setattr("ris_book.display.encode", lambda *arguments: b"")
+    monkeypatch.setattr("ris_book.display.narrowed", lambda fig: None)
     monkeypatch.setattr(Explorer, "page", lambda self: ("", ""))
     monkeypatch.setattr(Explorer, "widget", lambda self: SimpleNamespace(model_id=""))
 
@@ -50,7 +50,7 @@ def run(monkeypatch, tmp_path):
             exec(source, names)
 
     yield run
-    from ris_book.figures.marks import CHANGED
+    from ris_book.display import CHANGED
 
     CHANGED.clear()
 

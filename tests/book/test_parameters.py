@@ -15,7 +15,7 @@ from scipy.io import loadmat
 import ris_book as book
 import ris_lib as ris
 from ris_book.export import export, figure_files, tidy
-from ris_book.studies.catalogue import STUDIES
+from ris_book.studies import STUDIES
 
 
 def read(**typed):
@@ -155,7 +155,7 @@ def test_the_files_agree_and_are_never_overwritten(tmp_path):
 
 
 def test_every_panel_of_a_long_sweep_is_on_some_page(tmp_path, monkeypatch):
-    monkeypatch.setattr("ris_book.figures.plots.ROWS_A_PAGE", 3)
+    monkeypatch.setattr("ris_book.plots.ROWS_A_PAGE", 3)
     sweep = {"antennas": [1, 2], "elements": [2, 3], "snr_db": [0, 10, 20]}
     export(ris.simulate(ris.Scenario(2, taps=4), "tdma", sweep, 2), tmp_path)
     pages = [page.extract_text() for page in PdfReader(tmp_path / "cir_nmse.pdf").pages]
@@ -225,7 +225,7 @@ def test_a_schemes_name_stays_text(tmp_path, monkeypatch):
     assert (tmp_path / "results.csv").read_text("utf-8").splitlines()[1].startswith(f"'{name},")
     shown = []
     monkeypatch.setattr(
-        "ris_book.figures.display.display", lambda bundle, **_: shown.append(bundle["text/html"])
+        "ris_book.display.display", lambda bundle, **_: shown.append(bundle["text/html"])
     )
     book.show_batch(result)
     assert "&lt;b&gt;" in shown[-1] and "<b>" not in shown[-1]
@@ -341,8 +341,8 @@ def test_a_small_array_still_shows_its_ber_falling_unless_the_reader_sets_the_ax
 
 def test_a_stored_table_says_that_the_parameters_did_not_reach_it(monkeypatch):
     shown = []
-    monkeypatch.setattr("ris_book.figures.display.display", lambda x, **_: shown.append(x))
-    monkeypatch.setattr("ris_book.figures.marks.CHANGED", {"antennas": 4})
+    monkeypatch.setattr("ris_book.display.display", lambda x, **_: shown.append(x))
+    monkeypatch.setattr("ris_book.display.CHANGED", {"antennas": 4})
     for is_stored in (True, False):
         book.table(["x"], [[1]], is_stored=is_stored)
     assert ["antennas = 4 did not change" in x["text/plain"] for x in shown] == [True, False]
@@ -394,7 +394,7 @@ def test_a_typed_trial_count_and_seed_are_run():
 
 def test_a_list_that_a_figure_does_not_sweep_gives_panels_and_a_size_replaces_its_axis():
     run = typed_into_chapter_7(kappa_db="0, 10")(schemes="tdma", sweep={"snr_db": [0, 10]})
-    titles = [ax.get_title() for ax in book.paper.fig08(run.data).axes]
+    titles = [ax.get_title() for ax in book.paper_figures.fig08(run.data).axes]
     assert titles == ["κ (dB) = 0.0", "κ (dB) = 10.0"]
     run = typed_into_chapter_7(elements=36)(schemes="tdma", sweep={"elements": [4, 8]})
     assert run.data.elements.values.tolist() == [36]

@@ -12,10 +12,10 @@ import pytest
 from helpers import ROOT, db
 
 import ris_book as book
-from ris_book import recompute
 from ris_book.export import figure_files
+from ris_book.make import results
 from ris_book.parameters import Parameters
-from ris_book.studies.stored import load
+from ris_book.studies import load
 from ris_lib import paper_operations, simulate
 
 
@@ -91,7 +91,7 @@ def test_the_books_curves_name_their_own_settings(offered):
 def test_a_curve_can_be_run_again_from_its_label():
     typed = {"antennas": 20, "users": 2, "taps": 8, "elements": 16, "snr_db": "0,30"}
     p = book.read_parameters(typed | {"trials": 4, "seed": 5}, [*typed, "trials", "seed"], "snr_db")
-    fig = book.paper.fig12(book.results("fig12_kappa", p).data)
+    fig = book.paper_figures.fig12(book.results("fig12_kappa", p).data)
     row = rows(figure_files(fig, "fig", p)["fig.csv"], x="4")[0]
     said = settings(row)
     scheme, seed = said.pop("scheme"), int(said.pop("seed"))
@@ -101,9 +101,9 @@ def test_a_curve_can_be_run_again_from_its_label():
 
 
 def test_make_paper_writes_every_figure_and_publishes_no_short_run(tmp_path, monkeypatch):
-    monkeypatch.setattr(recompute, "CHECKPOINTS", tmp_path / "checkpoints")
-    monkeypatch.setattr(recompute, "RESULTS", tmp_path / "results")
-    recompute.paper_figures(2, tmp_path / "paper")
+    monkeypatch.setattr(results, "CHECKPOINTS", tmp_path / "checkpoints")
+    monkeypatch.setattr(results, "RESULTS", tmp_path / "results")
+    results.run_paper(2, tmp_path / "paper")
     names = [f"fig{n:02}.{kind}" for n in (2, 5, *range(7, 13)) for kind in ("csv", "pdf")]
     assert sorted(path.name for path in (tmp_path / "paper").iterdir()) == names
     assert {row["trials"] for row in rows((tmp_path / "paper/fig09.csv").read_bytes())} == {"2"}

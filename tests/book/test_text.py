@@ -8,8 +8,8 @@ import nbformat
 import pytest
 from helpers import ROOT
 
-from ris_book.figures.plotted import KEY
-from ris_book.figures.quoted import agrees
+from ris_book.display import agrees
+from ris_book.plotted import KEY
 from ris_lib.schemes import SCHEMES
 
 NOTEBOOKS = {path.stem: nbformat.read(path, 4) for path in sorted(ROOT.glob("notebooks/*.ipynb"))}

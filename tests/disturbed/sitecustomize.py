@@ -25,7 +25,7 @@ def disturbed(g, way):
 
 
 def replace_draw_channel(way, set_attribute=setattr):
-    exact = ris_lib.propagation.channel.channel_from
+    exact = ris_lib.model.channel.channel_from
 
     def channel_from(*drawn):
         return disturbed(exact(*drawn), way)

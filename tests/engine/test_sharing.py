@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import ris_lib as ris
 from ris_lib.engine import plan, trial
 from ris_lib.engine.metrics import METRICS, RATE_METRICS
-from ris_lib.propagation import link
+from ris_lib.model import link
 from ris_lib.scenario import FIELDS, STAGES
 from ris_lib.schemes import SCHEMES
 from ris_lib.transmission import phases

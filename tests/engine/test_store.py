@@ -21,7 +21,7 @@ from helpers import ROOT, SMALL, python, same_trials
 
 import ris_lib as ris
 from ris_lib.engine import results
-from ris_lib.transmission import data, phases
+from ris_lib.transmission import detection, phases
 
 
 def run(path=None, trials=6, scenario=SMALL, schemes="tdma", **options):
@@ -323,8 +323,8 @@ def test_other_code_with_other_rates_is_warned_of(tmp_path, monkeypatch):
     monkeypatch.setattr(results, "CODE", "edited")
     with warnings.catch_warnings(action="error"):
         run(tmp_path / "run.nc", metrics="rate")
-    rate = data.rate
-    monkeypatch.setattr(data, "rate", lambda *x: 1.02 * rate(*x))
+    rate = detection.rate
+    monkeypatch.setattr(detection, "rate", lambda *x: 1.02 * rate(*x))
     with pytest.warns(RuntimeWarning, match="written by other ris_lib code"):
         run(tmp_path / "run.nc", metrics="rate")
 

@@ -12,7 +12,7 @@ from helpers import db, relative, seeds
 from hypothesis import given
 
 import ris_lib as ris
-from ris_lib.propagation.tdl import RAYS
+from ris_lib.model.tdl import RAYS
 
 pytestmark = pytest.mark.filterwarnings("error")
 TONES = "g=H(user, antenna, path, tone)"

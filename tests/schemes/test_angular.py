@@ -6,8 +6,8 @@ from helpers import db, draw, seeds
 from hypothesis import given, settings
 
 import ris_lib as ris
-from ris_lib.estimation.directions import fit_directions
-from ris_lib.propagation.channel import tap_powers
+from ris_lib.model.channel import tap_powers
+from ris_lib.schemes.angular import fit_directions
 
 S = ris.Scenario(2, 6, 160, 9, 10, profile="rays", rays=1, angular_blocks=33, bs_y_m=0)
 ANGULAR = ris.get_scheme("angular")

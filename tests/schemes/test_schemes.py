@@ -7,7 +7,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 import ris_lib as ris
-from ris_book.figures.names import WORDS
+from ris_book.plots import WORDS
 from ris_lib.schemes import SCHEMES
 
 EXACT = ["circular", "tdma", "ofdma_feedback", "rotated", "anchored"]
@@ -249,5 +249,5 @@ def test_the_wrong_kind_of_object_is_named(call, wanted):
 
 @pytest.mark.parametrize("name", SCHEMES)
 def test_every_scheme_has_its_words_and_its_row_in_the_manual(name):
-    assert name in WORDS, "Add it to ris_book/figures/names.py."
+    assert name in WORDS, "Add it to ris_book/plots.py."
     assert f"`{name}`" in (ROOT / "book/api.md").read_text("utf-8")

@@ -32,7 +32,7 @@ FRAMES = {
 @pytest.mark.parametrize("frame", FRAMES.values(), ids=FRAMES)
 @pytest.mark.parametrize("dense_limit", [0, 1e9])
 def test_bounds_match_a_numerical_fisher_matrix(frame, dense_limit, monkeypatch):
-    monkeypatch.setattr("ris_lib.theory.groups.DENSE_LIMIT", dense_limit)
+    monkeypatch.setattr("ris_lib.theory.bounds.DENSE_LIMIT", dense_limit)
     g, cfo = draw(TOY)
 
     def samples(x):

@@ -7,7 +7,7 @@ from scipy.integrate import quad
 from scipy.special import erf
 
 import ris_lib as ris
-from ris_lib.transmission import data
+from ris_lib.transmission import detection
 
 # Every tone at each of 2 antennas has the gain 8².
 STEADY = ris.Scenario(3, 2, 7, 8, kappa_db=np.inf, first_tap="equal", data_blocks=100)
@@ -53,7 +53,7 @@ def test_bit_errors_against_nearest_point_decisions(seed, order):
     expected = sum(
         int(a ^ a >> 1 ^ b ^ b >> 1).bit_count() for a, b in zip(sent, decided, strict=True)
     )
-    assert data.bit_errors(sent, received, order) == expected
+    assert detection.bit_errors(sent, received, order) == expected
 
 
 def test_ber_with_a_perfect_channel_is_the_exact_formula():
@@ -86,9 +86,9 @@ def test_rates_have_closed_forms():
 def test_residual_cfo_against_the_time_domain():
     rng = np.random.default_rng(0)
     true, believed = rng.normal(size=(2, 12, 3, 2)) @ [1, 1j]
-    symbols, phase = data.psk(rng.integers(16, size=(2, 12)), 16), rng.normal(size=(2, 12, 3))
-    weights, owner = data.combiner(believed), np.arange(12)[:, None] % 3
-    for b, combined in enumerate(data.combined_symbols(symbols, weights, true, phase)):
+    symbols, phase = detection.psk(rng.integers(16, size=(2, 12)), 16), rng.normal(size=(2, 12, 3))
+    weights, owner = detection.combiner(believed), np.arange(12)[:, None] % 3
+    for b, combined in enumerate(detection.combined_symbols(symbols, weights, true, phase)):
         tones = true * symbols[b, :, None]
         y = sum(
             np.fft.ifft(tones * (owner == k), axis=0) * np.exp(1j * phase[b, :, k, None])
@@ -100,12 +100,12 @@ def test_residual_cfo_against_the_time_domain():
 def test_useful_power_and_distortion_against_sent_symbols():
     rng = np.random.default_rng(0)
     true, believed = rng.normal(size=(2, 6, 3, 2)) @ [1, 1j]
-    weights, phase = data.combiner(believed), 0.4 * rng.normal(size=(4, 6, 2))
-    sent = data.psk(rng.integers(16, size=(20_000, 6)), 16)
-    heard = data.combined_symbols(sent, weights, true, np.tile(phase, (5000, 1, 1)))
+    weights, phase = detection.combiner(believed), 0.4 * rng.normal(size=(4, 6, 2))
+    sent = detection.psk(rng.integers(16, size=(20_000, 6)), 16)
+    heard = detection.combined_symbols(sent, weights, true, np.tile(phase, (5000, 1, 1)))
     gain = (heard * sent.conj()).mean(axis=0)
     measured = abs(gain) ** 2, (abs(heard - gain * sent) ** 2).mean(axis=0)
-    np.testing.assert_allclose(data.combined_powers(weights, true, phase), measured, rtol=0.06)
+    np.testing.assert_allclose(detection.combined_powers(weights, true, phase), measured, rtol=0.06)
 
 
 def test_the_combining_rate_with_a_residual_cfo_has_a_closed_form():

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ris_lib as ris
-from ris_lib.transmission.objective import Objective
+from ris_lib.transmission.searches import Objective
 
 METHODS = ["pgm", "best", "elementwise", "exhaustive"]
 

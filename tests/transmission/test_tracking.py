@@ -7,8 +7,8 @@ from hypothesis import given
 
 import ris_lib as ris
 from ris_lib.engine import metrics
-from ris_lib.transmission import data
-from ris_lib.transmission.tracking import pilot_tones, track
+from ris_lib.transmission import detection
+from ris_lib.transmission.detection import pilot_tones, track
 
 S = ris.Scenario(2, 4, 6, 16, 20, profile="two_hop", residual_cfo=True, tracking=True)
 
@@ -20,7 +20,7 @@ def mean(s, scheme, metric, trials=3):
 @given(seeds)
 def test_the_tracker_finds_any_phase_and_gains_from_its_decisions(seed):
     rng, s = np.random.default_rng(seed), ris.Scenario(tracking=True)
-    points = data.psk(rng.integers(16, size=(100, 96)), 16)
+    points = detection.psk(rng.integers(16, size=(100, 96)), 16)
     phase = rng.uniform(-np.pi, np.pi, (100, 3))
     noise = np.sqrt(0.002 / 2) * rng.normal(size=(100, 96, 2)) @ [1, 1j]
     found = track(points * np.exp(1j * np.tile(phase, 32)) + noise, points[:, pilot_tones(s)], s)
@@ -32,16 +32,16 @@ def test_the_tracker_finds_any_phase_and_gains_from_its_decisions(seed):
 def test_the_blocks_matrices_are_a_plain_ofdm_link(seed):
     rng = np.random.default_rng(seed)
     true, weights = (rng.normal(size=(*x, 2)) @ [1, 1j] for x in ((3, 6, 2), (6, 2)))
-    phase, symbols = rng.normal(size=(3, 6, 2)), data.psk(rng.integers(4, size=(3, 6)), 4)
+    phase, symbols = rng.normal(size=(3, 6, 2)), detection.psk(rng.integers(4, size=(3, 6)), 4)
     plain = np.zeros((3, 6), complex)
     for b, k, m in np.ndindex(3, 2, 2):
         samples = np.fft.ifft(symbols[b] * true[b, :, m] * (np.arange(6) % 2 == k))
         plain[b] += weights[:, m] * np.fft.fft(samples * np.exp(1j * phase[b, :, k]))
-    assert relative(data.combined_symbols(symbols, weights, true, phase), plain) < 1e-12
-    gains = data.block_gains(weights, true, phase)
+    assert relative(detection.combined_symbols(symbols, weights, true, phase), plain) < 1e-12
+    gains = detection.block_gains(weights, true, phase)
     assert relative(np.einsum("bnp,bp->bn", gains, symbols), plain) < 1e-12
-    still = data.block_powers(data.block_gains(weights, true[0], phase), np.zeros((3, 6)))
-    assert relative(still, data.combined_powers(weights, true[0], phase)) < 1e-12
+    still = detection.block_powers(detection.block_gains(weights, true[0], phase), np.zeros((3, 6)))
+    assert relative(still, detection.combined_powers(weights, true[0], phase)) < 1e-12
 
 
 def test_moving_users_in_training_and_data_follow_one_channel():
@@ -56,7 +56,7 @@ def test_moving_users_in_training_and_data_follow_one_channel():
     for b, block in enumerate(one._channel_by_block(frame)):
         assert relative(block, np.einsum("kmrl,r->klm", g(50 * b), frame.patterns[:, b])) < 1e-5
     late = ris.tone_channels(g(700)).sum(axis=1).reshape(32, 4)
-    assert relative(data.comb_responses(one.effective_channel(700)), late) < 1e-5
+    assert relative(detection.comb_responses(one.effective_channel(700)), late) < 1e-5
     assert relative(g(700), g(0)) > 0.2
 
 
@@ -85,7 +85,7 @@ def test_pilots_cost_rate_bits_and_energy():
     bare = s.replace(tracking=False)
     with_pilots, without = (mean(x, "tdma", "combining_rate_perfect", 1) for x in (s, bare))
     assert with_pilots / without == pytest.approx(3 / 5)
-    assert data.data_bits(s) / data.data_bits(bare) == 3 / 5
+    assert detection.data_bits(s) / detection.data_bits(bare) == 3 / 5
     ebn0 = 10**-1.2 * mean(s, "tdma", "array_gain", 1) * 3 / 5
     assert mean(s, "tdma", "ber_perfect", 1) == pytest.approx(ris.psk_ber(ebn0), rel=0.05)
 

@@ -12,7 +12,7 @@ import ris_lib as ris
 from ris_lib.engine import metrics
 from ris_lib.scenario import LONG_FRAMES
 from ris_lib.schemes import SCHEMES
-from ris_lib.transmission.decoding import decoded_rate
+from ris_lib.transmission.detection import decoded_rate
 
 LINK = {"profile": "two_hop", "residual_cfo": True, "tracking": True, "pgm_tolerance": 1e-5}
 S = ris.Scenario(2, 4, 6, 16, 20, **LINK)

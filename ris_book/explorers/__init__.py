@@ -1,1 +1,0 @@
-"""The sliders under each chapter."""

@@ -1,0 +1,1 @@
+"""What `make` and the workflows run: the results, the notebooks and the pages."""

@@ -1,1 +1,0 @@
-"""The full-scale runs behind the book's figures, and their stored results."""

@@ -1,1 +1,0 @@
-"""From received samples to CFOs and channels: the estimators that the schemes share."""

@@ -1,0 +1,1 @@
+"""What is sent, and what becomes of it: patterns, frame, channel and link."""

@@ -1,1 +1,0 @@
-"""The channel, and the link that carries a frame over it."""

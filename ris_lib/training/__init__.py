@@ -1,1 +1,0 @@
-"""What is sent: pilots, RIS patterns, and the frame that holds them."""
