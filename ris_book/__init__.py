@@ -5,7 +5,7 @@ from .curve_table import record
 from .designs import add_design
 from .display import check, figure, folded, mark, quoted, show, table
 from .explorers import explore
-from .export import check_output, downloads, export, save_estimate, save_figure, save_waveforms
+from .exports import check_output, downloads, export, save_estimate, save_figure, save_waveforms
 from .parameters import EVERY_PARAMETER, as_sent, read_parameters
 from .plots import (
     at_best,

@@ -17,7 +17,7 @@ from ris_lib.measured.channels import as_channels
 from ris_lib.scenario import FIELDS, scattered_share
 
 from .display import say, show, table
-from .export import CHECKPOINT, claim, measured, result_names, tidy, write_result
+from .exports import CHECKPOINT, claim, measured, result_names, tidy, write_result
 from .parameters import Parameters, message_alone
 from .plots import LABELS, db, overview, show_channels
 from .studies import FIGURES, SIZES, STUDIES, Run, Study, load

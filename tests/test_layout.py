@@ -17,7 +17,7 @@ ORDER = {
     "ris_lib": "paper arrays checks safe_files draws scenario model schemes transmission theory "
     "measured engine __init__",
     "ris_book": "variants choices site studies plotted display curve_table plots paper_figures "
-    "drawings explorers evidence claims verdicts parameters designs export runs make __init__",
+    "drawings explorers evidence claims verdicts parameters designs exports runs make __init__",
 }
 MODULES = sorted(path.relative_to(ROOT) for name in ORDER for path in (ROOT / name).rglob("*.py"))
 

@@ -86,8 +86,8 @@ def test_an_installed_package_brings_the_stored_results(tmp_path):
     shutil.rmtree(source)
     script = (
         "import pathlib, ris_book as book\n"
-        "assert pathlib.Path.cwd() in book.studies.catalogue.RESULTS.resolve().parents\n"
-        "print(len(list(book.studies.catalogue.RESULTS.glob('*.nc'))), 'studies')\n"
+        "assert pathlib.Path.cwd() in book.studies.RESULTS.resolve().parents\n"
+        "print(len(list(book.studies.RESULTS.glob('*.nc'))), 'studies')\n"
         "print(book.results('fig07_08_snr', book.read_parameters({'trials': 8}, 'trials')))"
     )
     _, said = python("-c", script, cwd=site)

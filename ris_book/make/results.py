@@ -12,7 +12,7 @@ from ris_lib.safe_files import write_atomically
 
 from .. import paper_figures
 from ..display import dress, encode
-from ..export import figure_files
+from ..exports import figure_files
 from ..parameters import Parameters
 from ..studies import FIGURES, PAPER_TRIALS, RESULTS, STUDIES
 

@@ -162,6 +162,7 @@ def test_one_figure_at_a_readers_sizes(execute, tmp_path):
     assert sorted(path.name for path in (tmp_path / "runs/a").iterdir()) == [
         "fig08.csv",
         "fig08.pdf",
+        "parameters.json",
     ]
 
 

@@ -14,7 +14,7 @@ from matplotlib.legend import Legend
 import ris_book as book
 import ris_lib as ris
 from ris_book.drawings import residual
-from ris_book.export import _settings_in, figure_files
+from ris_book.exports import _settings_in, figure_files
 from ris_book.studies import load
 
 pytestmark = pytest.mark.filterwarnings("error")

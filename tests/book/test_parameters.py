@@ -14,7 +14,7 @@ from scipy.io import loadmat
 
 import ris_book as book
 import ris_lib as ris
-from ris_book.export import export, figure_files, tidy
+from ris_book.exports import export, figure_files, tidy
 from ris_book.studies import STUDIES
 
 

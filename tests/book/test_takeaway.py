@@ -12,7 +12,7 @@ import pytest
 from helpers import ROOT, db
 
 import ris_book as book
-from ris_book.export import figure_files
+from ris_book.exports import figure_files
 from ris_book.make import results
 from ris_book.parameters import Parameters
 from ris_book.studies import load
