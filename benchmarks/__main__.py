@@ -15,6 +15,7 @@ from ris_book.explorers import EXPLORERS
 from ris_lib.engine.trial import one_thread
 from ris_lib.engine.workers import cores
 
+from . import corners
 from .engine import (
     ROOT,
     by_direction,
@@ -67,7 +68,8 @@ def main() -> None:
     with one_thread():
         files = (channel_files, good_recordings, faulty_recordings, long_recordings)
         engine = (floors, paper, every_sample, short_frames, by_direction, realistic)
-        parts = (*engine, scaling, footprint, long_sweep, *files, optimizers, explorers)
+        slowest = (corners.closed_forms, corners.memory_formula, corners.recording, corners.files)
+        parts = (*engine, scaling, footprint, long_sweep, *files, *slowest, optimizers, explorers)
         for row in itertools.chain.from_iterable(part() for part in parts):
             lines.append(
                 f"| {row.what} | {row.figure} | {row.target}{'' if row.met else ' (missed)'} |"

@@ -248,7 +248,7 @@ class Scenario:
             )
         if self.transmit_dbm is not None:
             self._check_budget()
-        self._check_size()
+        check_memory(self)
 
     def _check_budget(self) -> None:
         given = [n for n in ("snr_reference", "ebn0_db") if getattr(self, n) != FIELDS[n].default]
@@ -257,18 +257,6 @@ class Scenario:
                 f"Give transmit_dbm or {given[0] if self.snr_db is None else 'snr_db'}, not both: "
                 "the power, the paths' gains and the noise figure already decide the SNR."
             )
-
-    def _check_size(self) -> None:
-        tones = self.subcarriers
-        arrays = 80 * tones * self.antennas * self.paths
-        matrices = 64 * (self.paths**2 + self.users * tones**2)
-        if self.speed_mps:  # a channel for each wave
-            arrays *= 5
-        blocks = self.paths + data_block_count(self)
-        frames = 64 * self.users * blocks * (tones + self.prefix_length + self.guard)
-        sizes = ("users", "antennas", "elements", "taps", "prefix", "guard", "data_blocks")
-        named = ", ".join(f"{n}={getattr(self, n)}" for n in sizes if getattr(self, n))
-        checks.fits_memory(f"One trial with {named}", arrays + matrices + frames)
 
     def __repr__(self) -> str:
         shown = [n for n, f in FIELDS.items() if not f.kw_only or getattr(self, n) != f.default]
@@ -317,6 +305,23 @@ def checked_field(name: str, value: Any) -> Any:
         )
     except ValueError as error:  # the meaning has the unit
         raise ValueError(f"{error} ({name}: {field.metadata['meaning']})") from None
+
+
+def check_memory(s: Scenario, channels: int = 1, matrices: int = 0) -> None:
+    """Refuse a trial that would pass the memory limit.
+
+    It may keep several `channels` at once, and further `matrices` of N × N.
+    """
+    N = s.subcarriers
+    waves = 5 if s.speed_mps else 1  # the channel has a part for each
+    if s.receiver == "whole":  # every sample, and an inverse for each block until they settle
+        channels, matrices = 2 * channels, matrices + 48 + 4 * s.users
+    size = channels * s.paths * (80 * waves * N * s.antennas + 64 * s.paths)
+    size += 16 * (4 + 2 * s.users + matrices) * N**2
+    size += 64 * s.users * (s.paths + data_block_count(s)) * (N + s.prefix_length + s.guard)
+    sizes = ("users", "antennas", "elements", "taps", "prefix", "guard", "data_blocks")
+    named = ", ".join(f"{n}={getattr(s, n)}" for n in sizes if getattr(s, n))
+    checks.fits_memory(f"One trial with {named}", size)
 
 
 def scattered_share(scenario: Scenario) -> float:

@@ -16,7 +16,15 @@ from ..draws import GLOBAL_GENERATORS, Draws, generator
 from ..measured.channels import Channels, as_channels
 from ..model.channel import Powers, drawn_powers, flattery_db, model_powers, user_gains
 from ..model.frame import Frame
-from ..scenario import FIELDS, PER_USER, STAGES, Scenario, checked_field, data_block_count
+from ..scenario import (
+    FIELDS,
+    PER_USER,
+    STAGES,
+    Scenario,
+    check_memory,
+    checked_field,
+    data_block_count,
+)
 from ..schemes import SCHEMES, Scheme, get_scheme
 from ..schemes.estimators import cfo_from_pairs, follow_cfo
 from ..schemes.scheme import check_receiver
@@ -386,6 +394,9 @@ class Plan:
         functions = {name: bound(f, swept) for name, f in given.functions().items()}
         scheme = dataclasses.replace(given, **functions)
         check_receiver(scheme, s.receiver)
+        # A refined estimate is a second channel. Some metrics need a matrix for each of 16 blocks.
+        has_matrices = bool({"usable_rate", *BOUNDS} & set(self.asked))
+        check_memory(s, channels=2 if scheme.refine else 1, matrices=16 * has_matrices)
 
         earlier = long = None
         if scheme.earlier and (self.model or self.channels) and s.users == 1:

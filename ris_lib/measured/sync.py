@@ -190,7 +190,7 @@ def align(frame: Frame, samples: Array, near: int, cfo: Array, blocks: range) ->
     # The pairs cannot tell a CFO from one that turns them by a further cycle, but the fit can.
     # A chirp makes such a CFO look like a delay of a sample or two, so the start may move too.
     cycle = frame.subcarriers / pair_lag(frame)
-    for _ in range(3):
+    for _ in range(3 if cycle < 1.2 else 0):  # with a wider range, no CFO within ±0.5 wraps
         others = [found.cfo + x * user for user in np.eye(frame.users) for x in (-cycle, cycle)]
         tried = [best_start(other, start, 2) for other in others]
         best = min(range(len(others)), key=lambda i: tried[i][1])

@@ -64,15 +64,29 @@ def _bounded(triangle: Array, parts: Array, energy: Array) -> Array:
     return projected / (values**2 + 10**high) @ right.conj()
 
 
+def _has_later_rays(rest: Array, used: Array, limit: int, energy: float) -> bool:
+    """Tell whether the first `limit` delays hold clearly more of a fit's `rest` than later ones."""
+    spectrum = np.zeros((len(rest), len(used)), complex)
+    spectrum[:, used] = rest
+    profile = np.sum(abs(np.fft.ifft(spectrum)) ** 2, axis=0)
+    is_rounding = np.sum(abs(rest) ** 2) < ROUNDING * energy
+    return bool(not is_rounding and profile[:limit].mean() > 1.5 * profile[limit:].mean())
+
+
 def _fitted(links: Array, used: Array) -> tuple[Array, bool]:
     """Fit the fewest taps that leave only noise on the `used` tones. Tell if they are settled."""
     tones, response = np.flatnonzero(used), links[:, used]
-    most = max(len(tones) // 2, 1)  # more would amplify the noise in the gaps
-    delays = np.arange(min(most + 1, len(tones)))
-    q, r = np.linalg.qr(np.exp(-2j * np.pi / len(used) * np.outer(tones, delays)), "complete")
-    parts = response @ q.conj()  # what each further tap explains, and then the rest
-    left = np.cumsum((abs(parts) ** 2).sum(axis=0)[::-1])[::-1]
-    noise = np.r_[left[1:], 0][:most] / np.maximum(len(tones) - 1 - delays[:most], 1)
+    limit, most = max(len(tones) // 2, 1), 16  # more would amplify the noise in the gaps
+    while True:  # the work grows with the square of the taps, so try a few first
+        most = min(4 * most, limit)
+        delays = np.arange(min(most + 1, len(tones)))
+        q, r = np.linalg.qr(np.exp(-2j * np.pi / len(used) * np.outer(tones, delays)))
+        parts = response @ q.conj()  # what each further tap explains
+        rest = response - parts @ q.T
+        if most == limit or not _has_later_rays(rest, used, limit, np.sum(abs(response) ** 2)):
+            break
+    left = np.cumsum(np.r_[(abs(parts) ** 2).sum(axis=0), np.sum(abs(rest) ** 2)][::-1])[::-1]
+    noise = left[1 : most + 1] / np.maximum(len(tones) - 1 - delays[:most], 1)
     count = 1 + int(np.argmax(noise <= max(2 * noise.min(), ROUNDING * left[0] / len(tones))))
 
     def solved(count: int) -> Array:

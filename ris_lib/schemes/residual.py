@@ -58,9 +58,17 @@ def excerpt_model(
 ) -> BlockModel:
     """Return the model of some blocks, without the samples that hear the block before them."""
     skipped = min(taps - 1, frame.period) if blocks.start > 0 else 0
+    # An inverse that is off by 10⁻⁶ leaves far less than `ROUNDING`.
     offset = -frame.slips(cfo).round(2) if frame.clock_ratio else None
     return BlockModel(
-        frame, cfo, blocks, taps, skip_samples=skipped, echoes=echoes, timing_offset=offset
+        frame,
+        cfo,
+        blocks,
+        taps,
+        skip_samples=skipped,
+        echoes=echoes,
+        timing_offset=offset,
+        settled=1e-6,
     )
 
 

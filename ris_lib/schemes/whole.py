@@ -42,6 +42,8 @@ class BlockModel:
         By how many samples, or parts of one, the pilots arrive late.
     tail : int
         So many samples follow the last block. They stand in place of the first ones skipped.
+    settled : float
+        Blocks share an inverse once the recursion over them changes by less than this.
     """
 
     def __init__(
@@ -55,6 +57,7 @@ class BlockModel:
         echoes: bool = True,
         timing_offset: Array | None = None,
         tail: int = 0,
+        settled: float = 1e-12,
     ) -> None:
         self.users, self.period = frame.users, frame.period
         longer = 0 if timing_offset is None else math.ceil(timing_offset.max(initial=0)) + 1
@@ -86,10 +89,10 @@ class BlockModel:
         self.matrices[-1] = self.matrices[-1] * within_frame
 
         least = 1e-10 * frame.period  # keeps a singular system solvable
-        self._eliminate(np.maximum(ridge, np.full(frame.users * taps, least)))
+        self._eliminate(np.maximum(ridge, np.full(frame.users * taps, least)), settled)
         self.spare = self.used.sum() - self.unknowns
 
-    def _eliminate(self, ridge: Array) -> None:
+    def _eliminate(self, ridge: Array, settled: float) -> None:
         """Invert each block's normal equations, given what the blocks before it can explain."""
         self.inverses: list[Array] = []
         self.solvers: list[Array] = []
@@ -100,7 +103,7 @@ class BlockModel:
         alone = {key: x.conj().T @ x + np.diag(ridge) for key, x in distinct.items()}
         for matrix in self.matrices:
             # The recursion soon settles. Blocks with the same pilots then share one inverse.
-            if id(matrix) not in latest or (abs(latest[id(matrix)][0] - explained) > 1e-12).any():
+            if id(matrix) not in latest or (abs(latest[id(matrix)][0] - explained) > settled).any():
                 head = matrix[: self.reach]
                 inverse = np.linalg.inv(alone[id(matrix)] - head.conj().T @ explained @ head)
                 latest[id(matrix)] = explained, inverse, inverse @ matrix.conj().T
@@ -310,6 +313,7 @@ def refined_cfo(seen: Observation, cfo: Array, **timing: Any) -> Array:
         x = model.solve(y)
         step, deviation = model.gauss_newton(x, model.left_by(x, y))
         cfo = cfo + step
+        del model  # before the next is built
         if (step**2 <= deviation).all():  # the next step, about that square, would drown in noise
             break
     return cfo

@@ -8,6 +8,7 @@ import numpy as np
 from .. import checks
 from ..arrays import Array, mix, stack
 from ..model.frame import Frame
+from ..model.patterns import pseudo_inverse
 from ..schemes.estimators import invert
 from ..schemes.whole import BlockModel
 
@@ -49,32 +50,42 @@ def cfo_bound(frame: Frame, g: Any, cfo: Any, noise_power: float, receiver: str 
 
 
 def _fisher_of_clean_samples(frame: Frame, g: Array, cfo: Array) -> tuple[Array, float]:
-    """Return Re DᴴPD, and the energy of D."""
-    users, taps = frame.users, frame.taps
+    """Return Re DᴴPD, and the energy of D.
+
+    User k's column of D is a matrix times its taps. So the taps enter only by their inner
+    products, summed over the blocks and the antennas.
+    """
+    users, taps, antennas = frame.users, frame.taps, g.shape[1]
     channels = mix(split(frame)[0].T, stack(g))
-    fisher, scale, tied = np.zeros((users, users)), 0.0, is_tied(frame)
-    basis, ruled_out = ties(frame, cfo)[1] if tied else None, 0
+    fisher, scale = np.zeros((users, users)), 0.0
+    basis = ties(frame, cfo)[1] if is_tied(frame) else None
+    ruled_out = np.zeros((users, 0 if basis is None else basis.shape[2], antennas), complex)
+    rate = 2 * np.pi / frame.subcarriers  # radians a sample, for a CFO of 1
+
+    def by_users(products: Array) -> Array:
+        """Add up a matrix over the unknowns, into (user, user)."""
+        count = len(products) // frame.subcarriers
+        return products.real.reshape(count, users, taps, count, users, taps).sum(axis=(0, 2, 3, 5))
+
     for matrix, times, starts, unknowns in models(frame, cfo):
-        rotation = frame.rotation(starts, cfo)[:, None, :, None, None]
-        x = channels[unknowns] * rotation  # (group, unknown, user, tap, antenna)
-        x = x.transpose(2, 1, 3, 0, 4).reshape(users, -1, len(starts) * g.shape[1])
-        columns = matrix.reshape(len(times), -1, users, taps).transpose(2, 0, 1, 3)
-        signal = columns.reshape(users, len(times), -1) @ x  # (user, sample, group × antenna)
-        slope = 2 * np.pi / frame.subcarriers * times[:, None] * signal
+        x = channels[unknowns] * frame.rotation(starts, cfo)[:, None, :, None, None]
+        x = x.transpose(1, 2, 3, 0, 4).reshape(matrix.shape[1], -1)  # (unknown, group × antenna)
+        products = x.conj() @ x.T
+        slope = rate * times[:, None] * matrix
         u, strengths, _ = np.linalg.svd(matrix, full_matrices=False)
         u = u[:, strengths > 1e-11 * strengths[0]]
-        left = (slope - u @ (u.conj().T @ slope)).reshape(users, -1)
-        fisher += (left.conj() @ left.T).real
-        scale += float((abs(slope) ** 2).sum())
+        left = slope - u @ (u.conj().T @ slope)
+        fisher += by_users(left.conj().T @ left * products)
+        scale += float(by_users(slope.conj().T @ slope * products).trace())
         if basis is not None:  # the rotation from block to block now counts too
-            slope += 2 * np.pi / frame.subcarriers * np.repeat(starts, g.shape[1]) * signal
-            z = (np.linalg.qr(matrix)[0].conj().T @ slope).reshape(
-                users, -1, len(starts), g.shape[1]
-            )
-            ruled_out += np.tensordot(z, basis[unknowns[:, 0]].conj(), axes=([2, 1], [0, 1]))
-    if tied:
-        fisher += np.tensordot(np.conj(ruled_out), ruled_out, axes=([1, 2], [1, 2])).real
-    return fisher, scale
+            q, triangle = np.linalg.qr(matrix)
+            within, demands = q.conj().T @ slope, basis[unknowns[:, 0]].conj()
+            for k, own in enumerate(np.arange(frame.subcarriers).reshape(users, taps)):
+                z = within[:, own] @ x[own]
+                z += triangle[:, own] @ (x[own] * np.repeat(rate * starts, antennas))
+                z = z.reshape(len(z), len(starts), antennas)
+                ruled_out[k] += np.tensordot(demands, z, axes=([0, 1], [1, 0]))
+    return fisher + np.tensordot(ruled_out.conj(), ruled_out, axes=([1, 2], [1, 2])).real, scale
 
 
 def _inverse_diagonal(fisher: Array, scale: float, noise_power: float) -> Array:
@@ -90,7 +101,7 @@ def known_cfo_error(frame: Frame, cfo: Any, noise_power: float) -> Array:
     No unbiased estimator does better on the same samples. It is inf for a singular frame.
     """
     cfo, noise_power = _offsets(frame, cfo), checks.real("noise_power", noise_power, 0)
-    error = block_by_block_error(frame, cfo)
+    error = _block_by_block_error(frame, cfo)
     if is_tied(frame) and np.isfinite(error).all():
         W, basis = ties(frame, cfo)
         saved = abs(mix(np.linalg.pinv(distinct_patterns(frame)[0]).T, W @ basis)) ** 2
@@ -98,12 +109,15 @@ def known_cfo_error(frame: Frame, cfo: Any, noise_power: float) -> Array:
     return noise_power * error if np.isfinite(error).all() else np.full(frame.users, np.inf)
 
 
-def block_by_block_error(frame: Frame, cfo: Array) -> Array:
+def _block_by_block_error(frame: Frame, cfo: Array) -> Array:
     """Return `known_cfo_error` at unit noise, if each group of blocks is solved on its own."""
     patterns = split(frame)[0]
-    if patterns.shape[1] < len(patterns):
+    if frame.schedule is not None:  # the DFT's inverse is its adjoint over R + 1
+        spread = np.full(len(patterns), 1 / len(patterns))
+    elif frame.unmixing[1] == len(patterns):
+        spread = (abs(pseudo_inverse(patterns)) ** 2).sum(axis=1)
+    else:
         return np.full(frame.users, np.inf)
-    spread = (abs(np.linalg.pinv(patterns)) ** 2).sum(axis=1)
     error = np.zeros(frame.users)
     for matrix, _, _, unknowns in models(frame, cfo):
         gain = (abs(invert(matrix)) ** 2).sum(axis=1).reshape(-1, frame.users, frame.taps)
@@ -121,14 +135,15 @@ DENSE_LIMIT = 300_000
 def is_tied(frame: Frame) -> bool:
     """Tell whether a frame is best seen as blocks on their own, which a few equations then tie.
 
-    That is a large frame with more patterns than paths, such as Hadamard's.
+    That is a large frame with a few more patterns than it can tell paths apart, as Hadamard's has.
     """
     paths, size = len(frame.patterns), len(frame.clean) * frame.subcarriers
     if frame.schedule is not None or frame.blocks * paths * size <= DENSE_LIMIT:
         return False
     everyone_heard = all(abs(frame.delays[kind]).sum(axis=0).all() for kind in set(frame.kinds))
     solvable = everyone_heard and len(frame.clean) >= frame.subcarriers
-    return solvable and frame.unmixing[1] == paths < distinct_patterns(frame)[0].shape[1]
+    rank = frame.unmixing[1]
+    return solvable and rank < distinct_patterns(frame)[0].shape[1] <= 2 * rank
 
 
 def distinct_patterns(frame: Frame) -> tuple[Array, Array]:
@@ -147,9 +162,10 @@ def split(frame: Frame) -> tuple[Array, list[Array], list[Array]]:
     if frame.schedule is not None or is_tied(frame) or np.linalg.matrix_rank(distinct) == count:
         blocks = [np.flatnonzero(group == i) for i in range(count)]
         return distinct, blocks, [np.ones((len(b), 1)) for b in blocks]
-    size = frame.blocks * len(frame.clean) * len(distinct) * frame.subcarriers
+    basis = np.linalg.svd(distinct, full_matrices=False)[0][:, : frame.unmixing[1]]
+    size = frame.blocks * len(frame.clean) * basis.shape[1] * frame.subcarriers
     checks.fits_memory("A bound for linearly dependent patterns", 100 * size)
-    return np.eye(len(distinct)), [np.arange(frame.blocks)], [frame.patterns.T]
+    return basis, [np.arange(frame.blocks)], [(basis.conj().T @ frame.patterns).T]
 
 
 def models(frame: Frame, cfo: Array) -> Iterator[tuple[Array, Array, Array, Array]]:
@@ -180,6 +196,7 @@ def ties(frame: Frame, cfo: Array) -> tuple[Array, Array]:
     from scipy.linalg import null_space
 
     null, N = null_space(distinct_patterns(frame)[0]), frame.subcarriers
+    checks.fits_memory("A bound for these patterns", 64 * (null.size + len(null)) * N**2)
     W = np.empty((len(null), N, N), complex)
     for matrix, _, starts, unknowns in models(frame, cfo):
         back = frame.rotation(-starts, np.repeat(cfo, frame.taps))
@@ -202,25 +219,32 @@ def fisher_of_all_samples(frame: Frame, g: Array, cfo: Array) -> tuple[Array, fl
     model = BlockModel(frame, cfo, range(frame.blocks), frame.taps)
     angles = model.rate * (frame.starts - frame.lead)  # of each block's start, for a CFO of 1
     rotation = frame.rotation(frame.starts - frame.lead, np.repeat(cfo, frame.taps))[..., None]
-    x = mix(frame.patterns.T, stack(g)).reshape(frame.blocks, frame.subcarriers, -1) * rotation
-    slopes = model.slopes(x)
-    left = np.array([model.residual(slope).ravel() for slope in slopes])
-    fisher, energy = (left.conj() @ left.T).real, float(np.sum(np.abs(slopes) ** 2))
-    if frame.unmixing[1] == frame.blocks:
-        return fisher, energy
+    is_free = frame.unmixing[1] == frame.blocks
+    if not is_free:  # each vector n with Φn = 0 demands that Σ n_b ḡ_b = 0: a row of C for each tap
+        null = null_space(frame.patterns, 1e-10)
+        checks.fits_memory("A bound for these patterns", 64 * null.size * frame.subcarriers**2)
+        adjoint = np.kron(null.conj()[:, None], np.eye(frame.subcarriers)) * rotation  # Cᴴ
+        covariance = np.tensordot(adjoint.conj(), _solve_normal(model, adjoint), ([0, 1], [0, 1]))
 
-    # Each vector n with Φn = 0 demands that Σ n_b ḡ_b = 0: one row of C for each tap.
-    null = null_space(frame.patterns, 1e-10)
-    checks.fits_memory("A bound for these patterns", 64 * null.size * frame.subcarriers**2)
-    adjoint = np.kron(null.conj()[:, None], np.eye(frame.subcarriers)) * rotation  # Cᴴ, by block
-    covariance = np.tensordot(adjoint.conj(), _solve_normal(model, adjoint), ([0, 1], [0, 1]))
-    broken = []  # how far the change of channel that mimics each CFO breaks those demands
-    for user, slope in enumerate(slopes):
-        own = np.arange(frame.subcarriers)[:, None] // frame.taps == user
-        mimic = model.solve(slope) + 1j * angles[:, None, None] * x * own
-        broken.append(np.tensordot(adjoint.conj(), mimic, ([0, 1], [0, 1])))
-    weighted = [np.linalg.solve(covariance, part) for part in broken]
-    return fisher + np.array([[np.vdot(a, b).real for a in broken] for b in weighted]), energy
+    # The information is a sum over the antennas, so a few at a time keep the memory small.
+    fisher, energy, broken = np.zeros((frame.users, frame.users)), 0.0, []
+    for part in np.array_split(g, min(g.shape[1], 2 * frame.users), axis=1):
+        x = mix(frame.patterns.T, stack(part)).reshape(*rotation.shape[:2], -1) * rotation
+        slopes = model.slopes(x)
+        mimics = [model.solve(slope) for slope in slopes]  # the channels that come nearest
+        left = np.array([model.left_by(*pair).ravel() for pair in zip(mimics, slopes, strict=True)])
+        fisher += (left.conj() @ left.T).real
+        energy += sum(np.vdot(slope, slope).real for slope in slopes)
+        if not is_free:  # how far each of those breaks the demands, as (demand, user, antenna)
+            for user, own in enumerate(np.arange(frame.subcarriers).reshape(frame.users, -1)):
+                mimics[user][:, own] += 1j * angles[:, None, None] * x[:, own]
+            broken.append(np.tensordot(adjoint, np.conj(mimics), ([0, 1], [1, 2])).conj())
+    if is_free:
+        return fisher, energy
+    all_broken = np.concatenate(broken, axis=2)
+    weighted = np.linalg.solve(covariance, all_broken.reshape(len(covariance), -1))
+    tied = np.einsum("dkm,djm->kj", all_broken.conj(), weighted.reshape(all_broken.shape))
+    return fisher + tied.real, energy
 
 
 def _solve_normal(model: BlockModel, right: Array) -> Array:

@@ -2,9 +2,10 @@
 
 import bisect
 import dataclasses
+import itertools
 import math
 from collections.abc import Callable
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -23,8 +24,8 @@ from ..model.channel import (
 from ..model.frame import Frame
 from ..scenario import FIELDS, STAGES, Scenario
 from ..schemes import Scheme, get_scheme
+from ..schemes.estimators import invert
 from ..schemes.printed import has_ridge, ridge_size
-from .bounds import block_by_block_error
 
 PREDICTED = ("printed", "circular", "rotated", "tdma")
 
@@ -42,7 +43,9 @@ def _block_powers(s: Scenario, frame: Frame) -> Array:
     """E|ḡ|² at one antenna, with axes (user, block, tap)."""
     fixed, rays = tap_model(s)
     patterns = frame.patterns * path_gains(s)[:, None]
-    coupled = np.vstack([patterns[:1], element_correlation(s) @ patterns[1:]])
+    coupled = patterns
+    if s.ris_correlation:
+        coupled = np.vstack([patterns[:1], element_correlation(s) @ patterns[1:]])
     scattered = (patterns.conj() * coupled).real.sum(axis=0)
     steady = (abs(first_tap_phases(s) @ patterns) ** 2).mean(axis=1)
     if s.first_tap == "random":
@@ -77,9 +80,16 @@ def _typical_cfos(s: Scenario, count: int) -> list[Array]:
 def _noise_gain(s: Scenario, scheme: Scheme) -> float:
     """The known-CFO error at unit noise. It is heavy-tailed over the CFOs, so take the median."""
     (frame,) = scheme.frames(s)
-    listen = np.setdiff1d(frame.listen, frame.pairs[:, 2])
-    solved = dataclasses.replace(frame, pairs=None, listen=listen)
-    return float(np.median([block_by_block_error(solved, x).mean() for x in _typical_cfos(s, 64)]))
+    times = np.setdiff1d(frame.clean, frame.pairs[:, 2])
+    kinds, counts = np.unique(frame.kinds, return_counts=True)
+
+    def gain(cfo: Array) -> float:
+        by_kind = [np.sum(abs(invert(frame.matrix(kind, cfo, times))) ** 2) for kind in kinds]
+        return float(np.nan_to_num(counts @ by_kind, nan=np.inf))
+
+    draws = 1 if scheme.name == "tdma" else 64  # its users are alone, so no CFO changes the gain
+    median = np.median([gain(cfo) for cfo in _typical_cfos(s, draws)])
+    return float(median * s.paths / frame.blocks**2 / s.users)  # the patterns are orthogonal
 
 
 def _plain_error(s: Scenario, scheme: Scheme, noise: float) -> float:
@@ -87,36 +97,22 @@ def _plain_error(s: Scenario, scheme: Scheme, noise: float) -> float:
     return noise * _noise_gain(_any_power(s), scheme) / float(tap_powers(s).sum())
 
 
-@lru_cache(maxsize=2)
-def _directions(s: Scenario) -> tuple[Array, Array, Array]:
-    """Return a, V and V⁻¹ for `printed`, by CFO draw and leader.
+def _ridge_error(s: Scenario, frame: Frame, powers: Array, noise: float) -> float:
+    """The known-CFO NMSE of `printed`: what the ridge holds back, plus the noise let through.
 
-    Let D mark the taps that get the ridge. Then Vᴴ XᴴX V = diag(a) and Vᴴ D V = diag(1 − a), so
-    the normal equations are diagonal for every ridge.
+    With the ridges in a diagonal matrix Z and H = (XᴴX + Z)⁻¹, the error is H Xᴴ v − H Z g.
     """
-    (frame,), body = get_scheme("printed").frames(s), np.arange(s.subcarriers)
-    X = np.array([[frame.matrix(b, x, body) for b in range(s.users)] for x in _typical_cfos(s, 4)])
-    gram = X.conj().mT @ X
-    lower = np.linalg.cholesky(gram + np.diag(has_ridge(s.users, s.taps)))
-    whiten = np.linalg.inv(lower)
-    strengths, U = np.linalg.eigh(whiten @ gram @ whiten.conj().mT)
-    strengths[..., -s.users :] = 1  # exactly, for the first taps
-    return strengths.clip(0, 1), whiten.conj().mT @ U, (lower @ U).conj().mT
-
-
-def _ridge_error(s: Scenario, powers: Array, noise: float) -> float:
-    """The known-CFO NMSE of `printed`: what the ridge holds back, plus the noise let through."""
-    strengths, V, V_inverse = _directions(_any_power(s))
     told = noise * 10 ** (s.noise_mismatch_db / 10)
-    ridge = ridge_size(told, tap_powers(s)) * (1 - strengths)
-    held_back = (V * (ridge / (strengths + ridge))[..., None, :]) @ V_inverse
-    passed = abs(V) ** 2 @ (strengths / (strengths + ridge) ** 2)[..., None]
-    held_back, passed = (abs(held_back) ** 2).mean(axis=0), passed.mean(axis=0)[..., 0]
-    blocks, error = powers.shape[1], np.zeros(s.subcarriers)
-    for b in range(blocks):
-        error += held_back[b % s.users] @ powers[:, b].ravel() + noise * passed[b % s.users]
+    ridge = ridge_size(told, tap_powers(s)) * has_ridge(s.users, s.taps)
+    cfos, error = _typical_cfos(s, 4), np.zeros(s.subcarriers)
+    for cfo, leader in itertools.product(cfos, range(s.users)):
+        X, led = frame.matrix(leader, cfo, frame.body), powers[:, leader :: s.users]
+        H = np.linalg.inv(X.conj().T @ X + np.diag(ridge))
+        held_back = abs(H) ** 2 @ (ridge**2 * led.sum(axis=1).ravel())
+        passed = H.diagonal().real - abs(H) ** 2 @ ridge  # the diagonal of H XᴴX H
+        error += (held_back + led.shape[1] * noise * passed) / len(cfos)
     by_user = error.reshape(s.users, -1).sum(axis=1) / powers.sum(axis=(1, 2))
-    return float(by_user.mean()) * s.paths / blocks  # spare blocks average some of it out
+    return float(by_user.mean()) * s.paths / frame.blocks  # spare blocks average some of it out
 
 
 def _any_power(s: Scenario) -> Scenario:
@@ -176,13 +172,16 @@ def _terms(s: Scenario, scheme: str | Scheme) -> _Terms:
     pairs = np.bincount(user)
     gain = s.subcarriers / (2 * np.pi * np.bincount(user, late - early) / pairs)
     # Each user's estimate refers to the middle of the samples that hold its pilots.
-    occupied = np.array([abs(frame.delays[kind]).sum(axis=2).T for kind in frame.kinds])
+    by_kind = {kind: abs(pilots).sum(axis=2).T for kind, pilots in frame.delays.items()}
+    occupied = np.array([by_kind[kind] for kind in frame.kinds])
     times = frame.starts + (occupied @ frame.listen / occupied.sum(axis=2)).T
     levers, shares = 2 * np.pi * times / s.subcarriers, powers / powers.sum(axis=1, keepdims=True)
     with_ridge = chosen.name == "printed"
-    error = partial(_ridge_error, s, by_tap) if with_ridge else partial(_plain_error, s, chosen)
+    error = (
+        partial(_ridge_error, s, frame, by_tap) if with_ridge else partial(_plain_error, s, chosen)
+    )
     energy = np.bincount(user, powers[user, block])
-    return _Terms(pairs, energy, gain, levers, shares, error, with_ridge)
+    return _Terms(pairs, energy, gain, levers, shares, cache(error), with_ridge)
 
 
 def predict(scenario: Scenario, scheme: str | Scheme = "printed") -> dict[str, float]:
@@ -223,6 +222,10 @@ def required(
 
     def excess(snr_db: float) -> float:
         noise = scenario.replace(snr_db=0).noise_power * 10 ** (-snr_db / 10)
-        return terms.nmse(noise, scenario.antennas) / target - 1
+        return math.log(terms.nmse(noise, scenario.antennas) / target)
 
-    return float(brentq(excess, -300, 300)) if excess(300) < 0 else math.inf
+    if excess(300) >= 0:
+        return math.inf
+    # Nearly every answer lies within 40 dB, where the error in dB is almost a straight line.
+    ends = (-300, -40) if excess(-40) < 0 else (-40, 40) if excess(40) < 0 else (40, 300)
+    return float(brentq(excess, *ends, xtol=1e-6))

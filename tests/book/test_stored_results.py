@@ -63,7 +63,11 @@ def test_stale_trials_would_be_noticed():
 
 @pytest.mark.parametrize("name", [name for name in STUDIES if name not in FIGURES])
 def test_a_page_reads_it(name):
-    pages = [*ROOT.glob("notebooks/*.py"), *ROOT.glob("ris_book/claims.py")]
+    pages = [
+        *ROOT.glob("notebooks/*.py"),
+        ROOT / "ris_book/claims.py",
+        ROOT / "ris_book/evidence.py",
+    ]
     assert any(f'"{name}"' in page.read_text("utf-8") for page in pages)
 
 

@@ -143,7 +143,9 @@ def test_it_is_the_same_after_a_restart():
         "print(fingerprint({'x': lambda one: one in {'d', 'e', 'f'} and held}))\n"
         "print([of_source('LIMIT = 1\\n' + form) for form in FORMS.values()])"
     )
-    first, second = (python("-c", script, PYTHONPATH="tests:tests/engine", PYTHONHASHSEED=x) for x in (1, 2))
+    first, second = (
+        python("-c", script, PYTHONPATH="tests:tests/engine", PYTHONHASHSEED=x) for x in (1, 2)
+    )
     assert first == second and first[0] == 0
 
 

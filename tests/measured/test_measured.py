@@ -244,3 +244,14 @@ def test_what_no_taps_can_explain_is_refused_with_its_cause(tmp_path):
     for H, cause in ((late, "within the first 26 taps"), (split, "on different tones")):
         with pytest.raises(ValueError, match=cause):
             loaded(tmp_path, TONES, H=H)
+
+
+@pytest.mark.parametrize("noise", [0, 0.01])
+def test_a_weak_late_ray_among_many_tones_is_found(tmp_path, noise):
+    rng = np.random.default_rng(0)
+    g = np.zeros((1, 2, 3, 150), complex)
+    g[..., 0], g[..., 149] = 1, 0.05j
+    H = np.fft.fft(g, 1024) + noise * rng.normal(size=(1, 2, 3, 1024, 2)) @ [1, 1j]
+    np.savez(tmp_path / "a.npz", H=H * (np.arange(1024) % 64 > 0))
+    found = ris.load_channels(tmp_path / "a.npz", "g=H(user, antenna, path, tone)")
+    np.testing.assert_allclose(found.g[0], g, atol=0.005)

@@ -63,6 +63,20 @@ def test_the_bound_for_all_samples_matches_a_numerical_fisher_matrix(name, chang
     np.testing.assert_allclose(ris.cfo_bound(frame, g, cfo, 0.1, "whole"), bound, rtol=1e-3)
 
 
+@pytest.mark.parametrize("dense_limit", [0, 1e9])
+@pytest.mark.parametrize("receiver", ["own", "whole"])
+def test_paths_that_share_their_patterns_have_the_bound_of_their_sum(
+    dense_limit, receiver, monkeypatch
+):
+    monkeypatch.setattr("ris_lib.theory.bounds.DENSE_LIMIT", dense_limit)
+    frame, (g, cfo) = FRAMES["anchored, hadamard"], draw(TOY)
+    doubled = dataclasses.replace(frame, patterns=frame.patterns[[0, 1, 2, 2]])
+    halves = g[:, :, [0, 1, 2, 2]] * np.c_[[1, 1, 0.3, 0.7]]
+    bounds = [ris.cfo_bound(*x, cfo, 0.1, receiver) for x in ((frame, g), (doubled, halves))]
+    np.testing.assert_allclose(*bounds, rtol=1e-6)
+    assert np.isinf(ris.known_cfo_error(doubled, cfo, 0.1)).all()
+
+
 def test_no_information_gives_an_infinite_bound():
     g, cfo = draw(TOY)
     assert np.isinf(
