@@ -1,7 +1,9 @@
 """`Scenario`: the settings of one simulated link, and the link budget that follows from them."""
 
 import dataclasses
+import inspect
 import math
+import textwrap
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
@@ -292,6 +294,20 @@ class Scenario:
 
 
 FIELDS = {field.name: field for field in dataclasses.fields(Scenario)}
+
+
+def _explained_fields() -> str:
+    """List the fields for `help(Scenario)`, each with its default and its meaning."""
+    lines = ["", "Fields", "------"]
+    for name, field in FIELDS.items():
+        if heading := field.metadata["heading"]:
+            lines += ["", f"{heading}:"]
+        line = f"{name} = {field.default!r}: {field.metadata['meaning']}"
+        lines += textwrap.wrap(line, 88, initial_indent="  ", subsequent_indent="      ")
+    return "\n".join(lines)
+
+
+Scenario.__doc__ = f"{inspect.getdoc(Scenario)}\n{_explained_fields()}"
 
 
 def checked_field(name: str, value: Any) -> Any:

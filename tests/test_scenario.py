@@ -80,3 +80,11 @@ def test_bad_fields(fields, message):
 def test_bad_arguments(arguments, message):
     with pytest.raises(ValueError, match=message):
         ris.simulate(SMALL, **arguments)
+
+
+def test_help_explains_every_field():
+    import pydoc
+
+    shown = " ".join(pydoc.render_doc(ris.Scenario).replace("|", "").split())
+    assert "kappa_db = 4.0: κ, the Rician factor" in shown
+    assert all(f" {name} = " in shown for name in vars(ris.Scenario()))

@@ -49,10 +49,17 @@ def _launch_only_notebooks(app: Sphinx, page: str, template: str, context: Any, 
         context["header_buttons"] = [x for x in buttons if x.get("label") != "launch-buttons"]
 
 
+def _without_fields(app: Sphinx, what: str, name: str, *rest: Any) -> None:
+    """The API page has the scenario's fields as tables, so its docstring need not list them."""
+    if "Fields" in (lines := rest[-1]):
+        del lines[lines.index("Fields") :]
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
     """Connect the steps to Sphinx."""
     app.connect("config-inited", _add_repository)
     app.connect("doctree-read", _link_to_pages, priority=100)  # before downloads are collected
+    app.connect("autodoc-process-docstring", _without_fields, priority=100)
     app.connect("html-collect-pages", _source_pages)
     app.connect("html-page-context", _launch_only_notebooks, priority=900)
     return {"parallel_read_safe": True}

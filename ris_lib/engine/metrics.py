@@ -1,4 +1,4 @@
-"""What `simulate` can measure.
+"""The metrics that `simulate` can measure. A new one is a function here, and a row of `_TABLE`.
 
 A metric is a function of one trial, and uses only the members that yours could.
 """

@@ -1,4 +1,4 @@
-"""A user's own functions: what they take, and all the code and the values that they reach."""
+"""Inspecting a user's own functions: what they take, and the code and values that they reach."""
 
 import copy
 import dataclasses

@@ -39,7 +39,15 @@ def _centred(count: int) -> Array:
 
 
 def positions(scenario: Scenario) -> tuple[Array, Array, Array]:
-    """Return the (x, y, z) in metres of the users, the RIS elements and the antennas."""
+    """Return where everything stands, as in the paper's Fig. 6.
+
+    The RIS lies in the plane x = 0, around the origin, and its elements are numbered row by row.
+
+    Returns
+    -------
+    users, elements, antennas : (user, 3), (element, 3), (antenna, 3)
+        Their x, y and z in metres.
+    """
     instance("scenario", scenario, Scenario)
     s, wavelength = scenario, LIGHT_SPEED / scenario.carrier_hz
     users = np.zeros((s.users, 3))
@@ -71,11 +79,15 @@ def line_of_sight(scenario: Scenario) -> Array:
 
 
 def path_loss_db(scenario: Scenario) -> Array:
-    """Return each user's far-field loss over one RIS element, ρ_k, in dB.
+    """Return the far-field loss over an element, 16π² d_k² d_B² / (G_t G_r A² cos θ_k cos θ_B).
 
-    An element is taken to fill its cell, a square of `element_spacing` wavelengths, and to
-    reflect all that falls on it. At half a wavelength this is the paper's formula.
-    The simulation uses it only with `transmit_dbm`.
+    The distances d and the angles θ are those from the RIS to user k and to the base station. An
+    element fills a square of the area A, `element_spacing` wavelengths wide, and reflects all that
+    falls on it. At half a wavelength this is the paper's ρ_k. Only `transmit_dbm` makes use of it.
+
+    Returns
+    -------
+    The loss (user,), in dB.
     """
     instance("scenario", scenario, Scenario)
     return element_loss_db(scenario)
@@ -329,10 +341,22 @@ def hops(s: Scenario) -> list[Hop]:
 
 
 def draw_channel(scenario: Scenario, rng: np.random.Generator | int) -> Array:
-    """Draw one channel in single precision, with axes (user, antenna, path, tap).
+    """Draw one channel of the scenario's `profile`.
 
-    `rng` is a generator or a seed.
+    In the paper's, tap 0 is the line of sight √(κ / (1+κ)) exp(−j2π · path length / λ). The other
+    taps are independent Gaussians, which share the power 1 / (1+κ).
 
+    Parameters
+    ----------
+    rng : numpy.random.Generator or int
+        The source of the random numbers, or its seed.
+
+    Returns
+    -------
+    g (user, antenna, path, tap) in single precision. An element's path has the mean power 1.
+
+    Examples
+    --------
     >>> draw_channel(Scenario(), np.random.default_rng(0)).shape
     (3, 20, 65, 32)
     """

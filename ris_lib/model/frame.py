@@ -146,7 +146,10 @@ class Frame:
         rows: Array = np.minimum(np.searchsorted(self.listen, times), len(self.listen) - 1)
         if (self.listen[rows] != times).any():
             missing = np.setdiff1d(times, self.listen)
-            raise ValueError(f"times must be among those in the frame's listen, got {missing}.")
+            raise ValueError(
+                f"The frame does not keep the times {missing}. They count from the end of the "
+                "prefix. To keep every sample, use dataclasses.replace(frame, listen=None)."
+            )
         return rows
 
     def delayed(self, block: int, times: Array) -> Array:

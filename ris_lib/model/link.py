@@ -1,4 +1,4 @@
-"""From transmitted pilots to received samples: RIS, multipath, oscillators and noise."""
+"""The link, from transmitted pilots to received samples: RIS, multipath, oscillators and noise."""
 
 import math
 from collections.abc import Callable

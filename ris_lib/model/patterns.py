@@ -22,7 +22,17 @@ def _checked(paths: int) -> int:
 
 @lru_cache(maxsize=3)
 def dft_patterns(paths: int) -> Array:
-    """Return the RIS training patterns Φ[r, b] = exp(−j2πrb / (R+1)), read-only."""
+    """Return the paper's training patterns, Φ[r, b] = exp(−j2πrb / (R+1)).
+
+    Parameters
+    ----------
+    paths : int
+        R + 1: the direct path, and one for each element.
+
+    Returns
+    -------
+    Reflection coefficients (path, block), read-only. ΦΦᴴ = (R+1) I.
+    """
     paths = _checked(paths)
     index = np.arange(paths)
     patterns: Array = np.exp(-2j * np.pi * (np.outer(index, index) % paths) / paths)
@@ -34,8 +44,18 @@ def dft_patterns(paths: int) -> Array:
 def hadamard_patterns(paths: int) -> Array:
     """Return patterns of ±1: the first rows of the smallest Hadamard matrix that has enough.
 
-    Its first row, the direct path, and its first column, block 0, are all ones. It is read-only.
+    Parameters
+    ----------
+    paths : int
+        R + 1: the direct path, and one for each element.
 
+    Returns
+    -------
+    Reflection coefficients Φ (path, block), read-only. Row 0 and block 0 are all ones, and ΦΦᴴ is
+    the number of blocks times I.
+
+    Examples
+    --------
     >>> hadamard_patterns(65).shape
     (65, 68)
     """
@@ -121,8 +141,21 @@ def hadamard(order: int) -> Array | None:
 
 
 def zadoff_chu(length: int, root: int = 1) -> Array:
-    """Return exp(−jπ q n (n + L mod 2) / L), whose cyclic shifts are orthogonal.
+    """Return the chirp z(n) = exp(−jπ q n (n + L mod 2) / L), whose cyclic shifts are orthogonal.
 
+    Parameters
+    ----------
+    length : int
+        L, in samples.
+    root : int
+        q, which must share no factor with L.
+
+    Returns
+    -------
+    The sequence (sample,), of modulus 1.
+
+    Examples
+    --------
     >>> zadoff_chu(4).round(3).real
     array([ 1.   ,  0.707, -1.   ,  0.707])
     """

@@ -1,4 +1,4 @@
-"""The built-in schemes. Each file holds one family's frames and estimators."""
+"""Schemes by name. Each is a frame with its estimators, and each family of them has a file."""
 
 from ..scenario import LONG_FRAMES, Scenario, scheme_name
 from . import anchored, angular, baselines, grouped, low_rank, printed

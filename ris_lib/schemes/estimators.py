@@ -77,7 +77,15 @@ def pair_statistics(seen: Observation) -> tuple[Array, Array, Array]:
 
 
 def cfo_from_pairs(seen: Observation) -> Array:
-    """Estimate each CFO by eq. (14), dividing by the true lag. It wraps at ±N / (2 lag)."""
+    """Estimate each CFO from the frame's `pairs`, by eqs. (13) and (14).
+
+    That is ε̂ = N / (2π lag) · ∠ Σ y*(early) y(late), summed over a user's pairs and all antennas.
+    It divides by the true lag, and wraps at ±N / (2 lag).
+
+    Returns
+    -------
+    The CFOs (user,), in subcarrier spacings.
+    """
     correlation, _, lag = pair_statistics(seen)
     return np.angle(correlation) * seen.frame.subcarriers / (2 * np.pi * lag)
 
@@ -239,6 +247,10 @@ def solve_blocks(
         inverse of `seen.frame.matrix(block, cfo)`. Blocks with the same pilots share one call.
     samples : (block, sample, antenna), optional
         By default those at the times `frame.clean`.
+
+    Returns
+    -------
+    The estimate (user, antenna, path, tap). It is turned back to time 0 by `cfo` (user,).
     """
     samples = seen.at(seen.frame.clean) if samples is None else samples
     sizes = {"user × tap": seen.frame.subcarriers, "sample": samples.shape[-2]}
@@ -280,7 +292,7 @@ def least_squares(
     Parameters
     ----------
     cfo : (user,)
-        The offsets to assume.
+        The offsets to assume, in subcarrier spacings.
     times : (sample,), optional
         The samples of each block to use; by default `frame.clean`.
     regularize : bool

@@ -72,7 +72,7 @@ RANK_ONE = Scheme(
 
 
 def least_refresh_blocks(scenario: Scenario) -> int:
-    """Return the fewest blocks with which the scheme "refresh" can work.
+    """Return the fewest blocks with which the scheme "refresh" can work: ⌈R/M⌉ + 2.
 
     One serves the direct path, one is a repeat, and each other tells M elements apart. Every
     user must also lead a block before the repeat.

@@ -28,7 +28,15 @@ from .residual import misfit
 
 
 class Estimate(NamedTuple):
-    """The CFOs (user,) and the channel (user, antenna, path, tap) at time 0."""
+    """What a receiver has found.
+
+    Attributes
+    ----------
+    cfo : (user,)
+        ε̂, in subcarrier spacings.
+    g : (user, antenna, path, tap)
+        The channel at time 0, which is the end of the frame's first prefix.
+    """
 
     cfo: Array
     g: Array

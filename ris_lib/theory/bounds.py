@@ -32,9 +32,15 @@ def cfo_bound(frame: Frame, g: Any, cfo: Any, noise_power: float, receiver: str 
     g : (user, antenna, path, tap)
         The true channel.
     cfo : (user,)
-        The true offsets.
+        The true offsets, in subcarrier spacings.
+    noise_power : float
+        σ² of one sample, linear.
     receiver : str
         "own" counts the frame's `clean` samples, and "whole" all of them.
+
+    Returns
+    -------
+    The variances (user,), in squared subcarrier spacings.
     """
     g = checks.finite_array("g", g, ("user", "antenna", "path", "tap")).astype(complex)
     cfo, noise_power = _offsets(frame, cfo), checks.real("noise_power", noise_power, 0)
@@ -96,9 +102,22 @@ def _inverse_diagonal(fisher: Array, scale: float, noise_power: float) -> Array:
 
 
 def known_cfo_error(frame: Frame, cfo: Any, noise_power: float) -> Array:
-    """Return each user's E‖Ĝ − G‖² at one antenna, for least squares with the true CFOs.
+    """Return the channel error of least squares with the true CFOs, σ² tr (AᴴA)⁻¹.
 
-    No unbiased estimator does better on the same samples. It is inf for a singular frame.
+    A takes all taps to the frame's `clean` samples. No unbiased estimator does better on those.
+
+    Parameters
+    ----------
+    frame : Frame
+        One of `scheme.frames(scenario)`.
+    cfo : (user,)
+        The true offsets, in subcarrier spacings.
+    noise_power : float
+        σ² of one sample, linear.
+
+    Returns
+    -------
+    Each user's E‖Ĝ − G‖² at one antenna, as (user,). It is inf for a singular frame.
     """
     cfo, noise_power = _offsets(frame, cfo), checks.real("noise_power", noise_power, 0)
     error = _block_by_block_error(frame, cfo)

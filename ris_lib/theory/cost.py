@@ -9,7 +9,17 @@ def _sizes(users: int, antennas: int, elements: int, taps: int) -> tuple[int, ..
 
 
 def paper_operations(users: int, antennas: int, elements: int, taps: int) -> dict[str, int]:
-    """Return the orders (20)-(22) with every constant set to 1 and N = KL, by scheme."""
+    """Return the paper's orders (20) to (22), with every constant set to 1 and N = KL.
+
+    Parameters
+    ----------
+    users, antennas, elements, taps : int
+        K, M, R and L.
+
+    Returns
+    -------
+    Complex multiplications for "proposed", which is the paper's method, "ofdma" and "tdma".
+    """
     K, M, R, L = _sizes(users, antennas, elements, taps)
     N = K * L
     shared = R**3 + N * M * R**2
@@ -23,10 +33,19 @@ def paper_operations(users: int, antennas: int, elements: int, taps: int) -> dic
 def multiplications(
     users: int, antennas: int, elements: int, taps: int
 ) -> dict[str, dict[str, int]]:
-    """Count this library's complex multiplications for one frame, by scheme and step.
+    """Count this library's complex multiplications for one frame.
 
     A division counts as one. Exponentials, tables that do not depend on the CFO, and the
     checks on the result are left out. An inverse is an LU factorization and N solves.
+
+    Parameters
+    ----------
+    users, antennas, elements, taps : int
+        K, M, R and L.
+
+    Returns
+    -------
+    For each scheme of `paper_operations`, the count of each of its steps.
     """
     K, M, R, L = _sizes(users, antennas, elements, taps)
     N, B = K * L, R + 1
@@ -47,10 +66,17 @@ def multiplications(
 
 
 def pilot_overhead(users: int, elements: int, taps: int) -> dict[str, int]:
-    """Return the paper's count of pilot samples, which leaves out prefixes, by scheme.
+    """Return the paper's count of pilot samples: KL, (K+2)L or 2KL in each of R + 1 blocks.
 
-    `Scheme.samples` gives the samples on air.
+    It leaves out the prefixes. `Scheme.samples` gives the samples on air.
 
+    Parameters
+    ----------
+    users, elements, taps : int
+        K, R and L.
+
+    Examples
+    --------
     >>> pilot_overhead(users=3, elements=64, taps=32)
     {'proposed': 6240, 'ofdma': 10400, 'tdma': 12480}
     """

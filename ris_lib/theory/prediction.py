@@ -185,11 +185,24 @@ def _terms(s: Scenario, scheme: str | Scheme) -> _Terms:
 
 
 def predict(scenario: Scenario, scheme: str | Scheme = "printed") -> dict[str, float]:
-    """Predict `cfo_mse`, `cir_nmse` and its part `known_cfo_nmse`, as linear values.
+    """Predict a scheme's errors in closed form, without a simulation.
 
-    It covers "printed", "tdma", "circular" and "rotated". It predicts the mean, as long as no CFO
-    estimate wraps. But for "circular" and "rotated" with random CFOs it predicts a typical draw,
-    close to the median NMSE: rare near-singular draws put their mean several dB higher.
+    The CFO error is the noise in eq. (14). The channel error is that of the solve with the true
+    CFOs, plus that of the phase ramp which the CFO error leaves. Chapter 8 derives both.
+
+    It predicts the mean, as long as no CFO estimate wraps. But for "circular" and "rotated" with
+    random CFOs it predicts the median of 64 draws: rare near-singular ones put their mean several
+    dB higher.
+
+    Parameters
+    ----------
+    scheme : str
+        "printed", "tdma", "circular" or "rotated".
+
+    Returns
+    -------
+    `cfo_mse` in squared subcarrier spacings, `cir_nmse`, and its part `known_cfo_nmse`. All are
+    linear, and not in dB.
     """
     terms, noise = _terms(scenario, scheme), scenario.noise_power
     return {
@@ -202,11 +215,24 @@ def predict(scenario: Scenario, scheme: str | Scheme = "printed") -> dict[str, f
 def required(
     scenario: Scenario, field: str, nmse_db: float, scheme: str | Scheme = "printed"
 ) -> float:
-    """Return the `snr_db` or the `antennas` at which `predict` reaches `nmse_db`.
+    """Return the SNR or the number of antennas at which `predict` reaches a channel error.
 
     For "circular" and "rotated" with random CFOs, about half of the draws then reach it.
-    The answer is inf if none will do: antennas lower only the CFO error, and "printed" levels off.
 
+    Parameters
+    ----------
+    field : str
+        "snr_db" or "antennas".
+    nmse_db : float
+        The `cir_nmse` to reach, in dB.
+
+    Returns
+    -------
+    That field's value, or inf if none will do. Antennas lower only the CFO error, and "printed"
+    levels off with the SNR.
+
+    Examples
+    --------
     >>> round(required(Scenario(), "snr_db", nmse_db=-20, scheme="tdma"))
     13
     """

@@ -19,9 +19,19 @@ def _comb_transform(users: int, taps: int, dtype: Any) -> Array:
 
 
 def tone_channels(g: Any) -> Array:
-    """Return each user's response on its own subcarriers, as (antenna × subcarrier, path).
+    """Return each user's response on its own subcarriers, h(n) = Σ g(l) exp(−j2πnl / N).
 
-    Subcarrier (or tone) n belongs to user n mod K. At antenna m, it is row `n * antennas + m`.
+    Subcarrier (or tone) n belongs to user n mod K.
+
+    Parameters
+    ----------
+    g : (user, antenna, path, tap)
+        The channel, or its estimate.
+
+    Returns
+    -------
+    The matrix of eq. (25), as (antenna × subcarrier, path). At antenna m, subcarrier n is row
+    `n * antennas + m`.
     """
     g = checks.finite_array("g", g, ("user", "antenna", "path", "tap"))
     users, antennas, paths, taps = g.shape
@@ -130,10 +140,19 @@ def data_noise_power(s: Scenario) -> float:
 
 
 def psk_ber(ebn0: Any, order: int = 16) -> Array:
-    """Return the exact bit error rate of Gray PSK in white noise, at the linear Eb/N0 `ebn0`.
+    """Return the exact bit error rate of Gray PSK in white noise.
 
     It weighs the chance of each decision sector, from Owen's T function, by its wrong bits.
 
+    Parameters
+    ----------
+    ebn0 : float or array
+        Eb/N0 at the detector, linear and not in dB.
+    order : int
+        Points of the constellation.
+
+    Examples
+    --------
     >>> float(psk_ber(1.0, order=2).round(5))  # Q(√2)
     0.07865
     """

@@ -101,9 +101,20 @@ def optimize_phases(
 
 
 def choose_phases(g: Array, scenario: Scenario, rng: np.random.Generator) -> Array:
-    """Return the coefficients (path,) that the scenario's `optimizer` chooses for the channel `g`.
+    """Set the RIS by the scenario's `optimizer`, as a scheme does unless it has its own way.
 
-    It is what a scheme uses unless you give it a `choose_phases` of your own.
+    A search maximizes eq. (25), at the scenario's SNR and with its `phase_bits`.
+
+    Parameters
+    ----------
+    g : (user, antenna, path, tap)
+        The channel, or its estimate.
+    rng : numpy.random.Generator
+        Only the optimizer "random" draws from it.
+
+    Returns
+    -------
+    The coefficients φ (path,), of modulus 1. The first is the direct path's 1.
     """
     s, ones = scenario, np.ones(scenario.paths, complex)
     if s.optimizer == "ones":
