@@ -54,6 +54,16 @@ s, rng = p.scenario, np.random.default_rng(p.seed)
 K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 
 # %% [markdown]
+# ## How to read the code
+#
+# Chapters 1 to 7 build up one file, [`paper.py`](../ris_lib/paper.py), which holds the whole paper in plain NumPy. Each chapter writes out its own step, and checks it against that file,
+# which the code calls `paper`. What an earlier chapter has derived, a later one takes from there.
+#
+# In the code, `K`, `M`, `R`, `L` and `N` are the sizes, `s` holds the other settings, `p` the trial count and the seed, and `rng` draws random numbers. `ris` is the library, whose fast engine runs many trials.
+# `book.check` stops the notebook unless two results agree, and `book.db` converts a power to decibels.
+#
+# Every chapter has a folded cell of parameters at its top. Change them in JupyterLab, or [pass them to papermill](../book/batch.md). The text describes the defaults, and a mark beside each output says so once you have changed one.
+#
 # ## The scene
 #
 # In the *uplink*, $K$ users send to a base station with $M$ antennas. The surface has $R$ small *elements*. Element $r$
@@ -102,12 +112,6 @@ book.show(
 #
 # We count a CFO in *subcarrier spacings*. An OFDM block of $N$ samples has $N$ subcarriers, and their spacing is the sample rate over $N$. A CFO of $\epsilon$ spacings multiplies sample
 # $t$ by $e^{j2\pi\epsilon t/N}$. The paper's block has $N=96$.
-#
-# Chapters 1 to 7 build up one file, [`paper.py`](../ris_lib/paper.py), which holds the whole paper in plain NumPy. Each chapter writes out its own step, and checks it against that file,
-# which the code calls `paper`. What an earlier chapter has derived, a later one takes from there.
-#
-# In the code, `K`, `M`, `R`, `L` and `N` are the sizes, `s` holds the other settings, `p` the trial count and the seed, and `rng` draws random numbers. `ris` is the library, whose fast engine runs many trials.
-# `book.check` stops the notebook unless two results agree, and `book.db` converts a power to decibels.
 
 # %%
 offset_hz = 10e-6 * s.carrier_hz  # 10 ppm
@@ -211,9 +215,7 @@ book.show(
 # 3. The users add up, together with noise $v$ of power $\sigma^2$.
 #
 # $$
-# \begin{aligned}
-# y_{m,b}(u) = {}& \sum_{k=1}^{K} e^{j2\pi\epsilon_k (bL_\text{s}+u)/N} \cr & \times \tilde y_{k,m,b}(u) + v_{m,b}(u) ,
-# \end{aligned} \tag{1}
+# y_{m,b}(u) = \sum_{k=1}^{K} e^{j2\pi\epsilon_k (bL_\text{s}+u)/N}\,\tilde y_{k,m,b}(u) + v_{m,b}(u) , \tag{1}
 # $$
 #
 # where $\tilde y$ is the outcome of step 1:
@@ -264,17 +266,13 @@ book.explore("subcarriers", p)
 # 3. Bin $n$ of the DFT collects a subcarrier that lies $a = p+\epsilon_k-n$ spacings away with the gain
 #
 # $$
-# \begin{aligned}
-# f_\text{s}(a) &= \frac1N\sum_{u=0}^{N-1} e^{j2\pi au/N} \\ &= \frac{\sin \pi a}{N \sin(\pi a/N)}\, e^{j\pi a (N-1)/N} .
-# \end{aligned}
+# f_\text{s}(a) = \frac1N\sum_{u=0}^{N-1} e^{j2\pi au/N} = \frac{\sin \pi a}{N \sin(\pi a/N)}\, e^{j\pi a (N-1)/N} .
 # $$
 #
 # This is the curve in the explorer. Add up the users and the subcarriers, with $w$ the DFT of the noise:
 #
 # $$
-# \begin{aligned}
-# r_{m,b}(n) = {}& \sqrt N \sum_{k,p} e^{j2\pi\epsilon_k bL_\text{s}/N} \cr & \times s_{k,b}(p)\, f_\text{s}(p+\epsilon_k-n) \cr & \times \bar h_{k,m,b}(p) + w_{m,b}(n) .
-# \end{aligned} \tag{2}
+# r_{m,b}(n) = \sqrt N \sum_{k,p} e^{j2\pi\epsilon_k bL_\text{s}/N}\,s_{k,b}(p)\, f_\text{s}(p+\epsilon_k-n)\,\bar h_{k,m,b}(p) + w_{m,b}(n) . \tag{2}
 # $$
 #
 # The paper prints this without the factor $\sqrt N$. With its unitary DFT the factor is needed:
@@ -324,7 +322,6 @@ book.check("This path loss and ris_lib's", loss_db, ris.path_loss_db(s)[0])
 noise_dbm = -174 + book.db(10e6) + 5  # 10 MHz, and a noise figure of 5 dB
 needed_dbm = s.snr_db + noise_dbm + loss_db
 print(f"A loss of {loss_db:.0f} dB asks for a transmit power of {needed_dbm:.0f} dBm.")
-book.mark()
 
 # %% [markdown]
 # A phone sends a fraction of a watt, and 30 dBm is one watt. So read the paper's distances as a
@@ -339,8 +336,7 @@ book.mark()
 # - A CFO leaks power between subcarriers. It also rotates each block further than the last, and
 #   [the next chapter](02_cfo_impact.ipynb) shows that this rotation does the real damage.
 #
-# In [`paper.py`](../ris_lib/paper.py), this is `draw_channel`, `dft_patterns` and `receive`. Every chapter has a folded cell of parameters at
-# its top. Change them in JupyterLab, or [pass them to papermill](../book/batch.md). The text describes the defaults, and a mark beside each output says so once you have changed one.
+# In [`paper.py`](../ris_lib/paper.py), this is `draw_channel`, `dft_patterns` and `receive`.
 #
 # ## Exercises
 #

@@ -94,9 +94,7 @@ sent = paper.add_prefix(pilots, L_cp, copied_from="end")
 # [Eq. (2)](01_system_model.ipynb#the-received-subcarriers) becomes
 #
 # $$
-# \begin{aligned}
-# r_{m,b}(n) = {}& \sqrt N\sum_{k} s_{k,b}(n)\, \bar h_{k,m,b}(n) \cr & + w_{m,b}(n) .
-# \end{aligned} \tag{3}
+# r_{m,b}(n) = \sqrt N\sum_{k} s_{k,b}(n)\, \bar h_{k,m,b}(n) + w_{m,b}(n) . \tag{3}
 # $$
 #
 # **Step 1: pick the comb.** Let the $N\times L$ matrix $\boldsymbol\Gamma_k$ hold the columns of the
@@ -183,9 +181,7 @@ book.explore("smear", p)
 # $\boldsymbol\Pi_q$, with $f_\text{s}(p+\epsilon_q-n)$ in row $n$ and column $p$. Then
 #
 # $$
-# \begin{aligned}
-# \boldsymbol r_{k,m,b} = {}& \sqrt N\,\boldsymbol\Gamma_k^\mathsf{T}\sum_{q=1}^K e^{j2\pi\epsilon_q bL_\text{s}/N} \cr & \times \boldsymbol\Pi_q \operatorname{diag}(\boldsymbol s_q)\boldsymbol F\,\bar{\boldsymbol g}_{q,m,b} \cr & + \boldsymbol w_{k,m,b} .
-# \end{aligned} \tag{7}
+# \boldsymbol r_{k,m,b} = \sqrt N\,\boldsymbol\Gamma_k^\mathsf{T}\sum_{q=1}^K e^{j2\pi\epsilon_q bL_\text{s}/N}\,\boldsymbol\Pi_q \operatorname{diag}(\boldsymbol s_q)\boldsymbol F\,\bar{\boldsymbol g}_{q,m,b} + \boldsymbol w_{k,m,b} . \tag{7}
 # $$
 #
 # The list $f_\text{s}(\epsilon_q), f_\text{s}(\epsilon_q-1), \dots$ is the first *column* of
@@ -215,9 +211,7 @@ book.check("Eq. (7) and the waveform", bins[comb], np.fft.fft(body, norm="ortho"
 # interference* (MUI), $\boldsymbol\delta_{k,m,b}$:
 #
 # $$
-# \begin{aligned}
-# \hat{\bar{\boldsymbol g}}_{k,m,b} = {}& (\boldsymbol I + \boldsymbol\Delta_k)\, e^{j2\pi\epsilon_k bL_\text{s}/N}\bar{\boldsymbol g}_{k,m,b} \cr & + \boldsymbol\delta_{k,m,b} + \boldsymbol\Lambda_k^\dagger\boldsymbol w_{k,m,b} .
-# \end{aligned} \tag{8}
+# \hat{\bar{\boldsymbol g}}_{k,m,b} = (\boldsymbol I + \boldsymbol\Delta_k)\, e^{j2\pi\epsilon_k bL_\text{s}/N}\bar{\boldsymbol g}_{k,m,b} + \boldsymbol\delta_{k,m,b} + \boldsymbol\Lambda_k^\dagger\boldsymbol w_{k,m,b} . \tag{8}
 # $$
 #
 # Put the blocks side by side again. Collect ICI, MUI and noise in $\boldsymbol\Omega_{k,m}$, and let
@@ -292,22 +286,21 @@ book.show(
 # One *trial* draws a channel, the CFOs and the noise, and computes the NMSE. The figure needs the mean over many trials, which `ris.simulate` computes fast.
 # It runs every combination of the values in its `sweep`. The scheme `ofdma_uncorrected` is eq. (6) as above, and the metric `cir_nmse` is the NMSE.
 #
-# Here, `simulate` stands in for it, and returns a *stored* run of 5000 trials. If you change a parameter or the call, it runs a few fresh trials instead.
-# To use the call in a script of your own, copy it and start with `from ris_lib import simulate`.
+# The figure is a stored run of `ris.simulate(**experiment_2, trials=5000)`. If you change a parameter or the experiment, a few fresh trials run instead.
 
 # %%
-simulate = book.simulator(p)
-run = simulate(
-    schemes=["ofdma_uncorrected"],
-    sweep={
+experiment_2 = {
+    "schemes": ["ofdma_uncorrected"],
+    "sweep": {
         "antennas": [20, 100],
         "elements": [16, 64],
         "cfo_variance": [1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3],
     },
-    metrics=["cir_nmse"],
-)
+    "metrics": ["cir_nmse"],
+}
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
+run = book.stored_run(p, experiment_2)
 fig = book.paper_figures.fig02(run.data)
 book.show(
     fig,

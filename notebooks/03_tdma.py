@@ -133,9 +133,7 @@ book.show(
 # The angle of the sum gives the CFO. This correlation of repeated samples is Moose's estimator:
 #
 # $$
-# \begin{aligned}
-# \hat\epsilon_k = \frac{N}{2\pi L}\,\angle \sum_{m,b}\ & y_{m,b}^*(u_k + L-1) \\ \times\ & y_{m,b}(u_k + 2L-1) .
-# \end{aligned}
+# \hat\epsilon_k = \frac{N}{2\pi L}\,\angle \sum_{m,b}\ y_{m,b}^*(u_k + L-1)\,y_{m,b}(u_k + 2L-1) .
 # $$
 #
 # We keep $N=KL$ in the unit of CFO, although this block is twice as long. The code
@@ -283,7 +281,6 @@ for k in range(K):
 y_combs = paper.receive(rng, sent, L_cp, Phi, g, cfo, noise_power=0)
 floor = paper.cir_nmse(paper.ofdma_channel(y_combs, combs, Phi, cfo), g)
 print(f"NMSE from the formula {leaked:.2f}, and simulated {floor:.2f}")
-book.mark()
 
 # %% [markdown]
 # The small difference comes from the users' lines of sight: they are alike, so two leaks do not add exactly in power.

@@ -197,7 +197,6 @@ for source in ("start", "end"):
     y = paper.receive(rng, tried, L_cp, Phi, g, np.zeros(K), noise_power=0)
     is_pair = np.isclose(y[0, 0, L - 1], y[0, 0, L_cp + L - 1])
     print(f"A copy of the {source}: the two are {'equal' if is_pair else 'different'}")
-book.mark()
 
 # %% [markdown]
 # **What it costs.** A user's signal goes on arriving for $L-1$ samples after it was sent, which we call its *echo*. The echo of the last slot falls partly behind the body, where the receiver does not look.
@@ -219,17 +218,13 @@ book.mark()
 # Time 0 is the first sample of block 0's body, so sample $u$ of block $b$ arrives at the time $bL_\text{s}+u$. With the CFO and the noise $v$,
 #
 # $$
-# \begin{aligned}
-# y_{m,b}(u_1) = {}& e^{j2\pi\epsilon_k(bL_\text{s}+u_1)/N} \cr & \times \tilde y_{k,m,b}(u_1) \cr & + v_{m,b}(u_1) .
-# \end{aligned} \tag{11}
+# y_{m,b}(u_1) = e^{j2\pi\epsilon_k(bL_\text{s}+u_1)/N}\,\tilde y_{k,m,b}(u_1) + v_{m,b}(u_1) . \tag{11}
 # $$
 #
 # The first $L$ samples of the prefix are a copy of that slot. So the same $\tilde y$ was also received $L_\text{CP}$ samples earlier, at $u_2 = u_1 - L_\text{CP}$. These are the two joined dots in the figures:
 #
 # $$
-# \begin{aligned}
-# y_{m,b}(u_2) = {}& e^{j2\pi\epsilon_k(bL_\text{s}+u_2)/N} \cr & \times \tilde y_{k,m,b}(u_1) \cr & + v_{m,b}(u_2) .
-# \end{aligned} \tag{12}
+# y_{m,b}(u_2) = e^{j2\pi\epsilon_k(bL_\text{s}+u_2)/N}\,\tilde y_{k,m,b}(u_1) + v_{m,b}(u_2) . \tag{12}
 # $$
 #
 # There is just this one pair in a block. A sample before $u_2$ still holds the previous block's echo, and a sample after it hears the second user. So the timing must be right to the sample: the prefix's two spare samples, which the paper means as a margin, give none here. We take the timing as exact, up to [a later section](#timing-offsets).
@@ -243,9 +238,7 @@ book.explore("frames", p)
 # The term $\nu$ collects everything that involves noise:
 #
 # $$
-# \begin{aligned}
-# c_{k,m,b} = {}& y^*_{m,b}(u_2)\,y_{m,b}(u_1) \cr = {}& e^{j2\pi\epsilon_k L_\text{CP}/N} \cr & \times \lvert\tilde y_{k,m,b}(u_1)\rvert^2 + \nu_{k,m,b} .
-# \end{aligned} \tag{13}
+# c_{k,m,b} = y^*_{m,b}(u_2)\,y_{m,b}(u_1) = e^{j2\pi\epsilon_k L_\text{CP}/N}\,\lvert\tilde y_{k,m,b}(u_1)\rvert^2 + \nu_{k,m,b} . \tag{13}
 # $$
 #
 # The angle is the same at every antenna, and in every block that user $k$ leads. So we can add all those products, and the noise averages out. The angle of the sum gives the CFO:
@@ -275,15 +268,430 @@ as_printed = cfo_hat * L_cp / L
 print("true         ", cfo.round(4))
 print("eq. (14)     ", cfo_hat.round(4))
 print("divided by L ", as_printed.round(4))
-book.mark()
 
 # %% [markdown]
 # **The first repair.** The paper prints (14) with $L$ in place of $L_\text{CP}$, although its own (13) has the lag $L_\text{CP}$. We take that for a misprint. As the last line shows, it makes every estimate 6.25% too large.
 # That looks small, but [a CFO error of 0.01 ruins the channel estimate](02_cfo_impact.ipynb#a-cfo-moves-the-channel-to-another-element), and we will see it do so below.
 #
+# ## The channel by least squares
+#
+# With the CFOs known, a block's samples are linear in the unknown taps, as in the case by hand. The paper writes this for the first $t$ slots of a block; in this section and in (17), $t$ counts slots.
+# Those slots hold $tL$ samples, and the $t$ users who have joined by then, with $tL$ taps. Number these users in the order in which they join, and stack their taps into one vector. Then
+#
+# $$
+# \boldsymbol y_{m,t,b} = \boldsymbol{\mathcal X}_{t,b}\,\bar{\boldsymbol g}_{m,t,b} + \boldsymbol v_{m,t,b} , \tag{15}
+# $$
+#
+# with the square matrix
+#
+# $$
+# \boldsymbol{\mathcal X}_{t,b} = \begin{bmatrix}
+# \tilde{\boldsymbol x}_{1}(0) & \cdots & \tilde{\boldsymbol x}_{t}(0) \cr
+# \vdots & & \vdots \cr
+# \tilde{\boldsymbol x}_{1}(tL-1) & \cdots & \tilde{\boldsymbol x}_{t}(tL-1)
+# \end{bmatrix} .
+# $$
+#
+# Each $\tilde{\boldsymbol x}_k(u)$ is a row of $L$ numbers: the pilots that user $k$'s taps meet at sample $u$, with its rotation. A negative time lies in the prefix.
+#
+# $$
+# \tilde{\boldsymbol x}_k(u) = e^{j2\pi\epsilon_k(bL_\text{s}+u)/N}\,\big[\,x_{k,b}(u),\ x_{k,b}(u-1), \dots,\ x_{k,b}(u-L+1)\,\big]
+# $$
+#
+# Read by columns, the column of user $k$ and tap $l$ is what that tap alone would deliver: the user's pilots, delayed by $l$ and rotated by its CFO. The matrix is the same at every antenna.
+#
+# The largest system, $t=K$, holds all users and the whole body, and we call its matrix $\boldsymbol{\mathcal X}_b$. There the order of the users does not matter, so the code keeps their own numbers.
+# We work with this one, and come back to the smaller ones later. The smallest, $t=1$, is not quite exact: it leaves out the echo of the second user's two samples in the prefix.
+
+
+# %%
+def matrix(b: int, offsets: np.ndarray) -> np.ndarray:
+    X = np.zeros((N, N), complex)  # X[sample, user × tap]
+    u = np.arange(N)
+    for k in range(K):
+        rotation = np.exp(2j * np.pi * offsets[k] * (b * L_s + u) / N)
+        for l in range(L):
+            X[:, k * L + l] = rotation * sent[k, b, L_cp + u - l]
+    return X
+
+
+X = matrix(0, cfo)
+true_taps = (Phi[:, 0] @ g[:, 0]).ravel()  # block 0 at antenna 1, user after user
+noise_free = paper.receive(rng, sent, L_cp, Phi, g, cfo, noise_power=0)
+book.check("Eq. (15) and the waveform", X @ true_taps, noise_free[0, 0, L_cp:])
+book.check("This matrix and paper.py's", X, paper.block_matrix(sent, L_cp, 0, cfo, L))
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+fig, axes = book.figure(1, 2, 3.9, sharey=True)
+for b, ax in enumerate(axes):
+    ax.imshow(abs(matrix(b, cfo)).round(), cmap="Blues", vmin=0, vmax=1.6)
+    for edge in np.arange(L, N, L) - 0.5:
+        ax.axhline(edge, color="black", lw=0.6)
+        ax.axvline(edge, color="black", lw=0.6, ls="-")
+    ax.set_xticks(L * np.arange(K) + (L - 1) / 2, [f"user {k + 1}" for k in range(K)])
+    ax.set(
+        title=f"Block {b}", xlabel="Columns: each user's taps", yticks=range(0, N, L)
+    )
+    ax.grid(False)
+axes[0].set_ylabel("Rows: sample u")
+book.show(
+    fig,
+    "Plot 4.2. The matrix of (15). A blue entry has modulus 1, and a white one is zero. Each square is one slot of one user.",
+    "Two square patterns. The leader's columns are full. The second user's start with a triangle in the second slot, and the last user has only a triangle in the last slot.",
+    finding="The leader's columns are full, and the last user has only a triangle. The thin stripe is the echo of the second user's two samples in the prefix.",
+)
+
+# %% [markdown]
+# ## The plain inverse fails
+#
+# There are as many samples as unknowns. So the paper builds the matrix from the estimated CFOs, and inverts it:
+#
+# $$
+# \hat{\bar{\boldsymbol g}}_{m,t,b} = \hat{\boldsymbol{\mathcal X}}_{t,b}^{-1}\,\boldsymbol y_{m,t,b} . \tag{16}
+# $$
+#
+# Let us try it on block 0, and even grant it the true CFOs.
+
+
+# %%
+def error_db(found: np.ndarray) -> float:
+    return book.db(np.sum(abs(found - true_taps) ** 2) / np.sum(abs(true_taps) ** 2))
+
+
+inverse = np.linalg.inv(X)
+is_exact = error_db(inverse @ noise_free[0, 0, L_cp:]) < -60
+print("Without noise, it finds the taps:", is_exact)
+print(f"With noise, its NMSE is {error_db(inverse @ y[0, 0, L_cp:]):+.0f} dB")
+
+# %% [markdown]
+# So the matrix is invertible, as the paper says. But with noise the result is absurd, and far worse than guessing zero. The estimate is $\bar{\boldsymbol g} + \boldsymbol{\mathcal X}^{-1}\boldsymbol v$,
+# so each tap gets the noise power times the squared length of its row of the inverse. We call the sum of those squared lengths the *noise amplification*. For $N$ orthogonal columns of full length, it would be 1.
+#
+# **A first guess.** The last user's late taps reach only a few samples, so their columns are short. If that were all, and the columns were orthogonal, a tap's noise would be one over its column's squared length. Let us compare.
+
+# %%
+gain_if_orthogonal = 1 / np.sum(abs(X) ** 2, axis=0)  # for each tap
+true_gain = np.sum(abs(inverse) ** 2, axis=1)
+print(f"From the lengths of the columns: {book.db(gain_if_orthogonal.sum()):.0f} dB")
+print(f"The true noise amplification:    {book.db(true_gain.sum()):.0f} dB")
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+fig, ax = book.figure()
+ax.plot(book.db(true_gain), "-", label="In the plain inverse")
+ax.plot(book.db(gain_if_orthogonal), "--", label="If the columns were orthogonal")
+ax.set_xticks(L * np.arange(K), [f"user {k + 1}" for k in range(K)], ha="left")
+ax.set(xlabel="Each user's taps, from the first to the last", ylabel="Noise gain (dB)")
+book.show(
+    fig,
+    "Plot 4.3. How much of the noise each tap of block 0 gets.",
+    "The dashed line stays low. The solid line is above it, and over the last user's taps it climbs in a straight line to an enormous value.",
+    finding="Short columns alone would cost 7 dB. The true amplification is over 180 dB, and it grows steadily over the last user's taps.",
+)
+
+# %% [markdown]
+# **The true cause.** The columns are far from orthogonal. They are *nearly dependent*: some combinations of taps leave almost no trace in the body. To see why, suppose that the other users have been found and subtracted.
+# What is left is the last user's triangle, with $z$ its sequence:
+#
+# $$
+# \begin{aligned}
+# y(0) &= z(0)\,\bar g(0) , \cr
+# y(1) &= z(1)\,\bar g(0) + z(0)\,\bar g(1) , \cr
+# &\ \ \vdots
+# \end{aligned}
+# $$
+#
+# Here the samples count from the start of its slot. As in the case by hand, each line gives one new tap, after all the earlier ones are subtracted:
+#
+# $$
+# \hat{\bar g}(l) = \frac{1}{z(0)}\Big(y(l) - \sum_{i=1}^{l} z(i)\,\hat{\bar g}(l-i)\Big) .
+# $$
+#
+# This is a recursive filter, the inverse of the filter $z$. An error in one tap is fed back into all the later ones. The filter is stable only if all zeros of $z$ lie inside the unit circle, and those of a chirp do not.
+# So the error is multiplied at every tap by the modulus of the largest zero. For this user that is 1.65, or 4.3 dB a tap, which is the slope in the plot.
+# The second user is found before it, from a triangle of its own in the second slot. Its errors are therefore large already. Subtracting it hands them on, which lifts the start of that slope.
+#
+# A Zadoff-Chu sequence has orthogonal *cyclic* shifts, but the triangle cuts off the part that should wrap round. Two experiments confirm this cause. The first puts that part back. The second keeps the triangle, with
+# the same short columns, and fills it with ones, whose recursion does not grow.
+
+# %%
+z = paper.pilot_sequence(K - 1, L)
+cyclic = np.zeros((L, L), complex)
+for l in range(L):
+    cyclic[:, l] = np.roll(z, l)
+
+for name, square in (
+    ("The chirp's triangle", np.tril(cyclic)),
+    ("With the cut part put back", cyclic),
+    ("A triangle of ones", np.tril(np.ones((L, L)))),
+):
+    amplification = np.sum(abs(np.linalg.inv(square)) ** 2)
+    print(f"{name}: {book.db(amplification):z.0f} dB")
+
+# %% [markdown]
+# So this is the price of the paper's prefix. Ones would not do as pilots, though: the leader's columns would then all be the same.
+#
+# ## The repair: a ridge
+#
+# The inverse insists on explaining the samples exactly, noise included, and will invent enormous taps to do so. But we know that the taps are not enormous. **The second repair** tells the solver so.
+# It minimizes the squared misfit *plus* a small number $\zeta$, the *ridge*, times the squared taps:
+#
+# $$
+# \lVert\boldsymbol y - \hat{\boldsymbol{\mathcal X}}\bar{\boldsymbol g}\rVert^2 + \zeta\,\lVert\bar{\boldsymbol g}\rVert^2 .
+# $$
+#
+# Setting the gradient to zero gives the normal equations of least squares, with $\zeta$ added to their diagonal. This takes the place of (16):
+#
+# $$
+# \hat{\bar{\boldsymbol g}}_{m,b} = \big(\hat{\boldsymbol{\mathcal X}}_b^\mathsf{H}\hat{\boldsymbol{\mathcal X}}_b + \zeta\boldsymbol I\big)^{-1}\hat{\boldsymbol{\mathcal X}}_b^\mathsf{H}\,\boldsymbol y_{m,b} .
+# $$
+#
+# A ridge is also called Tikhonov regularization. The best one is the noise power over the mean power of a tap, as the homework shows. The solve is then the *linear minimum mean square error* (LMMSE) estimate for taps of equal power.
+# For a start, take the mean over all blocks and taps. A block's channel sums $R+1$ paths of power 1, and $L$ taps share that, so
+#
+# $$
+# \zeta = \frac{\sigma^2 L}{R+1} .
+# $$
+#
+# The receiver must therefore know the SNR, though only roughly.
+
+# %%
+zeta = max(s.noise_power / (R + 1), 1e-12) * L  # rounding is noise too
+same_ridge = np.full(N, zeta)  # one for each tap of each user
+
+
+def solve(X: np.ndarray, samples: np.ndarray, ridge: np.ndarray) -> np.ndarray:
+    normal = X.conj().T @ X + np.diag(ridge)
+    return np.linalg.solve(normal, X.conj().T @ samples)
+
+
+found = solve(X, y[0, 0, L_cp:], same_ridge)
+print(f"With this ridge, the NMSE of block 0 is {error_db(found):+.0f} dB")
+
+# %% [markdown]
+# **What the ridge gives up.** The *singular value decomposition* splits the taps into $N$ orthogonal combinations, or *directions*. Direction $i$ reaches the samples with a gain $\psi_i$, its singular value.
+# The plain inverse divides by that gain, so its noise amplification is $\sum_i 1/\psi_i^2$. The ridge multiplies by $\psi_i/(\psi_i^2+\zeta)$ instead, and so returns the share
+#
+# $$
+# \frac{\psi_i^2}{\psi_i^2+\zeta}
+# $$
+#
+# of each direction. That is nearly all of a strong one, and nearly nothing of one that the noise would drown.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+_, singular, directions = np.linalg.svd(X)
+missed = (zeta / (singular**2 + zeta)) ** 2 @ abs(directions) ** 2
+fig, (left, right) = book.figure(1, 2)
+left.plot(range(1, N + 1), book.db(singular**2), ".", ls="", label="ψ²")
+left.axhline(book.db(zeta), color="black", ls=":", label="ridge ζ")
+left.set(xlabel="Direction i", ylabel="Squared singular value (dB)")
+left.legend(loc="lower left")
+for k, shares in enumerate(missed.reshape(K, L)):
+    right.plot(100 * shares, label=f"user {k + 1}", color=str(0.6 - 0.6 * (k + 1) / K))
+right.set(xlabel="Tap l", ylabel="Share of its power given up (%)")
+right.legend()
+book.show(
+    fig,
+    "Plot 4.4. The singular values of block 0, and what the ridge gives up of each tap.",
+    "First, a curve that is nearly flat and plunges at its end. Second, user 3's curve rises towards the whole at the last taps, and the others stay near zero.",
+    finding="About 10 directions lie below the ridge. They are mostly made of the last user's late taps.",
+)
+
+# %% [markdown]
+# More SNR lowers the ridge, but the last singular values fall so steeply that it wins few directions back. So the solve always misses a share of the scattered taps. This will be the method's *error floor*.
+#
+# ## The ridge must spare the first tap
+#
+# That NMSE looks good, but the estimate is there to detect data, so let us try that. In the paper's geometry, [the best setting of the surface is a flat mirror](06_pgm.ipynb#the-mirror-geometry), which is the pattern of block 0.
+# So the data meet just the channel that we have estimated. [Chapter 7](07_results.ipynb#one-trial-from-the-pilots-to-the-bits) explains the data link, which sends 16-PSK and combines the antennas with the estimate.
+# Here we only count its wrong bits, at a noise level at which the true channel leaves hardly any.
+
+# %%
+z_true = paper.responses(g) @ Phi[:, 0]  # z_true[antenna, subcarrier]
+points, _ = paper.psk_constellation()
+numbers = rng.integers(16, size=(R + 1, N))
+ebn0_db = 18 - book.db(np.sum(abs(z_true) ** 2) / N)  # 18 dB after combining
+r = paper.send_data(rng, points[numbers], z_true, ebn0_db)
+
+
+def estimated_response(ridge: np.ndarray) -> np.ndarray:
+    all_taps = solve(X, y[:, 0, L_cp:].T, ridge)  # all_taps[user × tap, antenna]
+    as_one_path = all_taps.reshape(K, L, M, 1).transpose(0, 2, 3, 1)
+    return paper.responses(as_one_path)[:, :, 0]
+
+
+def wrong_bits(z_hat: np.ndarray) -> str:
+    ber = paper.bit_error_rate(numbers, paper.combine(r, z_hat))
+    return f"{ber:.2%} of the bits are wrong"
+
+
+print("With the true channel,", wrong_bits(z_true))
+print("With the same ridge on all taps,", wrong_bits(estimated_response(same_ridge)))
+
+# %% [markdown]
+# That is far too many. To see why, look at where the power of the first tap goes.
+#
+# 1. **It is far stronger than the ridge expects.** In block 0, [the lines of sight of all paths add up in amplitude](01_system_model.ipynb#the-line-of-sight-lands-in-block-0). That gives the first tap the power $(R+1)^2\kappa/(1+\kappa)$, which is 32 dB above the mean tap.
+# 2. **The ridge gives up a little of it.** The last user's first tap lies partly in the weak directions, and loses 4% of its power, as the right of Plot 4.4 shows. That is several times the power of all its scattered taps.
+# 3. **What is given up lands on the other taps.** A weak direction is a combination of many taps. Dropping it leaves false echoes of the line of sight, and those make the estimated response ripple over the subcarriers.
+# 4. **The antennas cannot average that out.** Unlike noise, the false echoes are the same share of the line of sight at every antenna. So each subcarrier's symbols are turned by a fixed angle, and 16-PSK tolerates only ±11.25°.
+#
+# The mend is to tell the solver what the paper says: the first tap is no small random one. So give it no ridge. A direction that is nearly invisible can then no longer be used to shrink it, and the receiver need not know $\kappa$.
+
+# %%
+ridge = np.full(N, zeta)
+ridge[::L] = 0  # each user's first tap
+
+found = solve(X, y[0, 0, L_cp:], ridge)
+print(f"The NMSE of block 0 is now {error_db(found):+.0f} dB")
+print("With the first taps spared,", wrong_bits(estimated_response(ridge)))
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+fig, (left, right) = book.figure(1, 2)
+true_block = Phi[:, 0] @ g[K - 1]  # true_block[antenna, tap]
+comb = np.arange(K - 1, N, K)
+for tried, label, look in (
+    (same_ridge, "The same ridge on all taps", "C1s--"),
+    (ridge, "First taps spared", "C0o-"),
+):
+    errors = solve(X, y[:, 0, L_cp:].T, tried)[N - L :].T - true_block
+    left.plot(book.db(np.mean(abs(errors) ** 2, axis=0)), look, ms=3, label=label)
+    turned = np.sum(estimated_response(tried).conj() * z_true, axis=0)
+    right.plot(comb, np.degrees(np.angle(turned[comb])), look, ms=3)
+right.axhspan(-11.25, 11.25, color="#e8e8e8", zorder=0, label="What 16-PSK tolerates")
+left.set(xlabel="Tap l", ylabel="Error power (dB)")
+right.set(xlabel="Subcarrier n", ylabel="Angle of the symbols' error (°)")
+book.show(
+    fig,
+    "Plot 4.5. The last user in block 0: the error of each tap, and what the errors do to its data.",
+    "On the left, the dashed curve lies well above the solid one. On the right, it swings out of a grey band, while the solid one stays near zero.",
+    finding="With the same ridge on all taps, some subcarriers are decided wrongly without any noise.",
+)
+
+# %% [markdown]
+# From here on, the ridge spares the first taps. Over many trials, that lowers the bit error rate about a thousandfold, and the NMSE of the whole channel by only 0.3 dB; see [the table of our choices](appendix.ipynb#the-table-of-our-choices).
+# The NMSE adds up the errors of all $R+1$ blocks, and the false echoes are in just one of them. But that one is all that the data meet.
+#
+# ## Averaging over slots
+#
+# The paper solves (16) for every $t$ from 1 to $K$. A user appears in each system from the slot in which it joins, $N_{\text T,k,b} = K - n_{k,b}/L$ systems in all. The paper takes the mean of those estimates:
+#
+# $$
+# \hat{\bar{\boldsymbol g}}_{k,m,b} = \frac{1}{N_{\text T,k,b}}\sum_t \hat{\bar{\boldsymbol g}}_{k,m,t,b} . \tag{17}
+# $$
+#
+# In block 0 the users join in the order of their numbers, so the system of $t$ slots is the top left corner of the matrix.
+
+# %%
+total = np.zeros(N, complex)
+solves = np.zeros(N)  # in how many systems each tap appears
+for t in range(1, K + 1):
+    size = t * L
+    total[:size] += solve(X[:size, :size], y[0, 0, L_cp : L_cp + size], ridge[:size])
+    solves[:size] += 1
+averaged = total / solves  # (17)
+print(f"Averaged over the slots, the NMSE of block 0 is {error_db(averaged):+.0f} dB")
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+slots = book.load("averaging_slots")
+medians = slots["cir_nmse"].sel(stat="median")
+once, by_slots = book.db(medians[:2])
+book.table(
+    ["SNR (dB)", *medians.snr_db.values],
+    [("One solve, t = K", *once), ("Averaged by (17)", *by_slots)],
+    f"Median channel NMSE of whole frames in dB, from {slots.trials} trials",
+    is_stored=True,
+)
+
+# %% [markdown]
+# The average gains at most 0.1 dB, and loses at a high SNR. There are three reasons.
+#
+# 1. Most of the error is the last user's, and that user appears in only one system. There is nothing to average.
+# 2. The estimates are not independent. Each further slot brings $L$ samples, but also $L$ unknowns, which use them up. So every system finds the leader from much the same first slot, with the same noise.
+# 3. The smaller systems are worse. The one with $t=1$ leaves out the stripe of Plot 4.2, and that error does not fall with the noise.
+#
+# The book therefore solves once, with $t=K$.
+#
+# ## Separating the paths
+#
+# So far we have each block's $\bar g$, the sum of the paths under one pattern. Put a user's $R+1$ blocks side by side, as the columns of a matrix. That is its $L\times(R+1)$ channel times the patterns, plus an error $\bar{\boldsymbol V}$:
+#
+# $$
+# \hat{\bar{\boldsymbol G}}_{k,m} = \boldsymbol G_{k,m}\boldsymbol\Phi + \bar{\boldsymbol V}_{k,m} . \tag{18}
+# $$
+#
+# The patterns are $\phi_{r,b} = e^{-j2\pi rb/(R+1)}$, with path $r=0$ the direct one, so $\boldsymbol\Phi^{-1} = \boldsymbol\Phi^\mathsf{H}/(R+1)$. The last step undoes them:
+#
+# $$
+# \hat{\boldsymbol G}_{k,m} = \hat{\bar{\boldsymbol G}}_{k,m}\boldsymbol\Phi^{-1} . \tag{19}
+# $$
+#
+# Here is the whole channel estimator for user 1 at antenna 1, now with the *estimated* CFOs.
+
+# %%
+G_bar = np.zeros((L, R + 1), complex)  # G_bar[tap, block]
+for b in range(R + 1):
+    all_taps = solve(matrix(b, cfo_hat), y[0, b, L_cp:], ridge)  # (16)
+    G_bar[:, b] = all_taps[:L]  # (18)
+G_hat = G_bar @ Phi.conj().T / (R + 1)  # (19)
+
+g_hat = paper.staircase_channel(y, sent, Phi, cfo_hat, L, s.noise_power)
+book.check("This channel and paper.py's", G_hat, g_hat[0, 0].T, within=1e-3)
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+fig, axes = book.figure(1, 3, 2.9, sharey=True)
+cases = {"CFOs ignored": np.zeros(K), "Divided by L": as_printed, "Eq. (14)": cfo_hat}
+for ax, (title, offsets) in zip(axes, cases.items(), strict=True):
+    found = paper.staircase_channel(y, sent, Phi, offsets, L, s.noise_power)
+    ax.plot(g[0, 0, 1].real, "o-", color="#999999", lw=1, ms=3, label="true")
+    ax.plot(found[0, 0, 1].real, "x", ls="", color="C0", label="estimated")
+    title += f": {book.db(paper.cir_nmse(found, g)):.0f} dB".replace("-", "−")
+    ax.set(xlabel="Tap l", ylabel="Real part", title=title)
+    ax.label_outer()
+book.show(
+    fig,
+    "Plot 4.6. The taps from user 1 over element 1 to antenna 1, with three sets of CFOs. Each title gives the NMSE of all paths.",
+    "In the first two panels the estimated taps are unrelated to the true ones. In the third they follow them.",
+    finding="Only with the true lag in (14) does the estimate follow the scattered taps.",
+)
+
+# %% [markdown]
+# The whole channel's NMSE is far above that of block 0. Block 0 holds nearly all the line of sight, which is easy to estimate. The other blocks hold little but scattered taps, of which the solve misses a share.
+# And the CFO error has had time to turn them.
+#
+# ## How good it is
+#
+# `ris.simulate` runs the method for many channels and CFOs. The code calls it `printed`: its waveform is as printed, and its receiver has both repairs of this chapter. A legend cites it as "Jeong et al."
+# We run TDMA too, and the method with the true CFOs, to see how much of its error they cause.
+
+# %%
+sweep = {"snr_db": p.snrs(0, 10, 20, 30)}
+compared = ris.simulate(s, ["printed", "tdma"], sweep, p.trials, p.seed, progress=False)
+known = ris.simulate(
+    s, "printed", sweep, p.trials, p.seed, known_cfo=True, progress=False
+)
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+fig, ax = book.figure()
+book.curves(ax, compared, "cir_nmse", "snr_db")
+look = {"label": "Jeong et al., CFOs known", "linestyle": ":", "marker": ""}
+book.curves(ax, known, "cir_nmse", "snr_db", look=look)
+book.show(
+    fig,
+    "Plot 4.7. The mean channel NMSE, with its 95% interval.",
+    "TDMA keeps falling, while the paper's method flattens, with or without the true CFOs.",
+    p.trials,
+    finding="The method's error is about −10 dB at an SNR of 10 dB, and falls ever more slowly beyond it.",
+)
+
+# %% [markdown]
+# At an SNR of 10 dB, the method is about 7 dB behind TDMA, on half the pilots. Knowing the CFOs would gain about 2 dB of that. The rest lies in the solve: in the directions that the ridge gives up, and in the noise of those just above it.
+# More antennas improve only the CFOs, so they cannot lower that floor.
+#
+# What those directions lack is the echo that arrives after the body. It is not gone: it lies in the next block's prefix, and [chapter 9](09_anchored.ipynb#joint-least-squares) builds a receiver that uses it.
+#
 # ## How accurate is the CFO?
 #
-# The paper derives the variance of the noise in the sum (14). We follow it, and then go on to the error of the CFO.
+# The method does not need this section, so a first reading can [pass it by](#timing-offsets). The paper derives the variance of the noise in the sum (14). We follow it, and then go on to the error of the CFO.
 #
 # **Step 1: one product.** Write the pair as $y(u_1) = a_1 + v_1$ and $y(u_2) = a_2 + v_2$. Both $a$ have the power $\lvert\tilde y\rvert^2$. The two noise samples are independent, with mean zero and the power $\sigma^2$. Multiplying out (13) gives
 #
@@ -333,7 +741,6 @@ for k in range(K):
     P[k] = (1 - scattered) * np.mean(abs(summed_sight) ** 2) + scattered * (R + 1)
     J[k] = M * len(led)
 print("Each user's P over R + 1:", (P / (R + 1)).round(2))
-book.mark()
 
 
 def predicted_mse(P: np.ndarray, snr_db: float) -> float:
@@ -342,13 +749,6 @@ def predicted_mse(P: np.ndarray, snr_db: float) -> float:
     mse = (N / (2 * np.pi * L_cp)) ** 2 * variance / (2 * P**2)  # step 4
     return np.mean(mse)  # over the users
 
-
-# %% [markdown]
-# `ris.simulate` runs the method for many channels and CFOs, and measures that error. The code calls the paper's method `printed`: its waveform is as printed, and its receiver has both repairs of this chapter. A legend cites it as "Jeong et al." We run TDMA too.
-
-# %%
-sweep = {"snr_db": p.snrs(0, 10, 20, 30)}
-compared = ris.simulate(s, ["printed", "tdma"], sweep, p.trials, p.seed, progress=False)
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 fig, ax = book.figure()
@@ -362,7 +762,7 @@ for powers, dashes, label in (
 book.curves(ax, compared, "cfo_mse", "snr_db", scheme="tdma")
 book.show(
     fig,
-    "Plot 4.2. The CFO error, simulated with its 95% interval, and from the formula.",
+    "Plot 4.8. The CFO error, simulated with its 95% interval, and from the formula.",
     "Parallel falling lines. The method's markers lie on the solid line of the formula. The dotted line lies below it, and TDMA lower still.",
     p.trials,
     finding="With each user's own power, the formula meets the simulation. The error has no floor, since no other user disturbs a pair.",
@@ -374,425 +774,6 @@ book.show(
 # It also explains why TDMA is 8 dB better. There, every user has a pair in every block. Three times the pairs gain 4.8 dB, and equal powers gain the rest, less a little for the shorter lag.
 # By the paper's measure in [Fig. 7](07_results.ipynb#cfo-error), the gap is only 2 dB, because that divides each error by the size of the CFOs. TDMA's block is twice as long, so its subcarriers lie half as far apart,
 # and CFOs within half a spacing are half as large. That makes TDMA's ratio four times as large. Here, both meet the same CFOs.
-#
-# ## The channel by least squares
-#
-# With the CFOs known, a block's samples are linear in the unknown taps, as in the case by hand. The paper writes this for the first $t$ slots of a block; in this section and in (17), $t$ counts slots.
-# Those slots hold $tL$ samples, and the $t$ users who have joined by then, with $tL$ taps. Number these users in the order in which they join, and stack their taps into one vector. Then
-#
-# $$
-# \boldsymbol y_{m,t,b} = \boldsymbol{\mathcal X}_{t,b}\,\bar{\boldsymbol g}_{m,t,b} + \boldsymbol v_{m,t,b} , \tag{15}
-# $$
-#
-# with the square matrix
-#
-# $$
-# \boldsymbol{\mathcal X}_{t,b} = \begin{bmatrix}
-# \tilde{\boldsymbol x}_{1}(0) & \cdots & \tilde{\boldsymbol x}_{t}(0) \cr
-# \vdots & & \vdots \cr
-# \tilde{\boldsymbol x}_{1}(tL-1) & \cdots & \tilde{\boldsymbol x}_{t}(tL-1)
-# \end{bmatrix} .
-# $$
-#
-# Each $\tilde{\boldsymbol x}_k(u)$ is a row of $L$ numbers: the pilots that user $k$'s taps meet at sample $u$, with its rotation. A negative time lies in the prefix.
-#
-# $$
-# \begin{aligned}
-# \tilde{\boldsymbol x}_k(u) = {}& e^{j2\pi\epsilon_k(bL_\text{s}+u)/N} \cr & \times \big[\,x_{k,b}(u),\ x_{k,b}(u-1), \cr & \qquad \dots,\ x_{k,b}(u-L+1)\,\big]
-# \end{aligned}
-# $$
-#
-# Read by columns, the column of user $k$ and tap $l$ is what that tap alone would deliver: the user's pilots, delayed by $l$ and rotated by its CFO. The matrix is the same at every antenna.
-#
-# The largest system, $t=K$, holds all users and the whole body, and we call its matrix $\boldsymbol{\mathcal X}_b$. There the order of the users does not matter, so the code keeps their own numbers.
-# We work with this one, and come back to the smaller ones later. The smallest, $t=1$, is not quite exact: it leaves out the echo of the second user's two samples in the prefix.
-
-
-# %%
-def matrix(b: int, offsets: np.ndarray) -> np.ndarray:
-    X = np.zeros((N, N), complex)  # X[sample, user × tap]
-    u = np.arange(N)
-    for k in range(K):
-        rotation = np.exp(2j * np.pi * offsets[k] * (b * L_s + u) / N)
-        for l in range(L):
-            X[:, k * L + l] = rotation * sent[k, b, L_cp + u - l]
-    return X
-
-
-X = matrix(0, cfo)
-true_taps = (Phi[:, 0] @ g[:, 0]).ravel()  # block 0 at antenna 1, user after user
-noise_free = paper.receive(rng, sent, L_cp, Phi, g, cfo, noise_power=0)
-book.check("Eq. (15) and the waveform", X @ true_taps, noise_free[0, 0, L_cp:])
-book.check("This matrix and paper.py's", X, paper.block_matrix(sent, L_cp, 0, cfo, L))
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-fig, axes = book.figure(1, 2, 3.9, sharey=True)
-for b, ax in enumerate(axes):
-    ax.imshow(abs(matrix(b, cfo)).round(), cmap="Blues", vmin=0, vmax=1.6)
-    for edge in np.arange(L, N, L) - 0.5:
-        ax.axhline(edge, color="black", lw=0.6)
-        ax.axvline(edge, color="black", lw=0.6, ls="-")
-    ax.set_xticks(L * np.arange(K) + (L - 1) / 2, [f"user {k + 1}" for k in range(K)])
-    ax.set(
-        title=f"Block {b}", xlabel="Columns: each user's taps", yticks=range(0, N, L)
-    )
-    ax.grid(False)
-axes[0].set_ylabel("Rows: sample u")
-book.show(
-    fig,
-    "Plot 4.3. The matrix of (15). A blue entry has modulus 1, and a white one is zero. Each square is one slot of one user.",
-    "Two square patterns. The leader's columns are full. The second user's start with a triangle in the second slot, and the last user has only a triangle in the last slot.",
-    finding="The leader's columns are full, and the last user has only a triangle. The thin stripe is the echo of the second user's two samples in the prefix.",
-)
-
-# %% [markdown]
-# ## The plain inverse fails
-#
-# There are as many samples as unknowns. So the paper builds the matrix from the estimated CFOs, and inverts it:
-#
-# $$
-# \hat{\bar{\boldsymbol g}}_{m,t,b} = \hat{\boldsymbol{\mathcal X}}_{t,b}^{-1}\,\boldsymbol y_{m,t,b} . \tag{16}
-# $$
-#
-# Let us try it on block 0, and even grant it the true CFOs.
-
-
-# %%
-def error_db(found: np.ndarray) -> float:
-    return book.db(np.sum(abs(found - true_taps) ** 2) / np.sum(abs(true_taps) ** 2))
-
-
-inverse = np.linalg.inv(X)
-is_exact = error_db(inverse @ noise_free[0, 0, L_cp:]) < -60
-print("Without noise, it finds the taps:", is_exact)
-print(f"With noise, its NMSE is {error_db(inverse @ y[0, 0, L_cp:]):+.0f} dB")
-book.mark()
-
-# %% [markdown]
-# So the matrix is invertible, as the paper says. But with noise the result is absurd, and far worse than guessing zero. The estimate is $\bar{\boldsymbol g} + \boldsymbol{\mathcal X}^{-1}\boldsymbol v$,
-# so each tap gets the noise power times the squared length of its row of the inverse. We call the sum of those squared lengths the *noise amplification*. For $N$ orthogonal columns of full length, it would be 1.
-#
-# **A first guess.** The last user's late taps reach only a few samples, so their columns are short. If that were all, and the columns were orthogonal, a tap's noise would be one over its column's squared length. Let us compare.
-
-# %%
-gain_if_orthogonal = 1 / np.sum(abs(X) ** 2, axis=0)  # for each tap
-true_gain = np.sum(abs(inverse) ** 2, axis=1)
-print(f"From the lengths of the columns: {book.db(gain_if_orthogonal.sum()):.0f} dB")
-print(f"The true noise amplification:    {book.db(true_gain.sum()):.0f} dB")
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-fig, ax = book.figure()
-ax.plot(book.db(true_gain), "-", label="In the plain inverse")
-ax.plot(book.db(gain_if_orthogonal), "--", label="If the columns were orthogonal")
-ax.set_xticks(L * np.arange(K), [f"user {k + 1}" for k in range(K)], ha="left")
-ax.set(xlabel="Each user's taps, from the first to the last", ylabel="Noise gain (dB)")
-book.show(
-    fig,
-    "Plot 4.4. How much of the noise each tap of block 0 gets.",
-    "The dashed line stays low. The solid line is above it, and over the last user's taps it climbs in a straight line to an enormous value.",
-    finding="Short columns alone would cost 7 dB. The true amplification is over 180 dB, and it grows steadily over the last user's taps.",
-)
-
-# %% [markdown]
-# **The true cause.** The columns are far from orthogonal. They are *nearly dependent*: some combinations of taps leave almost no trace in the body. To see why, suppose that the other users have been found and subtracted.
-# What is left is the last user's triangle, with $z$ its sequence:
-#
-# $$
-# \begin{aligned}
-# y(0) &= z(0)\,\bar g(0) , \cr
-# y(1) &= z(1)\,\bar g(0) + z(0)\,\bar g(1) , \cr
-# &\ \ \vdots
-# \end{aligned}
-# $$
-#
-# Here the samples count from the start of its slot. As in the case by hand, each line gives one new tap, after all the earlier ones are subtracted:
-#
-# $$
-# \hat{\bar g}(l) = \frac{1}{z(0)}\Big(y(l) - \sum_{i=1}^{l} z(i)\,\hat{\bar g}(l-i)\Big) .
-# $$
-#
-# This is a recursive filter, the inverse of the filter $z$. An error in one tap is fed back into all the later ones. The filter is stable only if all zeros of $z$ lie inside the unit circle, and those of a chirp do not.
-# So the error is multiplied at every tap by the modulus of the largest zero. For this user that is 1.65, or 4.3 dB a tap, which is the slope in the plot.
-# The second user is found before it, from a triangle of its own in the second slot. Its errors are therefore large already. Subtracting it hands them on, which lifts the start of that slope.
-#
-# A Zadoff-Chu sequence has orthogonal *cyclic* shifts, but the triangle cuts off the part that should wrap round. Two experiments confirm this cause. The first puts that part back. The second keeps the triangle, with
-# the same short columns, and fills it with ones, whose recursion does not grow.
-
-# %%
-z = paper.pilot_sequence(K - 1, L)
-cyclic = np.zeros((L, L), complex)
-for l in range(L):
-    cyclic[:, l] = np.roll(z, l)
-
-for name, square in (
-    ("The chirp's triangle", np.tril(cyclic)),
-    ("With the cut part put back", cyclic),
-    ("A triangle of ones", np.tril(np.ones((L, L)))),
-):
-    amplification = np.sum(abs(np.linalg.inv(square)) ** 2)
-    print(f"{name}: {book.db(amplification):z.0f} dB")
-book.mark()
-
-# %% [markdown]
-# So this is the price of the paper's prefix. Ones would not do as pilots, though: the leader's columns would then all be the same.
-#
-# ## The repair: a ridge
-#
-# The inverse insists on explaining the samples exactly, noise included, and will invent enormous taps to do so. But we know that the taps are not enormous. **The second repair** tells the solver so.
-# It minimizes the squared misfit *plus* a small number $\zeta$, the *ridge*, times the squared taps:
-#
-# $$
-# \lVert\boldsymbol y - \hat{\boldsymbol{\mathcal X}}\bar{\boldsymbol g}\rVert^2 + \zeta\,\lVert\bar{\boldsymbol g}\rVert^2 .
-# $$
-#
-# Setting the gradient to zero gives the normal equations of least squares, with $\zeta$ added to their diagonal. This takes the place of (16):
-#
-# $$
-# \hat{\bar{\boldsymbol g}}_{m,b} = \big(\hat{\boldsymbol{\mathcal X}}_b^\mathsf{H}\hat{\boldsymbol{\mathcal X}}_b + \zeta\boldsymbol I\big)^{-1}\hat{\boldsymbol{\mathcal X}}_b^\mathsf{H}\,\boldsymbol y_{m,b} .
-# $$
-#
-# A ridge is also called Tikhonov regularization. The best one is the noise power over the mean power of a tap, as the homework shows. The solve is then the *linear minimum mean square error* (LMMSE) estimate for taps of equal power.
-# For a start, take the mean over all blocks and taps. A block's channel sums $R+1$ paths of power 1, and $L$ taps share that, so
-#
-# $$
-# \zeta = \frac{\sigma^2 L}{R+1} .
-# $$
-#
-# The receiver must therefore know the SNR, though only roughly.
-
-# %%
-zeta = max(s.noise_power / (R + 1), 1e-12) * L  # rounding is noise too
-same_ridge = np.full(N, zeta)  # one for each tap of each user
-
-
-def solve(X: np.ndarray, samples: np.ndarray, ridge: np.ndarray) -> np.ndarray:
-    normal = X.conj().T @ X + np.diag(ridge)
-    return np.linalg.solve(normal, X.conj().T @ samples)
-
-
-found = solve(X, y[0, 0, L_cp:], same_ridge)
-print(f"With this ridge, the NMSE of block 0 is {error_db(found):+.0f} dB")
-book.mark()
-
-# %% [markdown]
-# **What the ridge gives up.** The *singular value decomposition* splits the taps into $N$ orthogonal combinations, or *directions*. Direction $i$ reaches the samples with a gain $\psi_i$, its singular value.
-# The plain inverse divides by that gain, so its noise amplification is $\sum_i 1/\psi_i^2$. The ridge multiplies by $\psi_i/(\psi_i^2+\zeta)$ instead, and so returns the share
-#
-# $$
-# \frac{\psi_i^2}{\psi_i^2+\zeta}
-# $$
-#
-# of each direction. That is nearly all of a strong one, and nearly nothing of one that the noise would drown.
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-_, singular, directions = np.linalg.svd(X)
-missed = (zeta / (singular**2 + zeta)) ** 2 @ abs(directions) ** 2
-fig, (left, right) = book.figure(1, 2)
-left.plot(range(1, N + 1), book.db(singular**2), ".", ls="", label="ψ²")
-left.axhline(book.db(zeta), color="black", ls=":", label="ridge ζ")
-left.set(xlabel="Direction i", ylabel="Squared singular value (dB)")
-left.legend(loc="lower left")
-for k, shares in enumerate(missed.reshape(K, L)):
-    right.plot(100 * shares, label=f"user {k + 1}", color=str(0.6 - 0.6 * (k + 1) / K))
-right.set(xlabel="Tap l", ylabel="Share of its power given up (%)")
-right.legend()
-book.show(
-    fig,
-    "Plot 4.5. The singular values of block 0, and what the ridge gives up of each tap.",
-    "First, a curve that is nearly flat and plunges at its end. Second, user 3's curve rises towards the whole at the last taps, and the others stay near zero.",
-    finding="About 10 directions lie below the ridge. They are mostly made of the last user's late taps.",
-)
-
-# %% [markdown]
-# More SNR lowers the ridge, but the last singular values fall so steeply that it wins few directions back. So the solve always misses a share of the scattered taps. This will be the method's *error floor*.
-#
-# ## The ridge must spare the first tap
-#
-# That NMSE looks good, but the estimate is there to detect data, so let us try that. In the paper's geometry, [the best setting of the surface is a flat mirror](06_pgm.ipynb#the-mirror-geometry), which is the pattern of block 0.
-# So the data meet just the channel that we have estimated. [Chapter 7](07_results.ipynb#one-trial-from-the-pilots-to-the-bits) explains the data link, which sends 16-PSK and combines the antennas with the estimate.
-# Here we only count its wrong bits, at a noise level at which the true channel leaves hardly any.
-
-# %%
-z_true = paper.responses(g) @ Phi[:, 0]  # z_true[antenna, subcarrier]
-points, _ = paper.psk_constellation()
-numbers = rng.integers(16, size=(R + 1, N))
-ebn0_db = 18 - book.db(np.sum(abs(z_true) ** 2) / N)  # 18 dB after combining
-r = paper.send_data(rng, points[numbers], z_true, ebn0_db)
-
-
-def estimated_response(ridge: np.ndarray) -> np.ndarray:
-    all_taps = solve(X, y[:, 0, L_cp:].T, ridge)  # all_taps[user × tap, antenna]
-    as_one_path = all_taps.reshape(K, L, M, 1).transpose(0, 2, 3, 1)
-    return paper.responses(as_one_path)[:, :, 0]
-
-
-def wrong_bits(z_hat: np.ndarray) -> str:
-    ber = paper.bit_error_rate(numbers, paper.combine(r, z_hat))
-    return f"{ber:.2%} of the bits are wrong"
-
-
-print("With the true channel,", wrong_bits(z_true))
-print("With the same ridge on all taps,", wrong_bits(estimated_response(same_ridge)))
-book.mark()
-
-# %% [markdown]
-# That is far too many. To see why, look at where the power of the first tap goes.
-#
-# 1. **It is far stronger than the ridge expects.** In block 0, [the lines of sight of all paths add up in amplitude](01_system_model.ipynb#the-line-of-sight-lands-in-block-0). That gives the first tap the power $(R+1)^2\kappa/(1+\kappa)$, which is 32 dB above the mean tap.
-# 2. **The ridge gives up a little of it.** The last user's first tap lies partly in the weak directions, and loses 4% of its power, as the right of Plot 4.5 shows. That is several times the power of all its scattered taps.
-# 3. **What is given up lands on the other taps.** A weak direction is a combination of many taps. Dropping it leaves false echoes of the line of sight, and those make the estimated response ripple over the subcarriers.
-# 4. **The antennas cannot average that out.** Unlike noise, the false echoes are the same share of the line of sight at every antenna. So each subcarrier's symbols are turned by a fixed angle, and 16-PSK tolerates only ±11.25°.
-#
-# The mend is to tell the solver what the paper says: the first tap is no small random one. So give it no ridge. A direction that is nearly invisible can then no longer be used to shrink it, and the receiver need not know $\kappa$.
-
-# %%
-ridge = np.full(N, zeta)
-ridge[::L] = 0  # each user's first tap
-
-found = solve(X, y[0, 0, L_cp:], ridge)
-print(f"The NMSE of block 0 is now {error_db(found):+.0f} dB")
-print("With the first taps spared,", wrong_bits(estimated_response(ridge)))
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-fig, (left, right) = book.figure(1, 2)
-true_block = Phi[:, 0] @ g[K - 1]  # true_block[antenna, tap]
-comb = np.arange(K - 1, N, K)
-for tried, label, look in (
-    (same_ridge, "The same ridge on all taps", "C1s--"),
-    (ridge, "First taps spared", "C0o-"),
-):
-    errors = solve(X, y[:, 0, L_cp:].T, tried)[N - L :].T - true_block
-    left.plot(book.db(np.mean(abs(errors) ** 2, axis=0)), look, ms=3, label=label)
-    turned = np.sum(estimated_response(tried).conj() * z_true, axis=0)
-    right.plot(comb, np.degrees(np.angle(turned[comb])), look, ms=3)
-right.axhspan(-11.25, 11.25, color="#e8e8e8", zorder=0, label="What 16-PSK tolerates")
-left.set(xlabel="Tap l", ylabel="Error power (dB)")
-right.set(xlabel="Subcarrier n", ylabel="Angle of the symbols' error (°)")
-book.show(
-    fig,
-    "Plot 4.6. The last user in block 0: the error of each tap, and what the errors do to its data.",
-    "On the left, the dashed curve lies well above the solid one. On the right, it swings out of a grey band, while the solid one stays near zero.",
-    finding="With the same ridge on all taps, some subcarriers are decided wrongly without any noise.",
-)
-
-# %% [markdown]
-# From here on, the ridge spares the first taps. Over many trials, that lowers the bit error rate about a thousandfold, and the NMSE of the whole channel by only 0.3 dB; see [the table of our choices](appendix.ipynb#the-table-of-our-choices).
-# The NMSE adds up the errors of all $R+1$ blocks, and the false echoes are in just one of them. But that one is all that the data meet.
-#
-# ## Averaging over slots
-#
-# The paper solves (16) for every $t$ from 1 to $K$. A user appears in each system from the slot in which it joins, $N_{\text T,k,b} = K - n_{k,b}/L$ systems in all. The paper takes the mean of those estimates:
-#
-# $$
-# \hat{\bar{\boldsymbol g}}_{k,m,b} = \frac{1}{N_{\text T,k,b}}\sum_t \hat{\bar{\boldsymbol g}}_{k,m,t,b} . \tag{17}
-# $$
-#
-# In block 0 the users join in the order of their numbers, so the system of $t$ slots is the top left corner of the matrix.
-
-# %%
-total = np.zeros(N, complex)
-solves = np.zeros(N)  # in how many systems each tap appears
-for t in range(1, K + 1):
-    size = t * L
-    total[:size] += solve(X[:size, :size], y[0, 0, L_cp : L_cp + size], ridge[:size])
-    solves[:size] += 1
-averaged = total / solves  # (17)
-print(f"Averaged over the slots, the NMSE of block 0 is {error_db(averaged):+.0f} dB")
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-slots = book.load("averaging_slots")
-medians = slots["cir_nmse"].sel(stat="median")
-once, by_slots = book.db(medians[:2])
-book.table(
-    ["SNR (dB)", *medians.snr_db.values],
-    [("One solve, t = K", *once), ("Averaged by (17)", *by_slots)],
-    f"Median channel NMSE of whole frames in dB, from {slots.trials} trials",
-    is_stored=True,
-)
-
-# %% [markdown]
-# The average gains at most 0.1 dB, and loses at a high SNR. There are three reasons.
-#
-# 1. Most of the error is the last user's, and that user appears in only one system. There is nothing to average.
-# 2. The estimates are not independent. Each further slot brings $L$ samples, but also $L$ unknowns, which use them up. So every system finds the leader from much the same first slot, with the same noise.
-# 3. The smaller systems are worse. The one with $t=1$ leaves out the stripe of Plot 4.3, and that error does not fall with the noise.
-#
-# The book therefore solves once, with $t=K$.
-#
-# ## Separating the paths
-#
-# So far we have each block's $\bar g$, the sum of the paths under one pattern. Put a user's $R+1$ blocks side by side, as the columns of a matrix. That is its $L\times(R+1)$ channel times the patterns, plus an error $\bar{\boldsymbol V}$:
-#
-# $$
-# \hat{\bar{\boldsymbol G}}_{k,m} = \boldsymbol G_{k,m}\boldsymbol\Phi + \bar{\boldsymbol V}_{k,m} . \tag{18}
-# $$
-#
-# The patterns are $\phi_{r,b} = e^{-j2\pi rb/(R+1)}$, with path $r=0$ the direct one, so $\boldsymbol\Phi^{-1} = \boldsymbol\Phi^\mathsf{H}/(R+1)$. The last step undoes them:
-#
-# $$
-# \hat{\boldsymbol G}_{k,m} = \hat{\bar{\boldsymbol G}}_{k,m}\boldsymbol\Phi^{-1} . \tag{19}
-# $$
-#
-# Here is the whole channel estimator for user 1 at antenna 1, now with the *estimated* CFOs.
-
-# %%
-G_bar = np.zeros((L, R + 1), complex)  # G_bar[tap, block]
-for b in range(R + 1):
-    all_taps = solve(matrix(b, cfo_hat), y[0, b, L_cp:], ridge)  # (16)
-    G_bar[:, b] = all_taps[:L]  # (18)
-G_hat = G_bar @ Phi.conj().T / (R + 1)  # (19)
-
-g_hat = paper.staircase_channel(y, sent, Phi, cfo_hat, L, s.noise_power)
-book.check("This channel and paper.py's", G_hat, g_hat[0, 0].T, within=1e-3)
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-fig, axes = book.figure(1, 3, 2.9, sharey=True)
-cases = {"CFOs ignored": np.zeros(K), "Divided by L": as_printed, "Eq. (14)": cfo_hat}
-for ax, (title, offsets) in zip(axes, cases.items(), strict=True):
-    found = paper.staircase_channel(y, sent, Phi, offsets, L, s.noise_power)
-    ax.plot(g[0, 0, 1].real, "o-", color="#999999", lw=1, ms=3, label="true")
-    ax.plot(found[0, 0, 1].real, "x", ls="", color="C0", label="estimated")
-    title += f": {book.db(paper.cir_nmse(found, g)):.0f} dB".replace("-", "−")
-    ax.set(xlabel="Tap l", ylabel="Real part", title=title)
-    ax.label_outer()
-book.show(
-    fig,
-    "Plot 4.7. The taps from user 1 over element 1 to antenna 1, with three sets of CFOs. Each title gives the NMSE of all paths.",
-    "In the first two panels the estimated taps are unrelated to the true ones. In the third they follow them.",
-    finding="Only with the true lag in (14) does the estimate follow the scattered taps.",
-)
-
-# %% [markdown]
-# The whole channel's NMSE is far above that of block 0. Block 0 holds nearly all the line of sight, which is easy to estimate. The other blocks hold little but scattered taps, of which the solve misses a share.
-# And the CFO error has had time to turn them.
-#
-# ## How good it is
-#
-# We already have many trials of the method and of TDMA. We add the method with the true CFOs, to see how much of its error they cause.
-
-# %%
-known = ris.simulate(
-    s, "printed", sweep, p.trials, p.seed, known_cfo=True, progress=False
-)
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-fig, ax = book.figure()
-book.curves(ax, compared, "cir_nmse", "snr_db")
-look = {"label": "Jeong et al., CFOs known", "linestyle": ":", "marker": ""}
-book.curves(ax, known, "cir_nmse", "snr_db", look=look)
-book.show(
-    fig,
-    "Plot 4.8. The mean channel NMSE, with its 95% interval.",
-    "TDMA keeps falling, while the paper's method flattens, with or without the true CFOs.",
-    p.trials,
-    finding="The method's error is about −10 dB at an SNR of 10 dB, and falls ever more slowly beyond it.",
-)
-
-# %% [markdown]
-# At an SNR of 10 dB, the method is about 7 dB behind TDMA, on half the pilots. Knowing the CFOs would gain about 2 dB of that. The rest lies in the solve: in the directions that the ridge gives up, and in the noise of those just above it.
-# More antennas improve only the CFOs, so they cannot lower that floor.
-#
-# What those directions lack is the echo that arrives after the body. It is not gone: it lies in the next block's prefix, and [chapter 9](09_anchored.ipynb#joint-least-squares) builds a receiver that uses it.
 #
 # ## Timing offsets
 #

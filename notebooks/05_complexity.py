@@ -15,8 +15,8 @@
 # **What does each method cost, in multiplications and in samples on air?**
 #
 # The base station must finish its estimate within the channel's coherence time, and no data flows while the users train. These two costs are
-# the *computational complexity* and the *pilot overhead*. Section V of the paper gives orders of growth for the first. We plot them, count the
-# multiplications that the library's fast engine performs, and then count the samples.
+# the *computational complexity* and the *pilot overhead*. Section V of the paper gives orders of growth for the first. We derive and plot them,
+# and then count the samples.
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
 # Parameters
@@ -31,7 +31,6 @@ import numpy as np
 
 try:
     import ris_book as book
-    import ris_lib as ris
     from ris_lib import paper
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
@@ -60,26 +59,20 @@ K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 # which we cannot explain, since the matrix is the same at every antenna. The cost $C$ is
 #
 # $$
-# \begin{aligned}
-# C_\text{method} = {}& \mathcal O\big(R^3 + NMR^2 \cr & + N^2MR + N^3M\big) .
-# \end{aligned} \tag{20}
+# C_\text{method} = \mathcal O\big(R^3 + NMR^2 + N^2MR + N^3M\big) . \tag{20}
 # $$
 #
 # OFDMA's inverses do not depend on the CFO, so they are formed once for good. Its term $N^2MR$ fits a DFT that is done as
 # a matrix product:
 #
 # $$
-# \begin{aligned}
-# C_\text{OFDMA} = {}& \mathcal O\big(R^3 + NMR^2 \cr & + N^2MR\big) .
-# \end{aligned} \tag{21}
+# C_\text{OFDMA} = \mathcal O\big(R^3 + NMR^2 + N^2MR\big) . \tag{21}
 # $$
 #
 # TDMA applies $K$ inverses of size $L\times L$, which is $KL^2 = LN$ a block:
 #
 # $$
-# \begin{aligned}
-# C_\text{TDMA} = {}& \mathcal O\big(R^3 + NMR^2 \cr & + LNMR\big) .
-# \end{aligned} \tag{22}
+# C_\text{TDMA} = \mathcal O\big(R^3 + NMR^2 + LNMR\big) . \tag{22}
 # $$
 #
 # The products for the CFO take only $MR$ multiplications, or $KMR$ for TDMA. To draw these orders, we
@@ -100,7 +93,7 @@ fig = book.paper_figures.fig05(K, M, L)
 book.show(
     fig,
     "Fig. 5 of the paper, our redrawing. The computational complexity against R.",
-    "Two log-log plots of cost against R. In both, three curves start apart and merge at large R.",
+    "A log-log plot of cost against R. Three curves start apart and merge at large R.",
     finding="The costs merge once R is well above N, where undoing the patterns dominates. Below that, the paper's method is the most expensive.",
 )
 book.downloads(fig, "fig05", p)
@@ -109,18 +102,11 @@ book.downloads(fig, "fig05", p)
 book.explore("complexity", p)
 
 # %% [markdown]
-# ## Counting our own multiplications
+# ## How many inverses does the method need?
 #
-# `paper.py` is written to be read. The engine behind `ris.simulate` gets the same estimates for less, and for less than the orders suggest. It uses three facts.
-#
-# 1. $\boldsymbol\Phi^{-1} = \boldsymbol\Phi^\mathsf{H}/(R+1)$, so there is no $R^3$ term.
-# 2. The matrix $\boldsymbol{\mathcal X}_b$ of [eq. (15)](04_proposed.ipynb#the-channel-by-least-squares)
-#    is the same at every antenna. Blocks with the same leader differ only by one phase for each user. So
-#    $K$ inverses serve the whole frame, and the term $N^3M$ becomes about $\tfrac43 KN^3$. The extra third is for factoring a matrix, before solving for its inverse.
-# 3. An OFDMA comb is periodic in time. Adding up its $K$ periods first leaves a correlation of length
-#    $L$.
-#
-# Here is the second fact. Blocks 0 and $K$ have the same leader.
+# Eq. (20) has $M$ of them, and `paper.py` forms one for each block. But $K$ are enough. The matrix $\boldsymbol{\mathcal X}_b$ of [eq. (15)](04_proposed.ipynb#the-channel-by-least-squares)
+# is the same at every antenna. And two blocks with the same leader have the same pilots, so their matrices differ only by the phase that each user's CFO has built up between them.
+# One inverse serves both, if that phase is taken off the taps afterwards. Here are blocks 0 and $K$.
 
 # %%
 L_s = N + s.prefix_length
@@ -133,53 +119,8 @@ for k in range(K):
 book.check("Block K's matrix, and block 0's with those phases", X_K, X_0)
 
 # %% [markdown]
-# Now we can count, step by step. A frame has $B=R+1$ blocks, and in each there are $N$ taps to find at each of $M$ antennas.
-
-# %%
-B = R + 1
-taps_to_find = B * N * M
-counts = {
-    "printed": {
-        "CFO": 3 * B * M,  # a pair gives one product and two powers
-        "forming inverses": K * (N**2 + (N**3 - N) // 3 + N**3),  # fill, factor, solve
-        "solving blocks": taps_to_find * (N + 1),  # a row of the inverse, and a phase
-        "undoing patterns": taps_to_find * B,
-    },
-    "ofdma": {
-        "CFO": 3 * B * M,
-        "forming inverses": 2 * N * L,  # rotate and scale K matrices of L × L
-        "solving blocks": taps_to_find * (K + L + 1),  # first add up the K periods
-        "undoing patterns": taps_to_find * B,
-    },
-    "tdma": {
-        "CFO": 3 * K * B * M,  # every user has a pair in every block
-        "forming inverses": (N + K) * N + N * L,  # rotate the pilots, and scale them
-        "solving blocks": taps_to_find * (L + 1),
-        "undoing patterns": taps_to_find * B,
-    },
-}
-ours = [list(steps.values()) for steps in counts.values()]
-engine = [list(steps.values()) for steps in ris.multiplications(K, M, R, L).values()]
-book.check("These counts and ris_lib's", ours, engine)
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-labels = {name: book.words(name) for name in counts}
-fig, ax = book.figure(height=2.6)
-done = np.zeros(len(labels))
-for step, hatch in zip(counts["printed"], ("", "xx", "//", ""), strict=True):
-    millions = np.array([counts[name][step] for name in labels]) / 1e6
-    ax.barh(list(labels.values()), millions, left=done, label=step, hatch=hatch)
-    done += millions
-ax.invert_yaxis()
-ax.set(xlabel="Millions of complex multiplications")
-book.show(
-    fig,
-    "Plot 5.1. Where the multiplications go.",
-    "Three stacked bars with the same part for the patterns. The part for solving blocks is three times as long for the paper's method.",
-    finding="The CFO's share is too small to see. The paper's method needs about 1.6 times as many as either rival, since it solves for all users at once.",
-)
-
-# %% [markdown]
+# So the term $N^3M$ can be $KN^3$. The cost of applying the inverses, $N^2MR$, stays.
+#
 # ## Pilot overhead
 #
 # The paper counts pilot samples and leaves the prefixes out. TDMA needs no prefix, while the paper's frame
@@ -203,8 +144,7 @@ book.table(["", "pilots", "with prefixes"], rows, "Samples in one training frame
 # ## What we learned
 #
 # - For large surfaces all methods cost the same, because undoing the patterns dominates.
-# - At the paper's $R=64$, its method costs more computation than its rivals, by its own orders and by
-#   our count.
+# - At the paper's $R=64$, its method costs more computation than its rivals, since it solves for all users at once.
 # - It has the shortest frame. On air it saves 32% of TDMA's samples, where the pilot count suggests a
 #   half. [Chapter 13](13_moving.ipynb) asks what that saving is worth.
 #
@@ -232,8 +172,8 @@ with book.folded():
 # **2. Homework: a budget for a large surface.** Take $R=1023$, $M=100$, $K=3$ and $L=32$, at a sample
 # rate of 10 MHz.
 #
-# 1. How long does the paper's frame last? How many multiplications a second does the base station need,
-#    to finish its estimate in the same time?
+# 1. How long does the paper's frame last? How many multiplications a second does the base station need
+#    by (20), to finish its estimate in the same time?
 # 2. Show that undoing DFT patterns is an inverse FFT, which takes $(n/2)\log_2 n$ multiplications for $n$
 #    points. What does that save in all?
 # 3. Do the three methods' costs still merge for large $R$?
@@ -245,7 +185,7 @@ with book.folded():
 # which is the definition of the inverse DFT. It is needed for each of $N$ taps at each of $M$ antennas.
 #
 # The FFT makes the whole estimate 11 times cheaper. Solving the blocks is then the largest part, and it
-# grows only as $R$. So the costs no longer merge, and the paper's method stays nearly $K$ times as
+# grows only as $R$. So the costs no longer merge, and the paper's method stays about $K$ times as
 # expensive as TDMA.
 #
 # </details>
@@ -258,11 +198,9 @@ with book.folded():
 
     frame_s = 1024 * 130 / 10e6
     budget = {}
-    large = ris.multiplications(3, 100, 1023, 32)
-    for name, parts in zip(counts, large.values(), strict=True):
-        *other_steps, by_product = parts.values()
-        by_fft = 96 * 100 * 512 * 10
-        budget[labels[name]] = np.array([by_product, by_fft]) + sum(other_steps)
+    by_product, by_fft = 1023**3 + 96 * 100 * 1023**2, 96 * 100 * 512 * 10
+    for name, order in paper.orders(3, 100, 1023, 32).items():
+        budget[book.words(name)] = np.array([order, order - by_product + by_fft])
     rows = [(label, *total / frame_s / 1e9) for label, total in budget.items()]
     book.table(
         ["", "matrix product", "FFT"], rows, "Billions of multiplications a second"
@@ -272,7 +210,6 @@ with book.folded():
 book.quoted(
     {
         "1024 blocks of 130 samples": [len(sums), L_s],
-        "about 1.6 times": done[0] / done[1:],
         "saves 32%": 100 - 100 * (staircase + prefixes) / slots,
         "13.3 ms": 1e3 * frame_s,
         "11 times cheaper": np.divide(*budget["Jeong et al."]),

@@ -20,7 +20,7 @@
 # - That error does not catch up with TDMA's as the array and the surface grow. But the method's bit errors are about as few.
 # - The PGM is as good as a grid search, and every scheme's estimate gets nearly the achievable rate of perfect CSI.
 #
-# This is section VII of the paper. We first take one trial from the pilots to the bits, and define all that is measured. Each of the paper's figures is then
+# This is section VII of the paper. We first take one trial from the pilots to the bits, with the functions of [`paper.py`](../ris_lib/paper.py), and define all that is measured. Each of the paper's figures is then
 # a mean over many such trials. We test what the paper *says* of its figures, since we have its text and not its curves.
 #
 # [The table of our choices](appendix.ipynb#the-table-of-our-choices) shows what these findings rest on. Receivers that the paper does not have can change the ranking, and [chapter 9](09_anchored.ipynb#joint-least-squares) measures those.
@@ -203,7 +203,8 @@ for scheme, (cfo_found, g_found) in estimates.items():
     errors = paper.cfo_nmse(cfo_found, cfo), paper.cir_nmse(g_found, g)
     rate = paper.rate(h, phases, s.noise_power, L)
     ber = paper.bit_error_rate(sent, paper.combine(r, h_found @ phases))
-    rows.append((book.words(scheme), *book.db(errors), rate, f"{ber:.4f}"))
+    in_db = [book.db(error) if error else "no error" for error in errors]
+    rows.append((book.words(scheme), *in_db, rate, f"{ber:.4f}"))
 header = ["", "CFO NMSE (dB)", "Channel NMSE (dB)", "Rate (bit/s/Hz)", "BER"]
 book.table(header, rows, "One trial of each, on the same channel")
 
@@ -214,13 +215,9 @@ book.table(header, rows, "One trial of each, on the same channel")
 # `ris.simulate` is a faster engine for the same trial, and the tests hold it to `paper.py`. It takes the schemes, a *sweep* of settings, of which it runs every combination,
 # and the *metrics* to measure. A setting that is not named has the paper's value: $K=3$, $L=32$, $M=20$, $R=64$, κ = 4 dB and an SNR of 10 dB.
 #
-# The paper averages 5000 trials, which takes too long for a page. So here, `simulate` returns a *stored* run of the same call. If you change a parameter or the call, it runs a few fresh trials instead.
-# To use a call in a script of your own, copy it and start with `from ris_lib import simulate`. With `trials=5000`, or 500 for the rates, you get the stored numbers.
-
-# %%
-simulate = book.simulator(p)
-
-# %% [markdown]
+# Above each figure stands its *experiment*, which holds those arguments. `ris.simulate(**experiment_7, trials=5000)` gives Fig. 7, and the rates have 500 trials.
+# That takes too long for a page, so the figures show stored runs of these very calls. If you change a parameter or an experiment, a few fresh trials run instead.
+#
 # In every figure, a line is a mean and a band, often too thin to see, is its 95% interval. From a few trials it can reach zero, and is then drawn as bars that run off the axis. The paper names $M$ and $R$ only for Figs. 11 and 12, so the other sizes are ours.
 #
 # ## CFO error
@@ -229,16 +226,15 @@ simulate = book.simulator(p)
 # grow, because interference and not noise then sets it.
 
 # %%
-if 7 in p.figures:
-    fig_7 = simulate(
-        schemes=["printed", "tdma"],
-        sweep={
-            "antennas": [20, 100],
-            "elements": [16, 64],
-            "snr_db": [0, 5, 10, 15, 20, 25, 30],
-        },
-        metrics=["cfo_nmse"],
-    )
+experiment_7 = {
+    "schemes": ["printed", "tdma"],
+    "sweep": {
+        "antennas": [20, 100],
+        "elements": [16, 64],
+        "snr_db": [0, 5, 10, 15, 20, 25, 30],
+    },
+    "metrics": ["cfo_nmse"],
+}
 
 # %% [markdown]
 # The figure has TDMA twice, for this reason. `simulate` gives all schemes the same CFOs in hertz. The paper draws them within half a subcarrier spacing, and its TDMA block has $2KL$ samples, so its
@@ -247,6 +243,7 @@ if 7 in p.figures:
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if 7 in p.figures:
+    fig_7 = book.stored_run(p, experiment_7)
     fig = book.paper_figures.fig07(fig_7.data)
     book.show(
         fig,
@@ -266,19 +263,19 @@ if 7 in p.figures:
 # **The paper says** that its $\eta_\text{g}$ is below OFDMA's, and that it comes close to TDMA's as $M$ and $R$ grow.
 
 # %%
-if 8 in p.figures:
-    fig_8 = simulate(
-        schemes=["printed", "tdma", "ofdma", "ofdma_feedback"],
-        sweep={
-            "antennas": [20, 100],
-            "elements": [16, 64],
-            "snr_db": [0, 5, 10, 15, 20, 25, 30],
-        },
-        metrics=["cir_nmse"],
-    )
+experiment_8 = {
+    "schemes": ["printed", "tdma", "ofdma", "ofdma_feedback"],
+    "sweep": {
+        "antennas": [20, 100],
+        "elements": [16, 64],
+        "snr_db": [0, 5, 10, 15, 20, 25, 30],
+    },
+    "metrics": ["cir_nmse"],
+}
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if 8 in p.figures:
+    fig_8 = book.stored_run(p, experiment_8)
     fig = book.paper_figures.fig08(fig_8.data)
     book.show(
         fig,
@@ -297,33 +294,27 @@ if 8 in p.figures:
 #
 # You need not take these curves on trust. Here is a short Monte-Carlo loop over `paper.trial`, drawn on top of one panel.
 
+
 # %%
-if whole_chapter:
-    sizes = {"users": K, "antennas": M, "elements": R, "taps": L}
-    snrs_db, count = [0, 10, 20, 30], min(p.trials, 8)
-    stored = book.at_sizes(fig_8, s)["cir_nmse"].sel(stat="mean")
+def mean_nmse(scheme: str, snr_db: float, trials: int) -> float:
+    total = 0
+    for _ in range(trials):
+        one = paper.trial(scheme, rng, K, M, R, L, snr_db, s.kappa_db)
+        total += one["cir_nmse"]
+    return total / trials
 
-    fig, ax = book.figure()  # a plain Matplotlib figure, and its axes
-    for scheme, name, colour, marker in (
-        ("printed", "Jeong et al.", "C0", "o"),
-        ("tdma", "TDMA", "C1", "s"),
-        ("ofdma", "OFDMA", "C3", "^"),
-    ):
-        means = []
-        for snr in snrs_db:
-            total = 0
-            for _ in range(count):
-                one = paper.trial(scheme, rng, **sizes, snr_db=snr, kappa_db=s.kappa_db)
-                total += one["cir_nmse"]
-            means.append(total / count)
-
-        curve = stored.sel(scheme=scheme)
-        ax.plot(curve.snr_db, 10 * np.log10(curve), "-", color=colour)
-        ax.plot(snrs_db, 10 * np.log10(means), marker, color=colour, label=name)
-    ax.set(xlabel="SNR (dB)", ylabel="Channel NMSE (dB)", title=f"M = {M}, R = {R}")
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if whole_chapter:
+    snrs_db, count = [0, 10, 20, 30], min(p.trials, 8)
+    stored = book.at_sizes(fig_8, s)["cir_nmse"].sel(stat="mean")
+    fig, ax = book.figure()
+    for scheme in ("printed", "tdma", "ofdma"):
+        means = [mean_nmse(scheme, snr_db, count) for snr_db in snrs_db]
+        curve, look = stored.sel(scheme=scheme), book.style(scheme, linestyle="")
+        ax.plot(curve.snr_db, book.db(curve), "-", color=look["color"])
+        ax.plot(snrs_db, book.db(means), label=book.words(scheme), **look)
+    ax.set(xlabel="SNR (dB)", ylabel="Channel NMSE (dB)", title=f"M = {M}, R = {R}")
     book.show(
         fig,
         f"Plot 7.2. The markers are means of {count} calls of paper.trial. The lines are those of Fig. 8.",
@@ -366,21 +357,21 @@ book.check("This grid search and the engine's", reached, engine.objective)
 # The metric `rate` is the one above, and `rate_perfect` is the same with perfect CSI. The figure draws `rate_perfect` for all three, and `rate` for the PGM.
 
 # %%
-if 9 in p.figures:
-    fig_9 = simulate(
-        {"pgm_tolerance": 1e-5},
-        schemes=["printed"],
-        sweep={
-            "optimizer": ["pgm", "elementwise", "ones"],
-            "bs_y_m": [200, 0],
-            "antennas": [20, 100],
-            "elements": [4, 8, 16, 32, 64],
-        },
-        metrics=["rate", "rate_perfect"],
-    )
+experiment_9 = {
+    "scenario": {"pgm_tolerance": 1e-5},
+    "schemes": ["printed"],
+    "sweep": {
+        "optimizer": ["pgm", "elementwise", "ones"],
+        "bs_y_m": [200, 0],
+        "antennas": [20, 100],
+        "elements": [4, 8, 16, 32, 64],
+    },
+    "metrics": ["rate", "rate_perfect"],
+}
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if 9 in p.figures:
+    fig_9 = book.stored_run(p, experiment_9)
     fig = book.paper_figures.fig09(fig_9.data)
     book.show(
         fig,
@@ -400,20 +391,20 @@ if 9 in p.figures:
 # **The paper says** too that at large $R$, every scheme's estimate gives a rate close to the grid search's. The benchmark in this figure is the PGM with perfect CSI, which Fig. 9 shows to be as good.
 
 # %%
-if 10 in p.figures:
-    fig_10 = simulate(
-        {"pgm_tolerance": 1e-5},
-        schemes=["printed", "tdma", "ofdma", "ofdma_feedback"],
-        sweep={
-            "bs_y_m": [200, 0],
-            "antennas": [20, 100],
-            "elements": [4, 8, 16, 32, 64],
-        },
-        metrics=["rate", "rate_perfect"],
-    )
+experiment_10 = {
+    "scenario": {"pgm_tolerance": 1e-5},
+    "schemes": ["printed", "tdma", "ofdma", "ofdma_feedback"],
+    "sweep": {
+        "bs_y_m": [200, 0],
+        "antennas": [20, 100],
+        "elements": [4, 8, 16, 32, 64],
+    },
+    "metrics": ["rate", "rate_perfect"],
+}
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if 10 in p.figures:
+    fig_10 = book.stored_run(p, experiment_10)
     fig = book.paper_figures.fig10(fig_10.data)
     book.show(
         fig,
@@ -435,16 +426,16 @@ if 10 in p.figures:
 # Where a run counts no error, an open marker with an arrow shows the upper end of the 95% interval.
 
 # %%
-if 11 in p.figures:
-    fig_11 = simulate(
-        {"pgm_tolerance": 1e-5},
-        schemes=["printed", "tdma", "ofdma", "ofdma_feedback"],
-        sweep={"ebn0_db": [-46, -42, -38, -36, -34, -32, -30, -28]},
-        metrics=["ber", "ber_perfect", "array_gain"],
-    )
+experiment_11 = {
+    "scenario": {"pgm_tolerance": 1e-5},
+    "schemes": ["printed", "tdma", "ofdma", "ofdma_feedback"],
+    "sweep": {"ebn0_db": [-46, -42, -38, -36, -34, -32, -30, -28]},
+    "metrics": ["ber", "ber_perfect", "array_gain"],
+}
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if 11 in p.figures:
+    fig_11 = book.stored_run(p, experiment_11)
     fig = book.paper_figures.fig11(fig_11.data)
     book.show(
         fig,
@@ -471,16 +462,16 @@ if whole_chapter:
 # **The paper says** that as the Rician factor $\kappa$ grows, the channel error is flat, then falls, and is then flat again.
 
 # %%
-if 12 in p.figures:
-    fig_12 = simulate(
-        {"antennas": 100},
-        schemes=["printed"],
-        sweep={"kappa_db": [-10, -7, -4, 0, 4, 9, 14, 17, 20]},
-        metrics=["cir_nmse"],
-    )
+experiment_12 = {
+    "scenario": {"antennas": 100},
+    "schemes": ["printed"],
+    "sweep": {"kappa_db": [-10, -7, -4, 0, 4, 9, 14, 17, 20]},
+    "metrics": ["cir_nmse"],
+}
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if 12 in p.figures:
+    fig_12 = book.stored_run(p, experiment_12)
     fig = book.paper_figures.fig12(fig_12.data)
     book.show(
         fig,

@@ -14,7 +14,7 @@
 #
 # **How much more could a receiver get from the paper's frame?**
 #
-# Much more: all its samples together could measure the CFOs far better than its pairs do. We show that with the *Cramér-Rao bound*, which says what no estimator can beat. It is also written Cramer-Rao lower bound, or CRLB. Beside it we put a closed form for what the paper's own receiver gets. From here on the book goes beyond the paper.
+# Much more: all its samples together could measure the CFOs far better than its pairs do. We show that with the *Cramér-Rao bound*, which says what no estimator can beat. It is also written Cramer-Rao lower bound, CRLB or CRB. Beside it we put a closed form for what the paper's own receiver gets. From here on the book goes beyond the paper.
 #
 # **This chapter assumes** the paper's system: users at rest, steady CFOs, and white Gaussian noise. It builds on [chapter 4](04_proposed.ipynb), and on least squares as a projection.
 
@@ -229,9 +229,7 @@ book.show(
 # The DFT keeps power, so the result is also the error of the paths:
 #
 # $$
-# \begin{aligned}
-# \text{NMSE} \approx {}& \text{NMSE}_\text{known CFO} \\ & + \frac1K\sum_k \mathbb E\,\tilde\epsilon_k^2\,\sum_b p_b\Big(\frac{2\pi t_b}{N}\Big)^2 .
-# \end{aligned}
+# \text{NMSE} \approx \text{NMSE}_\text{known CFO} + \frac1K\sum_k \mathbb E\,\tilde\epsilon_k^2\,\sum_b p_b\Big(\frac{2\pi t_b}{N}\Big)^2 .
 # $$
 #
 # The last sum grows as $R^2$, since the frame lasts $R+1$ blocks. And $E_k$ grows as $R^2$ too, since there are more pairs, each with the power of more paths.

@@ -160,9 +160,7 @@ book.show(
 # is exactly $\sum_r q_r$. So write $\boldsymbol Q$ as that diagonal matrix plus the rest, and bound only the rest:
 #
 # $$
-# \begin{aligned}
-# \boldsymbol\phi^\mathsf{H}\boldsymbol Q\boldsymbol\phi \le {}& \sum_r q_r \\ & + (R+1)\operatorname{eig}_\text{max}\big(\boldsymbol Q - \operatorname{diag}(q_r)\big) .
-# \end{aligned}
+# \boldsymbol\phi^\mathsf{H}\boldsymbol Q\boldsymbol\phi \le \sum_r q_r + (R+1)\operatorname{eig}_\text{max}\big(\boldsymbol Q - \operatorname{diag}(q_r)\big) .
 # $$
 #
 # This holds for *all* $\boldsymbol\phi$, whatever $a_i$ and $q_r$ we pick. Good picks only make it tighter.

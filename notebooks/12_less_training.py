@@ -115,6 +115,8 @@ for n in range(L):
 
 library = ris.get_scheme("rank_one").estimate(received, s).g
 book.check("This fit and ris_lib's", np.fft.ifft(h), library[:, :, element])
+
+# %% jupyter={"source_hidden": true} tags=["remove-cell"]
 book.mark()
 
 # %% [markdown]

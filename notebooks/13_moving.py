@@ -196,9 +196,7 @@ book.show(
 # The decoder picks the codeword with the least sum of $\lvert r-\hat a\,s\rvert^2$, right or wrong. For a Gaussian code, [Lapidoth and Shamai](../book/bibliography.md) give the rate that this rule achieves, its *generalized mutual information*:
 #
 # $$
-# \begin{aligned}
-# I = \max_{\mu>0}\ \mathbb E\Big[ & \ln\big(1+\mu\lvert\hat a\rvert^2\big) \\ & + \mu\,\frac{\lvert a\rvert^2+\sigma_w^2}{1+\mu\lvert\hat a\rvert^2} \\ & - \mu\,\big(\lvert a-\hat a\rvert^2+\sigma_w^2\big)\Big] .
-# \end{aligned}
+# I = \max_{\mu>0}\ \mathbb E\Big[ \ln\big(1+\mu\lvert\hat a\rvert^2\big) + \mu\,\frac{\lvert a\rvert^2+\sigma_w^2}{1+\mu\lvert\hat a\rvert^2} - \mu\,\big(\lvert a-\hat a\rvert^2+\sigma_w^2\big)\Big] .
 # $$
 #
 # The mean is over the subcarriers and the blocks. Think of $e^{-\mu\lvert r-\hat a s\rvert^2}$ as the decoder's score for a symbol. The last term is the mean logarithm of the right symbol's score.

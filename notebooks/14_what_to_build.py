@@ -18,7 +18,7 @@
 # At that power, its estimate also gives the decoder usable gains, until the sample clocks slip. From then on, that takes short frames or pilots among the data. This chapter measures all that, and says which of our choices it rests on.
 #
 # **This chapter assumes** the [spectral efficiency](13_moving.ipynb#spectral-efficiency), the [two timescales](13_moving.ipynb#two-timescales) and the [travelling pilot](13_moving.ipynb#a-travelling-pilot) of chapter 13, and the
-# [link budget](11_realistic.ipynb#a-link-budget) of chapter 11. Everything is simulated, at one site.
+# [link budget](11_realistic.ipynb#a-link-budget) of chapter 11. Everything is simulated, at one site. As in earlier chapters, the tables and legends cite the paper's method as "Jeong et al."
 
 # %% mystnb={"code_prompt_hide": "Hide the parameters", "code_prompt_show": "Show the parameters"} tags=["parameters", "hide-cell"]
 # Parameters

@@ -12,7 +12,7 @@
 # %% [markdown]
 # # Your own ideas
 #
-# Each section of this how-to puts one idea through `simulate` as a plain function, and checks it against something
+# Most ideas begin as an edit to `paper.py`, and [the first section](#from-your-copy-of-the-plain-file) runs such an edit in `simulate`. Each further one puts an idea through `simulate` as a plain function, and checks it against something
 # independent. Your function gets the same draws as the built-in schemes, and the same intervals, [workers and checkpoints](../book/large_runs.md).
 #
 # | You bring | Pass it as | It is called as | It returns |
@@ -43,6 +43,7 @@ seed = 1
 workers = 2
 
 # %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide the set-up", "code_prompt_show": "Show the set-up"} tags=["hide-cell"]
+import sys
 import tempfile
 from dataclasses import replace
 from functools import partial
@@ -82,11 +83,89 @@ simulate = partial(
 tdma = ris.get_scheme("tdma")
 
 # %% [markdown]
+# ## From your copy of the plain file
+#
+# [Download `paper.py`](../book/paper_file.md), save it as `my_paper.py` beside your script, and edit it. Our edit is one line of `staircase_channel`. Its ridge acts only on the scattered taps,
+# so we tell it their power at κ = 4 dB:
+#
+# ```python
+# tap_power = len(patterns) / taps / (1 + 10**0.4)
+# ```
+
+# %% jupyter={"source_hidden": true} mystnb={"code_prompt_hide": "Hide how this page makes that copy", "code_prompt_show": "Show how this page makes that copy"} tags=["hide-cell"]
+line, scratch = "tap_power = len(patterns) / taps", tempfile.TemporaryDirectory()
+source = Path(ris.paper.__file__).read_text("utf-8")
+edited_source = source.replace(line, f"{line} / (1 + 10**0.4)")
+Path(scratch.name, "my_paper.py").write_text(edited_source, "utf-8")
+sys.path.append(scratch.name)  # a my_paper.py of your own comes first
+
+# %% [markdown]
+# Three small functions join your file to the engine, and they stay the same for any edit to the staircase or its estimators. An estimator gets `seen`, which holds the frame and the received samples.
+# Those have the axes (block, sample, antenna), where the plain file has (antenna, block, sample). This frame keeps every sample, so each block starts with its prefix, as it does there.
+
+# %%
+import my_paper
+
+
+def my_frame(s: ris.Scenario) -> ris.Frame:
+    pilots = my_paper.staircase_pilots(s.users, s.elements, s.taps)
+    patterns, prefix = my_paper.dft_patterns(s.elements), my_paper.prefix_length(s.taps)
+    return ris.Frame(pilots, patterns, s.taps, prefix, prefix_from="start")
+
+
+def my_cfo(seen: ris.Observation) -> np.ndarray:
+    y = seen.samples.transpose(2, 0, 1)  # y[antenna, block, sample]
+    return my_paper.staircase_cfo(y, seen.frame.users, seen.frame.taps)
+
+
+def my_channel(seen: ris.Observation, cfo: np.ndarray) -> np.ndarray:
+    y, frame = seen.samples.transpose(2, 0, 1), seen.frame
+    sent = my_paper.add_prefix(frame.pilots, frame.prefix, copied_from="start")
+    return my_paper.staircase_channel(
+        y, sent, frame.patterns, cfo, frame.taps, seen.noise_power
+    )
+
+
+edited = ris.Scheme("My edit", my_frame, my_cfo, my_channel)
+
+# %% [markdown]
+# **Check the joint first.** Let your file run a whole training by itself. Then make the same samples again, from the same seed, and give them to the scheme. The two estimates must agree.
+
+# %%
+g, cfo = ris.draw_channel(s, 0), np.linspace(-0.3, 0.3, K)
+_, plain = my_paper.train("printed", np.random.default_rng(0), g, cfo, s.noise_power)
+
+frame, rng = my_frame(s), np.random.default_rng(0)
+sent = my_paper.add_prefix(frame.pilots, frame.prefix, copied_from="start")
+y = my_paper.receive(rng, sent, frame.prefix, frame.patterns, g, cfo, s.noise_power)
+found = edited.estimate(y.reshape(M, -1), s)
+book.check("The scheme's estimate and my_paper.py's", found.g, plain)
+
+# %% [markdown]
+# **Then run it beside the original.** A result has each metric's mean with its 95% interval, along the axis `stat`, and also every trial. All schemes meet the same channels and CFOs.
+# With `listen=None` the original keeps every sample too, and so meets the same noise. The interval of the difference is then far narrower than that of either mean.
+
+# %%
+printed = ris.get_scheme("printed")
+original = replace(printed, frame=lambda s: replace(printed.frame(s), listen=None))
+result = simulate(s, [edited, original])
+
+nmse = result["cir_nmse"].sel(stat=["mean", "low", "high"])  # (scheme, stat)
+rows = [(name, *book.db(nmse.sel(scheme=name))) for name in ("My edit", "printed")]
+book.table(["", "mean", "from", "to"], rows, "Channel NMSE in dB")
+
+ours, theirs = book.db(result["cir_nmse_trials"])  # each (trial,)
+gain, reach = np.mean(theirs - ours), 2 * np.std(theirs - ours) / np.sqrt(p.trials)
+print(f"Trial by trial, the edit gains {gain:.2f} ± {reach:.2f} dB.")
+
+# %% [markdown]
+# For TDMA, join `tdma_pilots`, `tdma_cfo` and `tdma_channel` in the same way, with no prefix. An edit to the channel goes in as `channels=`, and one to the PGM as `choose_phases`, as shown below.
+#
 # ## Pilots and a CFO estimator
 #
 # A `Frame` holds the pilots (user, block, sample), the RIS patterns (path, block), the taps and a prefix. An estimator gets an
 # [`Observation`](../book/api.md#schemes), `seen`: the received samples, the frame and the assumed powers, and never the truth.
-# `seen.at(times)` returns samples as (block, sample, antenna), where time 0 follows each block's prefix.
+# `seen.at(times)` returns samples as (block, sample, antenna), where time 0 follows each block's prefix. A built-in frame keeps only the times that its own estimators need; `replace(frame, listen=None)` keeps all.
 #
 # Here is TDMA with three periods in place of two, which gives $L+1$ pairs in a slot. Without an `estimate_channel`, a scheme uses least squares.
 
@@ -209,8 +288,7 @@ book.check("The tap and its paths", summed, abs(one.g[0, 0]).sum(axis=0).max(), 
 
 # %% [markdown]
 # **Compare optimizers off the mirror direction.** In the default geometry the surface is a mirror that already faces the right way, so
-# doing nothing is as good as the PGM. `bs_y_m=0` moves the base station. All schemes see the same trials, so a difference taken trial by trial has a
-# far narrower interval than either mean.
+# doing nothing is as good as the PGM. `bs_y_m=0` moves the base station. Again we take the difference trial by trial.
 
 # %%
 off_mirror = s.replace(bs_y_m=0, pgm_tolerance=1e-5)

@@ -23,13 +23,13 @@ from .plots import (
     words,
 )
 from .plotted import loosely
-from .runs import results, run_batch, show_batch, simulator
+from .runs import results, run_batch, show_batch, stored_run
 from .studies import CANYON, CANYON_1024, Run, load
 from .verdicts import show_verdict
 
 __all__ = [
     "CANYON", "CANYON_1024", "EVERY_PARAMETER", "Run",
-    "as_sent", "at_best", "at_sizes", "simulator", "bound_lines", "check", "curves",
+    "as_sent", "at_best", "at_sizes", "stored_run", "bound_lines", "check", "curves",
     "db", "db_table", "drawings", "dots", "downloads", "explore", "export", "figure", "folded",
     "loosely", "mark", "setting", "add_design", "check_output", "load",
     "overview", "paper_figures", "quoted", "read_parameters", "record", "results", "run_batch",

@@ -69,6 +69,18 @@ def mark() -> None:
         display(marked({"text/html": "", "text/plain": ""}), raw=True)
 
 
+def _mark_printed(result: Any) -> None:
+    source = result.info.raw_cell or ""
+    if "print(" in source and "book.folded(" not in source:
+        mark()
+
+
+def mark_what_is_printed() -> None:
+    """From now on, put that mark under every cell of the notebook that prints a result."""
+    if (shell := get_ipython()) and _mark_printed not in shell.events.callbacks["post_run_cell"]:
+        shell.events.register("post_run_cell", _mark_printed)
+
+
 # The same figure for a phone: narrow, with its panels one above the other
 
 
@@ -251,11 +263,9 @@ def table(
     """Display a table. Floats get one decimal; `prose` aligns text to the left.
 
     `within` is for numbers that rounding can move, such as the end of a non-convex search. The
-    title then says how far, and the tests allow that much. `is_stored` tells a reader who has
-    changed a parameter that this table has not.
+    tests then allow that much. `is_stored` tells a reader who has changed a parameter that this
+    table has not.
     """
-    if within is not None:
-        title = f"{title.rstrip('.')}. Another processor may give up to {within:g} more or less."
     cells = [
         [f"{x:z.1f}" if isinstance(x, float | np.floating) else str(x) for x in row]
         for row in (header, *rows)

@@ -108,19 +108,16 @@ def fig02(variance: xr.Dataset) -> Figure:
 
 
 def fig05(users: int = 3, antennas: int = 1000, taps: int = 32) -> Figure:
-    """The cost against R, by the paper's orders and as counted in the library."""
-    fig, (left, right) = figure(1, 2, sharey=True)
+    """The paper's orders of cost against R."""
+    fig, ax = figure()
     sizes = (2 ** np.arange(2, 14)).tolist()
     settings = f"users={users}; antennas={antennas}; elements={sizes}; taps={taps}"
-    for name, scheme in (("proposed", "printed"), ("ofdma", "ofdma"), ("tdma", "tdma")):
-        orders = [ris.paper_operations(users, antennas, r, taps)[name] for r in sizes]
-        counts = [sum(ris.multiplications(users, antennas, r, taps)[name].values()) for r in sizes]
-        for ax, cost in ((left, orders), (right, counts)):
-            (line,) = ax.loglog(sizes, np.array(cost, float), label=words(scheme), **style(scheme))
-            labels = LABELS["elements"], "Cost (complex multiplications)"
-            record(line, *labels, "formula", parameters=settings)
-    left.set(xlabel=labels[0], ylabel="Complex multiplications", title="The paper's orders")
-    right.set(xlabel=labels[0], title="Counted in our code")
+    labels = LABELS["elements"], "Cost (complex multiplications)"
+    for scheme in ("printed", "ofdma", "tdma"):
+        cost = [float(ris.paper.orders(users, antennas, r, taps)[scheme]) for r in sizes]
+        (line,) = ax.loglog(sizes, cost, label=words(scheme), **style(scheme))
+        record(line, *labels, "formula", parameters=settings)
+    ax.set(xlabel=labels[0], ylabel=labels[1])
     return fig
 
 
@@ -224,7 +221,8 @@ def fig11(ber: xr.Dataset) -> Figure:
             curves(ax, ber, "ber_perfect", "ebn0_db", look=_TRUE_CHANNEL, **first)
         if "array_gain" in ber:
             _add_gain_axis(ax, db(ber["array_gain"].sel(stat="mean", **first).mean()))
-        ax.set_ylim(max(1e-7, 0.2 * float(ber["ber"].sel(stat="high").min())), 1)
+        points = np.hstack([line.get_ydata() for line in ax.lines]).astype(float)
+        ax.set_ylim(0.3 * np.nanmin(points), 1)
     return _with_outer_labels(fig)
 
 

@@ -27,7 +27,7 @@ from ris_lib.measured.layout import parse_layout
 from ris_lib.measured.transmit import SETTINGS
 from ris_lib.scenario import FIELDS, PER_USER, checked_field
 
-from .display import CHANGED, mark, say, table
+from .display import CHANGED, mark, mark_what_is_printed, say, table
 from .studies import SIZES
 
 # Values as people type them
@@ -384,6 +384,7 @@ def read_parameters(
         CHANGED.update({n: _shown(x) for n, x in values.items() if x != usual.get(n)})
         p.typed |= set(CHANGED)
         mark()
+        mark_what_is_printed()
     return p
 
 

@@ -1,6 +1,7 @@
 """What a notebook runs for its parameters: a batch, or a study, stored or computed afresh."""
 
 import dataclasses
+import itertools
 import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -13,7 +14,6 @@ from ris_lib.checks import is_list
 from ris_lib.engine.metrics import DEFAULT_METRICS, named_metrics
 from ris_lib.engine.plan import as_list
 from ris_lib.engine.results import read_result
-from ris_lib.measured.channels import as_channels
 from ris_lib.scenario import FIELDS, scattered_share
 
 from .display import say, show, table
@@ -72,50 +72,6 @@ def show_batch(result: xr.Dataset) -> None:
 # The chapters' studies
 
 
-def _lengthen_refresh(
-    fields: dict[str, Any], sweep: dict[str, list[Any]], channels: ris.Channels | None
-) -> None:
-    """Give the short frame at least the blocks that the reader's sizes need."""
-    sizes = {}
-    for name, hardest in (("users", max), ("antennas", min), ("elements", max)):
-        values = sweep.get(name, [fields.get(name, FIELDS[name].default)])
-        sizes[name] = getattr(channels, name) if channels else hardest(values)
-    least = ris.least_refresh_blocks(ris.Scenario(**sizes))
-    if "refresh_blocks" in sweep:
-        sweep["refresh_blocks"] = sorted({max(x, least) for x in sweep["refresh_blocks"]})
-    elif fields.get("refresh_blocks", FIELDS["refresh_blocks"].default) < least:
-        fields["refresh_blocks"] = least
-
-
-def _drop_short_periods(fields: dict[str, Any], sweep: dict[str, list[Any]]) -> None:
-    """Keep the periods that hold any long frame and the data, at the reader's sizes."""
-    names = ("users", "elements", "taps")
-    s = ris.Scenario(**{n: max(sweep.get(n, [fields.get(n, FIELDS[n].default)])) for n in names})
-    blocks = max(sweep.get("data_blocks", [fields.get("data_blocks", s.paths)]))
-    samples = (2 * s.paths + blocks + 2 * s.users) * (s.subcarriers + s.prefix_length)
-    sweep["refresh_period_s"] = [
-        x for x in sweep["refresh_period_s"] if x * s.bandwidth_hz > samples
-    ]
-
-
-def _array_gain_db(s: ris.Scenario) -> float:
-    """Lines of sight add in amplitude over the paths, and scattered taps in power."""
-    scattered = scattered_share(s)
-    return db(s.antennas * ((1 - scattered) * s.paths**2 + scattered * s.paths))
-
-
-def _follow_array_gain(sweep: dict[str, list[Any]], s: ris.Scenario) -> None:
-    """Extend the Eb/N0 axis to where the reader's bit errors fall, at each of the sizes."""
-    usual_db, shifts_db = _array_gain_db(ris.Scenario()), {0}
-    for m in sweep.get("antennas", [s.antennas]):
-        for r in sweep.get("elements", [s.elements]):
-            lost_db = usual_db - _array_gain_db(s.replace(antennas=m, elements=r))
-            shifts_db.add(2 * round(lost_db / 2))  # so that the points stay 2 dB apart
-    if extent_db := max(shifts_db) - min(shifts_db):
-        print(f"The Eb/N0 axis is extended by {extent_db} dB, to suit your array gain.")
-        sweep["ebn0_db"] = sorted({x + shift for x in sweep["ebn0_db"] for shift in shifts_db})
-
-
 def _reaches(study: Study, name: str) -> bool:
     """Tell whether a field can change a study at all."""
     if name == "ebn0_db":
@@ -133,20 +89,59 @@ def _adapted(study: Study, p: Parameters) -> Study:
         elif _reaches(study, name):
             fields[name] = value
     sweep |= {name: sorted(values) for name, values in p.sweep.items() if name in sweep}
-    s = p.scenario
-    if "ebn0_db" in sweep and "ebn0_db" not in p.typed:
-        _follow_array_gain(sweep, s)
-    if "elements" in sweep:
-        users = max(p.sweep.get("users", [s.users]))
-        if few := [r for r in sweep["elements"] if r < users - 1]:
-            print(f"{users} users need at least {users - 1} elements, so R = {few} is left out.")
-        sweep["elements"] = [r for r in sweep["elements"] if r >= users - 1] or [s.elements]
     channels = study.channels and (p.channels or study.channels)
-    if "refresh" in study.schemes:
-        _lengthen_refresh(fields, sweep, as_channels(channels))
-    if "refresh_period_s" in sweep and p.changed:
-        _drop_short_periods(fields, sweep)
-    return dataclasses.replace(study, fields=fields, sweep=sweep, channels=channels)
+    study = dataclasses.replace(study, fields=fields, sweep=sweep, channels=channels)
+
+    # The study's own values were chosen for the paper's sizes.
+    for name, suited in _SUITED.items():
+        if name in sweep or (name == "refresh_blocks" and "refresh" in study.schemes):
+            if (values := suited(study, p)) != study.values(name):
+                print(f"To suit your sizes, {name} is {', '.join(map(str, values))}.")
+                study = study.with_values(name, values)
+    return study
+
+
+def _enough_elements(study: Study, p: Parameters) -> list[int]:
+    """Every user must lead a block."""
+    least = max(study.values("users")) - 1
+    return [r for r in study.values("elements") if r >= least] or [p.scenario.elements]
+
+
+def _enough_refresh_blocks(study: Study, p: Parameters) -> list[int]:
+    """The antennas must tell the elements of a group apart."""
+    users, antennas, elements = map(study.values, ("users", "antennas", "elements"))
+    least = ris.least_refresh_blocks(ris.Scenario(max(users), min(antennas), max(elements)))
+    return sorted({max(x, least) for x in study.values("refresh_blocks")})
+
+
+def _long_enough_periods(study: Study, p: Parameters) -> list[float]:
+    """A period must hold any long frame and the data."""
+    s = ris.Scenario(**{name: max(study.values(name)) for name in ("users", "elements", "taps")})
+    blocks = 2 * s.paths + 2 * s.users + max(x or s.paths for x in study.values("data_blocks"))
+    seconds = blocks * (s.subcarriers + s.prefix_length) / s.bandwidth_hz
+    return [x for x in study.values("refresh_period_s") if x > seconds]
+
+
+def _levels_with_errors(study: Study, p: Parameters) -> list[float]:
+    """The Eb/N0 axis must reach to where the bit errors fall, which the array gain decides."""
+
+    def gain_db(s: ris.Scenario) -> float:
+        scattered = scattered_share(s)  # these taps add in power, and lines of sight in amplitude
+        return db(s.antennas * ((1 - scattered) * s.paths**2 + scattered * s.paths))
+
+    levels, shifts_db = study.values("ebn0_db"), {0}
+    for m, r in itertools.product(study.values("antennas"), study.values("elements")):
+        lost_db = gain_db(ris.Scenario()) - gain_db(p.scenario.replace(antennas=m, elements=r))
+        shifts_db.add(2 * round(lost_db / 2))  # so that the points stay 2 dB apart
+    return levels if "ebn0_db" in p.typed else sorted({x + y for x in levels for y in shifts_db})
+
+
+_SUITED: dict[str, Callable[[Study, Parameters], list[Any]]] = {
+    "elements": _enough_elements,
+    "refresh_blocks": _enough_refresh_blocks,
+    "refresh_period_s": _long_enough_periods,
+    "ebn0_db": _levels_with_errors,
+}
 
 
 def _name_unswept_lists(study: Study, p: Parameters, name: str) -> None:
@@ -186,36 +181,30 @@ def _stored_figure(asked: Study) -> str | None:
     return None
 
 
-def simulator(p: Parameters) -> Callable[..., Run]:
-    """Return a stand-in for `ris.simulate`, for a chapter that shows its experiments.
+def stored_run(p: Parameters, experiment: Mapping[str, Any]) -> Run:
+    """Return what `ris.simulate(**experiment)` gives, with the parameters that the reader has set.
 
-    It applies the parameters that the reader has set. If the call is then that of a stored study,
-    it returns that study. Otherwise it runs `p.trials` trials, unless the call names a number.
+    If that is a stored study, it is loaded. Otherwise `p.trials` trials run, unless the experiment
+    names a number.
     """
+    options = dict(experiment)
+    scenario, metrics = options.pop("scenario", {}), options.pop("metrics", [])
+    names, sweep = as_list("schemes", options.pop("schemes")), options.pop("sweep")
     typed = dataclasses.replace(p, sweep={n: x for n, x in p.sweep.items() if n in p.typed})
 
-    def simulate(
-        scenario: Mapping[str, Any] | ris.Scenario | None = None,
-        *,
-        schemes: Any,
-        sweep: Mapping[str, Any],
-        metrics: Any = (),
-        **options: Any,
-    ) -> Run:
-        is_scenario = isinstance(scenario, ris.Scenario)
-        fields = dataclasses.asdict(scenario) if is_scenario else dict(scenario or {})  # type: ignore
-        # A list that the call does not sweep becomes a new axis, and so a set of panels. Only the
-        # figure of the bit errors has any use for Eb/N0, and it sweeps that.
-        axes = {name: x for name, x in typed.sweep.items() if name not in (*sweep, "ebn0_db")}
-        axes |= {name: as_list(name, values) for name, values in sweep.items()}
-        names = as_list("schemes", schemes)
-        measured = list(metrics) if is_list(metrics) else [metrics]
-        asked = Study(schemes=names, fields=fields, sweep=axes, metrics=measured, trials=p.trials)
-        study = _adapted(asked, typed)
-        if not options and not p.asks_for_a_run and (name := _stored_figure(study)):
-            return Run(load(name).sel(scheme=names))
-        trials = options.get("trials", p.trials)
-        print(f"No stored run has these settings, so {trials} trials are computed afresh.")
-        return Run(_run(study, p, **options), fresh=True)
-
-    return simulate
+    # A list that the experiment does not sweep becomes a new axis, and so a set of panels. Only the
+    # figure of the bit errors has any use for Eb/N0, and it sweeps that.
+    axes = {name: x for name, x in typed.sweep.items() if name not in (*sweep, "ebn0_db")}
+    asked = Study(
+        schemes=names,
+        fields=dict(vars(scenario) if isinstance(scenario, ris.Scenario) else scenario),
+        sweep=axes | {name: as_list(name, values) for name, values in sweep.items()},
+        metrics=list(metrics) if is_list(metrics) else [metrics],
+        trials=p.trials,
+    )
+    study = _adapted(asked, typed)
+    if not options and not p.asks_for_a_run and (name := _stored_figure(study)):
+        return Run(load(name).sel(scheme=names))
+    trials = options.get("trials", p.trials)
+    print(f"No stored run has these settings, so {trials} trials are computed afresh.")
+    return Run(_run(study, p, **options), fresh=True)

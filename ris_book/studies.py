@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import xarray as xr
 
 import ris_lib as ris
 from ris_lib.engine.results import read_result
 from ris_lib.measured.channels import as_channels
+from ris_lib.scenario import FIELDS
 
 from . import choices, site, variants
 from .site import held_after
@@ -35,6 +36,16 @@ class Study:
     channels: Path | ris.Channels | None = None
     surface: Callable[..., Any] | None = None
     cases: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    def values(self, name: str) -> list[Any]:
+        """Return the values that a field takes, whether it is swept or not."""
+        return self.sweep.get(name, [self.fields.get(name, FIELDS[name].default)])
+
+    def with_values(self, name: str, values: list[Any]) -> Self:
+        """Return the study with other values of a field, or with another one if it is not swept."""
+        if name in self.sweep:
+            return replace(self, sweep=self.sweep | {name: values})
+        return replace(self, fields=self.fields | {name: values[0]})
 
     def arguments(self, case: str | None = None) -> dict[str, Any]:
         """Return the keywords of `simulate`, apart from the trial count."""

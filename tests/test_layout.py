@@ -71,6 +71,11 @@ def test_a_built_in_metric_uses_only_what_a_users_could():
     assert set(re.findall(r"\bone\.(\w+)", source)) - documented == set()
 
 
+def test_the_contributing_page_names_every_file():
+    tree = (ROOT / "book/contributing.md").read_text("utf-8").split("```")[1]
+    assert {path.stem for path in MODULES} - set(re.findall(r"\w+", tree)) == {"__init__"}
+
+
 def test_every_folder_is_installed_and_has_its_tests():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
     for folder in {path.parent for path in MODULES}:

@@ -86,8 +86,14 @@ def page(browser):
     return page
 
 
+@pytest.fixture
+def phone(phone_tab):
+    phone_tab[0].set_viewport_size({"width": 375, "height": 700})
+    return phone_tab
+
+
 @pytest.fixture(scope="module")
-def phone(browser):
+def phone_tab(browser):
     """A narrow, dark tab without a network, and what has gone wrong in it."""
     size, problems = {"width": 375, "height": 700}, []
     page = browser.new_page(viewport=size, color_scheme="dark")
@@ -131,11 +137,27 @@ def test_a_page_works_offline_on_a_phone(html, phone, name):
     assert not {"$", "\\"} & set(page.evaluate(PROSE))
     page.wait_for_function("[...document.images].every(image => image.naturalWidth > 0)")
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
-    assert page.evaluate(CUT_EQUATIONS) == []
     assert set(page.evaluate(FIGURE_WIDTHS)) <= {623, 624}  # the layout for phones
     if name in CHAPTERS[:-1]:  # the last has no explorer
         move_every_slider(page)
     assert problems == []
+    page.set_viewport_size({"width": 1280, "height": 700})
+    assert page.evaluate(CUT_EQUATIONS) == []  # on a phone they may scroll, but not on a desk
+
+
+def test_on_a_phone_the_contents_close_and_a_tables_labels_stay(html, phone):
+    page, _ = phone
+    page.goto((html / "notebooks/appendix.html").as_uri())
+    page.locator(".secondary-toggle").last.click()
+    page.locator(".bd-toc-nav a").last.click()
+    page.locator(".bd-toc-nav").wait_for(state="hidden")
+    moved = page.evaluate("""() => {
+      const wide = [...document.querySelectorAll(".ris-table")].find(x => x.scrollWidth > 450);
+      const left = () => wide.querySelector("td").getBoundingClientRect().left, before = left();
+      wide.scrollLeft = 60;
+      return [wide.scrollLeft, Math.round(left() - before)];
+    }""")
+    assert moved == [60, 0]
 
 
 def move_every_slider(page):

@@ -10,28 +10,25 @@ import ris_book as book
 import ris_lib as ris
 from ris_book.studies import FIGURES
 
-CALLS = [
-    node
+EXPERIMENTS = {
+    int(node.targets[0].id.split("_")[1]): ast.literal_eval(node.value)
     for name in ("02_cfo_impact", "07_results")
-    for node in ast.walk(ast.parse((ROOT / f"notebooks/{name}.py").read_text("utf-8")))
-    if isinstance(node, ast.Call) and ast.unparse(node.func) == "simulate"
-]
+    for node in ast.parse((ROOT / f"notebooks/{name}.py").read_text("utf-8")).body
+    if isinstance(node, ast.Assign) and ast.unparse(node).startswith("experiment_")
+}
 NUMBERS = (2, 7, 8, 9, 10, 11, 12)
 LISTS = "users antennas elements taps"
 
 
 def call(number, simulate, **more):
-    """Make a chapter's call for one figure. It must hold nothing but literals."""
-    node = CALLS[NUMBERS.index(number)]
-    keywords = {x.arg: ast.literal_eval(x.value) for x in node.keywords}
-    return simulate(*map(ast.literal_eval, node.args), **keywords | more)
+    return simulate(**EXPERIMENTS[number] | more)
 
 
 def simulator(**typed):
     values = {"trials": 2, "seed": 1} | typed
     p = book.read_parameters(values, list(values), LISTS)
     p.typed |= set(typed)
-    return book.simulator(p)
+    return lambda **experiment: book.stored_run(p, experiment)
 
 
 @pytest.mark.parametrize("number", NUMBERS)

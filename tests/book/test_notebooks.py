@@ -135,7 +135,7 @@ def test_papermill_with_changed_parameters(name, execute, tmp_path):
         assert unmarked_conclusions(cells) == []
     assert "taps = 9" in text or "snr_db = 15.0" in text
     assert ("afresh" in text) == bool(
-        re.search(r"book\.(results|simulator)\(", script.read_text("utf-8"))
+        re.search(r"book\.(results|stored_run)\(", script.read_text("utf-8"))
     )
     assert (tmp_path / "runs/a/results.mat").exists() == (script.stem == "experiment")
     for name in re.findall(r'book\.downloads\(fig, "(\w+)"', script.read_text("utf-8")):
@@ -180,7 +180,7 @@ def test_the_papers_chapters_build_on_the_plain_file(script):
     cells = [cell for cell in jupytext.read(script).cells if cell.cell_type == "code"]
     visible = "\n".join(cell.source for cell in cells if not cell.metadata.get("tags"))
     assert re.search(r"book\.check\([^)]*paper\.py", visible)
-    assert not re.search(r"Frame|Scheme|get_scheme|\bframe\.", visible)
+    assert not re.search(r"Frame|Scheme|get_scheme|\bframe\.|mark\(|stored_run|p\.figures", visible)
 
 
 @with_parameters

@@ -380,14 +380,14 @@ def test_text_for_an_own_metric_says_how_to_name_one():
 def typed_into_chapter_7(**given):
     cell = {"elements": 64, "kappa_db": 4, "antennas": 2, "taps": 4, "trials": 1, "seed": 1}
     p = book.read_parameters(injected(cell, **given), cell, "elements kappa_db")
-    return book.simulator(p)
+    return lambda **experiment: book.stored_run(p, experiment)
 
 
 def test_a_typed_trial_count_and_seed_are_run():
     cell = {"taps": 32, "trials": 8, "seed": 1}
     p = book.read_parameters(injected(cell, trials=1, seed=7), cell)
     study = STUDIES["fig02_variance"]
-    figure = book.simulator(p)(schemes=study.schemes, sweep=study.sweep)
+    figure = book.stored_run(p, {"schemes": study.schemes, "sweep": study.sweep})
     for run in (figure, book.results("grouped", p)):
         assert (run.data.trials, run.data.seed) == (1, 7)
 
