@@ -28,6 +28,7 @@ sphinx:
     nb_code_prompt_hide: Hide code
     html_static_path: [book/_static]
     html_css_files: [book.css]
+    html_js_files: [book.js]
     html_theme_options: # these replace Jupyter Book's `html` and `launch_buttons` sections
       extra_footer: An independent reproduction, not affiliated with the paper's authors.
       navbar_persistent: []

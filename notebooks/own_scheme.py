@@ -70,7 +70,8 @@ s = p.scenario
 K, M, R, L, N = s.users, s.antennas, s.elements, s.taps, s.subcarriers
 
 # %% [markdown]
-# Every run below has the same trials and seed. `s` is the scenario, and `K`, `M`, `R`, `L` and `N` are its sizes.
+# Every run below has the same trials and seed, which `p` holds. `s` is the scenario, and `K`, `M`, `R`, `L` and `N` are its sizes.
+# In a script of your own, take the imports from the folded set-up, and write `s = ris.Scenario(users=3)` and `ris.simulate(…, trials=40, seed=1)`.
 
 # %%
 simulate = partial(
@@ -100,15 +101,21 @@ Path(scratch.name, "my_paper.py").write_text(edited_source, "utf-8")
 sys.path.append(scratch.name)  # a my_paper.py of your own comes first
 
 # %% [markdown]
-# Three small functions join your file to the engine, and they stay the same for any edit to the staircase or its estimators. An estimator gets `seen`, which holds the frame and the received samples.
+# A few small functions join your file to the engine, and they stay the same for any edit to the staircase or its estimators. An estimator gets `seen`, which holds the frame and the received samples.
 # Those have the axes (block, sample, antenna), where the plain file has (antenna, block, sample). This frame keeps every sample, so each block starts with its prefix, as it does there.
 
 # %%
 import my_paper
 
 
+def plain_sizes(s: ris.Scenario) -> tuple[int, int, int]:
+    if s.guard or s.prefix or s.patterns != "dft":
+        raise ValueError("my_paper.py has its own prefix and patterns, and no guard.")
+    return s.users, s.elements, s.taps
+
+
 def my_frame(s: ris.Scenario) -> ris.Frame:
-    pilots = my_paper.staircase_pilots(s.users, s.elements, s.taps)
+    pilots = my_paper.staircase_pilots(*plain_sizes(s))
     patterns, prefix = my_paper.dft_patterns(s.elements), my_paper.prefix_length(s.taps)
     return ris.Frame(pilots, patterns, s.taps, prefix, prefix_from="start")
 
@@ -129,7 +136,7 @@ def my_channel(seen: ris.Observation, cfo: np.ndarray) -> np.ndarray:
 edited = ris.Scheme("My edit", my_frame, my_cfo, my_channel)
 
 # %% [markdown]
-# **Check the joint first.** Let your file run a whole training by itself. Then make the same samples again, from the same seed, and give them to the scheme. The two estimates must agree.
+# **Check these functions first.** Let your file run a whole training by itself. Then make the same samples again, from the same seed, and give them to the scheme. The two estimates must agree.
 
 # %%
 g, cfo = ris.draw_channel(s, 0), np.linspace(-0.3, 0.3, K)
@@ -159,8 +166,54 @@ gain, reach = np.mean(theirs - ours), 2 * np.std(theirs - ours) / np.sqrt(p.tria
 print(f"Trial by trial, the edit gains {gain:.2f} ± {reach:.2f} dB.")
 
 # %% [markdown]
-# For TDMA, join `tdma_pilots`, `tdma_cfo` and `tdma_channel` in the same way, with no prefix. An edit to the channel goes in as `channels=`, and one to the PGM as `choose_phases`, as shown below.
-#
+# The baselines, the PGM and the channel are joined in the same way. OFDMA sends a frame for its CFOs first, which a scheme takes as `sync`.
+
+
+# %% mystnb={"code_prompt_hide": "Hide the code for those", "code_prompt_show": "Show the code for those"} tags=["hide-cell"]
+def plain_frame(pilots_of: object, s: ris.Scenario, prefix: int = 0) -> ris.Frame:
+    patterns = my_paper.dft_patterns(s.elements)
+    return ris.Frame(pilots_of(*plain_sizes(s)), patterns, s.taps, prefix)
+
+
+def plain_cfo(estimator: object, seen: ris.Observation) -> np.ndarray:
+    return estimator(seen.samples.transpose(2, 0, 1), seen.frame.users, seen.frame.taps)
+
+
+def plain_channel(
+    estimator: object, seen: ris.Observation, cfo: np.ndarray
+) -> np.ndarray:
+    y = seen.samples.transpose(2, 0, 1)
+    return estimator(y, seen.frame.pilots, seen.frame.patterns, cfo)
+
+
+def my_channels(s: ris.Scenario, rng: np.random.Generator) -> np.ndarray:
+    sizes = s.users, s.antennas, s.elements, s.taps
+    return my_paper.draw_channel(rng, *sizes, s.kappa_db, s.bs_y_m)
+
+
+my_tdma = ris.Scheme(
+    "tdma",
+    frame=partial(plain_frame, my_paper.tdma_pilots),
+    estimate_cfo=partial(plain_cfo, my_paper.tdma_cfo),
+    estimate_channel=partial(plain_channel, my_paper.tdma_channel),
+    choose_phases=lambda g, s, rng: my_paper.pgm(my_paper.responses(g), s.noise_power),
+)
+my_ofdma = ris.Scheme(
+    "ofdma",
+    sync=partial(plain_frame, my_paper.ofdma_cfo_pilots),
+    frame=lambda s: plain_frame(
+        my_paper.ofdma_pilots, s, my_paper.prefix_length(s.taps)
+    ),
+    estimate_cfo=partial(plain_cfo, my_paper.ofdma_cfo),
+    estimate_channel=partial(plain_channel, my_paper.ofdma_channel),
+)
+
+for scheme in (my_tdma, my_ofdma):  # without noise, both get the same samples
+    one = ris.Realization(s.replace(snr_db=np.inf), scheme, channels=my_channels)
+    _, plain = my_paper.train(scheme.name, rng, one.g, one.cfo, noise_power=0)
+    book.check(f"{scheme.name}, joined and plain", one.estimate.g, plain, 1e-6)
+
+# %% [markdown]
 # ## Pilots and a CFO estimator
 #
 # A `Frame` holds the pilots (user, block, sample), the RIS patterns (path, block), the taps and a prefix. An estimator gets an

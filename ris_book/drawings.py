@@ -197,7 +197,7 @@ def tdma_cost(fig: Figure, users: int, s: ris.Scenario = PAPER) -> str:
     left.set(xlim=(0, 2 * counts[-1] * s.taps), title="One TDMA block")
     for name, scheme in (("tdma", "tdma"), ("proposed", "printed")):
         cost = [ris.pilot_overhead(int(k), s.elements, s.taps)[name] / 1e3 for k in counts]
-        label = "TDMA" if scheme == "tdma" else "The method of chapter 4"
+        label = "TDMA" if scheme == "tdma" else "Chapter 4"
         right.plot(counts, cost, label=label, **style(scheme))
     right.axvline(users, color="black", lw=1)
     right.set(xlabel="Users K", ylabel="Pilot samples (thousands)", title="The whole frame")

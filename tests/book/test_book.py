@@ -149,8 +149,8 @@ def test_on_a_phone_the_contents_close_and_a_tables_labels_stay(html, phone):
     page, _ = phone
     page.goto((html / "notebooks/appendix.html").as_uri())
     page.locator(".secondary-toggle").last.click()
-    page.locator(".bd-toc-nav a").last.click()
-    page.locator(".bd-toc-nav").wait_for(state="hidden")
+    page.locator("#pst-page-toc-nav a").last.click()
+    page.locator("#pst-page-toc-nav").wait_for(state="hidden")
     moved = page.evaluate("""() => {
       const wide = [...document.querySelectorAll(".ris-table")].find(x => x.scrollWidth > 450);
       const left = () => wide.querySelector("td").getBoundingClientRect().left, before = left();
