@@ -148,7 +148,7 @@ book.table(
 )
 
 # %% [markdown]
-# Prefer them on real hardware. An element's gain varies with its phase, often by several dB. With DFT patterns that
+# Patterns of ±1 suit real hardware. An element's gain varies with its phase, often by several dB. With DFT patterns that
 # mixes the elements up, to an NMSE of about −17 dB for a variation of 4.8 dB, and no sample reveals it. Two states only
 # scale each element, and add a fixed reflection that the estimate counts to the direct path.
 #
@@ -276,7 +276,7 @@ book.show(
 # ## When it does not fit
 #
 # A recording that does not fit gets an error, or a warning that is also kept in `found.warning`. Least squares
-# leaves only noise if the model is right, and the quiet beside the frame shows how much that is. If more is left, the message says how much.
+# leaves only noise if the model is right, and the quiet beside the frame shows how much that is. If more is left, the message says how much. It also tells if the frame's start or end is in doubt.
 # It names five faults directly: clipping, a silent user, a surface that does not switch, swapped I and Q, and a CFO out of range.
 # [The performance page](../book/performance.md#faults-in-recordings) shows how well that works. If it names none, check these in turn:
 #
@@ -287,6 +287,6 @@ book.show(
 # 5. **The clocks.** If each user has [one crystal](11_realistic.ipynb#sampling-frequency-offset), set `clock="shared"` and `receiver="whole"`. Or feed all radios one reference.
 # 6. **The room.** Nothing may move or interfere during the frame.
 #
-# Prefer `anchored`: only its repeats show a slow change of gain, timing or phase, and which block is the first. The other
-# schemes need quiet before and after the frame. The estimator corrects only that offset of the sample clock which the
+# Only a frame that repeats a pattern, as `anchored` does, shows a slow change of gain, timing or phase, and which block is the first. The paper's
+# schemes have no repeats, so they need quiet before and after the frame. The estimator corrects only that offset of the sample clock which the
 # CFO implies, and no imbalance of I and Q.

@@ -312,7 +312,7 @@ by_chance = max(0.1, 5 / np.sqrt(p.trials * s.users * s.antennas * s.paths))
 book.check("The ratio of means and the formula", nmse, formula, within=by_chance)
 
 # %% [markdown]
-# `receiver="whole"` puts the library's joint least squares in the place of `estimate_channel`, and refines the CFOs. To work on the result of either receiver, pass `refine=`.
+# `receiver="whole"` is the library's joint least squares, which also refines the CFOs. It would skip your `estimate_channel`, so the two together are refused. To work on the result of either receiver, pass `refine=`.
 #
 # ## Phases for the strongest tap
 #
@@ -486,7 +486,8 @@ book.table(header, rows, "Cascaded-channel NMSE in dB, and bit/s/Hz", within=0.1
 # ## A front end and a detector of your own
 #
 # A *front end* is the hardware between the antennas and the estimators. Its function gets signal plus noise as (antenna, sample), and returns what the
-# hardware makes of them. It gets every sample of the pilots and of the data, a frame at a time, and the receiver is not told. Its draws repeat like a surface's, except that one with a number for each sample is new noise every time.
+# hardware makes of them. It gets every sample of the pilots and of the data, a frame at a time, and the receiver is not told. What it draws from `rng`, such as a gain for each antenna, stays the same all through a trial. Only a draw with a number for each sample counts as noise, and is new in each frame.
+# The rates and the bounds [have no formula behind it](../book/api.md#metrics).
 # A model that changes over time takes `times`, which counts samples from the end of the first prefix. For phase noise, draw the whole walk up to `abs(times).max()`, and index it with `abs(times)`.
 # IQ imbalance, for one, is `a * samples + b * samples.conj()`, with $a = (1+g\,e^{-j\varphi})/2$ and $b = (1-g\,e^{j\varphi})/2$ for the gain ratio $g$ and the phase error $\varphi$.
 #
@@ -596,7 +597,7 @@ book.show(
 # %% [markdown]
 # We gave the receiver the true CFOs. Without `known_cfo`, the distortion spoils their estimate too, and the BER is far higher.
 #
-# The pilots keep the scenario's `snr_db` all along these curves. So their channel error leaves a floor, even behind a perfect front end. Without `noise_power`, `send` gives the data the pilots' noise.
+# The pilots keep the scenario's `snr_db` all along these curves. So their channel error leaves a floor, even behind a perfect front end. Without `noise_power`, `send` adds the noise that `ber` has.
 #
 # ## A training set
 #
@@ -648,7 +649,7 @@ print(f"{file.as_posix()} holds {len(trials)} trials.")
 #
 # `book.curves` draws a result on any Matplotlib axes, with its 95% intervals. It draws the library's errors in dB, and your own metrics as they are.
 # `book.save_figure` writes the PDF at its true size, and a CSV with your labels, the intervals and the settings. Lines, error bars, dots and bars of your own go into the
-# CSV too if they have a `label=`. A warning names anything else that has one. A scheme keeps its colour and marker, unless `look` gives others. `save_figure` warns if a label does not fit.
+# CSV too if they have a `label=`. Any other kind of drawing with a label is left out of it, with a warning. A scheme keeps its colour and marker, unless `look` gives others. `save_figure` warns if a label does not fit.
 
 # %%
 fig, ax = book.figure(width=3.5, height=2.9)
