@@ -52,6 +52,11 @@ class Entry:
         return self.name.rpartition(".")[2].lower()
 
 
+def listed_numbers(numbers: list[int]) -> str:
+    """Write the first few of some numbers."""
+    return ", ".join(map(str, numbers[:20])) + ", …" * (len(numbers) > 20)
+
+
 def entry_of(name: str, shape: tuple[int, ...], dtype: Any, read: Callable[[], Array]) -> Entry:
     """Describe an array by its NumPy type."""
     if dtype.kind in "iufc":
@@ -130,10 +135,10 @@ def open_arrays(path: Path) -> Iterator[tuple[list[Entry], bool]]:
     elif head.startswith(b"\x93NUMPY"):
         yield [_numpy("", partial(path.open, "rb"))], False
     elif head.startswith(b"CDF") or (h5py.is_hdf5(path) and _is_netcdf(path)):
-        # Past the end of a netCDF-3 file that is cut off, the library reads zeros. Within memory it
-        # fails instead, but needs a margin to read ahead, and these bytes are NaN.
-        content = path.read_bytes() + b"\xff" * 8192 if head.startswith(b"CDF") else None
-        with checks.extra("netCDF4", "a netCDF file").Dataset(path, memory=content) as root:
+        dataset = checks.extra("netCDF4", "a netCDF file").Dataset
+        if head.startswith(b"CDF") and _is_cut_off(dataset, path):
+            raise ValueError("it is truncated")
+        with dataset(path) as root:
             yield list(_netcdf(root)), False
     elif h5py.is_hdf5(path):
         with path.open("rb") as file, h5py.File(file, "r") as root:
@@ -157,7 +162,10 @@ def _numpy(name: str, opened: Callable[[], Any]) -> Entry:
 
     def read() -> Array:
         with opened() as stream:
-            return np.load(stream, allow_pickle=False)
+            values = np.load(stream, allow_pickle=False)
+            if stream.read(1):
+                raise ValueError("more follows its first array; stack the arrays, and save once")
+        return values
 
     with opened() as stream:
         if np.lib.format.read_magic(stream) == (1, 0):
@@ -217,12 +225,38 @@ def _hdf5(group: Any, matlab: bool, prefix: str = "") -> Iterator[Entry]:
             yield from _hdf5(item, matlab, f"{prefix}{name}.")
 
 
+def _refuse_missing(name: str, missing: Array, why: str) -> None:
+    """Say how many values are missing, and which whole slices, such as realizations."""
+    if not missing.any():
+        return
+    message = f"{name} lacks {missing.sum()} value(s), which {why}"
+    for axis in range(missing.ndim):
+        is_empty = np.moveaxis(missing, axis, 0).reshape(missing.shape[axis], -1).all(axis=1)
+        if is_empty.any() and not is_empty.all():
+            numbers = listed_numbers((np.flatnonzero(is_empty) + 1).tolist())
+            message += f"; those at {numbers} of its axis {axis + 1}, counted from 1"
+    raise ValueError(message)
+
+
+def _unwritten(dataset: Any, values: Array) -> Array:
+    """Mark the values that HDF5 makes up: those without storage, and a fill value other than 0."""
+    missing = np.full(values.shape, bool(dataset.chunks) or not dataset.id.get_storage_size())
+
+    def mark_as_written(chunk: Any) -> None:
+        corner = np.array(chunk.chunk_offset)
+        missing[tuple(map(slice, corner, corner + dataset.chunks))] = False
+
+    if dataset.chunks:
+        dataset.id.chunk_iter(mark_as_written)
+    fill = np.asarray(dataset.fillvalue)
+    return missing | (values == fill) if fill.tobytes().strip(b"\0") else missing
+
+
 def _dataset(name: str, dataset: Any, matlab: bool) -> Entry:
     def read() -> Array:
-        values, fill = np.asarray(dataset[()]), np.asarray(dataset.fillvalue)
-        has_fill = fill.tobytes().strip(b"\0") and (values == fill).any()
-        if has_fill or not dataset.id.get_storage_size():
-            raise ValueError(f"some values of {name} were never written")
+        values = np.asarray(dataset[()])
+        missing = _unwritten(dataset, values)
+        _refuse_missing(name, missing.T if matlab else missing, "were never written")
         return values.T if matlab else values  # HDF5 lists MATLAB's axes in reverse
 
     shape = (dataset.shape or ())[:: -1 if matlab else 1]
@@ -249,16 +283,25 @@ def _is_netcdf(path: Path) -> bool:
     )
 
 
+def _is_cut_off(dataset: Any, path: Path) -> bool:
+    """netCDF-3 reads on past the end of a file. So see whether the bytes there change a value."""
+
+    def last_values(behind: bytes) -> list[bytes]:
+        with dataset(path, memory=path.read_bytes() + behind * 8192) as root:
+            root.set_auto_maskandscale(False)
+            return [x[(-1,) * x.ndim].tobytes() for x in root.variables.values() if x.size]
+
+    return last_values(b"\1") != last_values(b"\2")
+
+
 def _netcdf(group: Any, prefix: str = "") -> Iterator[Entry]:
     """Yield each variable, as netCDF4 unpacks it."""
 
     def read(name: str, variable: Any) -> Array:
         values = variable[...]
-        if not values.dtype.names and (count := np.sum(np.ma.getmaskarray(values))):
-            raise ValueError(
-                f"{name} lacks {count} value(s), which were never written, are marked as missing, "
-                "or lie outside its valid range"
-            )
+        if not values.dtype.names:
+            why = "were never written, are marked as missing, or lie outside its valid range"
+            _refuse_missing(name, np.ma.getmaskarray(values), why)
         return np.ma.getdata(values)
 
     for name, variable in group.variables.items():

@@ -14,7 +14,7 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
-from .array_files import Entry, open_arrays, wholes, with_joined_parts
+from .array_files import Entry, listed_numbers, open_arrays, wholes, with_joined_parts
 from .layout import AXES, Described, Notes, assemble, find, parse_layout
 from .tones import POOR_FIT
 
@@ -88,11 +88,6 @@ class Channels:
         if not self.direct_power.any():
             kept = "There is no direct path."
         return "\n".join([summary, kept, *unused, *self.notes])
-
-
-def listed_numbers(numbers: list[int]) -> str:
-    """Write the first few of some numbers."""
-    return ", ".join(map(str, numbers[:20])) + ", …" * (len(numbers) > 20)
 
 
 def normalized(g: Array) -> Channels:

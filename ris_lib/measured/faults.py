@@ -13,7 +13,7 @@ from ..model.channel import tap_powers
 from ..model.frame import Frame
 from ..scenario import Scenario
 from ..schemes.estimators import invert
-from ..schemes.residual import ROUNDING, Fit, cut, fit, is_clipped
+from ..schemes.residual import ROUNDING, Fit, cut, fit, fit_frame, is_clipped
 from .sample_files import open_recording
 from .sync import Detector, locate, pair_lag, strongest
 
@@ -144,7 +144,9 @@ def is_swapped(frame: Frame, samples: Array, length: int, found: Fit) -> bool:
     """Tell whether the conjugate samples fit better by 6 dB, which chance does not give."""
     mirrored, detector = open_recording(strongest(samples).conj()), Detector(frame)
     near = detector.peaks(mirrored, progress=False)[0][0]
-    other = locate(detector, mirrored, near, length)[0].fit
+    aligned, around, _ = locate(detector, mirrored, near, length)
+    # All blocks must fit. The first few also do at a wrong sample rate, if they are repeats.
+    other = fit_frame(frame, around, aligned.start, aligned.fit.cfo)
     return other.contrast > 2 * CLEARLY * found.contrast
 
 

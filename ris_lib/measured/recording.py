@@ -98,6 +98,8 @@ def _switched_copy(
     frame, resting, refused = detector.frame, None, None
     for near in starts:
         copy = copy_near(near, detector, source, length, tap_powers(s))
+        if dead := np.flatnonzero(~copy.samples.any(axis=1) & copy.samples.any()).tolist():
+            raise ValueError(f"Antenna {dead[0] + 1} recorded nothing but zeros. Leave it out.")
         if is_real(copy.samples):
             raise ValueError(
                 "The recording holds real samples: one of I and Q is missing, or they are equal."

@@ -219,6 +219,11 @@ def _sigmf(path: Path, datatype: str | None) -> Recording:
     about, antennas = file.get_global_info(), file.num_channels
     if any(x.get("core:header_bytes") for x in file.get_captures()[1:]):
         raise ValueError("it has headers between its samples")
+    if len({x.get("core:frequency") for x in file.get_captures()} - {None}) > 1:
+        raise ValueError(
+            "its captures have different frequencies, and so different channels. Read one with "
+            "sigmf's read_samples_in_capture, and pass the array (antenna, sample)"
+        )
     if (rate := about.get("core:sample_rate")) is not None:
         rate = checks.real(
             "core:sample_rate", _number(about, "core:sample_rate", 0), 0, strict=True

@@ -1,5 +1,6 @@
 """Recordings as recorders and their libraries leave them."""
 
+import re
 import struct
 import sys
 import warnings
@@ -163,3 +164,22 @@ def test_a_missing_extra_is_named(tmp_path, monkeypatch, package, name):
     monkeypatch.setitem(sys.modules, package, None)
     (tmp_path / name).touch()
     assert f"pip install {package}" in said(tmp_path / name)
+
+
+def test_captures_on_two_frequencies_are_not_copies_of_one_frame(tmp_path):
+    np.tile(Y, 2).astype("<c8").tofile(data := tmp_path / "rx.sigmf-data")
+    for second, cause in [(2e9, "^$"), (5.8e9, "different frequencies")]:
+        file = sigmf.SigMFFile(data_file=data, global_info={"core:datatype": "cf32_le"})
+        file.add_capture(0, {"core:frequency": 2e9})
+        file.add_capture(len(Y), {"core:frequency": second})
+        (tmp_path / "rx.sigmf-meta").write_text(file.dumps())
+        assert re.search(cause, said(data))
+
+
+def test_an_antenna_that_was_never_written():
+    assert "Antenna 2 recorded nothing but zeros" in said(np.stack([Y, 0 * Y]))
+
+
+def test_all_of_i_before_all_of_q_is_not_called_swapped(tmp_path):
+    PARTS.T.astype("<f4").tofile(tmp_path / "rx")
+    assert "datatype" in said(tmp_path / "rx")

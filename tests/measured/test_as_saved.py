@@ -124,17 +124,42 @@ def test_a_missing_extra_is_named(tmp_path, monkeypatch):
         ris.load_channels(path)
 
 
-@pytest.mark.parametrize("lost", [8, 20_000])
-def test_a_netcdf_3_file_that_is_cut_off(tmp_path, lost):
+@pytest.mark.parametrize("lost", [4, 2000, 8000])
+@pytest.mark.parametrize("kind, first", [("f8", 8), ("i2", 8), ("i2", None)])
+@pytest.mark.parametrize("version", ["NETCDF3_CLASSIC", "NETCDF3_64BIT_DATA"])
+def test_a_netcdf_3_file_that_is_cut_off(tmp_path, version, kind, first, lost):
     import netCDF4
 
-    with netCDF4.Dataset(path := tmp_path / "a.nc", "w", format="NETCDF3_CLASSIC") as file:
-        axes = [file.createDimension(f"axis{i}", 8).name for i in range(4)]
-        file.createVariable("g", "f8", axes)[:] = 1
-    assert (ris.load_channels(path).gain_db > 9).all()
+    with netCDF4.Dataset(path := tmp_path / "a.nc", "w", format=version) as file:
+        axes = [file.createDimension(f"axis{i}", n).name for i, n in enumerate([first, 8, 8, 8])]
+        file.createVariable("g", kind, axes)[:8] = 1
+    assert ris.load_channels(path).gain_db == pytest.approx(10 * np.log10(8))
     path.write_bytes(path.read_bytes()[:-lost])
-    with pytest.raises(ValueError, match="NaN|truncated"):
+    with pytest.raises(ValueError, match="truncated"):
         ris.load_channels(path)
+
+
+@pytest.mark.parametrize("compression", [None, "gzip"])
+def test_an_imaginary_part_whose_last_chunks_were_never_written(tmp_path, compression):
+    import h5py
+
+    shape, options = (4, 1, 1, 3, 5), {"chunks": (1, 1, 1, 2, 5), "compression": compression}
+    with h5py.File(path := tmp_path / "a.h5", "w") as file:
+        file["g_real"] = np.ones(shape)
+        file.create_dataset("g_imag", shape, "f8", **options)[:2] = 1
+    with pytest.raises(ValueError, match=r"g_imag lacks 30 .*never written.* 3, 4 of its axis 1"):
+        ris.load_channels(path)
+    with h5py.File(path, "a") as file:
+        file["g_imag"][2:] = 0
+    assert ris.load_channels(path).gain_db == pytest.approx(10 * np.log10(7.5))
+
+
+def test_arrays_that_were_saved_one_after_another(tmp_path):
+    with open(tmp_path / "a.npy", "wb") as file:
+        for _ in range(3):
+            np.save(file, np.ones((1, 1, 3, 4)))
+    with pytest.raises(ValueError, match="more follows its first array"):
+        ris.load_channels(tmp_path / "a.npy")
 
 
 @pytest.mark.filterwarnings("error")
