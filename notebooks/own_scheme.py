@@ -487,7 +487,7 @@ book.table(header, rows, "Cascaded-channel NMSE in dB, and bit/s/Hz", within=0.1
 #
 # A *front end* is the hardware between the antennas and the estimators. Its function gets signal plus noise as (antenna, sample), and returns what the
 # hardware makes of them. It gets every sample of the pilots and of the data, a frame at a time, and the receiver is not told. What it draws from `rng`, such as a gain for each antenna, stays the same all through a trial. Only a draw with a number for each sample counts as noise, and is new in each frame.
-# The rates and the bounds [have no formula behind it](../book/api.md#metrics).
+# The rates and the bounds [are refused with a front end](../book/api.md#metrics).
 # A model that changes over time takes `times`, which counts samples from the end of the first prefix. For phase noise, draw the whole walk up to `abs(times).max()`, and index it with `abs(times)`.
 # IQ imbalance, for one, is `a * samples + b * samples.conj()`, with $a = (1+g\,e^{-j\varphi})/2$ and $b = (1-g\,e^{j\varphi})/2$ for the gain ratio $g$ and the phase error $\varphi$.
 #
