@@ -172,7 +172,7 @@ def test_captures_on_two_frequencies_are_not_copies_of_one_frame(tmp_path):
         file = sigmf.SigMFFile(data_file=data, global_info={"core:datatype": "cf32_le"})
         file.add_capture(0, {"core:frequency": 2e9})
         file.add_capture(len(Y), {"core:frequency": second})
-        (tmp_path / "rx.sigmf-meta").write_text(file.dumps())
+        (tmp_path / "rx.sigmf-meta").write_text(file.dumps(), encoding="utf-8")
         assert re.search(cause, said(data))
 
 
