@@ -285,9 +285,10 @@ def _is_netcdf(path: Path) -> bool:
 
 def _is_cut_off(dataset: Any, path: Path) -> bool:
     """netCDF-3 reads on past the end of a file. So see whether the bytes there change a value."""
+    content = path.read_bytes()
 
     def last_values(behind: bytes) -> list[bytes]:
-        with dataset(path, memory=path.read_bytes() + behind * 8192) as root:
+        with dataset(path, memory=content + behind * 8192) as root:
             root.set_auto_maskandscale(False)
             return [x[(-1,) * x.ndim].tobytes() for x in root.variables.values() if x.size]
 
