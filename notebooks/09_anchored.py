@@ -420,8 +420,8 @@ book.table(
 # - With joint LS the paper's method passes the paper's TDMA, and plain OFDMA pilots are better still. Both need a guard interval.
 # - Three extra blocks make the CFO error irrelevant, as long as the oscillators are steady over the frame.
 #
-# In the library, this is [`schemes/whole.py`](../ris_lib/schemes/whole.py), with
-# [`schemes/whole.py`](../ris_lib/schemes/whole.py), and [`schemes/anchored.py`](../ris_lib/schemes/anchored.py).
+# In the library, this is [`schemes/whole.py`](../ris_lib/schemes/whole.py) and
+# [`schemes/anchored.py`](../ris_lib/schemes/anchored.py).
 #
 # ## Exercises
 #

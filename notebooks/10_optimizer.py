@@ -243,8 +243,7 @@ book.explore("bits", p)
 # - Without one, starts from the received power and a race between them end a little above the PGM.
 # - Two bits for each element are nearly as good as any phase.
 #
-# In the library, this is [`transmission/searches.py`](../ris_lib/transmission/searches.py) and
-# [`transmission/searches.py`](../ris_lib/transmission/searches.py).
+# In the library, this is [`transmission/searches.py`](../ris_lib/transmission/searches.py).
 #
 # ## Exercises
 #

@@ -274,7 +274,7 @@ book.table(
 # - A CFO comes with an SFO, which a receiver can predict from it.
 #
 # In the library, this is [`model/tdl.py`](../ris_lib/model/tdl.py), [`measured/channels.py`](../ris_lib/measured/channels.py),
-# [`budget.py`](../ris_lib/scenario.py) and [`schemes/whole.py`](../ris_lib/schemes/whole.py).
+# [`scenario.py`](../ris_lib/scenario.py) and [`schemes/whole.py`](../ris_lib/schemes/whole.py).
 #
 # ## Exercises
 #

@@ -465,7 +465,7 @@ book.show(
 # - With enough antennas and scattering on that hop, a frame of a few blocks can refresh the whole channel, CFOs included.
 # - With little scattering and distant users, a few dozen random patterns find the channel's directions, even on a large surface.
 #
-# In the library, this is [`schemes/low_rank.py`](../ris_lib/schemes/low_rank.py), [`schemes/low_rank.py`](../ris_lib/schemes/low_rank.py),
+# In the library, this is [`schemes/low_rank.py`](../ris_lib/schemes/low_rank.py),
 # [`schemes/angular.py`](../ris_lib/schemes/angular.py) and [`schemes/grouped.py`](../ris_lib/schemes/grouped.py).
 #
 # ## Exercises

@@ -372,7 +372,7 @@ book.table(header, rows, title, is_stored=True)
 # - A decoder that takes its gains from the channel estimate pays in full for its error. A two-timescale design then beats every single frame, and at this SNR does as well as a surface that is given the geometry.
 # - With a strong line of sight, a decoder that learns its gains from a travelling pilot needs no short frames. At this SNR, it hardly tells the paper's three schemes apart.
 #
-# In the library, this is [`transmission/detection.py`](../ris_lib/transmission/detection.py), [`transmission/detection.py`](../ris_lib/transmission/detection.py),
+# In the library, this is [`transmission/detection.py`](../ris_lib/transmission/detection.py),
 # [`model/motion.py`](../ris_lib/model/motion.py) and [`engine/trial.py`](../ris_lib/engine/trial.py). The travelling pilot is in `ris_book/variants.py`.
 #
 # ## Exercises
